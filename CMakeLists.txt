@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.21)
+project(gabp VERSION 0.1.0 LANGUAGES CXX DESCRIPTION "Sparse linear solver by Gaussian belief propagation")
+
+option(GABP_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(GABP_WERROR "Treat warnings as errors" OFF)
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${GABP_WERROR}>:-Werror>)
+
+find_package(Threads REQUIRED)
+find_package(Protobuf REQUIRED)
+find_package(fmt REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(OpenSSL REQUIRED)
+find_package(Eigen3 REQUIRED NO_MODULE)
+find_library(GABP_CAF_CORE caf_core REQUIRED)
+find_library(GABP_CAF_IO caf_io REQUIRED)
+find_library(GABP_METIS metis REQUIRED)
+
+file(GLOB schemas CONFIGURE_DEPENDS proto/gabp/v1/*.proto)
+set(generated ${PROJECT_BINARY_DIR}/generated)
+file(MAKE_DIRECTORY ${generated})
+foreach(schema ${schemas})
+  get_filename_component(name ${schema} NAME_WE)
+  add_custom_command(
+    OUTPUT ${generated}/gabp/v1/${name}.pb.cc ${generated}/gabp/v1/${name}.pb.h
+    COMMAND protobuf::protoc --proto_path=${PROJECT_SOURCE_DIR}/proto --cpp_out=${generated} ${schema}
+    DEPENDS ${schemas})
+  list(APPEND schema_sources ${generated}/gabp/v1/${name}.pb.cc)
+endforeach()
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS nodes/*.cpp runtime/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/runtime/command/")
+add_library(gabp STATIC ${sources} ${schema_sources})
+target_include_directories(gabp PUBLIC runtime/include ${PROJECT_SOURCE_DIR})
+target_include_directories(gabp SYSTEM PUBLIC ${generated})
+target_link_libraries(gabp PUBLIC protobuf::libprotobuf-lite fmt::fmt ZLIB::ZLIB OpenSSL::SSL Eigen3::Eigen
+  Threads::Threads ${GABP_CAF_IO} ${GABP_CAF_CORE} ${GABP_METIS})
+
+if(GABP_BUILD_TESTS)
+  find_package(Catch2 2.13 REQUIRED)
+  file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS tests/*.cpp)
+  add_executable(gabp-tests ${test_sources})
+  target_link_libraries(gabp-tests PRIVATE gabp Catch2::Catch2WithMain)
+endif()

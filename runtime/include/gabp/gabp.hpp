@@ -1,0 +1,8 @@
+#pragma once
+
+#include <gabp/error.hpp>
+#include <gabp/files.hpp>
+#include <gabp/matrix.hpp>
+#include <gabp/options.hpp>
+#include <gabp/result.hpp>
+#include <gabp/solver.hpp>

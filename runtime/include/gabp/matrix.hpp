@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+namespace gabp {
+
+/// A row or column number. The library counts from 0.
+using Index = std::int32_t;
+
+struct Triplet {
+  Index row;
+  Index column;
+  double value;
+};
+
+namespace detail {
+struct MatrixStorage;
+}
+
+/// An immutable sparse matrix in compressed rows: sorted, finite, with no duplicates and no stored zeros.
+/// Copies share their storage. Every factory adds up duplicates and throws `InputError` on a bad entry.
+class Matrix {
+ public:
+  static Matrix from_triplets(Index rows, Index columns, const std::vector<Triplet>& entries);
+  static Matrix from_csr(Index rows, Index columns, std::span<const std::int64_t> offsets,
+                         std::span<const Index> indices, std::span<const double> values);
+  static Matrix from_csr(Index rows, Index columns, std::span<const std::int32_t> offsets,
+                         std::span<const Index> indices, std::span<const double> values);
+
+  /// For the library's own use.
+  explicit Matrix(std::shared_ptr<const detail::MatrixStorage> storage);
+
+  [[nodiscard]] Index rows() const;
+  [[nodiscard]] Index columns() const;
+  [[nodiscard]] std::int64_t nonzeros() const;
+
+  /// Row i holds the entries from `offsets()[i]` up to `offsets()[i + 1]`.
+  [[nodiscard]] std::span<const std::int64_t> offsets() const;
+  [[nodiscard]] std::span<const Index> indices() const;
+  [[nodiscard]] std::span<const double> values() const;
+
+  /// The entry, or 0 where none is stored.
+  [[nodiscard]] double at(Index row, Index column) const;
+  [[nodiscard]] std::vector<double> multiply(std::span<const double> x) const;
+  [[nodiscard]] Matrix transposed() const;
+
+ private:
+  std::shared_ptr<const detail::MatrixStorage> storage_;
+};
+
+}  // namespace gabp

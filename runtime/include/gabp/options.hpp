@@ -1,0 +1,103 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <gabp/matrix.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace gabp {
+
+enum class Method { automatic, gabp, krylov, multilevel, direct, jacobi, gauss_seidel, sor };
+enum class Schedule { async, serial, parallel };
+enum class Messages { edge, broadcast };
+enum class Acceleration { none, aitken, steffensen, anderson };
+enum class Smoother { gabp, gauss_seidel };
+
+/// The state of a solve after one iteration.
+struct Progress {
+  std::int64_t iteration = 0;
+  double seconds = 0;
+  double relative_residual = 0;
+  std::int64_t messages = 0;
+};
+
+/// What one variable told another: the paper's P_ij and mu_ij.
+struct EdgeMessage {
+  Index from = 0;
+  Index to = 0;
+  double precision = 0;
+  double mean = 0;
+};
+
+/// Everything that the nodes know after one sweep; sweep 0 is the state before any message.
+struct Sweep {
+  std::int64_t number = 0;
+  std::vector<double> means{};
+  /// The means as Aitken's or Steffensen's rule last extrapolated them; otherwise empty.
+  std::vector<double> extrapolated{};
+  /// Sorted by `from`, then `to`.
+  std::vector<EdgeMessage> messages{};
+};
+
+/// PEM files for mutual TLS. Give all three or none.
+struct Tls {
+  std::string certificate{};
+  std::string key{};
+  std::string authority{};
+};
+
+/// How to solve. An option that does not apply to the method is an `InputError`.
+struct Options {
+  Method method = Method::automatic;
+  double tolerance = 1e-8;
+  std::int64_t max_iterations = 100'000;
+  /// Seconds for each solve; set-up counts towards the first.
+  std::optional<double> time_limit{};
+
+  /// For `gabp`; async unless given.
+  std::optional<Schedule> schedule{};
+  /// For `gabp`; per edge unless given.
+  std::optional<Messages> messages{};
+  /// For `gabp` and `jacobi`: the share of the old message kept, from 0 up to but not including 1.
+  double damping = 0;
+  /// For `gabp`, `jacobi`, `gauss_seidel` and `sor`.
+  Acceleration acceleration = Acceleration::none;
+  /// For `sor`, between 0 and 2; estimated unless given.
+  std::optional<double> omega{};
+  /// For `krylov` and `multilevel`; the GaBP sweep unless given.
+  std::optional<Smoother> smoother{};
+  /// Minimises |b - A x|^2 + ridge |x|^2.
+  double ridge = 0;
+
+  /// 0 lets the solver choose.
+  Index rows_per_actor = 0;
+  /// Threads in this process, or in each local worker; 0 shares out all cores.
+  int threads = 0;
+  /// The HOST:PORT of each `gabp worker` to run the node actors on.
+  std::vector<std::string> workers{};
+  /// Starts this many worker processes on loopback, for the solver's lifetime.
+  int local_workers = 0;
+  Tls tls{};
+  /// Seconds of silence after which a worker counts as lost.
+  double worker_timeout = 6;
+
+  /// Called on the solving thread after each iteration; returning false cancels the solve.
+  std::function<bool(const Progress&)> progress{};
+  /// Called with every sweep of `gabp`, `jacobi`, `gauss_seidel` or `sor`. Slow: for study and tests.
+  std::function<void(const Sweep&)> trace{};
+  /// Cancels set-up or a solve once it is true. Another thread or a signal handler may set it.
+  const std::atomic<bool>* interrupt = nullptr;
+};
+
+enum class VarianceMethod { exact, bp };
+
+struct VarianceOptions {
+  VarianceMethod method = VarianceMethod::exact;
+  /// The variables wanted; empty means all.
+  std::vector<Index> rows{};
+};
+
+}  // namespace gabp

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstdint>
+#include <gabp/options.hpp>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace gabp {
+
+enum class Status { converged, iteration_limit, time_limit, diverged, stagnated, zero_pivot, singular, cancelled };
+
+/// The names that the command and its JSON use.
+std::string_view to_string(Status status);
+std::string_view to_string(Method method);
+
+/// How a solve went.
+struct Report {
+  Status status = Status::stagnated;
+  /// The method that gave the answer; never `automatic`.
+  Method method = Method::krylov;
+  /// What was chosen and why, in words.
+  std::string choice{};
+  /// Why the solve fell short and what to try; empty when it converged.
+  std::string hint{};
+  std::int64_t iterations = 0;
+  /// Recomputed from the caller's own A and b; for least squares, that of the normal equations.
+  double relative_residual = 1;
+  std::int64_t actors = 0;
+  /// Levels in the hierarchy of `multilevel`; otherwise 1.
+  std::int64_t levels = 1;
+  /// Messages that node actors encoded for each other, and their size.
+  std::int64_t messages = 0;
+  std::int64_t bytes = 0;
+  /// Variables that did any work: all of them, unless `Solver::update` kept a change local.
+  std::int64_t variables_woken = 0;
+  /// Set-up done since the previous report.
+  double setup_seconds = 0;
+  double solve_seconds = 0;
+  std::int64_t workers_lost = 0;
+
+  [[nodiscard]] bool converged() const { return status == Status::converged; }
+  /// A few lines for people, each ending in a newline.
+  [[nodiscard]] std::string summary() const;
+};
+
+struct Result : Report {
+  /// The answer, or the best finite estimate if the solve did not converge.
+  std::vector<double> x{};
+};
+
+/// Entries of the diagonal of the inverse of A.
+struct Variances {
+  /// In the order asked for; empty unless `status` is `converged`.
+  std::vector<double> values{};
+  bool exact = false;
+  Status status = Status::stagnated;
+  /// How they were found, or why they were not.
+  std::string note{};
+};
+
+}  // namespace gabp
