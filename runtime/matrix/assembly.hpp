@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <gabp/matrix.hpp>
+#include <span>
+#include <vector>
+
+#include "nodes/support/buffer.hpp"
+#include "runtime/matrix/storage.hpp"
+
+namespace gabp::runtime {
+
+/// What an entry off the diagonal says about its mirror image.
+enum class Symmetry { general, symmetric, skew };
+
+/// Sorts each row, adds up duplicates and drops zeros. Throws `InputError` where a sum overflows.
+Matrix canonical_matrix(detail::MatrixStorage storage);
+
+/// Builds a matrix from entries that the caller has validated.
+Matrix assemble(Index rows, Index columns, std::span<const Triplet> entries);
+
+/// Collects validated entries in any order. They wait in blocks, so memory follows what really arrives, and
+/// each block is freed as the matrix fills.
+class MatrixBuilder {
+ public:
+  void add(Index row, Index column, double value) {
+    if (next_ == end_) grow();
+    *next_++ = {row, column, value};
+  }
+
+  [[nodiscard]] Matrix finish(Index rows, Index columns, Symmetry symmetry = Symmetry::general) &&;
+
+ private:
+  void grow();
+
+  std::vector<nodes::Buffer<Triplet>> blocks_;
+  Triplet* next_ = nullptr;
+  Triplet* end_ = nullptr;
+};
+
+}  // namespace gabp::runtime
