@@ -1,50 +1,72 @@
 cmake_minimum_required(VERSION 3.21)
 project(gabp VERSION 0.1.0 LANGUAGES CXX DESCRIPTION "Sparse linear solver by Gaussian belief propagation")
 
-option(GABP_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(GABP_BUILD_PROGRAM "Build the gabp program, which local workers need too" ON)
+option(GABP_BUILD_DEMOS "Offer the target `demos`" ${PROJECT_IS_TOP_LEVEL})
+option(GABP_BUILD_TESTS "Offer the target `tests`" ${PROJECT_IS_TOP_LEVEL})
+option(GABP_INSTALL "Offer installation" ${PROJECT_IS_TOP_LEVEL})
 option(GABP_WERROR "Treat warnings as errors" OFF)
-if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
-  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+option(GABP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+set(GABP_TEST_FOLDERS "." CACHE STRING "The folders under tests/ to compile")
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
 endif()
+
+# These settings hold for this directory alone, so a project that embeds this one inherits none of them.
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${GABP_WERROR}>:-Werror>)
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  add_compile_options(-O2)
+endif()
+if(GABP_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
 
-find_package(Threads REQUIRED)
-find_package(Protobuf REQUIRED)
-find_package(fmt REQUIRED)
-find_package(ZLIB REQUIRED)
-find_package(OpenSSL REQUIRED)
-find_package(Eigen3 REQUIRED NO_MODULE)
-find_library(GABP_CAF_CORE caf_core REQUIRED)
-find_library(GABP_CAF_IO caf_io REQUIRED)
-find_library(GABP_METIS metis REQUIRED)
+include(GNUInstallDirs)
+include(runtime/package/library.cmake)
 
-file(GLOB schemas CONFIGURE_DEPENDS proto/gabp/v1/*.proto)
-set(generated ${PROJECT_BINARY_DIR}/generated)
-file(MAKE_DIRECTORY ${generated})
-foreach(schema ${schemas})
-  get_filename_component(name ${schema} NAME_WE)
-  add_custom_command(
-    OUTPUT ${generated}/gabp/v1/${name}.pb.cc ${generated}/gabp/v1/${name}.pb.h
-    COMMAND protobuf::protoc --proto_path=${PROJECT_SOURCE_DIR}/proto --cpp_out=${generated} ${schema}
-    DEPENDS ${schemas})
-  list(APPEND schema_sources ${generated}/gabp/v1/${name}.pb.cc)
-endforeach()
+set(program_path ${PROJECT_BINARY_DIR}/gabp)
+set_property(SOURCE runtime/cluster/local_workers.cpp APPEND PROPERTY COMPILE_DEFINITIONS
+  GABP_INSTALLED_PROGRAM="${CMAKE_INSTALL_FULL_BINDIR}/gabp"
+  GABP_BUILT_PROGRAM="${program_path}"
+  GABP_VERSION="${PROJECT_VERSION}")
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS nodes/*.cpp runtime/*.cpp)
-list(FILTER sources EXCLUDE REGEX "/runtime/command/")
-add_library(gabp STATIC ${sources} ${schema_sources})
-target_include_directories(gabp PUBLIC runtime/include ${PROJECT_SOURCE_DIR})
-target_include_directories(gabp SYSTEM PUBLIC ${generated})
-target_link_libraries(gabp PUBLIC protobuf::libprotobuf-lite fmt::fmt ZLIB::ZLIB OpenSSL::SSL Eigen3::Eigen
-  Threads::Threads ${GABP_CAF_IO} ${GABP_CAF_CORE} ${GABP_METIS})
+file(GLOB command_sources CONFIGURE_DEPENDS runtime/command/*.cpp)
+if(GABP_BUILD_PROGRAM AND command_sources)
+  find_package(CLI11 REQUIRED)
+  find_package(nlohmann_json REQUIRED)
+  add_executable(gabp-program ${command_sources})
+  gabp_use_internals(gabp-program)
+  target_link_libraries(gabp-program PRIVATE gabp CLI11::CLI11 nlohmann_json::nlohmann_json)
+  target_compile_definitions(gabp-program PRIVATE GABP_VERSION="${PROJECT_VERSION}")
+  # The command has no hot loop, and its libraries' headers are slow to optimise.
+  target_compile_options(gabp-program PRIVATE $<$<CONFIG:Release>:-O1>)
+  # Linked in bin/ and then copied, because Ninja cannot tell a file gabp from the library's target.
+  set_target_properties(gabp-program PROPERTIES OUTPUT_NAME gabp RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+  add_custom_command(TARGET gabp-program POST_BUILD
+    COMMAND ${CMAKE_COMMAND} -E copy $<TARGET_FILE:gabp-program> ${program_path} VERBATIM)
+endif()
 
+# Where the demos and the tests find what they run and read.
+set(locations
+  GABP_PROGRAM="${program_path}"
+  GABP_DEMO_DIR="${PROJECT_BINARY_DIR}/demos"
+  GABP_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+
+if(GABP_BUILD_DEMOS)
+  include(demos/demos.cmake)
+endif()
 if(GABP_BUILD_TESTS)
-  find_package(Catch2 2.13 REQUIRED)
-  file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS tests/*.cpp)
-  add_executable(gabp-tests ${test_sources})
-  target_link_libraries(gabp-tests PRIVATE gabp Catch2::Catch2WithMain)
+  enable_testing()
+  include(tests/tests.cmake)
+endif()
+if(GABP_INSTALL)
+  include(runtime/package/install.cmake)
 endif()

@@ -1,0 +1,6 @@
+include(${CMAKE_CURRENT_LIST_DIR}/dependencies.cmake)
+if(NOT gabp_dependencies)
+  set(gabp_FOUND FALSE)
+  return()
+endif()
+include(${CMAKE_CURRENT_LIST_DIR}/gabp-targets.cmake)

@@ -1,0 +1,45 @@
+# The target gabp::gabp: everything in proto/, nodes/ and runtime/ but the command.
+
+include(${CMAKE_CURRENT_LIST_DIR}/dependencies.cmake)
+if(NOT gabp_dependencies)
+  message(FATAL_ERROR "A dependency is missing; `./run install-packages` installs them all. ${gabp_NOT_FOUND_MESSAGE}")
+endif()
+find_package(Eigen3 REQUIRED NO_MODULE)
+
+set(generated ${PROJECT_BINARY_DIR}/generated)
+file(MAKE_DIRECTORY ${generated})
+file(GLOB schemas CONFIGURE_DEPENDS proto/gabp/v1/*.proto)
+set(schema_sources "")
+foreach(schema IN LISTS schemas)
+  get_filename_component(name ${schema} NAME_WE)
+  add_custom_command(
+    OUTPUT ${generated}/gabp/v1/${name}.pb.cc ${generated}/gabp/v1/${name}.pb.h
+    COMMAND protobuf::protoc --proto_path=${PROJECT_SOURCE_DIR}/proto --cpp_out=${generated} ${schema}
+    DEPENDS ${schemas} VERBATIM)
+  list(APPEND schema_sources ${generated}/gabp/v1/${name}.pb.cc)
+endforeach()
+add_custom_target(gabp-schema DEPENDS ${schema_sources})
+
+# Lets a target include the internal headers, and whatever those include.
+function(gabp_use_internals target)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_include_directories(${target} SYSTEM PRIVATE ${generated}
+    $<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>)
+  target_link_libraries(${target} PRIVATE ${gabp_dependencies})
+  # Fused multiply-adds would make the last bit of a result depend on the processor.
+  target_compile_options(${target} PRIVATE -ffp-contract=off)
+  add_dependencies(${target} gabp-schema)
+endfunction()
+
+file(GLOB_RECURSE sources RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS nodes/*.cpp runtime/*.cpp)
+list(FILTER sources EXCLUDE REGEX "^runtime/command/")
+add_library(gabp STATIC ${sources} ${schema_sources})
+add_library(gabp::gabp ALIAS gabp)
+gabp_use_internals(gabp)
+target_compile_features(gabp PUBLIC cxx_std_20)
+target_include_directories(gabp PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+
+# The tuned kernels alone may fuse, for speed.
+list(FILTER sources INCLUDE REGEX "^nodes/kernels/")
+set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=fast)
