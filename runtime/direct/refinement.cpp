@@ -14,6 +14,7 @@ constexpr int max_refinements = 30;
 constexpr int max_trials = 12;
 constexpr int projections = 2;
 constexpr double vanished = 1e-13;  // Of the first error. To get there, a trial must gain a digit on average.
+constexpr double least_gain = 1e-3;
 constexpr double inflated = 1e4;
 
 struct Residual {
@@ -84,6 +85,7 @@ Verdict judge(const Matrix& a, const Factor* factor, std::span<const double> shi
   const double first = max_norm(error);
   double previous = first;
   Residual r = residual(a, error, {});
+  const double first_scale = max_norm(r.scale);
   for (int trial = 0; trial < max_trials; ++trial) {
     // Disturb A in its last digits: a matrix that only rounding keeps from being singular is singular.
     const auto noise = random_vector(a.rows(), random);
@@ -91,9 +93,11 @@ Verdict judge(const Matrix& a, const Factor* factor, std::span<const double> shi
       r.value[i] += std::copysign(epsilon * r.scale[i], error[i]) * (1 + 4 * noise[i]);
     add(error, factor->solve(r.value));
     const double size = max_norm(error);
-    if (size <= vanished * first) return Verdict::regular;
     if (size == infinity) break;
     r = residual(a, error, {});
+    // A factor that loses every digit at a tiny pivot can still converge, by luck, on one vector.
+    if (trial == 0 && max_norm(r.value) > least_gain * first_scale) break;
+    if (size <= vanished * first) return Verdict::regular;
     const bool settled = trial > 0 && size > previous / 2;
     if (settled && max_norm(r.value) <= 16 * epsilon * (max_norm(r.scale) + size))
       return size <= inflated * first && resolves_shift(*factor, shift, error) ? Verdict::singular

@@ -125,6 +125,21 @@ TEST_CASE("Tiny pivots and penalty rows do not spoil elimination") {
   check_close(solve({{1e200, 1e200}, {1, 0}, {0, 1}}, {2e200, 3, 1}), {2, 0});
 }
 
+TEST_CASE("Negligible entries beside a permutation do not change the answer") {
+  std::mt19937 random(3);
+  std::uniform_real_distribution<double> uniform{1, 2};
+  for (int trial = 0; trial < 200; ++trial) {
+    Dense a(3, Vector(3));
+    for (Vector& row : a)
+      for (double& entry : row) entry = random() % 2 == 0 ? 0 : 1e-200 * uniform(random);
+    a[0][1] = uniform(random);
+    a[1][0] = uniform(random);
+    a[2][2] = uniform(random);
+    const Vector x{uniform(random), uniform(random), uniform(random)};
+    check_close(solve(a, sparse(a).multiply(x)), x);
+  }
+}
+
 TEST_CASE("Elimination gives a singular system its least-norm answer, consistent or not") {
   // Two chains and a node on its own.
   std::vector<Triplet> entries;
