@@ -13,7 +13,7 @@ OutputFormat output_format(const std::filesystem::path& path);
 /// Throws `InputError` unless the extension is known and a file can be written there. Touches nothing.
 void check_output_path(const std::filesystem::path& path);
 
-/// Replaces the file only once all of `text` is on disk. Follows a symbolic link and keeps the file's mode.
+/// Replaces the file only once all of `text` is written. Follows a symbolic link and keeps the file's mode.
 /// Throws `InputError` and leaves the old file as it was if that fails.
 void write_atomically(const std::filesystem::path& path, std::string_view text);
 

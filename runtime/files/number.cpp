@@ -1,0 +1,81 @@
+#include "runtime/files/number.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace gabp::runtime {
+namespace {
+
+constexpr std::size_t none = std::string_view::npos;
+constexpr std::size_t longest_number = 2000;  // every digit of the smallest double fits
+
+/// Rewrites a plus sign, a typographic minus and Fortran's exponents (1D+3, 1Q3, 1.0-300) as C has them.
+std::string in_c_spelling(std::string_view text) {
+  std::string plain = lower_case(text);
+  for (const std::string_view minus : {"\xE2\x88\x92", "\xE2\x80\x93"}) {
+    for (std::size_t k = plain.find(minus); k != none; k = plain.find(minus))
+      plain.replace(k, minus.size(), "-");
+  }
+  if (plain.starts_with('+') && !plain.starts_with("+-")) plain.erase(0, 1);
+  std::replace_if(
+      plain.begin(), plain.end(), [](char c) { return c == 'd' || c == 'q'; }, 'e');
+  const std::size_t sign = plain.find_last_of("+-");
+  if (sign != none && sign + 4 == plain.size() && plain.find('.') < sign && plain.find('e') == none) {
+    plain.insert(sign, "e");
+  }
+  return plain;
+}
+
+/// Any number at all: too large a one is infinite, and too small a one is zero.
+std::optional<double> parse_any(std::string_view text) {
+  if (text.size() > longest_number) return {};
+  const std::string plain = in_c_spelling(text);
+  const char* end = plain.data() + plain.size();
+  double value = 0;
+  const std::from_chars_result parsed = std::from_chars(plain.data(), end, value);
+  if (parsed.ptr != end || parsed.ec == std::errc::invalid_argument) return {};
+  if (parsed.ec == std::errc{}) return value;
+  long double wide = 0;
+  const bool tiny = std::from_chars(plain.data(), end, wide).ec == std::errc{} ? std::abs(wide) < 1
+                                                                               : plain.find("e-") != none;
+  return tiny ? 0.0 : std::numeric_limits<double>::infinity();
+}
+
+}  // namespace
+
+std::optional<double> parse_number(std::string_view text) {
+  double value = 0;
+  const char* end = text.data() + text.size();
+  const std::from_chars_result parsed = std::from_chars(text.data(), end, value);
+  const std::optional<double> number =
+      parsed.ec == std::errc{} && parsed.ptr == end ? value : parse_any(text);
+  return number && std::isfinite(*number) ? number : std::nullopt;
+}
+
+bool resembles_number(std::string_view text) {
+  if (text.size() > longest_number) return is_digit(text.front());
+  const std::string lower = lower_case(text);
+  if (parse_any(text) || is_spreadsheet_error(text) || lower == "na" || lower == "n/a" || lower == "null")
+    return true;
+  const auto digit = std::find_if(text.begin(), text.end(), is_digit);
+  if (digit == text.end() || std::any_of(text.begin(), digit, is_letter)) return false;
+  const auto foreign = [](char c) { return static_cast<unsigned char>(c) >= 0x80; };
+  if (std::count_if(text.begin(), digit, foreign) > 3) return false;  // longer than a currency sign
+  return std::count_if(digit, text.end(), is_letter) < 4;
+}
+
+std::string number_complaint(std::string_view text) {
+  const std::string shown = excerpt(text);
+  if (parse_any(text)) return "the value " + shown + " is not a finite number in double precision";
+  const std::string_view bare = text.substr(0, text.find(')'));
+  if (bare.size() > 1 && (bare.ends_with('i') || bare.ends_with('j')) && is_digit(bare[bare.size() - 2])) {
+    return "the value " + shown + " is complex; only real systems are supported";
+  }
+  if (resembles_number(text) && text.find_first_of(",' _") != none) {
+    return shown + " is not a number; write it with a decimal point and no thousands separators";
+  }
+  return shown + " is not a number";
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,130 @@
+#include "runtime/files/output.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <gabp/error.hpp>
+#include <optional>
+#include <system_error>
+
+#include "runtime/files/text.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr int most_links = 40;
+
+[[noreturn]] void refuse(const fs::path& path, std::string_view cause) {
+  throw InputError{fmt::format("{}: cannot write it: {}", path.string(), cause)};
+}
+
+[[noreturn]] void refuse(const fs::path& path, int error) {
+  refuse(path, std::generic_category().message(error));
+}
+
+/// The end of a chain of symbolic links, which need not exist yet.
+fs::path link_target(const fs::path& path) {
+  fs::path target = path;
+  for (int links = 0; links < most_links; ++links) {
+    std::error_code not_a_link;
+    const fs::path next = fs::read_symlink(target, not_a_link);
+    if (not_a_link) return target;
+    target = target.parent_path() / next;
+  }
+  refuse(path, ELOOP);
+}
+
+fs::path folder_of(const fs::path& path) {
+  return path.has_parent_path() ? path.parent_path() : ".";
+}
+
+/// The status of the file that is there already, if any. Throws if it may not be replaced.
+std::optional<struct stat> existing_file(const fs::path& path) {
+  struct stat status {};
+  if (stat(path.c_str(), &status) != 0) {
+    if (errno != ENOENT) refuse(path, errno);
+    return {};
+  }
+  if (S_ISDIR(status.st_mode)) refuse(path, "it is a directory");
+  if (access(path.c_str(), W_OK) != 0) refuse(path, errno);
+  return status;
+}
+
+/// Closes the descriptor, and returns the first error number or 0.
+int write_and_close(int descriptor, std::string_view text, bool to_disk) {
+  int error = 0;
+  while (error == 0 && !text.empty()) {
+    const ssize_t count = write(descriptor, text.data(), text.size());
+    if (count >= 0) {
+      text.remove_prefix(count);
+    } else if (errno != EINTR) {
+      error = errno;
+    }
+  }
+  if (error == 0 && to_disk && fdatasync(descriptor) != 0 && errno != EINVAL) error = errno;
+  if (close(descriptor) != 0 && error == 0) error = errno;
+  return error;
+}
+
+/// A pipe or a device has to be written in place.
+void write_in_place(const fs::path& path, std::string_view text) {
+  const int descriptor = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+  const int error = descriptor < 0 ? errno : write_and_close(descriptor, text, false);
+  if (error != 0) refuse(path, error);
+}
+
+}  // namespace
+
+OutputFormat output_format(const fs::path& path) {
+  const std::string extension = lower_case(path.extension().string());
+  if (extension == ".mtx") return OutputFormat::matrix_market;
+  if (extension == ".csv") return OutputFormat::csv;
+  if (extension == ".tsv") return OutputFormat::tsv;
+  if (extension == ".txt") return OutputFormat::text;
+  refuse(path, "its extension gives the format, and must be .mtx, .csv, .tsv or .txt");
+}
+
+void check_output_path(const fs::path& path) {
+  const auto existing = existing_file(path);
+  output_format(path);
+  if (existing && !S_ISREG(existing->st_mode)) return;
+  const fs::path folder = folder_of(link_target(path));
+  if (access(folder.c_str(), W_OK | X_OK) != 0) {
+    const std::string_view fault = errno == ENOENT ? "does not exist" : "is not writable";
+    refuse(path, fmt::format("the folder {} {}", folder.string(), fault));
+  }
+}
+
+void write_atomically(const fs::path& path, std::string_view text) {
+  const auto existing = existing_file(path);
+  if (existing && !S_ISREG(existing->st_mode)) return write_in_place(path, text);
+  const fs::path target = link_target(path);
+  static std::atomic<unsigned> serial{0};
+  fs::path temporary;
+  int descriptor = -1;
+  while (descriptor < 0) {
+    temporary = folder_of(target) / fmt::format(".gabp-{}-{}.tmp", getpid(), serial++);
+    descriptor = open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, existing ? 0600 : 0666);
+    if (descriptor < 0 && errno != EEXIST) refuse(path, errno);
+  }
+  if (existing) {
+    // Both are best efforts: only root may give a file away, and some file systems have no modes.
+    [[maybe_unused]] const int owner_kept = fchown(descriptor, existing->st_uid, existing->st_gid);
+    fchmod(descriptor, existing->st_mode & 0777);
+  }
+  // Waiting for the disk matters only where a crash could otherwise cost the old contents too.
+  int error = write_and_close(descriptor, text, existing.has_value());
+  if (error == 0 && rename(temporary.c_str(), target.c_str()) != 0) error = errno;
+  if (error != 0) {
+    unlink(temporary.c_str());
+    refuse(path, error);
+  }
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,170 @@
+#include "runtime/files/table_layout.hpp"
+
+#include <algorithm>
+#include <array>
+#include <initializer_list>
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "runtime/files/cells.hpp"
+#include "runtime/files/text.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+using Row = std::vector<Cell>;
+using Kind = Cell::Kind;
+
+constexpr std::array separators{';', '|', '\t', ',', ' '};
+
+std::size_t count(std::span<const Cell> row, Kind kind) {
+  return std::count_if(row.begin(), row.end(), [kind](const Cell& cell) { return cell.kind == kind; });
+}
+
+std::size_t leading_labels(const Row& row) {
+  const auto is_value = [](const Cell& cell) {
+    return cell.kind == Kind::number || cell.kind == Kind::bad_number;
+  };
+  return std::find_if(row.begin(), row.end(), is_value) - row.begin();
+}
+
+bool is_one_of(const Cell& cell, std::initializer_list<std::string_view> names) {
+  return std::find(names.begin(), names.end(), lower_case(cell.text)) != names.end();
+}
+
+/// The most frequent item; among equals, the one seen last, since titles come first.
+template <class Item>
+Item commonest(const std::vector<Item>& items, Item fallback) {
+  std::map<Item, int> votes;
+  for (const Item& item : items) {
+    if (++votes[item] >= votes[fallback]) fallback = item;
+  }
+  return fallback;
+}
+
+/// The first separator that leaves only numbers or, failing that, any number.
+std::optional<char> likely_separator(std::string_view record) {
+  std::optional<char> partial;
+  for (const char separator : separators) {
+    if (separator != ' ' && record.find(separator) == std::string_view::npos) continue;
+    const Row row = first_cells(record, separator);
+    const std::size_t numbers = count(row, Kind::number);
+    if (row.size() < 2 || numbers == 0) continue;
+    if (numbers + count(row, Kind::empty) == row.size()) return separator;
+    if (!partial) partial = separator;
+  }
+  return partial;
+}
+
+/// A column such as 4 / 0,5 / 2 is whole only if its commas are decimal.
+bool is_decimal_comma_column(std::span<const Record> sample) {
+  bool whole_number = false;
+  for (const Record& record : sample) {
+    const Row row = first_cells(record.text, ';');
+    if (row.size() != 1 || row[0].kind == Kind::bad_number) return false;
+    if (row[0].kind == Kind::number && !row[0].decimal_comma) whole_number = true;
+  }
+  return whole_number;
+}
+
+char detect_separator(std::span<const Record> sample, const Expectation& expected) {
+  std::vector<char> votes;
+  for (const Record& record : sample) {
+    if (const auto separator = likely_separator(record.text)) votes.push_back(*separator);
+  }
+  const char separator = commonest(votes, ' ');
+  const bool one_column = expected.kind != Expectation::Kind::matrix && is_decimal_comma_column(sample);
+  return separator == ',' && one_column ? ' ' : separator;
+}
+
+/// Whether the cells read 0, 1, 2, ... or 1, 2, 3, ...
+bool counts_up(std::span<const Cell> cells) {
+  if (cells.empty() || (cells[0].text != "0" && cells[0].text != "1")) return false;
+  for (std::size_t k = 1; k < cells.size(); ++k) {
+    if (cells[k].text != std::to_string(k + (cells[0].text == "1" ? 1 : 0))) return false;
+  }
+  return true;
+}
+
+bool first_column_counts_up(std::span<const Row> rows) {
+  Row column;
+  for (const Row& row : rows) column.push_back(row.empty() ? Cell{} : row.front());
+  return counts_up(column);
+}
+
+/// A row that could be damaged data is never a title, so that it is reported and not dropped.
+bool is_title(const Row& row, std::size_t width, std::size_t labels) {
+  if (leading_labels(row) == row.size()) return true;
+  const std::size_t names = count(row, Kind::name);
+  const std::size_t numbers = count(row, Kind::number);
+  if (numbers == 0) return names > labels;
+  if (labels > 0) return leading_labels(row) > labels && names > labels && row.size() != width;
+  return row.front().kind == Kind::name ? row.size() != width || names > 1
+                                        : names > numbers && row.size() != width;
+}
+
+/// A header of column numbers over an empty corner, as a data frame writes it.
+bool is_numbered_header(std::span<const Row> rows, std::size_t labels) {
+  const Row& header = rows.front();
+  if (rows.size() < 2 || header.size() != rows[1].size() || header.front().kind != Kind::empty) return false;
+  const bool labelled =
+      labels > 0 ? rows[1].front().kind == Kind::name : first_column_counts_up(rows.subspan(1));
+  return labelled && counts_up(std::span{header}.subspan(1));
+}
+
+bool heads_row_numbers(const Row& header, bool quoted, std::span<const Row> data) {
+  const std::size_t width = data.front().size();
+  if (width < 2 || header.empty()) return false;
+  if (header.size() == width && header[0].kind == Kind::empty && header[1].kind != Kind::empty) return true;
+  const bool named =
+      header.size() == width &&
+      is_one_of(header[0], {"#", "i", "id", "idx", "index", "no", "no.", "node", "nr", "row", "unnamed: 0"});
+  const bool left_out = quoted && header.size() + 1 == width;  // as R writes a table
+  return (named || left_out) && first_column_counts_up(data);
+}
+
+bool heads_triplets(const Row& header) {
+  return header.size() == 3 && is_one_of(header[0], {"i", "row", "rows", "from", "source"}) &&
+         is_one_of(header[1], {"j", "col", "cols", "column", "to", "target"}) && !is_one_of(header[2], {"k"});
+}
+
+}  // namespace
+
+TableLayout detect_layout(const LineReader& text, std::span<const Record> sample,
+                          std::optional<char> declared, const Expectation& expected) {
+  TableLayout layout{.separator = declared ? *declared : detect_separator(sample, expected),
+                     .confirmed = declared.has_value()};
+  std::vector<Row> rows;
+  std::vector<std::pair<std::size_t, std::size_t>> shapes;
+  for (const Record& record : sample) {
+    Row& row = rows.emplace_back(first_cells(record.text, layout.separator));
+    while (!row.empty() && row.back().kind == Kind::empty) row.pop_back();
+    if (count(row, Kind::number) > 0) shapes.emplace_back(row.size(), leading_labels(row));
+  }
+  auto [width, labels] = commonest(shapes, {0, 0});
+  // A column that starts some rows with a number is data with a fault in it, not labels.
+  for (const auto& shape : shapes) {
+    if (shape.first == width) labels = std::min(labels, shape.second);
+  }
+  std::size_t& first = layout.first_data;
+  while (first < rows.size() && is_title(rows[first], width, labels)) ++first;
+  if (first == rows.size())
+    text.fail_file("the file holds no row of numbers; expected Matrix Market or a table");
+  if (is_numbered_header(std::span{rows}.subspan(first), labels)) ++first;
+  if (first > 0) {
+    const Row& header = rows[first - 1];
+    if (heads_triplets(header)) {
+      text.fail_at(sample[first - 1].line,
+                   "this header names row, column and value, but a table is read as a dense matrix; write a "
+                   "list of entries as Matrix Market coordinate");
+    }
+    layout.confirmed = layout.confirmed || header.size() == width;
+    layout.numbered_rows =
+        heads_row_numbers(header, sample[first - 1].text.starts_with('"'), std::span{rows}.subspan(first));
+  }
+  layout.label_cells = std::max<std::size_t>(labels, layout.numbered_rows ? 1 : 0);
+  return layout;
+}
+
+}  // namespace gabp::runtime
