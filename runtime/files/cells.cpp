@@ -25,7 +25,9 @@ Cell classify(std::string_view text) {
   std::optional<double> number = parse_number(text);
   const std::size_t comma = number ? none : text.find(',');
   if (comma != none && comma + 1 < text.size() && is_digit(text[comma + 1])) {
-    number = parse_number(std::string{text}.replace(comma, 1, "."));
+    std::string with_point{text};
+    with_point[comma] = '.';
+    number = parse_number(with_point);
     cell.decimal_comma = number.has_value();
   }
   if (number) {

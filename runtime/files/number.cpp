@@ -15,14 +15,14 @@ std::string in_c_spelling(std::string_view text) {
   std::string plain = lower_case(text);
   for (const std::string_view minus : {"\xE2\x88\x92", "\xE2\x80\x93"}) {
     for (std::size_t k = plain.find(minus); k != none; k = plain.find(minus))
-      plain.replace(k, minus.size(), "-");
+      plain.replace(k, minus.size(), 1, '-');
   }
   if (plain.starts_with('+') && !plain.starts_with("+-")) plain.erase(0, 1);
   std::replace_if(
       plain.begin(), plain.end(), [](char c) { return c == 'd' || c == 'q'; }, 'e');
   const std::size_t sign = plain.find_last_of("+-");
   if (sign != none && sign + 4 == plain.size() && plain.find('.') < sign && plain.find('e') == none) {
-    plain.insert(sign, "e");
+    plain.insert(sign, 1, 'e');
   }
   return plain;
 }
