@@ -26,7 +26,6 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
 endif()
 if(GABP_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
-  add_link_options(-fsanitize=address,undefined)
 endif()
 
 include(GNUInstallDirs)
@@ -38,8 +37,8 @@ set_property(SOURCE runtime/cluster/local_workers.cpp APPEND PROPERTY COMPILE_DE
   GABP_BUILT_PROGRAM="${program_path}"
   GABP_VERSION="${PROJECT_VERSION}")
 
-file(GLOB command_sources CONFIGURE_DEPENDS runtime/command/*.cpp)
-if(GABP_BUILD_PROGRAM AND command_sources)
+if(GABP_BUILD_PROGRAM)
+  file(GLOB command_sources CONFIGURE_DEPENDS runtime/command/*.cpp)
   find_package(CLI11 REQUIRED)
   find_package(nlohmann_json REQUIRED)
   add_executable(gabp-program ${command_sources})

@@ -39,6 +39,9 @@ gabp_use_internals(gabp)
 target_compile_features(gabp PUBLIC cxx_std_20)
 target_include_directories(gabp PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+if(GABP_SANITIZE)
+  target_link_options(gabp INTERFACE -fsanitize=address,undefined)
+endif()
 
 # The tuned kernels alone may fuse, for speed.
 list(FILTER sources INCLUDE REGEX "^nodes/kernels/")

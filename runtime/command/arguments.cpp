@@ -1,0 +1,247 @@
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <gabp/error.hpp>
+#include <limits>
+
+#include "runtime/command/help.hpp"
+#include "runtime/command/requests.hpp"
+#include "runtime/command/values.hpp"
+#include "runtime/coordinator/validation.hpp"
+
+namespace gabp::runtime::command {
+namespace {
+
+using Text = const std::string&;
+
+/// Declares flags under one heading of --help. Values are parsed here, because CLI11 reads 010 as eight.
+class Flags {
+ public:
+  Flags(CLI::App& command, std::string heading) : command_{command}, heading_{std::move(heading)} {}
+
+  CLI::Option* value(Text name, Text type, Text help, const std::function<void(Text)>& store) {
+    const auto parse = [name, store](const CLI::results_t& texts) {
+      try {
+        if (texts.front().empty()) throw InputError("the value is empty");
+        store(texts.front());
+      } catch (const InputError& error) {
+        throw InputError(name + ": " + error.what());
+      }
+      return true;
+    };
+    return command_.add_option(name, parse, help)->type_name(type)->group(heading_);
+  }
+
+  template <class Target>
+  CLI::Option* text(Text name, Text type, Target& target, Text help) {
+    return value(name, type, help, [&target](Text given) { target = given; });
+  }
+
+  template <class Target>
+  void number(Text name, Text type, Target& target, Text help) {
+    value(name, type, help, [&target](Text given) { target = parse_number(given); });
+  }
+
+  template <class Integer>
+  void count(Text name, Integer& target, std::int64_t least, Text help) {
+    constexpr auto most = std::min<std::int64_t>(std::numeric_limits<Integer>::max(), 1'000'000'000'000'000);
+    value(name, "N", help,
+          [&target, least](Text given) { target = static_cast<Integer>(parse_count(given, least, most)); });
+  }
+
+  template <class Enum, class Target>
+  CLI::Option* choice(Text name, Target& target, const std::vector<std::pair<std::string, Enum>>& words,
+                      Text help) {
+    std::string all;
+    for (const auto& word : words) all += (all.empty() ? "" : "|") + word.first;
+    return value(name, all, help, [&target, words, all](Text given) {
+      const auto found =
+          std::find_if(words.begin(), words.end(), [&](const auto& word) { return word.first == given; });
+      if (found == words.end()) throw InputError("expected one of " + all + ", not '" + given + "'");
+      target = found->second;
+    });
+  }
+
+  void toggle(Text name, bool& target, Text help) {
+    command_
+        .add_flag_callback(
+            name, [&target] { target = true; }, help)
+        ->group(heading_);
+  }
+
+ private:
+  CLI::App& command_;
+  std::string heading_;
+};
+
+constexpr const char* matrix_help = "Matrix Market or a dense table, gzipped or not";
+
+void declare_tls(Flags& flags, Tls& tls) {
+  flags.text("--tls-cert", "FILE", tls.certificate, "This host's certificate for mutual TLS, as PEM");
+  flags.text("--tls-key", "FILE", tls.key, "Its private key");
+  flags.text("--tls-ca", "FILE", tls.authority, "The authority that signed every peer's certificate");
+}
+
+void declare_method(CLI::App& command, Options& options) {
+  Flags flags{command, "Method"};
+  flags.choice<Method>("--method", options.method,
+                       {{"auto", Method::automatic},
+                        {"gabp", Method::gabp},
+                        {"krylov", Method::krylov},
+                        {"multilevel", Method::multilevel},
+                        {"direct", Method::direct},
+                        {"jacobi", Method::jacobi},
+                        {"gauss-seidel", Method::gauss_seidel},
+                        {"sor", Method::sor}},
+                       "Default auto, which chooses from measurements of A");
+  flags.choice<Schedule>(
+      "--schedule", options.schedule,
+      {{"async", Schedule::async}, {"serial", Schedule::serial}, {"parallel", Schedule::parallel}},
+      "For gabp: when a node updates; default async");
+  flags.choice<Messages>("--messages", options.messages,
+                         {{"edge", Messages::edge}, {"broadcast", Messages::broadcast}},
+                         "For gabp: one message per edge (default), or per node");
+  flags.number("--damping", "D", options.damping, "For gabp and jacobi: the share of the old message kept");
+  flags.choice<Acceleration>("--accelerate", options.acceleration,
+                             {{"none", Acceleration::none},
+                              {"aitken", Acceleration::aitken},
+                              {"steffensen", Acceleration::steffensen},
+                              {"anderson", Acceleration::anderson}},
+                             "For gabp, jacobi, gauss-seidel and sor; default none");
+  flags.value("--omega", "W|auto", "For sor: the weight, between 0 and 2; default auto",
+              [&options](Text given) {
+                if (given != "auto") options.omega = parse_number(given);
+              });
+  flags.choice<Smoother>("--smoother", options.smoother,
+                         {{"gabp", Smoother::gabp}, {"gauss-seidel", Smoother::gauss_seidel}},
+                         "For krylov and multilevel; default gabp");
+  flags.number("--ridge", "PSI", options.ridge, "Minimise |b - A x|^2 + PSI |x|^2");
+
+  Flags stopping{command, "Stopping"};
+  stopping.number("--tol", "T", options.tolerance, "The relative residual to reach; default 1e-8");
+  stopping.count("--max-iterations", options.max_iterations, 0,
+                 "Default " + std::to_string(options.max_iterations));
+  stopping.number("--time-limit", "SECONDS", options.time_limit, "For each solve; default none");
+}
+
+void declare_placement(CLI::App& command, Options& options) {
+  Flags flags{command, "Placement"};
+  flags.count("--rows-per-actor", options.rows_per_actor, 1, "1 makes each variable an actor");
+  flags.count("--threads", options.threads, 1, "Here, or in each local worker; default all cores");
+  flags.value("--workers", "HOST:PORT,...", "Run the actors on these `gabp worker` processes",
+              [&options](Text given) { options.workers = parse_list(given); });
+  flags.count("--local-workers", options.local_workers, 1, "Start N workers on loopback for this run");
+  flags.number("--worker-timeout", "SECONDS", options.worker_timeout,
+               "The silence after which a worker counts as lost");
+  declare_tls(flags, options.tls);
+}
+
+void declare_system(CLI::App& command, SystemRequest& request) {
+  Flags flags{command, "Options"};
+  flags.text("A", "FILE", request.a, matrix_help)->required();
+  flags.text("b", "FILE", request.b, "The right-hand side; default ones");
+  flags.toggle("--quiet", request.quiet, "No progress line and no summary");
+  declare_method(command, request.options);
+  declare_placement(command, request.options);
+}
+
+void declare_solve(CLI::App& command, SolveRequest& request) {
+  declare_system(command, request);
+  Flags flags{command, "Options"};
+  flags.text("-o,--output", "FILE", request.output, "Write x as .mtx, .csv or .txt; default standard output");
+  flags.toggle("--json", request.json, "Print the report on standard output, in place of x");
+  flags.text("--x0", "FILE", request.guess, "A starting guess; default zero");
+  flags.text("--history", "FILE.csv", request.history,
+             "Write each iteration's seconds, residual and messages");
+  auto* variances =
+      flags.text("--variances", "FILE", request.variances, "Write the diagonal of the inverse of A");
+  flags
+      .choice<VarianceMethod>("--variance-method", request.variance_options.method,
+                              {{"exact", VarianceMethod::exact}, {"bp", VarianceMethod::bp}},
+                              "Default exact; bp is cheap, but approximate on loops")
+      ->needs(variances);
+  flags
+      .value("--variance-rows", "I,J,...", "Only these variables, counted from 1",
+             [&request](Text given) { request.variance_options.rows = parse_rows(given); })
+      ->needs(variances);
+}
+
+void declare_inspect(CLI::App& command, InspectRequest& request) {
+  Flags flags{command, "Options"};
+  flags.text("A", "FILE", request.a, matrix_help)->required();
+  flags.toggle("--json", request.json, "Print one JSON object");
+}
+
+void declare_worker(CLI::App& command, WorkerRequest& request) {
+  Flags flags{command, "Options"};
+  WorkerOptions& options = request.options;
+  flags.text("--listen", "HOST:PORT", options.listen,
+             "Default " + options.listen + "; port 0 picks a free one");
+  flags.count("--threads", options.threads, 1, "Default all cores");
+  flags.value("--memory-limit", "SIZE", "For all jobs together, such as 8G; default what is free",
+              [&options](Text given) { options.memory_limit = parse_size(given); });
+  declare_tls(flags, options.tls);
+  flags.toggle("--insecure", options.insecure, "Allow an address other than loopback without TLS");
+  flags.toggle("--exit-with-stdin", request.exit_with_stdin, "End when standard input closes");
+}
+
+/// The library cannot tell a flag that spells out its default from no flag, so ask it about another value.
+void validate_flags(const CLI::App& command, const Options& options) {
+  validate(options);
+  const Method method = options.method;
+  if (command.count("--damping") > 0) validate(Options{.method = method, .damping = 0.5});
+  if (command.count("--accelerate") > 0)
+    validate(Options{.method = method, .acceleration = Acceleration::anderson});
+  if (command.count("--omega") > 0) validate(Options{.method = method, .omega = 1.0});
+  if (command.count("--ridge") > 0) validate(Options{.method = method, .ridge = 1});
+  if (command.count("--worker-timeout") > 0 && options.workers.empty() && options.local_workers == 0) {
+    throw InputError("--worker-timeout applies only with --workers or --local-workers");
+  }
+}
+
+}  // namespace
+
+Request parse_arguments(int count, const char* const* arguments) {
+  CLI::App program{"Solves sparse linear systems A x = b by Gaussian belief propagation.", "gabp"};
+  program.set_version_flag("--version", "gabp " GABP_VERSION)->description("Print the version and exit");
+  program.require_subcommand(0, 1)->footer(help::program);
+  const auto add = [&program](Text name, Text description, Text footer) -> CLI::App& {
+    return *program.add_subcommand(name, description)->footer(footer);
+  };
+
+  SolveRequest solve;
+  InspectRequest inspect;
+  WorkerRequest worker;
+  LiveRequest live;
+  declare_solve(add("solve", "Solve A x = b; a file named - is standard input", help::solve), solve);
+  declare_inspect(add("inspect", "Describe A, and say whether plain GaBP must converge", help::inspect),
+                  inspect);
+  declare_worker(add("worker", "Host node actors for solves that start elsewhere", help::worker), worker);
+  declare_system(add("live", "Keep a system solved while JSON lines change it", help::live), live);
+
+  try {
+    program.parse(count, arguments);
+  } catch (const CLI::CallForHelp&) {
+    return TextRequest{program.help()};
+  } catch (const CLI::CallForVersion& version) {
+    return TextRequest{std::string{version.what()} + '\n'};
+  } catch (const CLI::ParseError& error) {
+    const auto chosen = program.get_subcommands();
+    const std::string name = chosen.empty() ? "" : chosen.front()->get_name() + ' ';
+    throw InputError(std::string{error.what()} + "; see `gabp " + name + "--help`");
+  }
+
+  if (program.got_subcommand("inspect")) return inspect;
+  if (program.got_subcommand("worker")) return worker;
+  if (program.got_subcommand("solve")) {
+    validate_flags(*program.get_subcommand("solve"), solve.options);
+    return solve;
+  }
+  if (program.got_subcommand("live")) {
+    validate_flags(*program.get_subcommand("live"), live.options);
+    return live;
+  }
+  throw InputError("expected solve, inspect, worker or live; see `gabp --help`");
+}
+
+}  // namespace gabp::runtime::command

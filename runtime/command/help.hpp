@@ -1,0 +1,39 @@
+#pragma once
+
+// The text below the list of flags in each --help.
+namespace gabp::runtime::command::help {
+
+inline constexpr const char* program = R"(Examples:
+  gabp solve A.mtx b.mtx -o x.mtx
+  gabp inspect A.mtx
+  gabp solve --help)";
+
+inline constexpr const char* solve = R"(Examples:
+  gabp solve A.mtx b.mtx -o x.mtx
+  gabp solve A.mtx --method gabp --schedule serial --history sweeps.csv
+  gabp solve A.mtx b.mtx -o x.csv --variances v.csv --variance-rows 1,5,9
+  gabp solve A.mtx b.mtx -o x.mtx --local-workers 2 --json
+
+Exit status: 0 converged; 1 not converged, and the best estimate is written;
+2 bad input or usage; 3 the cluster failed.)";
+
+inline constexpr const char* inspect = R"(Examples:
+  gabp inspect A.mtx
+  gabp inspect - --json < A.mtx.gz)";
+
+inline constexpr const char* worker = R"(Examples:
+  gabp worker --listen 127.0.0.1:0
+  gabp worker --listen 0.0.0.0:7420 --tls-cert host.pem --tls-key host.key --tls-ca ca.pem)";
+
+inline constexpr const char* live =
+    R"(Commands, one a line, each with one line in reply. Rows and columns count from 1:
+  {"op": "set_b", "row": 7, "value": 1.5}
+  {"op": "set_a", "row": 7, "column": 9, "value": -0.25}
+  {"op": "solve"}
+  {"op": "get", "rows": [7, 9]}
+  {"op": "write", "path": "x.mtx"}
+
+Examples:
+  gabp live A.mtx b.mtx < commands.jsonl)";
+
+}  // namespace gabp::runtime::command::help

@@ -1,0 +1,36 @@
+#include <fmt/core.h>
+
+#include <gabp/files.hpp>
+
+#include "runtime/command/console.hpp"
+#include "runtime/command/json.hpp"
+#include "runtime/command/requests.hpp"
+
+namespace gabp::runtime::command {
+namespace {
+
+std::string describe(const Inspection& found) {
+  std::string text;
+  const auto add = [&text](std::string_view name, const std::string& value) {
+    text += fmt::format("{:<21}{}\n", name, value);
+  };
+  const auto yes_or_no = [](bool holds) { return holds ? "yes" : "no"; };
+  add("size", fmt::format("{} by {}", found.rows, found.columns));
+  add("nonzeros", std::to_string(found.nonzeros));
+  add("Frobenius norm", fmt::format("{:.6g}", found.frobenius_norm));
+  add("symmetric", yes_or_no(found.symmetric));
+  add("diagonally dominant", yes_or_no(found.diagonally_dominant));
+  add("tree", yes_or_no(found.tree));
+  add("walk radius", found.walk_radius ? fmt::format("{:.6g}", *found.walk_radius) : "undefined");
+  return text + '\n' + found.verdict + '\n';
+}
+
+}  // namespace
+
+ExitCode run(const InspectRequest& request) {
+  const Inspection found = inspect(read_matrix(request.a));
+  print(request.json ? inspection_json(found) : describe(found));
+  return ExitCode::success;
+}
+
+}  // namespace gabp::runtime::command

@@ -1,0 +1,164 @@
+#include "runtime/command/json.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <gabp/error.hpp>
+#include <nlohmann/json.hpp>
+
+namespace gabp::runtime::command {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+/// A number that is not finite becomes null, and a byte that is not UTF-8 the replacement character.
+std::string as_line(const Json& object) {
+  return object.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+Json parse_object(std::string_view line) {
+  // Stopping early keeps a line of endless nesting or endless keys cheap.
+  int keys = 0;
+  const auto keep_small = [&keys](int depth, Json::parse_event_t event, const Json&) {
+    if (event == Json::parse_event_t::key) ++keys;
+    if (depth > 2 || keys > 16)
+      throw InputError("the line is nested more deeply, or has more keys, than any command");
+    return true;
+  };
+  try {
+    Json object = Json::parse(line, keep_small);
+    if (object.is_object()) return object;
+  } catch (const Json::parse_error& error) {
+    throw InputError(fmt::format("not valid JSON, at byte {} of the line", error.byte));
+  } catch (const Json::out_of_range&) {
+    throw InputError("a number is too large for double precision");
+  }
+  throw InputError(R"(expected an object, such as {"op": "solve"})");
+}
+
+void require_keys(const Json& object, std::string_view op, std::initializer_list<const char*> keys) {
+  for (const char* key : keys) {
+    if (!object.contains(key)) throw InputError(fmt::format("{} needs '{}'", op, key));
+  }
+  for (const auto& item : object.items()) {
+    if (item.key() != "op" && std::find(keys.begin(), keys.end(), item.key()) == keys.end()) {
+      throw InputError(fmt::format("{} takes no '{:.40}'", op, item.key()));
+    }
+  }
+}
+
+Index index_from(const Json& field, std::string_view name, Index count) {
+  const double number = field.is_number() ? field.get<double>() : 0;
+  if (number < 1 || number > count || number != std::floor(number)) {
+    throw InputError(fmt::format("{} must be a whole number from 1 to {}", name, count));
+  }
+  return static_cast<Index>(number) - 1;
+}
+
+double value_from(const Json& field) {
+  if (!field.is_number()) throw InputError("'value' must be a number");
+  return field.get<double>();
+}
+
+std::string text_from(const Json& object, const char* key) {
+  const auto field = object.find(key);
+  return field != object.end() && field->is_string() ? field->get<std::string>() : "";
+}
+
+}  // namespace
+
+std::string report_json(const RunReport& report) {
+  const Report& solve = report.solve;
+  Json object;
+  object["status"] = to_string(solve.status);
+  object["method"] = to_string(solve.method);
+  object["choice"] = solve.choice;
+  object["hint"] = solve.hint;
+  object["iterations"] = solve.iterations;
+  object["relative_residual"] = solve.relative_residual;
+  object["actors"] = solve.actors;
+  object["levels"] = solve.levels;
+  object["messages"] = solve.messages;
+  object["bytes"] = solve.bytes;
+  object["variables_woken"] = solve.variables_woken;
+  object["read_seconds"] = report.read_seconds;
+  object["setup_seconds"] = solve.setup_seconds;
+  object["solve_seconds"] = solve.solve_seconds;
+  object["workers_lost"] = solve.workers_lost;
+  if (const auto& variances = report.variances) {
+    object["variances_status"] = to_string(variances->status);
+    object["variances_exact"] = variances->exact && variances->status == Status::converged;
+    object["variances_note"] = variances->note;
+    object["variances_seconds"] = report.variance_seconds;
+  }
+  return as_line(object);
+}
+
+std::string inspection_json(const Inspection& inspection) {
+  Json object;
+  object["rows"] = inspection.rows;
+  object["columns"] = inspection.columns;
+  object["nonzeros"] = inspection.nonzeros;
+  object["frobenius_norm"] = inspection.frobenius_norm;
+  object["symmetric"] = inspection.symmetric;
+  object["diagonally_dominant"] = inspection.diagonally_dominant;
+  object["tree"] = inspection.tree;
+  object["walk_radius"] = inspection.walk_radius ? Json(*inspection.walk_radius) : Json(nullptr);
+  object["guaranteed"] = inspection.guaranteed;
+  object["verdict"] = inspection.verdict;
+  return as_line(object);
+}
+
+std::string values_json(std::span<const double> x) {
+  return as_line({{"x", Json::array_t(x.begin(), x.end())}});
+}
+
+std::string error_json(std::string_view message) {
+  return as_line({{"error", message}});
+}
+
+std::string ok_json() {
+  return as_line({{"ok", true}});
+}
+
+LiveCommand parse_live_command(std::string_view line, Index rows, Index columns) {
+  using Op = LiveCommand::Op;
+  const Json object = parse_object(line);
+  const std::string op = text_from(object, "op");
+  if (op == "set_b") {
+    require_keys(object, op, {"row", "value"});
+    return {.op = Op::set_b,
+            .row = index_from(object["row"], "'row'", rows),
+            .value = value_from(object["value"])};
+  }
+  if (op == "set_a") {
+    require_keys(object, op, {"row", "column", "value"});
+    return {.op = Op::set_a,
+            .row = index_from(object["row"], "'row'", rows),
+            .column = index_from(object["column"], "'column'", columns),
+            .value = value_from(object["value"])};
+  }
+  if (op == "solve") {
+    require_keys(object, op, {});
+    return {.op = Op::solve};
+  }
+  if (op == "get") {
+    require_keys(object, op, {"rows"});
+    if (!object["rows"].is_array()) throw InputError("'rows' must be a list, such as [7, 9]");
+    LiveCommand command{.op = Op::get};
+    // x has a row for each column of A.
+    for (const Json& row : object["rows"]) command.rows.push_back(index_from(row, "each of 'rows'", columns));
+    return command;
+  }
+  if (op == "write") {
+    require_keys(object, op, {"path"});
+    const std::string path = text_from(object, "path");
+    if (path.empty() || path.find('\0') != std::string::npos)
+      throw InputError("'path' must be a file's name");
+    return {.op = Op::write, .path = path};
+  }
+  throw InputError("'op' must be set_b, set_a, solve, get or write");
+}
+
+}  // namespace gabp::runtime::command

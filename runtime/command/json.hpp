@@ -1,0 +1,43 @@
+#pragma once
+
+#include <gabp/result.hpp>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "runtime/inspect/inspection.hpp"
+
+// All the JSON that the command reads and prints. Each text is one line, with its newline.
+namespace gabp::runtime::command {
+
+/// A solve's report, with what only the command knows.
+struct RunReport {
+  Report solve;
+  double read_seconds = 0;
+  std::optional<Variances> variances{};
+  double variance_seconds = 0;
+};
+
+std::string report_json(const RunReport& report);
+std::string inspection_json(const Inspection& inspection);
+std::string values_json(std::span<const double> x);
+std::string error_json(std::string_view message);
+std::string ok_json();
+
+/// One line of `gabp live`, with rows and columns counted from 0.
+struct LiveCommand {
+  enum class Op { set_b, set_a, solve, get, write };
+  Op op = Op::solve;
+  Index row = 0;
+  Index column = 0;
+  double value = 0;
+  std::vector<Index> rows{};
+  std::string path{};
+};
+
+/// Throws `InputError` unless the line is a whole command that fits a matrix of this shape.
+LiveCommand parse_live_command(std::string_view line, Index rows, Index columns);
+
+}  // namespace gabp::runtime::command

@@ -1,0 +1,145 @@
+#include <fmt/core.h>
+
+#include <cstdio>
+#include <gabp/gabp.hpp>
+#include <utility>
+
+#include "runtime/command/console.hpp"
+#include "runtime/command/files.hpp"
+#include "runtime/command/interruption.hpp"
+#include "runtime/command/json.hpp"
+#include "runtime/command/timing.hpp"
+
+namespace gabp::runtime::command {
+namespace {
+
+constexpr std::size_t longest_line = std::size_t{64} << 20;
+
+/// Reads a line, and keeps at most one byte more than `longest_line`. Returns false at the end of the input.
+bool read_line(std::string& line) {
+  line.clear();
+  for (int byte = 0; (byte = getc_unlocked(stdin)) != '\n';) {
+    if (byte == EOF) return !line.empty();
+    if (line.size() <= longest_line) line += static_cast<char>(byte);
+  }
+  return true;
+}
+
+Options options_for(const LiveRequest& request, ProgressLine& line) {
+  Options options = request.options;
+  options.interrupt = &Interruption::flag();
+  if (line.enabled()) {
+    options.progress = [&line](const Progress& progress) {
+      line.show(progress);
+      return true;
+    };
+  }
+  return options;
+}
+
+/// A solver, and the replies to the commands that change and query it.
+class LiveSystem {
+ public:
+  LiveSystem(const LiveRequest& request, const Matrix& a, std::span<const double> b, double read_seconds)
+      : request_{request},
+        rows_{a.rows()},
+        columns_{a.columns()},
+        read_seconds_{read_seconds},
+        progress_{!request.quiet},
+        solver_{a, options_for(request, progress_)} {
+    for (Index row = 0; row < rows_; ++row) {
+      if (b[row] != 0) solver_.set_b(row, b[row]);
+    }
+  }
+
+  std::string reply_to(std::string_view line) {
+    if (line.size() > longest_line)
+      throw InputError(fmt::format("the line is past the limit of {} MB", longest_line >> 20));
+    const LiveCommand command = parse_live_command(line, rows_, columns_);
+    switch (command.op) {
+      case LiveCommand::Op::solve:
+        return solve();
+      case LiveCommand::Op::get:
+        return get(command.rows);
+      case LiveCommand::Op::set_b:
+        solver_.set_b(command.row, command.value);
+        break;
+      case LiveCommand::Op::set_a:
+        solver_.set_a(command.row, command.column, command.value);
+        break;
+      case LiveCommand::Op::write:
+        write(command.path);
+        break;
+    }
+    return ok_json();
+  }
+
+ private:
+  std::string solve() {
+    const Interruption interruption;
+    latest_ = solver_.update();
+    progress_.clear();
+    return report_json({.solve = *latest_, .read_seconds = std::exchange(read_seconds_, 0)});
+  }
+
+  [[nodiscard]] std::span<const double> solution() const {
+    if (!latest_) throw InputError("there is no solution yet; send a solve first");
+    return solver_.solution();
+  }
+
+  [[nodiscard]] std::string get(const std::vector<Index>& rows) const {
+    const auto x = solution();
+    std::vector<double> chosen;
+    for (const Index row : rows) chosen.push_back(x[row]);
+    return values_json(chosen);
+  }
+
+  void write(const std::filesystem::path& path) const {
+    const auto x = solution();
+    if (same_file(path, request_.a) || same_file(path, request_.b)) {
+      throw InputError(
+          fmt::format("{} is an input, and would be overwritten; choose another name", path.string()));
+    }
+    write_solution(path, {std::vector<double>(x.begin(), x.end())}, *latest_);
+  }
+
+  const LiveRequest& request_;
+  Index rows_;
+  Index columns_;
+  double read_seconds_;
+  ProgressLine progress_;
+  Solver solver_;
+  std::optional<Report> latest_;
+};
+
+LiveSystem load(const LiveRequest& request) {
+  if (request.a == "-" || request.b == "-") {
+    throw InputError("live reads its commands from standard input, so A and b must be files");
+  }
+  const auto start = CommandClock::now();
+  const Matrix a = read_matrix(request.a);
+  const Columns b = read_right_sides(request, a);
+  if (b.size() != 1)
+    throw InputError(fmt::format("{} has {} columns, but live takes one", request.b.string(), b.size()));
+  return {request, a, b.front(), seconds_after(start)};
+}
+
+}  // namespace
+
+ExitCode run(const LiveRequest& request) {
+  LiveSystem system = load(request);
+  for (std::string line; !output_closed() && read_line(line);) {
+    try {
+      print(system.reply_to(line));
+    } catch (const InputError& error) {
+      print(error_json(error.what()));
+    } catch (const std::exception& error) {
+      print(error_json(error.what()));
+      throw;
+    }
+    if (Interruption::flag()) return ExitCode::not_converged;
+  }
+  return ExitCode::success;
+}
+
+}  // namespace gabp::runtime::command

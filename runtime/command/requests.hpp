@@ -1,0 +1,57 @@
+#pragma once
+
+#include <filesystem>
+#include <gabp/options.hpp>
+#include <variant>
+
+#include "runtime/cluster/worker.hpp"
+
+namespace gabp::runtime::command {
+
+enum class ExitCode { success = 0, not_converged = 1, bad_input = 2, cluster_failed = 3 };
+
+/// What `solve` and `live` share. Here and below, an empty path means that none was given.
+struct SystemRequest {
+  std::filesystem::path a;
+  std::filesystem::path b;
+  Options options;
+  bool quiet = false;
+};
+
+struct SolveRequest : SystemRequest {
+  std::filesystem::path guess;
+  std::filesystem::path output;
+  std::filesystem::path history;
+  std::filesystem::path variances;
+  VarianceOptions variance_options;
+  bool json = false;
+};
+
+struct LiveRequest : SystemRequest {};
+
+struct InspectRequest {
+  std::filesystem::path a;
+  bool json = false;
+};
+
+struct WorkerRequest {
+  WorkerOptions options;
+  bool exit_with_stdin = false;
+};
+
+/// The answer to --help or --version.
+struct TextRequest {
+  std::string text;
+};
+
+using Request = std::variant<TextRequest, SolveRequest, LiveRequest, InspectRequest, WorkerRequest>;
+
+/// Throws `InputError` for whatever can be refused without opening a file.
+Request parse_arguments(int count, const char* const* arguments);
+
+ExitCode run(const SolveRequest& request);
+ExitCode run(const LiveRequest& request);
+ExitCode run(const InspectRequest& request);
+ExitCode run(const WorkerRequest& request);
+
+}  // namespace gabp::runtime::command

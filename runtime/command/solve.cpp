@@ -1,0 +1,198 @@
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <gabp/gabp.hpp>
+
+#include "runtime/command/console.hpp"
+#include "runtime/command/files.hpp"
+#include "runtime/command/history.hpp"
+#include "runtime/command/interruption.hpp"
+#include "runtime/command/json.hpp"
+#include "runtime/command/timing.hpp"
+#include "runtime/files/output.hpp"
+
+namespace gabp::runtime::command {
+namespace {
+
+struct System {
+  Matrix a;
+  Columns b;
+  /// None, one for all columns of b, or one for each.
+  Columns guesses;
+
+  [[nodiscard]] std::span<const double> guess(std::size_t column) const {
+    if (guesses.empty()) return {};
+    return guesses[guesses.size() == 1 ? 0 : column];
+  }
+};
+
+struct Outcome {
+  RunReport report;
+  Columns x;
+  History history;
+
+  [[nodiscard]] bool has_variances() const {
+    return report.variances && report.variances->status == Status::converged;
+  }
+};
+
+void check_variances(const SolveRequest& request, const Matrix& a) {
+  if (a.rows() != a.columns()) {
+    throw InputError(fmt::format("--variances needs a square matrix, and {} is {} by {}", request.a.string(),
+                                 a.rows(), a.columns()));
+  }
+  for (const Index row : request.variance_options.rows) {
+    if (row >= a.rows())
+      throw InputError(fmt::format("--variance-rows: {} is past the last row, {}", row + 1, a.rows()));
+  }
+}
+
+System read_system(const SolveRequest& request) {
+  System system{read_matrix(request.a), {}, {}};
+  if (!request.variances.empty()) check_variances(request, system.a);
+  system.b = read_right_sides(request, system.a);
+  if (!request.guess.empty()) system.guesses = read_columns(request.guess, system.a.columns());
+  if (system.guesses.size() > 1 && system.guesses.size() != system.b.size()) {
+    throw InputError(fmt::format("--x0 {} has {} columns, but b has {}", request.guess.string(),
+                                 system.guesses.size(), system.b.size()));
+  }
+  return system;
+}
+
+/// Adds up the work. The rest comes from the worst column: a cancelled one, else a failed one, else by
+/// residual.
+void accumulate(Report& total, const Report& next) {
+  const auto badness = [](const Report& report) {
+    return std::tuple{report.status == Status::cancelled, !report.converged(), report.relative_residual};
+  };
+  Report sum = badness(next) > badness(total) ? next : total;
+  sum.relative_residual = std::max(total.relative_residual, next.relative_residual);
+  sum.iterations = total.iterations + next.iterations;
+  sum.messages = total.messages + next.messages;
+  sum.bytes = total.bytes + next.bytes;
+  sum.setup_seconds = total.setup_seconds + next.setup_seconds;
+  sum.solve_seconds = total.solve_seconds + next.solve_seconds;
+  sum.workers_lost = total.workers_lost + next.workers_lost;
+  total = std::move(sum);
+}
+
+Outcome solve(const SolveRequest& request, const System& system, ProgressLine& line) {
+  Outcome outcome;
+  const bool recording = !request.history.empty();
+  Options options = request.options;
+  options.interrupt = &Interruption::flag();
+  if (recording || line.enabled()) {
+    options.progress = [&](const Progress& progress) {
+      line.show(progress);
+      if (recording) outcome.history.record(progress);
+      return true;
+    };
+  }
+
+  line.show("setting up");
+  Solver solver{system.a, std::move(options)};
+  // Variances need no b, and a refusal of them should not wait for the solve.
+  if (!request.variances.empty()) {
+    line.show("finding the variances");
+    const auto start = CommandClock::now();
+    outcome.report.variances = solver.variances(request.variance_options);
+    outcome.report.variance_seconds = seconds_after(start);
+  }
+  for (std::size_t column = 0; column < system.b.size(); ++column) {
+    outcome.history.begin_solve();
+    Result result = solver.solve(system.b[column], system.guess(column));
+    outcome.history.end_solve(result);
+    outcome.x.push_back(std::move(result.x));
+    if (!result.converged() && system.b.size() > 1) {
+      result.hint = fmt::format("column {} of b: {}", column + 1, result.hint);
+    }
+    if (column == 0) {
+      outcome.report.solve = result;
+    } else {
+      accumulate(outcome.report.solve, result);
+    }
+  }
+  return outcome;
+}
+
+void print_solution(const Columns& x) {
+  try {
+    print_columns(stdout, x);
+  } catch (const Error&) {
+    if (!output_closed()) throw;
+  }
+}
+
+/// Tries every output, so that one full disk loses no more than it must. Says whether all were written.
+bool write_outputs(const SolveRequest& request, const System& system, const Outcome& outcome) {
+  int written = 0;
+  std::string failures;
+  const auto attempt = [&](bool wanted, const auto& write) {
+    if (!wanted) return;
+    try {
+      write();
+      ++written;
+    } catch (const Error& error) {
+      failures += fmt::format("{}{}", failures.empty() ? "" : "; ", error.what());
+    }
+  };
+  const RunReport& report = outcome.report;
+  attempt(!request.output.empty(), [&] { write_solution(request.output, outcome.x, report.solve); });
+  attempt(outcome.has_variances(), [&] { write_variances(request, system.a.rows(), *report.variances); });
+  attempt(!request.history.empty(), [&] { write_atomically(request.history, outcome.history.csv()); });
+  attempt(request.output.empty() && !request.json, [&] { print_solution(outcome.x); });
+  attempt(request.json, [&] { print(report_json(report)); });
+  if (failures.empty()) return true;
+  if (written == 0) throw InputError(failures);
+  tell(fmt::format("gabp: not every output was written: {}\n", failures));
+  return false;
+}
+
+/// What fell short is told even under --quiet.
+void tell_outcome(const SolveRequest& request, const Outcome& outcome) {
+  const Report& report = outcome.report.solve;
+  const std::optional<Variances>& variances = outcome.report.variances;
+  if (!request.quiet) {
+    if (outcome.x.size() > 1)
+      tell(fmt::format("{} right-hand sides: the total work, and the worst residual\n", outcome.x.size()));
+    tell(report.summary());
+    if (outcome.has_variances()) {
+      tell(fmt::format("variances ({}): {}\n", variances->exact ? "exact" : "approximate", variances->note));
+    }
+  }
+  if (!report.converged()) {
+    // The summary holds the hint already.
+    const std::string hint = request.quiet ? report.hint + '\n' : "";
+    const std::string holder = request.output.empty() ? "x" : request.output.string();
+    tell(fmt::format("gabp: not converged ({}); {} is only the best estimate\n{}", to_string(report.status),
+                     holder, hint));
+  }
+  if (variances && !outcome.has_variances()) {
+    tell(fmt::format("gabp: no variances were written ({}): {}\n", to_string(variances->status),
+                     variances->note));
+  }
+}
+
+}  // namespace
+
+ExitCode run(const SolveRequest& request) {
+  check_paths(request);
+  ProgressLine line{!request.quiet};
+  if (request.a != "-" && request.b != "-") line.show("reading");
+  const auto start = CommandClock::now();
+  const System system = read_system(request);
+  const double read_seconds = seconds_after(start);
+
+  // Until here there was nothing to lose, and Ctrl-C simply ended the process.
+  const Interruption interruption;
+  Outcome outcome = solve(request, system, line);
+  outcome.report.read_seconds = read_seconds;
+  line.clear();
+
+  const bool written = write_outputs(request, system, outcome);
+  tell_outcome(request, outcome);
+  const bool complete = written && (request.variances.empty() || outcome.has_variances());
+  return complete && outcome.report.solve.converged() ? ExitCode::success : ExitCode::not_converged;
+}
+
+}  // namespace gabp::runtime::command
