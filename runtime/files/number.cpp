@@ -10,9 +10,20 @@ namespace {
 constexpr std::size_t none = std::string_view::npos;
 constexpr std::size_t longest_number = 2000;  // every digit of the smallest double fits
 
+/// Turns the full-width forms of East Asian keyboards into ASCII.
+std::string narrowed(std::string_view text) {
+  std::string narrow;
+  while (!text.empty()) {
+    const bool wide = text.size() >= 3 && text.starts_with("\xEF\xBC");
+    narrow += wide ? static_cast<char>((text[2] & 0x3F) + ' ') : text.front();
+    text.remove_prefix(wide ? 3 : 1);
+  }
+  return narrow;
+}
+
 /// Rewrites a plus sign, a typographic minus and Fortran's exponents (1D+3, 1Q3, 1.0-300) as C has them.
 std::string in_c_spelling(std::string_view text) {
-  std::string plain = lower_case(text);
+  std::string plain = lower_case(narrowed(text));
   for (const std::string_view minus : {"\xE2\x88\x92", "\xE2\x80\x93"}) {
     for (std::size_t k = plain.find(minus); k != none; k = plain.find(minus))
       plain.replace(k, minus.size(), 1, '-');

@@ -47,11 +47,16 @@ std::optional<char> declared_separator(std::string_view record) {
 }
 
 /// "1,234" might be a thousand and more; "0,234", "1,23" and "1234,567" cannot.
-bool could_be_thousands(std::string_view text) {
-  if (!is_digit(text.front())) text.remove_prefix(std::min(text.find_first_of("0123456789,"), text.size()));
-  const std::size_t comma = text.find(',');
-  return comma >= 1 && comma <= 3 && text.front() != '0' && text.size() == comma + 4 &&
-         std::all_of(text.begin() + comma + 1, text.end(), is_digit);
+bool could_be_thousands(std::string_view text, char mark) {
+  text.remove_prefix(std::min(text.find_first_of("0123456789,."), text.size()));
+  const std::size_t at = text.find(mark);
+  return at >= 1 && at <= 3 && text.front() != '0' && text.size() == at + 4 &&
+         std::all_of(text.begin() + at + 1, text.end(), is_digit);
+}
+
+bool is_total(std::string_view label) {
+  const std::string name = lower_case(label.substr(0, label.find(':')));
+  return name == "total" || name == "totals" || name == "grand total" || name == "sum";
 }
 
 /// Collects the rows, and what they show about readings that only the whole table can settle.
@@ -83,7 +88,7 @@ class TableReader {
 
   Matrix finish() && {
     const auto columns = static_cast<Index>(first_row_.size());
-    refuse_ambiguous_commas();
+    refuse_ambiguous_marks();
     if (expected_.kind == Expectation::Kind::matrix) refuse_ambiguous_first_row(columns);
     check_shape(text_, expected_, rows_, columns);
     check_room();
@@ -96,7 +101,11 @@ class TableReader {
     CellCursor cursor{record, layout_.separator};
     std::size_t position = 0;
     for (Cell cell; cursor.next(cell);) {
-      if (++position <= layout_.label_cells) {
+      if (layout_.remarks == position++ && cell.kind != Cell::Kind::number) continue;
+      if (position <= layout_.label_cells) {
+        if (is_total(cell.text))
+          fail(fmt::format("the row {} looks like a sum of the others; remove or rename it",
+                           excerpt(cell.text)));
         if (cell.kind == Cell::Kind::number && !layout_.numbered_rows) {
           fail(fmt::format("column {} holds the number {}, but in the rows above it holds no number",
                            position, excerpt(cell.text)));
@@ -113,23 +122,21 @@ class TableReader {
     }
   }
 
+  /// Semicolons go with decimal commas, and other separators with points. The other mark needs proof.
   void note_decimal_mark(const Cell& cell) {
-    const bool point = cell.text.find('.') != none;
-    if (rows_ == 0 && (point || cell.decimal_comma)) first_row_has_decimals_ = true;
-    has_point_ = has_point_ || point;
-    if (cell.decimal_comma) {
-      if (comma_line_ == 0) {
-        comma_line_ = line_;
-        comma_text_ = excerpt(cell.text);
-      }
-      comma_proven_ = comma_proven_ || layout_.separator == ';' || !could_be_thousands(cell.text);
+    if (!cell.decimal_comma && cell.text.find('.') == none) return;
+    const char mark = cell.decimal_comma ? ',' : '.';
+    if (mark_line_ == 0) {
+      mark_ = mark;
+      mark_line_ = line_;
+      mark_example_ = excerpt(cell.text);
+      mark_proven_ = cell.decimal_comma == (layout_.separator == ';');
     }
-    if (has_point_ && comma_line_ != 0) {
-      fail(
-          fmt::format("the table has both points and commas in its numbers ({} here); use one decimal mark "
-                      "and no thousands separators",
-                      excerpt(cell.text)));
+    if (mark != mark_) {
+      fail(fmt::format("the table has both {} and {}; use one decimal mark and no thousands separators",
+                       mark_example_, excerpt(cell.text)));
     }
+    mark_proven_ = mark_proven_ || !could_be_thousands(cell.text, mark);
   }
 
   void note_shape(std::string_view record) {
@@ -143,11 +150,11 @@ class TableReader {
     could_be_triplets_ = could_be_triplets_ && values_.size() == 3 && is_index(0) && is_index(1);
   }
 
-  void refuse_ambiguous_commas() const {
-    if (comma_line_ != 0 && !comma_proven_) {
-      text_.fail_at(comma_line_, fmt::format("{} is ambiguous: its comma may mark decimals or thousands; "
-                                             "write it with a decimal point, or without the comma",
-                                             comma_text_));
+  void refuse_ambiguous_marks() const {
+    if (mark_line_ != 0 && !mark_proven_) {
+      text_.fail_at(mark_line_, fmt::format("{} is ambiguous: its '{}' may mark decimals or thousands; add a "
+                                            "0 at its end for decimals, or remove thousands separators",
+                                            mark_example_, mark_));
     }
     const bool is_one_row = rows_ == 1 && expected_.rows == 2;
     if (could_be_one_column_ && !is_one_row) {
@@ -164,8 +171,8 @@ class TableReader {
                     "this is ambiguous: it looks like Matrix Market entries without the %%MatrixMarket "
                     "banner; add the banner, or for a dense table a header that names the columns");
     }
-    bool counts_up = rows_ == columns + 1 && !first_row_has_decimals_ &&
-                     (columns > 2 || (columns == 2 && (has_point_ || comma_line_ != 0)));
+    bool counts_up = rows_ == columns + 1 && mark_line_ != first_line_ &&
+                     (columns > 2 || (columns == 2 && mark_line_ != 0));
     for (Index k = 0; counts_up && k < columns; ++k) counts_up = first_row_[k] == k;
     if (counts_up) {
       text_.fail_at(first_line_,
@@ -192,11 +199,10 @@ class TableReader {
   std::int64_t nonzeros_ = 0;
   std::int64_t line_ = 0;
   std::int64_t first_line_ = 0;
-  std::int64_t comma_line_ = 0;
-  std::string comma_text_;
-  bool comma_proven_ = false;
-  bool has_point_ = false;
-  bool first_row_has_decimals_ = false;
+  char mark_ = '.';
+  std::int64_t mark_line_ = 0;
+  std::string mark_example_;
+  bool mark_proven_ = false;
   bool could_be_triplets_ = layout_.separator == ' ' || layout_.separator == '\t';
   bool could_be_one_column_ =
       layout_.separator == ',' && !layout_.confirmed && expected_.kind != Expectation::Kind::matrix;

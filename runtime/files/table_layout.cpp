@@ -70,10 +70,14 @@ bool is_decimal_comma_column(std::span<const Record> sample) {
 
 char detect_separator(std::span<const Record> sample, const Expectation& expected) {
   std::vector<char> votes;
+  bool spaced_numbers = false;
   for (const Record& record : sample) {
-    if (const auto separator = likely_separator(record.text)) votes.push_back(*separator);
+    const auto vote = likely_separator(record.text);
+    if (vote) votes.push_back(*vote);
+    if (vote == ' ' && count(first_cells(record.text, ' '), Kind::name) == 0) spaced_numbers = true;
   }
   const char separator = commonest(votes, ' ');
+  if (separator == '\t' && spaced_numbers) return ' ';  // aligned by hand, with both
   const bool one_column = expected.kind != Expectation::Kind::matrix && is_decimal_comma_column(sample);
   return separator == ',' && one_column ? ' ' : separator;
 }
@@ -129,6 +133,26 @@ bool heads_triplets(const Row& header) {
          is_one_of(header[1], {"j", "col", "cols", "column", "to", "target"}) && !is_one_of(header[2], {"k"});
 }
 
+/// Refuses a header that shows the rows under it to be something other than a whole dense table.
+void check_header(const LineReader& text, const Record& header_record, const Row& header,
+                  const Record& first_record, std::size_t width, char separator) {
+  if (heads_triplets(header)) {
+    text.fail_at(header_record.line,
+                 "this header names row, column and value, but a table is read as a dense matrix; write a "
+                 "list of entries as Matrix Market coordinate");
+  }
+  if (header.size() > width && header.size() == first_cells(first_record.text, separator).size()) {
+    text.fail_at(first_record.line,
+                 "the column " + excerpt(header.back().text) + " is empty; write 0 for a zero");
+  }
+}
+
+bool ends_in_remarks(const Row& header, std::span<const Row> data) {
+  return std::all_of(data.begin(), data.end(), [&](const Row& row) {
+    return row.size() == header.size() && !row.empty() && row.back().kind == Kind::name;
+  });
+}
+
 }  // namespace
 
 TableLayout detect_layout(const LineReader& text, std::span<const Record> sample,
@@ -151,14 +175,15 @@ TableLayout detect_layout(const LineReader& text, std::span<const Record> sample
   while (first < rows.size() && is_title(rows[first], width, labels)) ++first;
   if (first == rows.size())
     text.fail_file("the file holds no row of numbers; expected Matrix Market or a table");
+  // Between a header and its column, "about 1.5" is a damaged value rather than a second title.
+  if (width == 1 && first > 1 && rows[first - 2].size() == 1 && count(rows[first - 1], Kind::number) > 0 &&
+      expected.kind != Expectation::Kind::columns)
+    --first;
   if (is_numbered_header(std::span{rows}.subspan(first), labels)) ++first;
   if (first > 0) {
     const Row& header = rows[first - 1];
-    if (heads_triplets(header)) {
-      text.fail_at(sample[first - 1].line,
-                   "this header names row, column and value, but a table is read as a dense matrix; write a "
-                   "list of entries as Matrix Market coordinate");
-    }
+    check_header(text, sample[first - 1], header, sample[first], width, layout.separator);
+    if (ends_in_remarks(header, std::span{rows}.subspan(first))) layout.remarks = header.size() - 1;
     layout.confirmed = layout.confirmed || header.size() == width;
     layout.numbered_rows =
         heads_row_numbers(header, sample[first - 1].text.starts_with('"'), std::span{rows}.subspan(first));

@@ -23,6 +23,8 @@ struct TableLayout {
   std::size_t first_data = 0;
   /// Cells at the start of each row that hold no data.
   std::size_t label_cells = 0;
+  /// The position, from 0, of a last column of remarks that the header names.
+  std::optional<std::size_t> remarks{};
   /// The header shows that the first label may be a number.
   bool numbered_rows = false;
   /// A header or a sep= line confirms how rows are split.

@@ -9,6 +9,7 @@
 #include <gabp/files.hpp>
 #include <system_error>
 
+#include "nodes/support/buffer.hpp"
 #include "runtime/files/columns.hpp"
 #include "runtime/files/output.hpp"
 
@@ -25,19 +26,18 @@ char separator_of(OutputFormat format) {
 }
 
 /// The shortest digits that read back exactly. `with_point` keeps "1,5" from looking like a decimal comma.
-void append_value(std::string& text, double value, char after, bool with_point = false) {
+char* put_value(char* place, double value, char after, bool with_point = false) {
   if (!std::isfinite(value))
     throw InputError{fmt::format("cannot write {}: every value must be finite", value)};
-  std::array<char, longest_value + 2> digits{};
-  char* end = std::to_chars(digits.data(), digits.data() + longest_value, value).ptr;
-  if (with_point && std::find(digits.data(), end, '.') == end) {
-    char* exponent = std::find(digits.data(), end, 'e');
+  char* end = std::to_chars(place, place + longest_value, value).ptr;
+  if (with_point && std::find(place, end, '.') == end) {
+    char* exponent = std::find(place, end, 'e');
     std::copy_backward(exponent, end, end + 2);
     std::copy_n(".0", 2, exponent);
     end += 2;
   }
-  *end++ = after;
-  text.append(digits.data(), end - digits.data());
+  *end = after;
+  return end + 1;
 }
 
 /// In a table a comment holds no separator or quote, so that a spreadsheet sees one cell of text.
@@ -67,35 +67,43 @@ std::size_t common_length(const ColumnViews& columns) {
   return length;
 }
 
-std::string columns_text(const ColumnViews& columns, OutputFormat format, std::string_view comment) {
+nodes::Buffer<char> columns_text(const ColumnViews& columns, OutputFormat format, std::string_view comment) {
   const std::size_t rows = common_length(columns);
-  std::string text = comment_lines(comment, format);
-  text.reserve(text.size() + (rows * columns.size() + 4) * longest_value);
-  if (format == OutputFormat::matrix_market) {
-    text.insert(0, "%%MatrixMarket matrix array real general\n");
-    text += fmt::format("{} {}\n", rows, columns.size());
+  const bool market = format == OutputFormat::matrix_market;
+  std::string head = comment_lines(comment, format);
+  if (market)
+    head = fmt::format("%%MatrixMarket matrix array real general\n{}{} {}\n", head, rows, columns.size());
+  nodes::Buffer<char> text(head.size() + rows * columns.size() * longest_value);
+  char* next = std::copy(head.begin(), head.end(), text.data());
+  if (market) {
     for (const auto column : columns) {
-      for (const double value : column) append_value(text, value, '\n');
+      for (const double value : column) next = put_value(next, value, '\n');
     }
-    return text;
+  } else {
+    const char separator = separator_of(format);
+    const bool with_point = separator == ',' && columns.size() > 1;
+    for (std::size_t row = 0; row < rows; ++row) {
+      for (const auto column : columns) next = put_value(next, column[row], separator, with_point);
+      next[-1] = '\n';
+    }
   }
-  const char separator = separator_of(format);
-  const bool with_point = separator == ',' && columns.size() > 1;
-  for (std::size_t row = 0; row < rows; ++row) {
-    for (const auto column : columns) append_value(text, column[row], separator, with_point);
-    text.back() = '\n';
-  }
+  text.resize(next - text.data());
   return text;
+}
+
+void write_views(const std::filesystem::path& path, const ColumnViews& columns, std::string_view comment) {
+  const auto text = columns_text(columns, output_format(path), comment);
+  write_atomically(path, {text.data(), text.size()});
 }
 
 }  // namespace
 
 void write_columns(const std::filesystem::path& path, const Columns& columns, std::string_view comment) {
-  write_atomically(path, columns_text({columns.begin(), columns.end()}, output_format(path), comment));
+  write_views(path, {columns.begin(), columns.end()}, comment);
 }
 
 void print_columns(std::FILE* stream, const Columns& columns) {
-  const std::string text = columns_text({columns.begin(), columns.end()}, OutputFormat::text, {});
+  const auto text = columns_text({columns.begin(), columns.end()}, OutputFormat::text, {});
   if (std::fwrite(text.data(), 1, text.size(), stream) != text.size() || std::fflush(stream) != 0) {
     throw InputError{"cannot write the output: " + std::generic_category().message(errno)};
   }
@@ -120,7 +128,8 @@ void write_entries(const std::filesystem::path& path, Index length, std::span<co
     written[rows[k]] = true;
     ++count;
     body += fmt::format("{}{}{}", rows[k] + 1, separator, market ? "1 " : "");
-    append_value(body, values[k], '\n', separator == ',');
+    std::array<char, longest_value> digits{};
+    body.append(digits.data(), put_value(digits.data(), values[k], '\n', separator == ',') - digits.data());
   }
   const std::string comments = comment_lines(comment, format);
   const std::string head = market ? fmt::format("%%MatrixMarket matrix coordinate real general\n{}{} 1 {}\n",
@@ -134,7 +143,7 @@ void write_entries(const std::filesystem::path& path, Index length, std::span<co
 namespace gabp {
 
 void write_vector(const std::filesystem::path& path, std::span<const double> values) {
-  runtime::write_atomically(path, runtime::columns_text({values}, runtime::output_format(path), {}));
+  runtime::write_views(path, {values}, {});
 }
 
 }  // namespace gabp
