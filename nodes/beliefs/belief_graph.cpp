@@ -1,0 +1,209 @@
+#include "nodes/beliefs/belief_graph.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <tuple>
+
+namespace gabp::nodes {
+
+BeliefGraph::BeliefGraph(const Rows& rows, const Halo& halo)
+    : rows_{&rows}, halo_{&halo}, edges_(rows.columns.size()) {
+  pair_own_edges();
+  order_cut_edges();
+}
+
+void BeliefGraph::pair_own_edges() {
+  const Rows& rows = *rows_;
+  // Each edge is first listed under its column, in the places of that row's own entries.
+  Buffer<Offset> filled(rows.offsets);
+  Buffer<std::pair<int, Offset>> arriving(edges_.size());
+  for (int row = 0; row < rows.count(); ++row) {
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+      const int column = rows.columns[k];
+      if (column >= rows.count()) continue;
+      require(filled[column] < rows.offsets[column + 1], "the pattern is not symmetric");
+      arriving[filled[column]++] = {row, k};
+    }
+  }
+  Buffer<Offset> position(rows.count() + halo_->ghosts.size(), 0);
+  for (int row = 0; row < rows.count(); ++row) {
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) position[rows.columns[k]] = k;
+    for (Offset k = rows.offsets[row]; k < filled[row]; ++k) {
+      const Offset twin = position[arriving[k].first];
+      require(twin >= rows.offsets[row] && rows.columns[twin] == arriving[k].first, "the pattern is not symmetric");
+      edges_[arriving[k].second].twin = twin;
+    }
+  }
+}
+
+void BeliefGraph::order_cut_edges() {
+  struct Cut {
+    int neighbour;
+    int row;
+    int column;
+    Offset edge;
+  };
+  const Rows& rows = *rows_;
+  std::vector<Cut> cut;
+  for (int row = 0; row < rows.count(); ++row) {
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+      const int ghost = rows.columns[k] - rows.count();
+      if (ghost >= 0) cut.push_back({halo_->owner_of_ghost(ghost), row, ghost, k});
+    }
+  }
+  const std::size_t lists = halo_->neighbours.size() + 1;
+  cut_.reserve(lists + 2 * cut.size());
+  cut_.assign(lists, 0);
+  for (const Cut& entry : cut) ++cut_[entry.neighbour + 1];
+  std::partial_sum(cut_.begin(), cut_.end(), cut_.begin());
+  std::sort(cut.begin(), cut.end(), [](const Cut& a, const Cut& b) {
+    return std::tie(a.neighbour, a.row, a.column) < std::tie(b.neighbour, b.row, b.column);
+  });
+  for (const Cut& entry : cut) {
+    edges_[entry.edge].twin = static_cast<Offset>(cut_.size() - lists) - cut_[entry.neighbour];
+    cut_.push_back(entry.edge);
+  }
+  std::sort(cut.begin(), cut.end(),
+            [](const Cut& a, const Cut& b) { return std::tie(a.column, a.row) < std::tie(b.column, b.row); });
+  for (const Cut& entry : cut) cut_.push_back(entry.edge);
+}
+
+std::span<const Offset> BeliefGraph::outgoing(int neighbour) const {
+  const std::size_t lists = halo_->neighbours.size() + 1;
+  return std::span{cut_}.subspan(lists + cut_[neighbour], cut_[neighbour + 1] - cut_[neighbour]);
+}
+
+std::span<const Offset> BeliefGraph::incoming(int neighbour) const {
+  const auto sent = outgoing(neighbour);
+  return {sent.data() + cut_[halo_->neighbours.size()], sent.size()};
+}
+
+void BeliefGraph::reset(const v1::Solve& solve, std::span<const double> b) {
+  solve_ = &solve;
+  b_ = b.data();
+  zero_pivot_ = false;
+  for (Edge& edge : edges_) edge.in = edge.out = {};
+  relaxed_.assign(solve.iteration() == v1::ITERATION_CLASSICAL ? b.size() : 0, 0.0);
+  broadcast_.assign(solve.broadcast() ? b.size() + edges_.size() : 0, Belief{});
+}
+
+Belief BeliefGraph::marginal(int row) const {
+  Belief total = prior(row);
+  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) total = total + edges_[k].in;
+  return total;
+}
+
+double BeliefGraph::estimate(int row) const {
+  if (!relaxed_.empty()) return relaxed_[row];
+  const Belief belief = marginal(row);
+  if (belief.precision == 0) return 0;
+  return (solve_->variances() ? 1 : belief.potential) / belief.precision;
+}
+
+Belief BeliefGraph::damped(Belief fresh, Belief old) const {
+  const double kept = solve_->damping();
+  if (kept == 0) return fresh;
+  return {(1 - kept) * fresh.precision + kept * old.precision, (1 - kept) * fresh.potential + kept * old.potential};
+}
+
+void BeliefGraph::update_by_gabp(int row) {
+  const Belief total = marginal(row);
+  const double* mirrors = rows_->mirror_values();
+  const bool parallel = solve_->schedule() == v1::SCHEDULE_PARALLEL;
+  const Offset first = rows_->offsets[row];
+  const Offset end = rows_->offsets[row + 1];
+  if (first == end && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
+  if (solve_->broadcast()) broadcast_[row] = total;
+  for (Offset k = first; k < end; ++k) {
+    Edge& edge = edges_[k];
+    const Belief before = edge.out;
+    const Belief cavity = total - edge.in;
+    if (cavity.precision == 0 && mirrors[k] != 0) zero_pivot_ = true;
+    edge.out = damped(message_from(cavity, rows_->values[k], mirrors[k]), before);
+    if (solve_->broadcast()) broadcast_[rows_->count() + k] = parallel ? before : edge.out;
+  }
+}
+
+// The same rule with every precision message zero, and nothing subtracted to make a cavity.
+void BeliefGraph::update_classically(int row) {
+  const Belief total = marginal(row);
+  if (total.precision == 0) zero_pivot_ = true;
+  relaxed_[row] += solve_->omega() * (total.potential / total.precision - relaxed_[row]);
+  const double* mirrors = rows_->mirror_values();
+  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
+    edges_[k].out.potential = -mirrors[k] * relaxed_[row];
+  }
+}
+
+void BeliefGraph::deliver_within(int row) {
+  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
+    if (rows_->columns[k] < rows_->count()) edges_[edges_[k].twin].in = edges_[k].out;
+  }
+}
+
+void BeliefGraph::sweep() {
+  const bool parallel = solve_->schedule() == v1::SCHEDULE_PARALLEL;
+  for (int row = 0; row < rows_->count(); ++row) {
+    if (relaxed_.empty()) {
+      update_by_gabp(row);
+    } else {
+      update_classically(row);
+    }
+    if (!parallel) deliver_within(row);
+  }
+  for (int row = 0; parallel && row < rows_->count(); ++row) deliver_within(row);
+}
+
+void BeliefGraph::encode(int neighbour, v1::Beliefs& message) const {
+  const auto add = [&](Belief belief) {
+    if (relaxed_.empty()) message.add_precisions(belief.precision);
+    message.add_potentials(belief.potential);
+  };
+  if (solve_->broadcast()) {
+    for (const int row : halo_->boundary_for(halo_->neighbours[neighbour])) add(broadcast_[row]);
+  } else {
+    for (const Offset edge : outgoing(neighbour)) add(edges_[edge].out);
+  }
+}
+
+void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
+  const auto edges = incoming(neighbour);
+  const auto& sender = halo_->neighbours[neighbour];
+  const auto expected = solve_->broadcast() ? sender.ghost_count : std::ssize(edges);
+  require(message.potentials_size() == expected && message.precisions_size() == (relaxed_.empty() ? expected : 0),
+          "a neighbour sent the wrong number of beliefs");
+  const auto belief_at = [&](int k) {
+    return Belief{relaxed_.empty() ? message.precisions(k) : 0, message.potentials(k)};
+  };
+  int next = 0;
+  for (const Offset k : edges) {
+    if (!solve_->broadcast()) {
+      edges_[k].in = belief_at(next++);
+      continue;
+    }
+    const Belief total = belief_at(rows_->columns[k] - rows_->count() - sender.first_ghost);
+    const Belief cavity = total - broadcast_[rows_->count() + k];
+    edges_[k].in = damped(message_from(cavity, rows_->mirror_values()[k], rows_->values[k]), edges_[k].in);
+  }
+}
+
+double& BeliefGraph::state(std::size_t k) {
+  if (k >= 2 * edges_.size()) return relaxed_[k - 2 * edges_.size()];
+  return k % 2 == 0 ? edges_[k / 2].in.potential : edges_[k / 2].out.potential;
+}
+
+Norms residual_norms(const Rows& rows, std::span<const double> b, const double* x) {
+  Norms norms;
+  for (int row = 0; row < rows.count(); ++row) {
+    double residual = b[row] - rows.diagonal[row] * x[row];
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) residual -= rows.values[k] * x[rows.columns[k]];
+    const double weighted = rows.weights.empty() ? residual : residual * rows.weights[row];
+    const double guarded = rows.guards.empty() ? 0 : residual * rows.guards[row];
+    norms.plain += weighted * weighted;
+    norms.guarded += guarded * guarded;
+  }
+  return norms;
+}
+
+}  // namespace gabp::nodes

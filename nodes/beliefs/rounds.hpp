@@ -1,0 +1,26 @@
+#pragma once
+
+#include "nodes/beliefs/belief_graph.hpp"
+#include "nodes/messaging/context.hpp"
+#include "nodes/messaging/referee.hpp"
+
+namespace gabp::nodes {
+
+/// What a method that passes beliefs works on.
+struct BeliefRun {
+  Context& context;
+  const Rows& rows;
+  const Halo& halo;
+  BeliefGraph& graph;
+  const v1::Solve& solve;
+  std::span<const double> b;
+  Referee& referee;
+};
+
+/// GaBP, Jacobi, Gauss-Seidel or SOR under any schedule. Sends the coordinator the best iterate.
+Task run_rounds(BeliefRun run);
+
+/// GaBP on a forest: one message each way on every edge, sent as soon as it is exact.
+Task run_two_passes(BeliefRun run);
+
+}  // namespace gabp::nodes

@@ -1,0 +1,119 @@
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+
+#include "nodes/beliefs/rounds.hpp"
+
+namespace gabp::nodes {
+namespace {
+
+// A marginal precision that has cancelled to this share of the diagonal is rounding error.
+constexpr double cancelled = 1e-14;
+
+/// A row speaks to a neighbour once it has heard from all the others.
+class TwoPasses {
+ public:
+  explicit TwoPasses(const BeliefRun& run)
+      : run_{run}, unheard_(run.rows.count()), marks_(run.rows.columns.size(), 0), unfinished_{run.rows.count()} {
+    for (int row = 0; row < run.rows.count(); ++row) {
+      unheard_[row] = static_cast<int>(run.rows.offsets[row + 1] - run.rows.offsets[row]);
+      if (unheard_[row] <= 1) ready_.push_back(row);
+    }
+  }
+
+  [[nodiscard]] bool finished() const { return unfinished_ == 0; }
+  [[nodiscard]] bool met_zero_pivot() const { return zero_pivot_; }
+
+  void advance() {
+    while (const auto letter = run_.context.mailbox.take_any(v1::CHANNEL_BELIEFS)) apply(*letter);
+    while (!ready_.empty()) {
+      const int row = ready_.back();
+      ready_.pop_back();
+      speak(row);
+    }
+    for (const auto& [neighbour, message] : outbox_) {
+      run_.context.mailbox.send(run_.halo.neighbours[neighbour].actor, v1::CHANNEL_BELIEFS, message);
+    }
+    outbox_.clear();
+  }
+
+ private:
+  static constexpr std::uint8_t heard = 1;
+  static constexpr std::uint8_t spoken = 2;
+  static constexpr int done = -1;
+
+  void hear(int row, Offset edge, Belief belief) {
+    require((marks_[edge] & heard) == 0, "an edge of a tree carried two messages");
+    marks_[edge] |= heard;
+    run_.graph.edges()[edge].in = belief;
+    if (--unheard_[row] <= 1) ready_.push_back(row);
+  }
+
+  void apply(const Letter& letter) {
+    const auto& neighbours = run_.halo.neighbours;
+    const auto sender = std::partition_point(neighbours.begin(), neighbours.end(),
+                                             [&](const auto& other) { return other.actor < letter.from; });
+    require(sender != neighbours.end() && sender->actor == letter.from, "beliefs came from a stranger");
+    const auto edges = run_.graph.incoming(static_cast<int>(sender - neighbours.begin()));
+    const auto& message = decode<v1::Beliefs>(letter.body);
+    require(message.precisions_size() == message.edges_size() && message.potentials_size() == message.edges_size(),
+            "a neighbour sent the wrong number of beliefs");
+    const auto& offsets = run_.rows.offsets;
+    for (int k = 0; k < message.edges_size(); ++k) {
+      require(message.edges(k) < edges.size(), "an edge index is out of range");
+      const Offset edge = edges[message.edges(k)];
+      const auto row = std::upper_bound(offsets.begin(), offsets.end(), edge) - offsets.begin() - 1;
+      hear(static_cast<int>(row), edge, {message.precisions(k), message.potentials(k)});
+    }
+  }
+
+  void speak(int row) {
+    if (unheard_[row] == done) return;
+    const Rows& rows = run_.rows;
+    const Belief total = run_.graph.marginal(row);
+    const bool heard_all = unheard_[row] == 0;
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+      if ((marks_[k] & spoken) != 0 || (!heard_all && (marks_[k] & heard) != 0)) continue;
+      marks_[k] |= spoken;
+      const auto& edge = run_.graph.edges()[k];
+      const Belief belief = message_from(total - edge.in, rows.values[k], rows.mirror_values()[k]);
+      if (rows.columns[k] < rows.count()) {
+        hear(rows.columns[k], edge.twin, belief);
+        continue;
+      }
+      v1::Beliefs& message = outbox_[run_.halo.owner_of_ghost(rows.columns[k] - rows.count())];
+      message.add_edges(edge.twin);
+      message.add_precisions(belief.precision);
+      message.add_potentials(belief.potential);
+    }
+    if (!heard_all) return;
+    if (!std::isfinite(total.precision) || std::abs(total.precision) <= cancelled * std::abs(rows.diagonal[row])) {
+      zero_pivot_ = true;
+    }
+    unheard_[row] = done;
+    --unfinished_;
+  }
+
+  const BeliefRun& run_;
+  Buffer<int> unheard_;
+  Buffer<std::uint8_t> marks_;
+  Buffer<int> ready_;
+  std::map<int, v1::Beliefs> outbox_;
+  int unfinished_;
+  bool zero_pivot_ = false;
+};
+
+}  // namespace
+
+Task run_two_passes(BeliefRun run) {
+  TwoPasses passes{run};
+  for (passes.advance(); !passes.finished(); passes.advance()) co_await run.context.mailbox.news();
+  std::array<double, 1> zero_pivots{passes.met_zero_pivot() ? 1.0 : 0.0};
+  co_await add_up(run.context.mailbox, run.context.everyone(), zero_pivots);
+  const bool exact = zero_pivots[0] == 0;
+  run.referee.end(exact ? v1::OUTCOME_REACHED : v1::OUTCOME_ZERO_PIVOT);
+  run.context.send_estimate(false, run.rows.count(), [&](int row) { return exact ? run.graph.estimate(row) : 0; });
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <atomic>
+
+namespace gabp::nodes {
+
+enum class InstructionSet { baseline, avx2, avx512 };
+
+InstructionSet best_instruction_set();
+
+/// What the kernels use. It starts as the best that the processor has; tests lower it.
+std::atomic<InstructionSet>& instruction_set();
+
+template <class Loop>
+[[gnu::flatten, gnu::noinline]] auto with_baseline(Loop loop) {
+  return loop();
+}
+
+#ifdef __x86_64__
+template <class Loop>
+[[gnu::flatten, gnu::target("avx2,fma")]] auto with_avx2(Loop loop) {
+  return loop();
+}
+
+template <class Loop>
+[[gnu::flatten, gnu::target("avx512f,avx512vl,avx512dq,fma")]] auto with_avx512(Loop loop) {
+  return loop();
+}
+#endif
+
+/// Compiles the loop once for each instruction set, and runs the chosen one.
+template <class Loop>
+auto vectorized(Loop loop) {
+#ifdef __x86_64__
+  const InstructionSet chosen = instruction_set().load(std::memory_order_relaxed);
+  if (chosen == InstructionSet::avx512) return with_avx512(loop);
+  if (chosen == InstructionSet::avx2) return with_avx2(loop);
+#endif
+  return with_baseline(loop);
+}
+
+}  // namespace gabp::nodes

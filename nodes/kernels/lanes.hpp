@@ -1,0 +1,160 @@
+#pragma once
+
+#include <cstddef>
+
+#include "nodes/kernels/instruction_set.hpp"
+#include "nodes/kernels/slices.hpp"
+
+// Vectors pass only between functions that are inlined into one loop, so no calling convention is at stake.
+#pragma GCC diagnostic ignored "-Wpsabi"
+
+namespace gabp::nodes {
+
+template <class T>
+struct PackOf;
+template <>
+struct PackOf<float> {
+  using Type [[gnu::vector_size(lanes * sizeof(float))]] = float;
+};
+template <>
+struct PackOf<double> {
+  using Type [[gnu::vector_size(lanes * sizeof(double))]] = double;
+};
+
+/// One number for each lane.
+template <class T>
+using Pack = typename PackOf<T>::Type;
+
+template <class T>
+struct [[gnu::packed]] Unaligned {
+  Pack<T> pack;
+};
+
+/// A kernel is written once, over either of these: all the lanes of a slice at once, or one of them.
+struct AllLanes {
+  int slice;
+
+  [[nodiscard]] std::size_t slot() const { return std::size_t{lanes} * slice; }
+
+  template <class Real, class T>
+  Pack<Real> load(const T* vector) const {
+    return __builtin_convertvector(reinterpret_cast<const Unaligned<T>*>(vector + slot())->pack, Pack<Real>);
+  }
+  template <class T, class Values>
+  void store(T* vector, const Values& values) const {
+    reinterpret_cast<Unaligned<T>*>(vector + slot())->pack = __builtin_convertvector(values, Pack<T>);
+  }
+  template <class Real>
+  static Pack<Real> gather(const Real* x, const int* at) {
+    static_assert(lanes == 8);
+    return Pack<Real>{x[at[0]], x[at[1]], x[at[2]], x[at[3]], x[at[4]], x[at[5]], x[at[6]], x[at[7]]};
+  }
+  template <class Real>
+  Pack<Real> load_through(const Real* x, const int* map) const {
+    return gather(x, map + slot());
+  }
+  template <class Real>
+  void add_through(Real* x, const int* map, const Pack<Real>& values) const {
+    for (int lane = 0; lane < lanes; ++lane) x[map[slot() + lane]] += values[lane];
+  }
+
+  /// The part's entries times `x`.
+  template <class Real>
+  Pack<Real> product(const Part& part, const Buffer<Real>& entries, const Real* x) const {
+    const Part::Start start = part.starts[slice];
+    const Part::Start end = part.starts[slice + 1];
+    const auto* values = reinterpret_cast<const Unaligned<Real>*>(entries.data() + start.value);
+    const int* index = part.indices.data() + start.index;
+    const int* last = part.indices.data() + end.index;
+    Pack<Real> sum{};
+    if (end.index - start.index == end.value - start.value) {
+      for (; index != last; index += lanes) sum += values++->pack * gather(x, index);
+    } else {
+      for (; index != last; ++index) sum += values++->pack * reinterpret_cast<const Unaligned<Real>*>(x + *index)->pack;
+    }
+    return sum;
+  }
+};
+
+struct OneLane {
+  int slice;
+  int lane;
+
+  [[nodiscard]] std::size_t slot() const { return std::size_t{lanes} * slice + lane; }
+
+  template <class Real, class T>
+  Real load(const T* vector) const {
+    return static_cast<Real>(vector[slot()]);
+  }
+  template <class T, class Value>
+  void store(T* vector, Value value) const {
+    vector[slot()] = static_cast<T>(value);
+  }
+  template <class Real>
+  Real load_through(const Real* x, const int* map) const {
+    return x[map[slot()]];
+  }
+  template <class Real>
+  void add_through(Real* x, const int* map, Real value) const {
+    x[map[slot()]] += value;
+  }
+
+  template <class Real>
+  Real product(const Part& part, const Buffer<Real>& entries, const Real* x) const {
+    const Real* values = entries.data() + part.starts[slice].value;
+    const int* offsets = part.indices.data() + part.starts[slice].index;
+    const int* indices = offsets + lanes + 1;
+    Real even = 0;
+    Real odd = 0;
+    int k = offsets[lane];
+    for (; k + 1 < offsets[lane + 1]; k += 2) {
+      even += values[k] * x[indices[k]];
+      odd += values[k + 1] * x[indices[k + 1]];
+    }
+    if (k < offsets[lane + 1]) even += values[k] * x[indices[k]];
+    return even + odd;
+  }
+};
+
+/// A sum of products in double precision, from packs and single numbers alike.
+class Dot {
+ public:
+  void add(double a, double b) { single_ += a * b; }
+  void add(const Pack<double>& a, const Pack<double>& b) { packed_ += a * b; }
+  void add(const Pack<float>& a, const Pack<float>& b) {
+    add(__builtin_convertvector(a, Pack<double>), __builtin_convertvector(b, Pack<double>));
+  }
+  [[nodiscard]] double total() const {
+    double sum = single_;
+    for (int lane = 0; lane < lanes; ++lane) sum += packed_[lane];
+    return sum;
+  }
+
+ private:
+  Pack<double> packed_{};
+  double single_ = 0;
+};
+
+template <class Kernel>
+void forward_over(const Slices& slices, Kernel kernel) {
+  for (int slice = 0; slice < slices.count; ++slice) {
+    if (slices.sequential[slice] == 0) {
+      kernel(AllLanes{slice});
+    } else {
+      for (int lane = 0; lane < lanes; ++lane) kernel(OneLane{slice, lane});
+    }
+  }
+}
+
+template <class Kernel>
+void backward_over(const Slices& slices, Kernel kernel) {
+  for (int slice = slices.count - 1; slice >= 0; --slice) {
+    if (slices.sequential[slice] == 0) {
+      kernel(AllLanes{slice});
+    } else {
+      for (int lane = lanes - 1; lane >= 0; --lane) kernel(OneLane{slice, lane});
+    }
+  }
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <utility>
+
+#include "nodes/kernels/slices.hpp"
+#include "nodes/rows/halo.hpp"
+
+namespace gabp::nodes {
+
+/// An actor's rows of one level, laid out for the kernels.
+template <class Real>
+struct SlicedRows {
+  SlicedRows(const Rows& rows, Halo by_row) : halo{std::move(by_row)} {
+    slices = make_slices(rows, static_cast<int>(halo.ghosts.size()), entries);
+    for (int& row : halo.boundary) row = slices.slot_of_row[row];
+  }
+
+  Slices slices;
+  Entries<Real> entries;
+  /// Its boundary lists slots, not rows.
+  Halo halo;
+};
+
+}  // namespace gabp::nodes

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <map>
+#include <utility>
+
+#include "nodes/messaging/context.hpp"
+
+namespace gabp::nodes {
+
+/// How far A_ij and A_ji are from the values that the node was set up with.
+struct Edit {
+  double change = 0;
+  double mirror_change = 0;
+};
+
+/// By own row, counted from 0, and column, counted across all actors. Like the rows, the pattern is symmetric.
+using Edits = std::map<std::pair<int, int>, Edit>;
+
+void record_edits(const v1::Edits& message, const Context& context, Edits& edits);
+
+}  // namespace gabp::nodes

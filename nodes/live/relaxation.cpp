@@ -1,0 +1,180 @@
+#include "nodes/live/relaxation.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace gabp::nodes {
+namespace {
+
+constexpr double largest_weight = 1.6;
+
+/// Young's weight, with the row's dominance standing in for the Jacobi iteration's radius.
+double over_relaxation(double diagonal, double others) {
+  const double radius = std::min(1.0, others / std::abs(diagonal));
+  return std::min(largest_weight, 2 / (1 + std::sqrt(1 - radius * radius)));
+}
+
+}  // namespace
+
+Relaxation::Relaxation(Context& context, const Rows& rows, const Halo& halo, const Edits& edits)
+    : context_{&context}, rows_{&rows}, halo_{&halo}, edits_{&edits}, own_cells_(rows.count(), -1) {}
+
+int Relaxation::cell_of(int row) {
+  const int own = row - context_->first_row();
+  const bool is_own = own >= 0 && own < rows_->count();
+  int& cell = is_own ? own_cells_[own] : foreign_cells_.try_emplace(row, -1).first->second;
+  if (cell >= 0) return cell;
+  Cell fresh{.threshold = terms_.threshold(), .row = row, .own = is_own};
+  if (is_own && !rows_->weights.empty()) fresh.threshold /= std::abs(rows_->weights[own]);
+  if (is_own && !rows_->guards.empty()) {
+    fresh.threshold = std::min(fresh.threshold, terms_.guard_threshold() / std::abs(rows_->guards[own]));
+  }
+  cells_.push_back(fresh);
+  return cell = static_cast<int>(cells_.size()) - 1;
+}
+
+void Relaxation::connect(int cell) {
+  const int first = context_->first_row();
+  const int row = cells_[cell].row - first;
+  const auto first_link = static_cast<int>(links_.size());
+  double diagonal = rows_->diagonal[row];
+  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
+    const int column = rows_->columns[k];
+    const int other = column < rows_->count() ? first + column : halo_->ghosts[column - rows_->count()];
+    links_.push_back({cell_of(other), rows_->mirror_values()[k]});
+  }
+  for (auto edit = edits_->lower_bound({row, 0}); edit != edits_->end() && edit->first.first == row; ++edit) {
+    if (edit->first.second == first + row) {
+      diagonal += edit->second.change;
+    } else {
+      links_.push_back({cell_of(edit->first.second), edit->second.mirror_change});
+    }
+  }
+  double others = 0;
+  bool interior = true;
+  for (auto link = links_.begin() + first_link; link != links_.end(); ++link) {
+    others += std::abs(link->value);
+    interior = interior && cells_[link->target].own;
+  }
+  // Rows on either side of a boundary move at the same time, which over-relaxation does not survive.
+  const double weight = terms_.over_relax() && interior ? over_relaxation(diagonal, others) : 1;
+  links_.push_back({cell, diagonal});
+  cells_[cell].gain = weight / diagonal;
+  cells_[cell].first_link = first_link;
+  cells_[cell].end_link = static_cast<int>(links_.size());
+}
+
+void Relaxation::add_residual(int cell, double residual) {
+  Cell& target = cells_[cell];
+  target.residual += residual;
+  if (target.queued || std::abs(target.residual) <= target.threshold || !target.own) return;
+  target.queued = true;
+  queue_.push_back(cell);
+}
+
+void Relaxation::on_push(int from, const v1::Push& push) {
+  require(push.rows_size() == push.residuals_size(), "the parts of a push differ in length");
+  if (push.epoch() != terms_.epoch()) {
+    require(!engaged_, "a new update began before the last had settled");
+    for (const Cell& cell : cells_) {
+      if (cell.own) own_cells_[cell.row - context_->first_row()] = -1;
+    }
+    foreign_cells_.clear();
+    cells_.clear();
+    links_.clear();
+    spent_ = 0;
+    terms_ = push;
+    terms_.clear_rows();
+    terms_.clear_residuals();
+  }
+  for (int k = 0; k < push.rows_size(); ++k) {
+    const int row = push.rows(k);
+    require(row >= context_->first_row() && row - context_->first_row() < rows_->count(), "a push is out of range");
+    add_residual(cell_of(row), push.residuals(k));
+  }
+  if (engaged_) {
+    answer(from, {});
+    return;
+  }
+  engaged_ = true;
+  waker_ = from;
+  answer_if_idle();
+}
+
+void Relaxation::on_settled(const v1::Settled& settled) {
+  require(unanswered_ > 0, "an answer came to no push");
+  --unanswered_;
+  findings_.mutable_rows()->MergeFrom(settled.rows());
+  findings_.mutable_changes()->MergeFrom(settled.changes());
+  findings_.set_spread(findings_.spread() || settled.spread());
+  findings_.set_sweeps(std::max(findings_.sweeps(), settled.sweeps()));
+  context_->mailbox.traffic.messages += std::clamp<std::int64_t>(settled.messages(), 0, 1LL << 40);
+  context_->mailbox.traffic.bytes += std::clamp<std::int64_t>(settled.bytes(), 0, 1LL << 40);
+  answer_if_idle();
+}
+
+void Relaxation::sweep() {
+  ++sweeps_;
+  sweeping_.swap(queue_);
+  spent_ += std::ssize(sweeping_);
+  if (spent_ > terms_.budget()) findings_.set_spread(true);
+  for (const int awake : sweeping_) {
+    cells_[awake].queued = false;
+    if (findings_.spread() || std::abs(cells_[awake].residual) <= cells_[awake].threshold) continue;
+    if (cells_[awake].first_link < 0) connect(awake);
+    Cell& cell = cells_[awake];
+    const double step = cell.gain * cell.residual;
+    if (!std::isfinite(step)) {
+      findings_.set_spread(true);
+      continue;
+    }
+    cell.change += step;
+    for (int k = cell.first_link; k < cell.end_link; ++k) add_residual(links_[k].target, -links_[k].value * step);
+  }
+  sweeping_.clear();
+  if (!findings_.spread()) push_to_neighbours();
+  answer_if_idle();
+}
+
+void Relaxation::push_to_neighbours() {
+  std::map<int, v1::Command> pushes;
+  for (const auto& [row, cell] : foreign_cells_) {
+    if (cells_[cell].residual == 0) continue;
+    v1::Command& command = pushes[owner_of(context_->plan, row)];
+    if (!command.has_push()) *command.mutable_push() = terms_;
+    command.mutable_push()->add_rows(row);
+    command.mutable_push()->add_residuals(std::exchange(cells_[cell].residual, 0));
+  }
+  for (const auto& [actor, command] : pushes) context_->mailbox.send(actor, v1::CHANNEL_COMMAND, command);
+  unanswered_ += static_cast<int>(pushes.size());
+}
+
+void Relaxation::answer_if_idle() {
+  if (busy() || unanswered_ > 0) return;
+  for (Cell& cell : cells_) {
+    if (cell.change == 0) continue;
+    findings_.add_rows(cell.row);
+    findings_.add_changes(std::exchange(cell.change, 0));
+  }
+  const Traffic traffic = std::exchange(context_->mailbox.traffic, {});
+  findings_.set_messages(traffic.messages);
+  findings_.set_bytes(traffic.bytes);
+  findings_.set_sweeps(std::max(findings_.sweeps(), std::exchange(sweeps_, 0)));
+  engaged_ = false;
+  answer(waker_, std::exchange(findings_, {}));
+}
+
+void Relaxation::answer(int to, const v1::Settled& settled) {
+  if (to == coordinator) {
+    v1::Reply reply;
+    *reply.mutable_settled() = settled;
+    context_->reply(reply);
+  } else {
+    v1::Command command;
+    *command.mutable_settled() = settled;
+    context_->mailbox.send(to, v1::CHANNEL_COMMAND, command);
+  }
+}
+
+}  // namespace gabp::nodes

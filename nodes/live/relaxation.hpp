@@ -1,0 +1,69 @@
+#pragma once
+
+#include <map>
+#include <vector>
+
+#include "nodes/live/edits.hpp"
+#include "nodes/rows/halo.hpp"
+
+namespace gabp::nodes {
+
+/// Absorbs a local change. A row wakes when its residual passes a threshold, moves its mean to clear it, and
+/// so passes residual on to its neighbours, here or in other actors. Every push is answered, and the one that
+/// woke the actor last of all, so the coordinator's own are answered exactly when everything is asleep again.
+class Relaxation {
+ public:
+  Relaxation(Context& context, const Rows& rows, const Halo& halo, const Edits& edits);
+
+  void on_push(int from, const v1::Push& push);
+  void on_settled(const v1::Settled& settled);
+
+  [[nodiscard]] bool busy() const { return !queue_.empty(); }
+  /// Relaxes the rows that are awake.
+  void sweep();
+
+ private:
+  struct Link {
+    int target;
+    double value;
+  };
+  /// A row that the change has reached: an own one, or another actor's, whose residual waits to be pushed.
+  struct Cell {
+    double residual = 0;
+    double threshold = 0;
+    double change = 0;
+    double gain = 0;
+    int row = 0;
+    int first_link = -1;
+    int end_link = -1;
+    bool queued = false;
+    bool own = false;
+  };
+
+  int cell_of(int row);
+  void connect(int cell);
+  void add_residual(int cell, double residual);
+  void push_to_neighbours();
+  void answer_if_idle();
+  void answer(int to, const v1::Settled& settled);
+
+  Context* context_;
+  const Rows* rows_;
+  const Halo* halo_;
+  const Edits* edits_;
+  v1::Push terms_;
+  std::int64_t spent_ = 0;
+  Buffer<int> own_cells_;
+  std::map<int, int> foreign_cells_;
+  std::vector<Cell> cells_;
+  std::vector<Link> links_;
+  std::vector<int> queue_;
+  std::vector<int> sweeping_;
+  bool engaged_ = false;
+  int waker_ = coordinator;
+  int unanswered_ = 0;
+  std::int64_t sweeps_ = 0;
+  v1::Settled findings_;
+};
+
+}  // namespace gabp::nodes

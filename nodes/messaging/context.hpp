@@ -1,0 +1,39 @@
+#pragma once
+
+#include <span>
+
+#include "gabp/v1/control.pb.h"
+#include "nodes/messaging/mailbox.hpp"
+#include "nodes/messaging/tally.hpp"
+
+namespace gabp::nodes {
+
+/// A node's place in its job.
+struct Context {
+  Mailbox mailbox;
+  const v1::Plan& plan;
+  /// The coordinator asks one node; the next sum over all actors tells the others.
+  bool stop_requested = false;
+  bool checkpoint_requested = false;
+
+  [[nodiscard]] Team everyone() const { return {plan.starts_size() - 1, 1}; }
+  [[nodiscard]] int first_row() const { return plan.starts(mailbox.self()); }
+  void reply(const v1::Reply& message) { mailbox.send(coordinator, v1::CHANNEL_REPLY, message); }
+
+  /// Sends the coordinator this node's part of the answer, or of a checkpoint.
+  template <class Source>
+  void send_estimate(bool checkpoint, int count, Source value_at) {
+    v1::Reply message;
+    v1::Segment& segment = checkpoint ? *message.mutable_checkpoint() : *message.mutable_answer();
+    for (int first = 0; first < count; first += segment_length) {
+      const int length = std::min(segment_length, count - first);
+      segment.Clear();
+      segment.set_offset(first);
+      double* values = extend(*segment.mutable_values(), length);
+      for (int k = 0; k < length; ++k) values[k] = value_at(first + k);
+      reply(message);
+    }
+  }
+};
+
+}  // namespace gabp::nodes

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <span>
+#include <stdexcept>
+#include <string>
+
+#include "gabp/v1/nodes.pb.h"
+
+namespace gabp::nodes {
+
+/// The coordinator's address; node actors count from 0.
+inline constexpr int coordinator = -1;
+
+/// Vectors travel in pieces of this many values, which stay in the cache.
+inline constexpr int segment_length = 1 << 14;
+
+/// One Protobuf-encoded message on its way.
+struct Letter {
+  int from = coordinator;
+  int to = coordinator;
+  v1::Channel channel = v1::CHANNEL_COMMAND;
+  std::string body;
+};
+
+/// Carries letters, in order between any two actors, to this process or another.
+class Post {
+ public:
+  virtual ~Post() = default;
+  virtual void send(Letter letter) = 0;
+};
+
+/// A message does not fit the protocol or the receiver's rows. It ends the job, not the process.
+class ProtocolError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+inline void require(bool holds, const char* fault) {
+  if (!holds) throw ProtocolError{fault};
+}
+
+/// This thread's empty message of a type. Reuse saves allocations; do not hold it across a wait.
+template <class Message>
+Message& blank() {
+  thread_local Message message;
+  message.Clear();
+  return message;
+}
+
+/// Valid until this thread next decodes a message of the same type.
+template <class Message>
+const Message& decode(const std::string& body) {
+  thread_local Message message;
+  require(message.ParseFromString(body), "a message cannot be decoded");
+  return message;
+}
+
+/// Makes room for `count` more numbers in a repeated field, and returns the first.
+template <class T>
+T* extend(google::protobuf::RepeatedField<T>& field, std::size_t count) {
+  field.Reserve(field.size() + static_cast<int>(count));
+  return count == 0 ? nullptr : field.AddNAlreadyReserved(static_cast<int>(count));
+}
+
+template <class T>
+void append(google::protobuf::RepeatedField<T>& field, std::span<const T> values) {
+  std::copy(values.begin(), values.end(), extend(field, values.size()));
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,48 @@
+#include "nodes/messaging/mailbox.hpp"
+
+#include <utility>
+
+namespace gabp::nodes {
+
+void Mailbox::send(int to, v1::Channel channel, const google::protobuf::MessageLite& message) {
+  send_encoded(to, channel, to == coordinator ? message.SerializeAsString() : encode(message));
+}
+
+void Mailbox::send_encoded(int to, v1::Channel channel, std::string body) {
+  post_->send({self_, to, channel, std::move(body)});
+}
+
+std::string Mailbox::encode(const google::protobuf::MessageLite& message) {
+  std::string body = message.SerializeAsString();
+  ++traffic.messages;
+  traffic.bytes += std::ssize(body);
+  return body;
+}
+
+void Mailbox::deliver(Letter letter) {
+  letters_.emplace(key(letter.from, letter.channel), std::move(letter.body));
+  if (waiting_) std::exchange(waiting_, nullptr).resume();
+}
+
+std::string Mailbox::take(int from, v1::Channel channel) {
+  return std::move(letters_.extract(letters_.lower_bound(key(from, channel))).mapped());
+}
+
+std::optional<Letter> Mailbox::take_any(v1::Channel channel) {
+  const auto found = letters_.lower_bound(key(0, channel));
+  if (found == letters_.end() || found->first > key(coordinator, channel)) return std::nullopt;
+  auto entry = letters_.extract(found);
+  return Letter{static_cast<std::int32_t>(entry.key()), self_, channel, std::move(entry.mapped())};
+}
+
+Task Mailbox::wait_for(int from, v1::Channel channel) {
+  while (!has(from, channel)) co_await news();
+}
+
+Task Mailbox::catch_up() {
+  send_encoded(self_, v1::CHANNEL_WAKE, {});
+  while (!has(self_, v1::CHANNEL_WAKE)) co_await news();
+  take(self_, v1::CHANNEL_WAKE);
+}
+
+}  // namespace gabp::nodes

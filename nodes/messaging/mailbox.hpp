@@ -1,0 +1,62 @@
+#pragma once
+
+#include <coroutine>
+#include <cstdint>
+#include <map>
+#include <optional>
+
+#include "nodes/messaging/letter.hpp"
+#include "nodes/support/task.hpp"
+
+namespace gabp::nodes {
+
+struct Traffic {
+  std::int64_t messages = 0;
+  std::int64_t bytes = 0;
+};
+
+/// Keeps a node's letters until its program asks for them, and sends the node's own.
+class Mailbox {
+ public:
+  Mailbox(int self, Post& post) : self_{self}, post_{&post} {}
+
+  [[nodiscard]] int self() const { return self_; }
+
+  void send(int to, v1::Channel channel, const google::protobuf::MessageLite& message);
+  /// Sends bytes that `encode` made; a broadcast is encoded, and counted, once.
+  void send_encoded(int to, v1::Channel channel, std::string body);
+  std::string encode(const google::protobuf::MessageLite& message);
+
+  /// Files the letter, and lets the waiting program go on.
+  void deliver(Letter letter);
+
+  [[nodiscard]] bool has(int from, v1::Channel channel) const { return letters_.contains(key(from, channel)); }
+  /// The oldest such letter, which must be there.
+  std::string take(int from, v1::Channel channel);
+  std::optional<Letter> take_any(v1::Channel channel);
+
+  struct News : std::suspend_always {
+    Mailbox* mailbox;
+    void await_suspend(std::coroutine_handle<> program) const { mailbox->waiting_ = program; }
+  };
+  /// Waits for the next letter of any kind.
+  News news() { return {{}, this}; }
+  Task wait_for(int from, v1::Channel channel);
+  /// Lets in the letters that have reached the actor, without waiting for more.
+  Task catch_up();
+
+  /// What this node has encoded for other nodes.
+  Traffic traffic;
+
+ private:
+  static std::uint64_t key(int from, v1::Channel channel) {
+    return static_cast<std::uint64_t>(channel) << 32 | static_cast<std::uint32_t>(from);
+  }
+
+  int self_;
+  Post* post_;
+  std::multimap<std::uint64_t, std::string> letters_;
+  std::coroutine_handle<> waiting_;
+};
+
+}  // namespace gabp::nodes

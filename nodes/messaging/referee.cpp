@@ -1,0 +1,80 @@
+#include "nodes/messaging/referee.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace gabp::nodes {
+namespace {
+
+// Only the first actor is asked to stop or to checkpoint, so one sum can carry both and count zero pivots.
+constexpr std::int64_t stop_flag = 1;
+constexpr std::int64_t checkpoint_flag = 2;
+constexpr std::int64_t zero_pivot_flag = 4;
+
+// No digit of the best iterate survives growth by this much.
+constexpr double hopeless_growth = 1e18;
+constexpr double clear_growth = 1e3;
+
+}  // namespace
+
+void Referee::fill(std::span<double> values, Norms norms, bool zero_pivot) {
+  values[plain] = norms.plain;
+  values[guarded] = norms.guarded;
+  values[messages] = static_cast<double>(context_->mailbox.traffic.messages);
+  values[requests] = static_cast<double>((std::exchange(context_->stop_requested, false) ? stop_flag : 0) +
+                                         (std::exchange(context_->checkpoint_requested, false) ? checkpoint_flag : 0) +
+                                         (zero_pivot ? zero_pivot_flag : 0));
+}
+
+double Referee::distance(Norms norms) const {
+  if (!std::isfinite(norms.plain + norms.guarded)) return infinity;
+  const double plain_distance = std::sqrt(norms.plain) / solve_->target();
+  if (norms.guarded == 0) return plain_distance;
+  return std::max(plain_distance, std::sqrt(norms.guarded) / solve_->guard_target());
+}
+
+bool Referee::stalled() {
+  window_best_ = std::min(window_best_, latest_);
+  if (iterations_ % solve_->patience() != 0) return false;
+  poor_windows_ = window_best_ * solve_->gain() > earlier_window_best_ ? poor_windows_ + 1 : 0;
+  // A good window after a poor one counts only if it makes up for it; noise would go on forever.
+  if (poor_windows_ == 0) earlier_window_best_ = window_best_;
+  window_best_ = infinity;
+  return poor_windows_ >= 2;
+}
+
+void Referee::judge(std::span<const double> totals) {
+  require(totals[requests] >= 0 && totals[requests] < 1e15 && totals[messages] >= 0 && totals[messages] < 1e18,
+          "a count is out of range");
+  ++iterations_;
+  const double now = distance({totals[plain], totals[guarded]});
+  shrinking_ = now < latest_ && iterations_ > 1;
+  latest_ = now;
+  best_ = std::min(best_, now);
+  const auto flags = static_cast<std::int64_t>(totals[requests]);
+  checkpoint_due_ = (flags & checkpoint_flag) != 0;
+
+  if (now <= 1) {
+    outcome_ = v1::OUTCOME_REACHED;
+  } else if (flags >= zero_pivot_flag) {
+    outcome_ = v1::OUTCOME_ZERO_PIVOT;
+  } else if (now == infinity || now > hopeless_growth * best_) {
+    outcome_ = v1::OUTCOME_DIVERGED;
+  } else if ((flags & stop_flag) != 0) {
+    outcome_ = v1::OUTCOME_STOPPED;
+  } else if (iterations_ >= solve_->max_iterations()) {
+    outcome_ = v1::OUTCOME_ITERATION_LIMIT;
+  } else if (stalled()) {
+    outcome_ = now > clear_growth * best_ ? v1::OUTCOME_DIVERGED : v1::OUTCOME_STAGNATED;
+  }
+
+  if (context_->mailbox.self() != 0 || now == infinity) return;
+  v1::Reply reply;
+  reply.mutable_progress()->set_iteration(iterations_);
+  reply.mutable_progress()->set_residual(std::sqrt(totals[plain]));
+  reply.mutable_progress()->set_messages(static_cast<std::int64_t>(totals[messages]));
+  context_->reply(reply);
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,106 @@
+#include "nodes/multilevel/coarsening.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "nodes/multilevel/galerkin.hpp"
+
+namespace gabp::nodes {
+namespace {
+
+// Keeping more than this share of the rows is no progress.
+constexpr double stalled_share = 0.7;
+
+Team next_team(Team team, double rows, int gather_rows, bool stalled) {
+  // Aggregates do not cross actors, so only merging actors can help where pairing has stalled.
+  if (stalled && team.size() > 1) team.stride *= 2;
+  while (team.size() > 1 && (rows <= coarsest_rows || rows < static_cast<double>(gather_rows) * team.size())) {
+    team.stride *= 2;
+  }
+  return team;
+}
+
+void send_number(Mailbox& mailbox, int to, int number) {
+  send_values<int>(mailbox, to, 1, [number](std::size_t) { return number; });
+}
+
+void send_rows(Mailbox& mailbox, int to, const Rows& rows) {
+  for (int row = 0; row < rows.count();) {
+    v1::Rows chunk;
+    row = encode_chunk(rows, row, chunk);
+    mailbox.send(to, v1::CHANNEL_COARSE_ROWS, chunk);
+  }
+}
+
+void append_rows(const std::string& body, const v1::Plan& plan, Rows& rows) {
+  v1::Rows chunk;
+  require(chunk.ParseFromString(body), "coarse rows cannot be decoded");
+  append_chunk(chunk, row_count(plan), rows);
+}
+
+/// Finds where this actor's aggregates start among those of its leader.
+Task number_aggregates(Context& context, Team team, Coarsening& next, int& first) {
+  Mailbox& mailbox = context.mailbox;
+  const int leader = next.team.leader_of(mailbox.self());
+  if (leader != mailbox.self()) {
+    send_number(mailbox, leader, next.aggregates.count);
+    co_await receive_values(mailbox, leader, std::span(&first, 1));
+    require(first >= 0 && first <= row_count(context.plan) - context.plan.starts(leader) - next.aggregates.count,
+            "a coarse row is out of range");
+    co_return;
+  }
+  int total = next.aggregates.count;
+  const int end = std::min(leader + next.team.stride, team.actors);
+  for (int actor = leader + team.stride; actor < end; actor += team.stride) {
+    int count = 0;
+    co_await receive_values(mailbox, actor, std::span(&count, 1));
+    require(count >= 0 && count <= context.plan.starts(end) - context.first_row() - total, "too many coarse rows");
+    send_number(mailbox, actor, total);
+    next.followers.push_back({actor, total, count});
+    total += count;
+  }
+}
+
+}  // namespace
+
+Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Coarsening& next) {
+  Mailbox& mailbox = context.mailbox;
+  next.aggregates = aggregate(rows, false);
+  if (team.size() == 1 && next.aggregates.count > stalled_share * rows.count()) next.aggregates = aggregate(rows, true);
+  std::array<double, 2> totals{static_cast<double>(next.aggregates.count), static_cast<double>(rows.count())};
+  co_await add_up(mailbox, team, totals);
+  const bool stalled = totals[0] > stalled_share * totals[1];
+  next.total_rows = stalled && team.size() == 1 && totals[0] > coarsest_rows ? 0 : totals[0];
+  if (next.total_rows == 0) co_return;
+  next.team = next_team(team, next.total_rows, context.plan.gather_rows(), stalled);
+
+  const int leader = next.team.leader_of(mailbox.self());
+  int first = 0;
+  co_await number_aggregates(context, team, next, first);
+  first += context.plan.starts(leader);
+  for (const auto& neighbour : halo.neighbours) {
+    const auto boundary = halo.boundary_for(neighbour);
+    send_values<int>(mailbox, neighbour.actor, boundary.size(), [&](std::size_t k) {
+      const int parent = next.aggregates.of_row[boundary[k]];
+      return parent < 0 ? parent : first + parent;
+    });
+  }
+  Buffer<int> ghost_parents(halo.ghosts.size());
+  co_await receive_ghosts(mailbox, halo, ghost_parents.data());
+  require(std::all_of(ghost_parents.begin(), ghost_parents.end(),
+                      [&](int parent) { return parent < row_count(context.plan); }),
+          "a coarse row is out of range");
+
+  next.rows = sum_over_aggregates(rows, next.aggregates, first, ghost_parents);
+  if (leader != mailbox.self()) send_rows(mailbox, leader, std::exchange(next.rows, {}));
+  for (const Follower& follower : next.followers) {
+    while (next.rows.count() < follower.first + follower.count) {
+      co_await mailbox.wait_for(follower.actor, v1::CHANNEL_COARSE_ROWS);
+      append_rows(mailbox.take(follower.actor, v1::CHANNEL_COARSE_ROWS), context.plan, next.rows);
+    }
+    require(next.rows.count() == follower.first + follower.count, "too many coarse rows");
+  }
+  check_complete(next.rows, context.plan.symmetric());
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,155 @@
+#include "nodes/multilevel/hierarchy.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "nodes/beliefs/precisions.hpp"
+#include "nodes/multilevel/cycle.hpp"
+#include "nodes/multilevel/dense_inverse.hpp"
+
+namespace gabp::nodes {
+namespace {
+
+// Each level's work over all its visits may be at most this share of the allowance of the level above.
+double knob(const char* name, double fallback) { const char* v = getenv(name); return v ? atof(v) : fallback; }
+const double work_decay = knob("K_DECAY", 0.8);
+// What a visit costs however small the level, in entries.
+constexpr double visit_overhead = 2000;
+
+template <class Real>
+class Hierarchy final : public Preconditioner {
+ public:
+  explicit Hierarchy(Context& context) : context_{&context} {}
+
+  Task apply(const double* r, double* z) override { return cycle(*context_, finest_, r, z); }
+
+  void reset() override {
+    for (Level<Real>* level = &finest_; level != nullptr; level = level->coarser.get()) {
+      for (Buffer<Real>* vector : {&level->mean, &level->scratch, &level->correction, &level->second_correction}) {
+        std::fill(vector->begin(), vector->end(), 0);
+      }
+    }
+  }
+
+  [[nodiscard]] int levels() const override {
+    int count = 0;
+    for (const Level<Real>* level = &finest_; level != nullptr; level = level->coarser.get()) ++count;
+    return count;
+  }
+
+  Task build(const Rows& rows, const Halo& halo, const SlicedRows<double>& finest) {
+    finest_.team = context_->everyone();
+    finest_.slices = &finest.slices;
+    finest_.halo = &finest.halo;
+    if constexpr (std::is_same_v<Real, double>) {
+      finest_.entries = &finest.entries;
+    } else {
+      const auto narrowed = [](const Buffer<double>& values) { return Buffer<Real>(values.begin(), values.end()); };
+      const Entries<double>& exact = finest.entries;
+      narrowed_ = {narrowed(exact.lower), narrowed(exact.upper), narrowed(exact.outer), narrowed(exact.diagonal)};
+      finest_.entries = &narrowed_;
+    }
+    prepare_sweep(finest_, rows);
+    if (context_->plan.structure() != v1::STRUCTURE_MULTILEVEL) co_return;
+    std::array<double, 1> work{work_of(rows)};
+    co_await add_up(context_->mailbox, finest_.team, work);
+    co_await descend(finest_, rows, halo, work[0]);
+  }
+
+ private:
+  static double work_of(const Rows& rows) { return static_cast<double>(rows.columns.size()) + 2.0 * rows.count(); }
+
+  void prepare_sweep(Level<Real>& level, const Rows& rows) {
+    level.variances = level.slices->template arrange<Real>(settle_variances(rows, context_->plan));
+    level.mean.assign(level.slices->vector_size(), 0);
+  }
+
+  /// Builds all that lies below `level`. `allowance` is the work that one visit to it may cost.
+  Task descend(Level<Real>& level, const Rows& rows, const Halo& halo, double allowance) {
+    Coarsening next;
+    co_await coarsen(*context_, level.team, rows, halo, next);
+    if (next.total_rows == 0) co_return;
+    level.coarsened = true;
+    level.scratch.assign(level.slices->vector_size(), 0);
+    level.leader = next.team.leader_of(context_->mailbox.self());
+    level.followers = std::move(next.followers);
+    if (level.leader != context_->mailbox.self()) {
+      level.outbound.assign(next.aggregates.count + 1, 0);
+      link(level, next.aggregates, next.aggregates.count);
+      co_return;
+    }
+
+    level.coarser = std::make_unique<Level<Real>>();
+    Level<Real>& coarser = *level.coarser;
+    coarser.team = next.team;
+    const Halo coarse_halo = localize(next.rows, context_->plan, next.team, level.leader);
+    const bool last = next.total_rows <= coarsest_rows;
+    const std::size_t size = last ? invert(coarser, next.rows) : lay_out(coarser, next.rows, coarse_halo);
+    coarser.residual.assign(size + 1, 0);
+    coarser.correction.assign(size + 1, 0);
+    link(level, next.aggregates, static_cast<int>(size));
+    if (last) co_return;
+
+    std::array<double, 1> work{work_of(next.rows)};
+    co_await add_up(context_->mailbox, next.team, work);
+    allowance *= work_decay;
+    coarser.two_steps = 2 * (work[0] + visit_overhead) <= allowance;
+    if (getenv("K_LOG") && level.leader == 0) fprintf(stderr, "level rows %.0f work %.0f two %d team %d slots %d idx %zu val %zu\n", next.total_rows, work[0], coarser.two_steps, next.team.size(), coarser.slices->slots(), coarser.slices->lower.indices.size(), coarser.entries->lower.size());
+    if (coarser.two_steps) {
+      allowance /= 2;
+      for (auto* vector : {&coarser.product, &coarser.second_correction, &coarser.second_product}) vector->assign(size, 0);
+    }
+    co_await descend(coarser, next.rows, coarse_halo, allowance);
+  }
+
+  static std::size_t invert(Level<Real>& level, const Rows& rows) {
+    require(rows.count() > 0 && rows.count() <= coarsest_rows, "the coarsest level is not the size announced");
+    level.inverse = dense_inverse(rows);
+    level.inverse_rows = rows.count();
+    return rows.count();
+  }
+
+  std::size_t lay_out(Level<Real>& level, const Rows& rows, const Halo& halo) {
+    level.owned = std::make_unique<SlicedRows<Real>>(rows, halo);
+    level.slices = &level.owned->slices;
+    level.halo = &level.owned->halo;
+    level.entries = &level.owned->entries;
+    prepare_sweep(level, rows);
+    return level.slices->vector_size();
+  }
+
+  static void link(Level<Real>& level, Aggregates& aggregates, int spare) {
+    for (int& parent : aggregates.of_row) {
+      if (parent >= 0 && level.coarser) parent = level.coarser->slot_of(parent);
+      if (parent < 0) parent = spare;
+    }
+    level.parents = level.slices->template arrange<int>(aggregates.of_row, spare);
+    level.spare = spare;
+    aggregates = {};
+    for (const Follower& follower : level.followers) {
+      level.outbound.resize(std::max<std::size_t>(level.outbound.size(), follower.count));
+    }
+  }
+
+  Context* context_;
+  Entries<Real> narrowed_;
+  Level<Real> finest_;
+};
+
+template <class Real>
+Task build(Context& context, const Rows& rows, const Halo& halo, const SlicedRows<double>& finest,
+           std::unique_ptr<Preconditioner>& result) {
+  auto hierarchy = std::make_unique<Hierarchy<Real>>(context);
+  co_await hierarchy->build(rows, halo, finest);
+  result = std::move(hierarchy);
+}
+
+}  // namespace
+
+Task build_preconditioner(Context& context, const Rows& rows, const Halo& halo, const SlicedRows<double>& finest,
+                          std::unique_ptr<Preconditioner>& result) {
+  return context.plan.single_precision() ? build<float>(context, rows, halo, finest, result)
+                                         : build<double>(context, rows, halo, finest, result);
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,70 @@
+#include "nodes/rows/rows.hpp"
+
+#include <algorithm>
+
+#include "nodes/messaging/letter.hpp"
+
+namespace gabp::nodes {
+namespace {
+
+constexpr std::size_t chunk_size = 1 << 15;
+
+template <class T>
+void encode_part(const Buffer<T>& source, std::size_t first, std::size_t end,
+                 google::protobuf::RepeatedField<T>* field) {
+  if (!source.empty()) append(*field, std::span{source}.subspan(first, end - first));
+}
+
+template <class T>
+void append_part(const google::protobuf::RepeatedField<T>& field, Buffer<T>& target) {
+  target.insert(target.end(), field.begin(), field.end());
+}
+
+}  // namespace
+
+int encode_chunk(const Rows& rows, int first, v1::Rows& chunk) {
+  int end = first;
+  const Offset begin = rows.offsets[first];
+  for (; end < rows.count() && rows.offsets[end] - begin + (end - first) < chunk_size; ++end) {
+    chunk.add_lengths(rows.offsets[end + 1] - rows.offsets[end]);
+  }
+  encode_part(rows.columns, begin, rows.offsets[end], chunk.mutable_columns());
+  encode_part(rows.values, begin, rows.offsets[end], chunk.mutable_values());
+  encode_part(rows.mirrors, begin, rows.offsets[end], chunk.mutable_mirrors());
+  encode_part(rows.diagonal, first, end, chunk.mutable_diagonal());
+  encode_part(rows.weights, first, end, chunk.mutable_weights());
+  encode_part(rows.guards, first, end, chunk.mutable_guards());
+  return end;
+}
+
+void append_chunk(const v1::Rows& chunk, int columns, Rows& rows) {
+  std::int64_t entries = 0;
+  for (const Offset length : chunk.lengths()) entries += length;
+  const int count = chunk.lengths_size();
+  require(count > 0 && chunk.diagonal_size() == count && chunk.columns_size() == entries &&
+              chunk.values_size() == entries && chunk.mirrors_size() <= entries && chunk.weights_size() <= count &&
+              chunk.guards_size() <= count,
+          "the parts of a chunk of rows differ in length");
+  require(std::ssize(rows.columns) + entries <= max_entries_per_actor, "an actor has too many entries");
+  require(std::all_of(chunk.columns().begin(), chunk.columns().end(),
+                      [columns](int column) { return column >= 0 && column < columns; }),
+          "a column index is out of range");
+  for (const Offset length : chunk.lengths()) rows.offsets.push_back(rows.offsets.back() + length);
+  append_part(chunk.columns(), rows.columns);
+  append_part(chunk.values(), rows.values);
+  append_part(chunk.mirrors(), rows.mirrors);
+  append_part(chunk.diagonal(), rows.diagonal);
+  append_part(chunk.weights(), rows.weights);
+  append_part(chunk.guards(), rows.guards);
+}
+
+void check_complete(const Rows& rows, bool symmetric) {
+  const auto whole_or_absent = [&](const Buffer<double>& part) {
+    return part.empty() || part.size() == rows.diagonal.size();
+  };
+  require(rows.mirrors.size() == (symmetric ? 0 : rows.values.size()) && whole_or_absent(rows.weights) &&
+              whole_or_absent(rows.guards),
+          "some rows lack parts that others have");
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+
+#include "gabp/v1/nodes.pb.h"
+#include "nodes/support/buffer.hpp"
+
+namespace gabp::nodes {
+
+using Offset = std::uint32_t;
+
+/// With padding, positions must still fit an Offset.
+inline constexpr std::int64_t max_entries_per_actor = std::int64_t{1} << 29;
+
+/// An actor's rows, with the diagonal apart. If i has an entry for j, then j has one for i, perhaps zero.
+/// Columns are numbered across all actors until `localize` renumbers them.
+struct Rows {
+  Buffer<Offset> offsets{0};
+  Buffer<int> columns;
+  Buffer<double> values;
+  /// A_ji beside each A_ij; empty if the matrix is symmetric.
+  Buffer<double> mirrors;
+  Buffer<double> diagonal;
+  /// Factors that turn a row's residual into the user's units, and into units of the row's own size.
+  /// Either is empty where it would be the same for all rows.
+  Buffer<double> weights;
+  Buffer<double> guards;
+
+  [[nodiscard]] int count() const { return static_cast<int>(diagonal.size()); }
+  [[nodiscard]] const double* mirror_values() const { return mirrors.empty() ? values.data() : mirrors.data(); }
+};
+
+/// Encodes whole rows from `first` on, until the chunk is large enough; returns the next row.
+int encode_chunk(const Rows& rows, int first, v1::Rows& chunk);
+
+/// Appends a chunk, after checking that its parts agree and that its columns are below `columns`.
+void append_chunk(const v1::Rows& chunk, int columns, Rows& rows);
+
+/// Checks that the optional arrays are whole or absent, once all chunks are in.
+void check_complete(const Rows& rows, bool symmetric);
+
+}  // namespace gabp::nodes
