@@ -31,6 +31,13 @@ std::size_t past_huge_page(const void* address) {
 
 }  // namespace
 
+void prefer_huge_pages([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  const std::size_t lead = (huge_page - past_huge_page(block)) % huge_page;
+  if (bytes >= lead + huge_page) madvise(static_cast<char*>(block) + lead, (bytes - lead) / huge_page * huge_page, MADV_HUGEPAGE);
+#endif
+}
+
 void* allocate_block(std::size_t bytes) {
   if (bytes < aligned_from) return ::operator new(bytes);
   if (bytes < mapped_from) return ::operator new (bytes, std::align_val_t{cache_line});
@@ -41,9 +48,7 @@ void* allocate_block(std::size_t bytes) {
   char* start = static_cast<char*>(mapping) + lead;
   if (lead > 0) munmap(mapping, lead);
   munmap(start + size, huge_page - lead);
-#ifdef MADV_HUGEPAGE
-  madvise(start, size, MADV_HUGEPAGE);
-#endif
+  prefer_huge_pages(start, size);
   static std::atomic<std::size_t> blocks{0};
   return start + blocks++ % stagger_count * stagger_step;
 }

@@ -10,6 +10,8 @@ namespace gabp::nodes {
 /// Large blocks come from huge pages: faulting in small ones would cost as much as set-up itself.
 void* allocate_block(std::size_t bytes);
 void free_block(void* block, std::size_t bytes) noexcept;
+/// For memory from elsewhere that has not been touched yet.
+void prefer_huge_pages(void* block, std::size_t bytes);
 
 template <class T>
 struct BufferAllocator {

@@ -4,6 +4,8 @@
 
 namespace gabp::runtime {
 
+inline constexpr int most_threads = 1024;
+
 /// The cores that this process may run on.
 int available_cores();
 

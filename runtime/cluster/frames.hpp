@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "gabp/v1/cluster.pb.h"
+#include "nodes/messaging/letter.hpp"
+
+namespace gabp::runtime {
+
+inline constexpr std::uint32_t protocol_version = 1;
+inline constexpr double shortest_timeout = 1;
+inline constexpr double longest_timeout = 86400;
+
+std::string encode_frame(const v1::Frame& frame);
+v1::Frame frame_of(nodes::Letter letter);
+nodes::Letter letter_of(v1::Parcel& parcel);
+
+/// Cuts a stream of bytes into frames. Throws `ProtocolError` for anything else.
+class FrameReader {
+ public:
+  /// Where received bytes are appended.
+  std::string& buffer() { return buffer_; }
+  /// Reads the next frame if it is whole.
+  bool next(v1::Frame& frame);
+
+ private:
+  std::string buffer_;
+  std::size_t consumed_ = 0;
+  bool greeted_ = false;
+};
+
+/// Text from a peer, made safe for one line of a log or a terminal.
+std::string printable(std::string_view text);
+
+}  // namespace gabp::runtime

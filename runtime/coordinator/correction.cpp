@@ -1,0 +1,150 @@
+#include "runtime/coordinator/correction.hpp"
+
+#include <gabp/error.hpp>
+#include <tuple>
+
+namespace gabp::runtime {
+namespace {
+
+// The residual that a Krylov method carries along drifts a little from the true one.
+constexpr double krylov_margin = 0.95;
+// No run gains more than double precision holds; refinement goes on from there.
+constexpr double deepest_reduction = 1e-15;
+constexpr double augmented_reduction = 1e-2;
+
+}  // namespace
+
+Correction::Correction(const Inputs& inputs, Job& job, const Attempt& attempt)
+    : in_{inputs},
+      job_{&job},
+      attempt_{&attempt},
+      unit_{inputs.system.plain() ? job.layout().scaling.unit : std::abs(inputs.system.profile().unit())},
+      scale_{inverse_power_of_two(inputs.defect.norm())},
+      earlier_iterations_{inputs.report.iterations},
+      incoming_(job.layout().graph.rows()) {
+  if (in_.system.plain()) return;
+  form_ = in_.system.least_squares() ? Form::gradient : Form::least_norm;
+  if (attempt.setup.structure == v1::STRUCTURE_BELIEFS) form_ = Form::augmented;
+}
+
+double Correction::right_side(Index user_row) const {
+  const auto unknowns = static_cast<Index>(in_.x.size());
+  const auto defect = in_.defect.values();
+  switch (form_) {
+    case Form::plain:
+      return scale_ * defect[user_row] * job_->layout().row_scale(user_row);
+    case Form::gradient:
+      return user_row < unknowns ? scale_ * defect[user_row] : 0;
+    case Form::least_norm:
+      return user_row < unknowns ? 0 : scale_ * defect[user_row - unknowns];
+    case Form::augmented:
+      break;
+  }
+  // [d I, S'; S, -d I] (x, z) = (f, r) gives (S'S + d d I) x = S' r + d f.
+  if (in_.system.least_squares()) {
+    return user_row < unknowns ? scale_ * defect[user_row] / std::sqrt(attempt_->setup.shift) : 0;
+  }
+  return user_row < unknowns ? 0 : scale_ * defect[user_row - unknowns];
+}
+
+void Correction::set_targets(v1::Solve& solve) {
+  const Defect& defect = in_.defect;
+  const double margin = attempt_->setup.structure == v1::STRUCTURE_BELIEFS ? 1 : krylov_margin;
+  solve.set_target(scale_ * std::max(margin * defect.target(), deepest_reduction * defect.norm()));
+  solve.set_guard_target(scale_ * std::max(margin * defect.guarded_target(), deepest_reduction * defect.guarded_norm()));
+  relative_ = 1 / (scale_ * defect.reference_norm());
+  if (form_ == Form::least_norm && !in_.system.guards().empty()) {
+    solve.set_target(std::min(solve.target(), 0.1 * scale_ * defect.norm()));
+  }
+  if (form_ != Form::augmented) return;
+  const double root = std::sqrt(attempt_->setup.shift);
+  const double size = scale_ * defect.norm() / (in_.system.least_squares() ? root : 1);
+  solve.set_target(augmented_reduction * std::min(root, 1.0) * size);
+  relative_ = defect.relative() / size;
+}
+
+v1::Outcome Correction::run(std::int64_t max_iterations, bool checkpoints) {
+  v1::Solve solve = attempt_->solve;
+  solve.set_max_iterations(max_iterations);
+  set_targets(solve);
+  const Division& division = job_->layout().division;
+  const auto fill = [&](Index first, std::span<double> values) {
+    for (double& value : values) value = right_side(division.user_row(first++));
+  };
+  const v1::Done done = job_->run(solve, fill, *this, checkpoints);
+  in_.report.iterations = earlier_iterations_ + done.iterations();
+  release_sweeps(done.iterations());
+  return done.outcome();
+}
+
+void Correction::on_progress(const v1::Progress& progress) {
+  in_.report.iterations = earlier_iterations_ + progress.iteration();
+  release_sweeps(progress.iteration());
+  in_.watch.announce(in_.report.iterations, relative_ * progress.residual(), in_.report.messages + progress.messages());
+}
+
+double Correction::step(Index user_row, double value) const {
+  return value * job_->layout().column_scale(user_row) / scale_ * unit_;
+}
+
+void Correction::on_estimate(Index first_row, std::span<const double> values) {
+  const Division& division = job_->layout().division;
+  const bool direct = form_ != Form::least_norm;
+  for (const double value : values) {
+    const Index row = division.user_row(first_row++);
+    incoming_[row] = direct && row < std::ssize(in_.x) ? in_.x[row] + step(row, value) : value;
+  }
+}
+
+Vector Correction::corrected(Vector steps) const {
+  const auto unknowns = static_cast<Index>(in_.x.size());
+  if (form_ == Form::least_norm) {
+    const std::vector<double> change = in_.system.transposed().multiply(std::span{steps}.subspan(unknowns));
+    for (Index row = 0; row < unknowns; ++row) steps[row] = in_.x[row] + step(row, unit_ * change[row]);
+  }
+  steps.resize(unknowns);
+  return steps;
+}
+
+void Correction::on_trace(Index first_row, const v1::Trace& trace) {
+  const Division& division = job_->layout().division;
+  const auto rows = static_cast<Index>(in_.x.size());
+  const int edges = trace.senders_size();
+  const auto in_range = [rows](Index row) { return row >= 0 && row < rows; };
+  if (form_ != Form::plain || trace.receivers_size() != edges || trace.precisions_size() != edges ||
+      trace.potentials_size() != edges || trace.extrapolated_size() > trace.means_size() ||
+      !std::all_of(trace.senders().begin(), trace.senders().end(), in_range) ||
+      !std::all_of(trace.receivers().begin(), trace.receivers().end(), in_range)) {
+    throw ClusterError{"a node's trace does not fit the job"};
+  }
+  auto& [sweep, heard] = sweeps_[trace.sweep()];
+  const auto copy = [&](const google::protobuf::RepeatedField<double>& values, std::vector<double>& target) {
+    if (!values.empty()) target.resize(rows);
+    for (int k = 0; k < values.size(); ++k) {
+      const Index row = division.user_row(first_row + k);
+      target[row] = in_.x[row] + step(row, values[k]);
+    }
+  };
+  copy(trace.means(), sweep.means);
+  copy(trace.extrapolated(), sweep.extrapolated);
+  heard += trace.means_size();
+  for (int k = 0; k < edges; ++k) {
+    const double precision = trace.precisions(k);
+    const Index receiver = division.user_row(trace.receivers(k));
+    sweep.messages.push_back({division.user_row(trace.senders(k)), receiver, precision / unit_,
+                              precision == 0 ? 0 : step(receiver, trace.potentials(k) / precision)});
+  }
+}
+
+void Correction::release_sweeps(std::int64_t up_to) {
+  while (!sweeps_.empty() && sweeps_.begin()->first <= up_to && sweeps_.begin()->second.second == std::ssize(in_.x)) {
+    auto entry = sweeps_.extract(sweeps_.begin());
+    Sweep& sweep = entry.mapped().first;
+    sweep.number = earlier_iterations_ + entry.key();
+    std::sort(sweep.messages.begin(), sweep.messages.end(),
+              [](const EdgeMessage& a, const EdgeMessage& b) { return std::tie(a.from, a.to) < std::tie(b.from, b.to); });
+    if (entry.key() > 0 || earlier_iterations_ == 0) in_.watch.announce(sweep);
+  }
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <map>
+
+#include "runtime/coordinator/defect.hpp"
+#include "runtime/coordinator/job.hpp"
+#include "runtime/coordinator/strategy.hpp"
+
+namespace gabp::runtime {
+
+/// One run of the nodes. They always start from zero and solve for the correction that removes the current
+/// defect; a starting guess, refinement, a change of method and recovery from a lost worker are all this.
+class Correction final : private RunObserver {
+ public:
+  struct Inputs {
+    const System& system;
+    const Defect& defect;
+    std::span<const double> x;
+    Watch& watch;
+    /// Its iterations are counted on as they happen.
+    Report& report;
+  };
+
+  Correction(const Inputs& inputs, Job& job, const Attempt& attempt);
+
+  v1::Outcome run(std::int64_t max_iterations, bool checkpoints);
+
+  /// The corrected x, after `run` has returned.
+  Vector take_answer() { return corrected(std::move(incoming_)); }
+  /// The corrected x at the last checkpoint, if `run` threw after one; otherwise empty.
+  Vector take_checkpoint() { return checkpoint_.empty() ? Vector{} : corrected(std::move(checkpoint_)); }
+
+ private:
+  /// How the defect becomes the nodes' right-hand side.
+  enum class Form { plain, gradient, least_norm, augmented };
+
+  void on_progress(const v1::Progress& progress) override;
+  void on_trace(Index first_row, const v1::Trace& trace) override;
+  void on_estimate(Index first_row, std::span<const double> values) override;
+  void on_checkpoint() override { checkpoint_ = incoming_; }
+
+  [[nodiscard]] double right_side(Index user_row) const;
+  void set_targets(v1::Solve& solve);
+  [[nodiscard]] double step(Index user_row, double value) const;
+  [[nodiscard]] Vector corrected(Vector steps) const;
+  void release_sweeps(std::int64_t up_to);
+
+  Inputs in_;
+  Job* job_;
+  const Attempt* attempt_;
+  Form form_ = Form::plain;
+  double unit_;
+  /// Brings the right-hand side near 1, whatever the size of b.
+  double scale_ = 1;
+  /// Turns the nodes' residual into a relative one.
+  double relative_ = 1;
+  std::int64_t earlier_iterations_;
+  Vector incoming_;
+  Vector checkpoint_;
+  /// Sweeps that are traced but not yet passed on, with the number of rows heard from.
+  std::map<std::int64_t, std::pair<Sweep, Index>> sweeps_;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,191 @@
+#include "runtime/coordinator/job.hpp"
+
+#include <algorithm>
+#include <gabp/error.hpp>
+#include <map>
+
+namespace gabp::runtime {
+namespace {
+
+// How long the nodes get to hand over their estimate once they are asked to stop.
+constexpr double stopping_seconds = 5;
+
+/// Checkpoints are spaced so that they take a few per cent of the time.
+double checkpoint_seconds(Index rows) {
+  return 0.1 + 3e-7 * rows;
+}
+
+void expect(bool holds) {
+  if (!holds) throw ClusterError{"a node's reply does not fit the job"};
+}
+
+}  // namespace
+
+Job::Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards, const Watch& watch)
+    : site_{std::move(site)}, layout_{std::move(layout)}, watch_{&watch} {
+  const Division& division = layout_.division;
+  Assignment assignment{plan, division.hosts, [&](int actor) { return layout_.entries_of(actor); },
+                        [&](int actor) { return layout_.rows_of(actor, guards); }};
+  assignment.plan.mutable_starts()->Add(division.starts.begin(), division.starts.end());
+  watch.check_in();
+  site_->place(assignment);
+  v1::Command start;
+  start.mutable_start();
+  for (int actor = 0; actor < division.actors(); ++actor) command(actor, start);
+  await_done(division.actors());
+}
+
+void Job::command(int actor, const v1::Command& message) {
+  site_->send({nodes::coordinator, actor, v1::CHANNEL_COMMAND, message.SerializeAsString()});
+}
+
+const v1::Reply* Job::next_reply(int& sender) {
+  const std::optional<nodes::Letter> letter = site_->receive();
+  if (!letter) return nullptr;
+  sender = letter->from;
+  expect(reply_.ParseFromString(letter->body));
+  if (reply_.has_failure()) site_->fail(sender, reply_.failure());
+  return &reply_;
+}
+
+void Job::count(const v1::Done& done) {
+  traffic_.messages += done.messages();
+  traffic_.bytes += done.bytes();
+  levels_ = std::max(levels_, done.levels());
+}
+
+void Job::await_done(int actors) {
+  for (int sender = 0; actors > 0;) {
+    watch_->check_in();
+    const v1::Reply* reply = next_reply(sender);
+    if (reply == nullptr) continue;
+    expect(reply->has_done());
+    count(reply->done());
+    --actors;
+  }
+}
+
+int Job::actor_of(Index row) const {
+  const auto& starts = layout_.division.starts;
+  return static_cast<int>(std::upper_bound(starts.begin(), starts.end(), row) - starts.begin()) - 1;
+}
+
+Index Job::checked_start(int actor, std::int64_t offset, std::int64_t length) const {
+  const auto& starts = layout_.division.starts;
+  expect(offset >= 0 && offset + length <= starts[actor + 1] - starts[actor]);
+  return starts[actor] + static_cast<Index>(offset);
+}
+
+void Job::send_right_side(const RightSide& right_side) {
+  const auto& starts = layout_.division.starts;
+  v1::Command message;
+  v1::Segment& segment = *message.mutable_right_side();
+  for (int actor = 0; actor < layout_.division.actors(); ++actor) {
+    for (Index row = starts[actor]; row < starts[actor + 1]; row += segment.values_size()) {
+      const auto length = static_cast<std::size_t>(std::min(nodes::segment_length, starts[actor + 1] - row));
+      segment.Clear();
+      segment.set_offset(row - starts[actor]);
+      right_side(row, {nodes::extend(*segment.mutable_values(), length), length});
+      command(actor, message);
+    }
+  }
+}
+
+v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer, bool checkpoints) {
+  const int actors = layout_.division.actors();
+  const Index rows = layout_.division.starts.back();
+  send_right_side(right_side);
+  v1::Command message;
+  *message.mutable_solve() = solve;
+  for (int actor = 0; actor < actors; ++actor) command(actor, message);
+
+  v1::Done verdict;
+  std::optional<Stopwatch> stopping;
+  Stopwatch since_checkpoint;
+  Index awaited = 0;
+  std::int64_t answered = 0;
+  for (int running = actors, sender = 0; running > 0;) {
+    if (stopping && stopping->seconds() > stopping_seconds) throw Abandoned{};
+    if (!stopping && watch_->verdict()) {
+      stopping.emplace();
+      message.mutable_stop();
+      command(0, message);
+    } else if (checkpoints && awaited == 0 && since_checkpoint.seconds() > checkpoint_seconds(rows)) {
+      awaited = rows;
+      message.mutable_checkpoint();
+      command(0, message);
+    }
+    const v1::Reply* reply = next_reply(sender);
+    if (reply == nullptr) continue;
+    if (reply->has_progress()) {
+      observer.on_progress(reply->progress());
+    } else if (reply->has_trace()) {
+      observer.on_trace(checked_start(sender, 0, reply->trace().means_size()), reply->trace());
+    } else if (reply->has_done()) {
+      verdict = reply->done();
+      count(verdict);
+      --running;
+    } else {
+      expect(reply->has_answer() || reply->has_checkpoint());
+      const v1::Segment& segment = reply->has_answer() ? reply->answer() : reply->checkpoint();
+      const auto length = static_cast<std::size_t>(segment.values_size());
+      observer.on_estimate(checked_start(sender, segment.offset(), segment.values_size()), {segment.values().data(), length});
+      if (reply->has_answer()) answered += segment.values_size();
+      if (reply->has_checkpoint()) awaited -= segment.values_size();
+      // The answer's pieces share the checkpoint's vector, so a checkpoint that they overtake is dropped.
+      if (reply->has_checkpoint() && awaited == 0 && answered == 0) observer.on_checkpoint();
+      since_checkpoint = {};
+    }
+  }
+  expect(answered == rows);
+  return verdict;
+}
+
+void Job::edit(const System& system, std::span<const std::pair<Index, Index>> entries) {
+  const auto change_of = [&](Index row, Index column) {
+    return layout_.scaled(row, column, system.at(row, column) - system.matrix().at(row, column));
+  };
+  std::map<int, v1::Command> commands;
+  for (const auto& [row, column] : entries) {
+    v1::Edits& edits = *commands[actor_of(layout_.division.actor_row(row))].mutable_edits();
+    edits.add_rows(layout_.division.actor_row(row));
+    edits.add_columns(layout_.division.actor_row(column));
+    edits.add_changes(change_of(row, column));
+    edits.add_mirror_changes(change_of(column, row));
+  }
+  for (const auto& [actor, message] : commands) command(actor, message);
+  await_done(static_cast<int>(commands.size()));
+}
+
+v1::Settled Job::relax(const v1::Push& push) {
+  v1::Push terms = push;
+  terms.clear_rows();
+  terms.clear_residuals();
+  terms.set_epoch(++epoch_);
+  std::map<int, v1::Command> commands;
+  for (int k = 0; k < push.rows_size(); ++k) {
+    v1::Command& message = commands[actor_of(push.rows(k))];
+    if (!message.has_push()) *message.mutable_push() = terms;
+    message.mutable_push()->add_rows(push.rows(k));
+    message.mutable_push()->add_residuals(push.residuals(k));
+  }
+  for (const auto& [actor, message] : commands) command(actor, message);
+  v1::Settled all;
+  for (int unanswered = static_cast<int>(commands.size()), sender = 0; unanswered > 0;) {
+    watch_->check_in();
+    const v1::Reply* reply = next_reply(sender);
+    if (reply == nullptr) continue;
+    const v1::Settled& part = reply->settled();
+    expect(reply->has_settled() && part.rows_size() == part.changes_size());
+    for (const Index row : part.rows()) expect(row >= 0 && row < layout_.division.starts.back());
+    const std::int64_t sweeps = std::max(all.sweeps(), part.sweeps());
+    all.MergeFrom(part);
+    all.set_sweeps(sweeps);
+    traffic_.messages += part.messages();
+    traffic_.bytes += part.bytes();
+    --unanswered;
+  }
+  return all;
+}
+
+}  // namespace gabp::runtime

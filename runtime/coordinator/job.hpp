@@ -1,0 +1,66 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "nodes/messaging/mailbox.hpp"
+#include "runtime/coordinator/system.hpp"
+#include "runtime/coordinator/watch.hpp"
+#include "runtime/engine/site.hpp"
+#include "runtime/placement/layout.hpp"
+
+namespace gabp::runtime {
+
+/// What a job tells its owner during a run. Rows and values are the nodes' own; `Layout` relates them to the user's.
+class RunObserver {
+ public:
+  virtual ~RunObserver() = default;
+  virtual void on_progress(const v1::Progress& progress) = 0;
+  virtual void on_trace(Index first_row, const v1::Trace& trace) = 0;
+  /// A piece of the answer or of a checkpoint.
+  virtual void on_estimate(Index first_row, std::span<const double> values) = 0;
+  /// All pieces of a checkpoint have come.
+  virtual void on_checkpoint() = 0;
+};
+
+/// One set of node actors, placed and set up, and the coordinator's side of the protocol with them.
+/// After any exception it is of no further use.
+class Job {
+ public:
+  Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards, const Watch& watch);
+
+  [[nodiscard]] const Layout& layout() const { return layout_; }
+  [[nodiscard]] int levels() const { return levels_; }
+  /// The traffic since this was last called.
+  nodes::Traffic take_traffic() { return std::exchange(traffic_, {}); }
+
+  /// Fills the right-hand side's values from a row on.
+  using RightSide = std::function<void(Index first_row, std::span<double> values)>;
+  /// With `checkpoints`, asks now and then for the current estimate.
+  v1::Done run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer, bool checkpoints);
+
+  /// Tells the owners of these entries their current values; mirrors must be among them.
+  void edit(const System& system, std::span<const std::pair<Index, Index>> entries);
+  /// Has the nodes relax the residual at the rows of `push`, and returns what changed.
+  v1::Settled relax(const v1::Push& push);
+
+ private:
+  void command(int actor, const v1::Command& message);
+  /// The next reply and its sender, if one comes within the poll interval.
+  const v1::Reply* next_reply(int& sender);
+  void await_done(int actors);
+  void count(const v1::Done& done);
+  [[nodiscard]] int actor_of(Index row) const;
+  [[nodiscard]] Index checked_start(int actor, std::int64_t offset, std::int64_t length) const;
+  void send_right_side(const RightSide& right_side);
+
+  std::unique_ptr<Site> site_;
+  Layout layout_;
+  const Watch* watch_;
+  v1::Reply reply_;
+  nodes::Traffic traffic_;
+  int levels_ = 1;
+  std::uint64_t epoch_ = 0;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <gabp/matrix.hpp>
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "runtime/placement/profile.hpp"
+
+namespace gabp::runtime {
+
+/// The user's matrix as it was last set up, what is known about it, and the entries changed since.
+class System {
+ public:
+  System(const Matrix& a, double ridge, Engine& engine);
+
+  /// Without the changes.
+  [[nodiscard]] const Matrix& matrix() const { return matrix_; }
+  [[nodiscard]] const Profile& profile() const { return profile_; }
+  [[nodiscard]] double ridge() const { return ridge_; }
+  [[nodiscard]] bool square() const { return matrix_.rows() == matrix_.columns(); }
+  /// Whether success is judged by the gradient of the residual's norm.
+  [[nodiscard]] bool least_squares() const { return ridge_ > 0 || matrix_.rows() > matrix_.columns(); }
+  /// Whether the nodes hold the matrix itself rather than the augmented one.
+  [[nodiscard]] bool plain() const { return square() && ridge_ == 0; }
+  /// If square, the matrix with a symmetric pattern.
+  [[nodiscard]] const Matrix& graph() const { return graph_; }
+  /// Only if not plain.
+  [[nodiscard]] const Matrix& transposed() const { return *transposed_; }
+
+  /// Weights that put every row's residual on one scale, so that huge rows cannot hide the others' error; for
+  /// least squares, every column's. Empty if the sizes are alike anyway.
+  [[nodiscard]] std::span<const double> guards() const { return guards_; }
+
+  /// By row, then column. If the matrix is square, each changed entry's mirror is listed too.
+  using Changes = std::map<Index, std::map<Index, double>>;
+  [[nodiscard]] const Changes& changes() const { return changes_; }
+  [[nodiscard]] double at(Index row, Index column) const;
+  void set(Index row, Index column, double value);
+  /// Whether the changes have made a row far larger or far smaller.
+  [[nodiscard]] bool resized(Index row) const;
+  [[nodiscard]] bool symmetric_now() const;
+  [[nodiscard]] Matrix with_changes() const;
+
+  /// Calls `visit(column, value)` for the row's current entries, and perhaps for zeros.
+  template <class Visitor>
+  void for_each_in_row(Index row, Visitor visit) const {
+    const auto changed = changes_.find(row);
+    for (auto k = offsets_[row]; k < offsets_[row + 1]; ++k) {
+      if (changed == changes_.end() || !changed->second.contains(indices_[k])) visit(indices_[k], values_[k]);
+    }
+    if (changed == changes_.end()) return;
+    for (const auto& [column, value] : changed->second) visit(column, value);
+  }
+
+ private:
+  void find_guards(Engine& engine);
+
+  Matrix matrix_;
+  double ridge_;
+  Profile profile_;
+  Matrix graph_;
+  std::span<const std::int64_t> offsets_ = graph_.offsets();
+  std::span<const Index> indices_ = graph_.indices();
+  std::span<const double> values_ = graph_.values();
+  std::optional<Matrix> transposed_;
+  nodes::Buffer<double> guards_;
+  Changes changes_;
+};
+
+/// Whether b provably lies outside the range of the matrix: an empty row has a value, or b does not add up to
+/// zero over a part of the graph whose columns all do. `slack` is the residual's norm that would pass.
+bool provably_inconsistent(const System& system, std::span<const double> b, double slack);
+
+}  // namespace gabp::runtime

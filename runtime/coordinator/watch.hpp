@@ -1,0 +1,61 @@
+#pragma once
+
+#include <chrono>
+#include <gabp/result.hpp>
+#include <optional>
+
+namespace gabp::runtime {
+
+class Stopwatch {
+ public:
+  [[nodiscard]] double seconds() const { return std::chrono::duration<double>{Clock::now() - start_}.count(); }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point start_ = Clock::now();
+};
+
+/// Thrown to leave work that has no estimate to hand over, once the watch has called time.
+struct Abandoned {};
+
+/// Says when to stop for reasons other than the numbers: the time limit, an interrupt, or the callback.
+class Watch {
+ public:
+  explicit Watch(const Options& options) : options_{&options} {}
+
+  /// Starts work that has already had this much set-up. Only the user's own solves are `observed` by callbacks.
+  void restart(double seconds_spent, bool observed) {
+    observed_ = observed;
+    clock_ = {};
+    head_start_ = seconds_spent;
+    cancelled_ = false;
+  }
+  [[nodiscard]] double seconds() const { return head_start_ + clock_.seconds(); }
+
+  void announce(std::int64_t iteration, double relative_residual, std::int64_t messages) {
+    if (cancelled_ || !observed_ || !options_->progress) return;
+    cancelled_ = !options_->progress({iteration, seconds(), relative_residual, messages});
+  }
+
+  void announce(const Sweep& sweep) const {
+    if (observed_ && options_->trace) options_->trace(sweep);
+  }
+
+  [[nodiscard]] std::optional<Status> verdict() const {
+    if (cancelled_ || (options_->interrupt != nullptr && *options_->interrupt)) return Status::cancelled;
+    if (options_->time_limit && seconds() > *options_->time_limit) return Status::time_limit;
+    return std::nullopt;
+  }
+  void check_in() const {
+    if (verdict()) throw Abandoned{};
+  }
+
+ private:
+  const Options* options_;
+  Stopwatch clock_;
+  double head_start_ = 0;
+  bool cancelled_ = false;
+  bool observed_ = true;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,80 @@
+#include "runtime/engine/engine.hpp"
+
+#include <algorithm>
+#include <caf/actor_system.hpp>
+#include <caf/event_based_actor.hpp>
+#include <caf/io/middleman.hpp>
+#include <caf/scheduler/coordinator.hpp>
+#include <exception>
+#include <latch>
+
+#include "runtime/engine/scheduler.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+// Letters that an actor may read before it lets others run: jobs that share a worker take turns.
+constexpr std::size_t letters_per_turn = 32;
+
+struct Configuration : caf::actor_system_config {
+  Configuration(int threads, bool networked) {
+    set("scheduler.max-threads", static_cast<std::size_t>(threads));
+    set("scheduler.max-throughput", letters_per_turn);
+    load<caf::scheduler::coordinator<SchedulingPolicy>>();
+    if (!networked) return;
+    set("middleman.workers", std::size_t{0});
+    load<caf::io::middleman>();
+  }
+};
+
+}  // namespace
+
+struct Engine::State {
+  State(int threads, bool networked) : configuration{threads, networked}, system{configuration} {}
+
+  Configuration configuration;
+  caf::actor_system system;
+};
+
+Engine::Engine(int threads, bool networked) : threads_{threads}, state_{std::make_unique<State>(threads, networked)} {}
+
+Engine::~Engine() = default;
+
+caf::actor_system& Engine::system() {
+  return state_->system;
+}
+
+void Engine::for_each(int count, const std::function<void(int)>& body) {
+  std::atomic<int> next{0};
+  std::once_flag failed;
+  std::exception_ptr failure;
+  const auto work = [&] {
+    try {
+      for (int index = next++; index < count; index = next++) body(index);
+    } catch (...) {
+      next = count;
+      std::call_once(failed, [&] { failure = std::current_exception(); });
+    }
+  };
+  // The caller is one of the threads.
+  const int helpers = std::max(std::min(threads_, count) - 1, 0);
+  const auto finished = std::make_shared<std::latch>(helpers);
+  for (int helper = 0; helper < helpers; ++helper) {
+    system().spawn([&work, finished](caf::event_based_actor* /*self*/) {
+      work();
+      finished->count_down();
+    });
+  }
+  work();
+  finished->wait();
+  if (failure) std::rethrow_exception(failure);
+}
+
+void Engine::for_each_range(int rows, const std::function<void(int, int)>& body) {
+  for_each(range_count(rows), [&](int range) {
+    const int first = range * range_length;
+    body(first, first + std::min(range_length, rows - first));
+  });
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+
+namespace caf {
+class actor_system;
+}
+
+namespace gabp::runtime {
+
+/// An actor system and its threads. Every crew and network on it must be gone before it is destroyed.
+class Engine {
+ public:
+  Engine(int threads, bool networked);
+  ~Engine();
+
+  [[nodiscard]] int threads() const { return threads_; }
+  [[nodiscard]] caf::actor_system& system();
+
+  /// Runs `body(0)` up to `body(count - 1)` on the threads, waits, and rethrows the first exception.
+  void for_each(int count, const std::function<void(int)>& body);
+
+  /// Rows go to the threads in ranges of this many, so that sums over ranges do not depend on the threads.
+  static constexpr int range_length = 1 << 15;
+  static int range_count(int rows) { return static_cast<int>((std::int64_t{rows} + range_length - 1) / range_length); }
+  void for_each_range(int rows, const std::function<void(int first, int end)>& body);
+
+ private:
+  struct State;
+  int threads_;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <chrono>
+#include <condition_variable>
+#include <deque>
+#include <functional>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "gabp/v1/control.pb.h"
+#include "nodes/messaging/letter.hpp"
+#include "nodes/rows/rows.hpp"
+#include "runtime/engine/engine.hpp"
+
+namespace gabp::runtime {
+
+/// How often a waiting coordinator looks at the clock and the interrupt flag.
+inline constexpr std::chrono::milliseconds poll_interval{20};
+
+/// Hands things from the engine's threads to the coordinator's.
+template <class Item>
+class Inbox {
+ public:
+  void push(Item item) {
+    {
+      const std::lock_guard lock{mutex_};
+      items_.push_back(std::move(item));
+    }
+    arrived_.notify_one();
+  }
+
+  /// Gives nothing if the poll interval passes first.
+  std::optional<Item> pop() {
+    std::unique_lock lock{mutex_};
+    if (!arrived_.wait_for(lock, poll_interval, [&] { return !items_.empty(); })) return std::nullopt;
+    Item item = std::move(items_.front());
+    items_.pop_front();
+    return item;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::condition_variable arrived_;
+  std::deque<Item> items_;
+};
+
+/// What each actor of a job is to hold, and where.
+struct Assignment {
+  v1::Plan plan;
+  std::vector<int> hosts;
+  /// At least the off-diagonal entries of each actor.
+  std::function<std::int64_t(int actor)> entries_of;
+  std::function<nodes::Rows(int actor)> rows_of;
+};
+
+/// A site has lost a worker, and its job with it. The next site will do without that worker.
+struct WorkerLost {};
+
+/// Where the node actors of one job live: on this process's threads, or on workers. It ends them when destroyed.
+class Site {
+ public:
+  virtual ~Site() = default;
+
+  /// The threads of each host.
+  [[nodiscard]] virtual std::vector<int> capacities() const = 0;
+  virtual void place(const Assignment& assignment) = 0;
+  virtual void send(nodes::Letter letter) = 0;
+  /// The next letter for the coordinator, if one comes within the poll interval.
+  virtual std::optional<nodes::Letter> receive() = 0;
+  /// Throws what a node's failure means here.
+  [[noreturn]] virtual void fail(int actor, const v1::Failure& failure) const = 0;
+};
+
+std::unique_ptr<Site> open_local_site(Engine& engine);
+
+}  // namespace gabp::runtime

@@ -1,0 +1,148 @@
+#include "runtime/placement/division.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+#include "nodes/rows/rows.hpp"
+#include "runtime/placement/graph.hpp"
+#include "runtime/placement/partition.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+// A row's vectors cost about as much as this many entries.
+constexpr std::int64_t row_work = 4;
+// Less work than this is done sooner by one thread than by two.
+constexpr std::int64_t least_work_per_actor = 60'000;
+
+std::int64_t work_of(const Matrix& graph) {
+  return graph.nonzeros() + row_work * graph.rows();
+}
+
+/// Deals consecutive actors to the hosts, in proportion to their threads.
+std::vector<int> deal(int actors, const std::vector<int>& capacities) {
+  const auto hosts = static_cast<int>(capacities.size());
+  std::vector<int> host_of(actors);
+  std::iota(host_of.begin(), host_of.end(), 0);
+  if (actors <= hosts) return host_of;
+  const std::int64_t threads = std::accumulate(capacities.begin(), capacities.end(), 0);
+  std::int64_t dealt = capacities[0];
+  for (int actor = 0, host = 0; actor < actors; ++actor) {
+    while ((2 * std::int64_t{actor} + 1) * threads > 2 * dealt * actors) dealt += capacities[++host];
+    host_of[actor] = host;
+  }
+  return host_of;
+}
+
+/// Each actor's share of the work: its host's threads, spread over the host's actors.
+std::vector<int> shares_of(const std::vector<int>& host_of, const std::vector<int>& capacities) {
+  std::vector<int> actors_on(capacities.size(), 0);
+  for (const int host : host_of) ++actors_on[host];
+  std::vector<int> shares(host_of.size());
+  std::transform(host_of.begin(), host_of.end(), shares.begin(),
+                 [&](int host) { return std::max(1, 64 * capacities[host] / actors_on[host]); });
+  return shares;
+}
+
+std::vector<Index> split_by_work(const Matrix& graph, const Division& division, const std::vector<int>& shares) {
+  const auto offsets = graph.offsets();
+  const auto actors = static_cast<int>(shares.size());
+  const double per_share = static_cast<double>(work_of(graph)) / std::accumulate(shares.begin(), shares.end(), 0.0);
+  std::vector<Index> starts{0};
+  std::int64_t work = 0;
+  double wanted = 0;
+  for (int actor = 1; actor < actors; ++actor) {
+    wanted += per_share * shares[actor - 1];
+    Index row = starts.back();
+    const Index last = graph.rows() - (actors - actor);
+    for (; row < last && (row == starts.back() || static_cast<double>(work) < wanted); ++row) {
+      const Index source = division.user_row(row);
+      work += row_work + offsets[source + 1] - offsets[source];
+    }
+    starts.push_back(row);
+  }
+  starts.push_back(graph.rows());
+  return starts;
+}
+
+std::vector<int> actor_of_each_row(const Division& division) {
+  std::vector<int> actor_of(division.starts.back());
+  for (int actor = 0; actor + 1 < std::ssize(division.starts); ++actor) {
+    for (Index row = division.starts[actor]; row < division.starts[actor + 1]; ++row) {
+      actor_of[division.user_row(row)] = actor;
+    }
+  }
+  return actor_of;
+}
+
+void spell_out_order(Division& division, Index rows) {
+  if (!division.order.empty()) return;
+  division.order.resize(rows);
+  std::iota(division.order.begin(), division.order.end(), 0);
+}
+
+/// Sorts the rows by actor, keeping their order within each, and drops actors that got none.
+void regroup(Division& division, const std::vector<int>& actor_of) {
+  spell_out_order(division, static_cast<Index>(actor_of.size()));
+  std::vector<Index> next(division.hosts.size(), 0);
+  for (const int actor : actor_of) ++next[actor];
+  const std::vector<int> hosts = std::exchange(division.hosts, {});
+  division.starts = {0};
+  for (std::size_t actor = 0; actor < hosts.size(); ++actor) {
+    const Index count = std::exchange(next[actor], division.starts.back());
+    if (count == 0) continue;
+    division.starts.push_back(division.starts.back() + count);
+    division.hosts.push_back(hosts[actor]);
+  }
+  for (const Index row : nodes::Buffer<Index>(division.order)) division.order[next[actor_of[row]]++] = row;
+}
+
+void divide_by_threads(const Matrix& graph, const DivisionTerms& terms, Division& division) {
+  const std::int64_t threads = std::accumulate(terms.capacities.begin(), terms.capacities.end(), 0);
+  const std::int64_t useful = std::clamp(work_of(graph) / least_work_per_actor, std::ssize(terms.capacities), threads);
+  const std::int64_t needed = 1 + 2 * graph.nonzeros() / nodes::max_entries_per_actor;
+  division.hosts = deal(static_cast<int>(std::min<std::int64_t>(std::max(useful, needed), graph.rows())), terms.capacities);
+  const std::vector<int> shares = shares_of(division.hosts, terms.capacities);
+  if (terms.capacities.size() > 1 && !terms.beyond_partitioning) {
+    const Division in_file_order{{}, {}, split_by_work(graph, {}, shares), {}};
+    std::vector<int> actor_of = actor_of_each_row(in_file_order);
+    std::vector<int> rows(graph.rows());
+    std::iota(rows.begin(), rows.end(), 0);
+    if (improve_partition(graph, rows, shares, actor_of)) return regroup(division, actor_of);
+  }
+  division.starts = split_by_work(graph, division, shares);
+}
+
+void divide_evenly(const Matrix& graph, const DivisionTerms& terms, Division& division) {
+  for (std::int64_t row = 0; row < graph.rows(); row += terms.rows_per_actor) {
+    division.starts.push_back(static_cast<Index>(row));
+  }
+  division.hosts = deal(static_cast<int>(division.starts.size()), terms.capacities);
+  division.starts.push_back(graph.rows());
+  if (terms.capacities.size() > 1 && !terms.beyond_partitioning) {
+    improve_partition(graph, actor_of_each_row(division), terms.capacities, division.hosts);
+  }
+}
+
+}  // namespace
+
+Division divide(const Matrix& graph, const DivisionTerms& terms) {
+  Division division;
+  if (terms.scattered && terms.rows_per_actor != 1) division.order = breadth_first(graph).order;
+  if (terms.rows_per_actor > 0) {
+    divide_evenly(graph, terms, division);
+  } else {
+    divide_by_threads(graph, terms, division);
+  }
+  for (int actor = 0; terms.zero_diagonals_last && actor < division.actors(); ++actor) {
+    spell_out_order(division, graph.rows());
+    std::stable_partition(division.order.begin() + division.starts[actor], division.order.begin() + division.starts[actor + 1],
+                          [&](Index row) { return graph.at(row, row) != 0; });
+  }
+  division.position.resize(division.order.size());
+  for (Index row = 0; row < std::ssize(division.order); ++row) division.position[division.order[row]] = row;
+  return division;
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,174 @@
+#include "runtime/placement/graph.hpp"
+
+#include <algorithm>
+#include <gabp/error.hpp>
+#include <limits>
+#include <utility>
+
+#include "runtime/matrix/storage.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+constexpr Index expander_sample = 4000;
+constexpr Index smallest_expander = 5 * expander_sample;
+
+/// Visits rows breadth-first. A hub, such as a constraint on all unknowns, is listed but not followed: it would
+/// make every row a neighbour of every other.
+class Search {
+ public:
+  explicit Search(const Matrix& graph)
+      : offsets_{graph.offsets()},
+        indices_{graph.indices()},
+        hub_length_{100 + 10 * graph.nonzeros() / graph.rows()},
+        seen_(graph.rows(), 0),
+        order_(graph.rows() + 1) {}
+
+  [[nodiscard]] Index visited() const { return visited_; }
+  [[nodiscard]] Index found() const { return found_; }
+
+  void start_at(Index row) {
+    order_[found_] = row;
+    found_ += 1 - std::exchange(seen_[row], 1);
+  }
+
+  void visit_next() {
+    if (visited_ + 16 < found_) {
+      __builtin_prefetch(&offsets_[order_[visited_ + 16]]);
+      __builtin_prefetch(indices_.data() + offsets_[order_[visited_ + 8]]);
+    }
+    const Index row = order_[visited_++];
+    if (offsets_[row + 1] - offsets_[row] > hub_length_) return;
+    for (auto k = offsets_[row]; k < offsets_[row + 1]; ++k) start_at(indices_[k]);
+  }
+
+  nodes::Buffer<Index> take_order() {
+    order_.resize(found_);
+    return std::move(order_);
+  }
+
+ private:
+  std::span<const std::int64_t> offsets_;
+  std::span<const Index> indices_;
+  std::int64_t hub_length_;
+  nodes::Buffer<std::uint8_t> seen_;
+  nodes::Buffer<Index> order_;
+  Index visited_ = 0;
+  Index found_ = 0;
+};
+
+/// A row with the fewest neighbours, which on a mesh is a corner.
+Index corner_of(const Matrix& graph) {
+  const auto offsets = graph.offsets();
+  Index corner = 0;
+  auto fewest = std::numeric_limits<std::int64_t>::max();
+  for (Index row = 0; row + 1 < std::ssize(offsets); ++row) {
+    const auto length = offsets[row + 1] - offsets[row];
+    if (length > 1 && length < fewest) {
+      fewest = length;
+      corner = row;
+    }
+  }
+  return corner;
+}
+
+std::shared_ptr<detail::MatrixStorage> square_storage(std::int64_t rows, std::int64_t entries) {
+  if (rows > std::numeric_limits<Index>::max()) throw InputError{"rows and columns together are above the limit of 2^31"};
+  auto storage = std::make_shared<detail::MatrixStorage>();
+  storage->rows = storage->columns = static_cast<Index>(rows);
+  storage->offsets.reserve(rows + 1);
+  storage->offsets.push_back(0);
+  storage->indices.reserve(entries);
+  storage->values.reserve(entries);
+  return storage;
+}
+
+}  // namespace
+
+Matrix with_symmetric_pattern(const Matrix& a) {
+  const Matrix mirror = a.transposed();
+  const auto indices = a.indices();
+  const auto mirror_indices = mirror.indices();
+  const auto values = a.values();
+  auto result = square_storage(a.rows(), 2 * a.nonzeros());
+  for (Index row = 0; row < a.rows(); ++row) {
+    auto own = a.offsets()[row];
+    auto other = mirror.offsets()[row];
+    const auto own_end = a.offsets()[row + 1];
+    const auto other_end = mirror.offsets()[row + 1];
+    while (own < own_end || other < other_end) {
+      const bool stored = own < own_end && (other == other_end || indices[own] <= mirror_indices[other]);
+      const Index column = stored ? indices[own] : mirror_indices[other];
+      result->indices.push_back(column);
+      result->values.push_back(stored ? values[own++] : 0);
+      if (other < other_end && mirror_indices[other] == column) ++other;
+    }
+    result->offsets.push_back(std::ssize(result->indices));
+  }
+  return Matrix{result};
+}
+
+Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d) {
+  const std::int64_t size = std::int64_t{a.rows()} + a.columns();
+  auto result = square_storage(size, 2 * a.nonzeros() + size);
+  const auto add = [&](Index column, double value) {
+    result->indices.push_back(column);
+    result->values.push_back(value);
+  };
+  const auto add_row = [&](const Matrix& source, Index row, Index shift) {
+    const auto indices = source.indices();
+    const auto values = source.values();
+    for (auto k = source.offsets()[row], end = source.offsets()[row + 1]; k < end; ++k) {
+      add(shift + indices[k], u * values[k]);
+    }
+  };
+  for (Index unknown = 0; unknown < a.columns(); ++unknown) {
+    add(unknown, d);
+    add_row(transposed, unknown, a.columns());
+    result->offsets.push_back(std::ssize(result->indices));
+  }
+  for (Index equation = 0; equation < a.rows(); ++equation) {
+    add_row(a, equation, 0);
+    add(a.columns() + equation, -d);
+    result->offsets.push_back(std::ssize(result->indices));
+  }
+  return Matrix{result};
+}
+
+bool is_forest(const Matrix& graph) {
+  if (graph.nonzeros() >= 3 * std::int64_t{graph.rows()}) return false;
+  const auto offsets = graph.offsets();
+  const auto indices = graph.indices();
+  Components components{graph.rows()};
+  for (Index row = 0; row + 1 < std::ssize(offsets); ++row) {
+    for (auto k = offsets[row]; k < offsets[row + 1] && indices[k] < row; ++k) {
+      if (!components.join(row, indices[k])) return false;
+    }
+  }
+  return true;
+}
+
+bool is_expander(const Matrix& graph) {
+  if (graph.rows() < smallest_expander) return false;
+  Search search{graph};
+  for (Index start = graph.rows() / 2; search.visited() < expander_sample; search.visit_next()) {
+    while (search.visited() == search.found()) search.start_at(start++);
+  }
+  return 2 * (search.found() - search.visited()) > 3 * search.visited();
+}
+
+Traversal breadth_first(const Matrix& graph) {
+  Search search{graph};
+  search.start_at(corner_of(graph));
+  Traversal traversal;
+  Index depth = 0;
+  for (Index start = 0, rows = graph.rows(); search.visited() < rows;) {
+    for (; search.visited() == search.found(); depth = 0) search.start_at(start++);
+    for (const Index end = search.found(); search.visited() < end;) search.visit_next();
+    traversal.depth = std::max(traversal.depth, ++depth);
+  }
+  traversal.order = search.take_order();
+  return traversal;
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <gabp/matrix.hpp>
+#include <numeric>
+
+#include "nodes/support/buffer.hpp"
+
+namespace gabp::runtime {
+
+/// A square matrix with a stored zero wherever only the mirror entry was present.
+Matrix with_symmetric_pattern(const Matrix& a);
+
+/// [d I, u A'; u A, -d I], with the unknowns first: the paper's construction for a rectangular A.
+Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d);
+
+/// Sets of rows that grow by joining.
+class Components {
+ public:
+  explicit Components(Index rows) : parents_(rows) { std::iota(parents_.begin(), parents_.end(), 0); }
+
+  Index root_of(Index row) {
+    while (parents_[row] != row) row = parents_[row] = parents_[parents_[row]];
+    return row;
+  }
+  /// False if the two were already joined.
+  bool join(Index a, Index b) {
+    a = root_of(a);
+    b = root_of(b);
+    parents_[std::max(a, b)] = std::min(a, b);
+    return a != b;
+  }
+
+ private:
+  nodes::Buffer<Index> parents_;
+};
+
+// The rest take a matrix with a symmetric pattern.
+
+bool is_forest(const Matrix& graph);
+
+/// Whether neighbourhoods grow exponentially, as in a random graph. No order of such a graph has a small cut,
+/// and coarsening only fills it in. Looks at a few thousand rows.
+bool is_expander(const Matrix& graph);
+
+struct Traversal {
+  /// Rows in breadth-first order, in which neighbours are near each other.
+  nodes::Buffer<Index> order;
+  Index depth = 0;
+};
+
+Traversal breadth_first(const Matrix& graph);
+
+}  // namespace gabp::runtime

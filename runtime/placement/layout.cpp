@@ -1,0 +1,114 @@
+#include "runtime/placement/layout.hpp"
+
+#include <gabp/error.hpp>
+
+namespace gabp::runtime {
+namespace {
+
+constexpr Index prefetch_rows = 8;
+
+/// Splits off the diagonal, and applies the unit.
+void copy_rows(const Layout& layout, Index first, nodes::Rows& rows) {
+  const auto offsets = layout.graph.offsets();
+  const auto indices = layout.graph.indices();
+  const auto values = layout.graph.values();
+  const Division& division = layout.division;
+  const double unit = layout.scaling.unit;
+  int* columns = rows.columns.data();
+  double* copies = rows.values.data();
+  nodes::Offset written = 0;
+  for (Index row = 0, count = rows.count(); row < count; ++row) {
+    if (!division.order.empty() && row + 2 * prefetch_rows < count) {
+      __builtin_prefetch(&offsets[division.order[first + row + 2 * prefetch_rows]]);
+      const auto ahead = offsets[division.order[first + row + prefetch_rows]];
+      __builtin_prefetch(indices.data() + ahead);
+      __builtin_prefetch(values.data() + ahead);
+    }
+    const Index source = division.user_row(first + row);
+    auto middle = offsets[source];
+    const auto end = offsets[source + 1];
+    for (auto k = offsets[source]; k < end; ++k) {
+      columns[written] = indices[k];
+      copies[written] = unit * values[k];
+      written += static_cast<int>(indices[k] != source);
+      middle += static_cast<int>(indices[k] < source);
+    }
+    rows.diagonal[row] = middle < end && indices[middle] == source ? unit * values[middle] : 0;
+    rows.offsets[row + 1] = written;
+  }
+  rows.columns.resize(written);
+  rows.values.resize(written);
+}
+
+void find_mirrors(const Layout& layout, Index first, nodes::Rows& rows) {
+  constexpr std::int64_t short_row = 16;
+  const auto offsets = layout.graph.offsets();
+  const auto indices = layout.graph.indices();
+  const auto values = layout.graph.values();
+  rows.mirrors.resize(rows.values.size());
+  for (Index row = 0; row < rows.count(); ++row) {
+    const Index source = layout.division.user_row(first + row);
+    for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+      auto place = offsets[rows.columns[k]];
+      const auto end = offsets[rows.columns[k] + 1];
+      if (end - place > short_row) {
+        place = std::lower_bound(indices.begin() + place, indices.begin() + end, source) - indices.begin();
+      }
+      while (place < end && indices[place] < source) ++place;
+      rows.mirrors[k] = place < end && indices[place] == source ? layout.scaling.unit * values[place] : 0;
+    }
+  }
+}
+
+void scale(const Layout& layout, Index first, nodes::Rows& rows) {
+  for (Index row = 0; row < rows.count(); ++row) {
+    const Index source = layout.division.user_row(first + row);
+    rows.diagonal[row] *= layout.row_scale(source) * layout.column_scale(source);
+    for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+      const Index column = rows.columns[k];
+      rows.values[k] *= layout.row_scale(source) * layout.column_scale(column);
+      if (!layout.symmetric) rows.mirrors[k] *= layout.row_scale(column) * layout.column_scale(source);
+    }
+  }
+}
+
+}  // namespace
+
+std::int64_t Layout::entries_of(int actor) const {
+  const auto offsets = graph.offsets();
+  std::int64_t entries = 0;
+  if (division.order.empty()) entries = offsets[division.starts[actor + 1]] - offsets[division.starts[actor]];
+  for (Index row = division.starts[actor]; !division.order.empty() && row < division.starts[actor + 1]; ++row) {
+    entries += offsets[division.order[row] + 1] - offsets[division.order[row]];
+  }
+  if (entries > nodes::max_entries_per_actor) {
+    throw InputError{"one actor would hold more than its limit of 2^29 entries; lower --rows-per-actor"};
+  }
+  return entries;
+}
+
+nodes::Rows Layout::rows_of(int actor, std::span<const double> guards) const {
+  const Index first = division.starts[actor];
+  const Index count = division.starts[actor + 1] - first;
+  nodes::Rows rows;
+  rows.offsets.resize(count + 1);
+  rows.diagonal.resize(count);
+  rows.columns.resize(entries_of(actor));
+  rows.values.resize(rows.columns.size());
+  copy_rows(*this, first, rows);
+  if (!symmetric) find_mirrors(*this, first, rows);
+  if (!scaling.rows.empty() || !scaling.columns.empty()) scale(*this, first, rows);
+  if (!division.order.empty()) {
+    for (int& column : rows.columns) column = division.position[column];
+  }
+  rows.weights.resize(scaling.rows.empty() ? 0 : count);
+  rows.guards.resize(guards.empty() ? 0 : count);
+  for (Index row = 0; row < std::ssize(rows.weights); ++row) rows.weights[row] = 1 / row_scale(division.user_row(first + row));
+  for (Index row = 0; row < std::ssize(rows.guards); ++row) {
+    const Index source = division.user_row(first + row);
+    rows.guards[row] = source < std::ssize(guards) ? guards[source] / row_scale(source) : 0;
+  }
+  return rows;
+}
+
+}  // namespace gabp::runtime

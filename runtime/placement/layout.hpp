@@ -1,0 +1,31 @@
+#pragma once
+
+#include "nodes/rows/rows.hpp"
+#include "runtime/placement/division.hpp"
+#include "runtime/placement/scaling.hpp"
+
+namespace gabp::runtime {
+
+/// How the user's square matrix becomes the actors' rows.
+struct Layout {
+  Matrix graph;
+  bool symmetric = false;
+  Scaling scaling{};
+  Division division{};
+
+  [[nodiscard]] double row_scale(Index user_row) const { return scaling.rows.empty() ? 1 : scaling.rows[user_row]; }
+  [[nodiscard]] double column_scale(Index user_row) const {
+    return scaling.columns.empty() ? 1 : scaling.columns[user_row];
+  }
+  /// An entry as the nodes hold it.
+  [[nodiscard]] double scaled(Index row, Index column, double value) const {
+    return scaling.unit * value * (row_scale(row) * column_scale(column));
+  }
+
+  /// At least the off-diagonal entries of an actor. Throws `InputError` above an actor's limit.
+  [[nodiscard]] std::int64_t entries_of(int actor) const;
+  /// `guards` is empty, or weighs the residuals of the first so many rows.
+  [[nodiscard]] nodes::Rows rows_of(int actor, std::span<const double> guards) const;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,79 @@
+#include "runtime/placement/scaling.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+constexpr double most_rows = 0.9;
+constexpr double dominance_slack = 1.1;
+constexpr int equilibration_passes = 6;
+
+using Diagonal = nodes::Buffer<double>;
+
+template <class Visitor>
+void for_each_entry(const Matrix& a, Visitor visit) {
+  const auto offsets = a.offsets();
+  const auto indices = a.indices();
+  const auto values = a.values();
+  for (Index row = 0; row + 1 < std::ssize(offsets); ++row) {
+    for (auto k = offsets[row]; k < offsets[row + 1]; ++k) visit(row, indices[k], values[k]);
+  }
+}
+
+bool columns_are_dominant(const Matrix& a) {
+  Diagonal margins(a.rows(), 0.0);
+  for_each_entry(a, [&](Index row, Index column, double value) {
+    margins[column] += std::abs(value) * (row == column ? dominance_slack : -1);
+  });
+  const auto dominant = std::count_if(margins.begin(), margins.end(), [](double margin) { return margin >= 0; });
+  return static_cast<double>(dominant) >= most_rows * a.rows();
+}
+
+/// 1 / A_ii, or its root, after the unit.
+Diagonal inverse_diagonal(const Matrix& a, double unit, bool root) {
+  Diagonal inverses(a.rows(), 1.0);
+  for_each_entry(a, [&](Index row, Index column, double value) {
+    const double inverse = root ? 1 / std::sqrt(std::abs(unit * value)) : 1 / (unit * value);
+    if (row == column && std::isfinite(inverse)) inverses[row] = inverse;
+  });
+  return inverses;
+}
+
+/// Ruiz's iteration, which brings the largest entry of every row and column near 1 and keeps symmetry.
+void equilibrate(const Matrix& a, Scaling& scaling) {
+  scaling.rows.assign(a.rows(), 1.0);
+  scaling.columns.assign(a.rows(), 1.0);
+  for (int pass = 0; pass < equilibration_passes; ++pass) {
+    Diagonal row_sizes(a.rows(), 0.0);
+    Diagonal column_sizes(a.rows(), 0.0);
+    for_each_entry(a, [&](Index row, Index column, double value) {
+      const double size = std::abs(scaling.unit * value * (scaling.rows[row] * scaling.columns[column]));
+      row_sizes[row] = std::max(row_sizes[row], size);
+      column_sizes[column] = std::max(column_sizes[column], size);
+    });
+    for (std::size_t k = 0; k < row_sizes.size(); ++k) {
+      if (row_sizes[k] > 0) scaling.rows[k] /= std::sqrt(row_sizes[k]);
+      if (column_sizes[k] > 0) scaling.columns[k] /= std::sqrt(column_sizes[k]);
+    }
+  }
+}
+
+}  // namespace
+
+Scaling choose_scaling(const Matrix& a, const Profile& profile) {
+  Scaling scaling{profile.unit()};
+  const bool by_rows = static_cast<double>(profile.dominant_rows) >= most_rows * a.rows();
+  const bool by_columns = profile.nearly_symmetric ? by_rows : columns_are_dominant(a);
+  if (by_rows && by_columns) return scaling;
+  if (by_rows) {
+    scaling.rows = inverse_diagonal(a, scaling.unit, false);
+  } else if (by_columns) {
+    scaling.columns = inverse_diagonal(a, scaling.unit, false);
+  } else if (profile.nearly_symmetric && profile.one_signed()) {
+    scaling.rows = scaling.columns = inverse_diagonal(a, scaling.unit, true);
+  } else {
+    equilibrate(a, scaling);
+  }
+  return scaling;
+}
+
+}  // namespace gabp::runtime
