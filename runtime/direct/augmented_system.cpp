@@ -21,7 +21,7 @@ constexpr double finest_weight = 0x1p-38;
 class Augmentation {
  public:
   /// Unless `weighted`, least squares are taken over the scaled rows, which does as well for a square system.
-  Augmentation(const Matrix& tall, Scaling scaling, double ridge, bool weighted)
+  Augmentation(const Matrix& tall, Equilibration scaling, double ridge, bool weighted)
       : scaling_(std::move(scaling)), scaled_(tall), ridge_(ridge), weighted_(weighted) {
     usual_row_ = median(scaling_.rows);
     // A faint row, or a column that the ridge outweighs, stays faint, so that no diagonal entry is large.
@@ -32,7 +32,7 @@ class Augmentation {
     scaled_ = scaling_.apply(tall);
   }
 
-  [[nodiscard]] const Scaling& scaling() const { return scaling_; }
+  [[nodiscard]] const Equilibration& scaling() const { return scaling_; }
   [[nodiscard]] const Matrix& scaled() const { return scaled_; }
 
   [[nodiscard]] Matrix matrix(double weight) const {
@@ -62,7 +62,7 @@ class Augmentation {
   }
 
  private:
-  Scaling scaling_;
+  Equilibration scaling_;
   Matrix scaled_;
   double ridge_;
   bool weighted_;
@@ -70,7 +70,7 @@ class Augmentation {
 };
 
 /// For singular values too small for pivots on the diagonal to tell from zero.
-void use_row_exchanges(System& system, const Augmentation& augmentation, std::uint64_t memory_limit) {
+void use_row_exchanges(FactoredSystem& system, const Augmentation& augmentation, std::uint64_t memory_limit) {
   system.square = augmentation.matrix(finest_weight);
   system.factor = pivoted_factor(system.square, {}, memory_limit);
   system.singular = judge(system.square, system.factor.get()) != Verdict::regular;
@@ -84,8 +84,8 @@ void use_row_exchanges(System& system, const Augmentation& augmentation, std::ui
   if (!system.factor) throw Error("sparse elimination broke down, even with a shifted diagonal");
 }
 
-System with_diagonal_pivots(const Augmentation& augmentation, std::uint64_t memory_limit) {
-  System system{augmentation.scaling(), augmentation.scaled(), augmentation.matrix(usual_weight), nullptr};
+FactoredSystem with_diagonal_pivots(const Augmentation& augmentation, std::uint64_t memory_limit) {
+  FactoredSystem system{augmentation.scaling(), augmentation.scaled(), augmentation.matrix(usual_weight), nullptr};
   system.shift = augmentation.shift(system.square, quasi_definite_shift);
   system.factor = DiagonalPivots{system.square, system.square, true, memory_limit}.factor(system.shift);
   const Verdict verdict = judge(system.square, system.factor.get(), system.shift);
@@ -94,30 +94,30 @@ System with_diagonal_pivots(const Augmentation& augmentation, std::uint64_t memo
   return system;
 }
 
-System tall_system(const Matrix& tall, double ridge, std::uint64_t memory_limit) {
+FactoredSystem tall_system(const Matrix& tall, double ridge, std::uint64_t memory_limit) {
   const bool weighted = ridge > 0 || tall.rows() != tall.columns();
-  Scaling scaling = equilibrate(tall, false);
-  // Rows look uneven where only the columns' units are. Scaling rows is for true penalty rows, so it comes
+  Equilibration scaling = equilibrate(tall, false);
+  // Rows look uneven where only the columns' units are. Equilibration rows is for true penalty rows, so it comes
   // second.
   if (weighted && spread(scaling.rows) > 0) {
-    System system = with_diagonal_pivots({tall, equilibrate_columns(tall), ridge, weighted}, memory_limit);
+    FactoredSystem system = with_diagonal_pivots({tall, equilibrate_columns(tall), ridge, weighted}, memory_limit);
     if (system.factor && !system.singular) return system;
   }
   const Augmentation augmentation{tall, std::move(scaling), ridge, weighted};
-  System system = with_diagonal_pivots(augmentation, memory_limit);
+  FactoredSystem system = with_diagonal_pivots(augmentation, memory_limit);
   if (!system.factor) use_row_exchanges(system, augmentation, memory_limit);
   return system;
 }
 
 }  // namespace
 
-System augmented_system(const Matrix& a, double ridge, std::uint64_t memory_limit) {
+FactoredSystem augmented_system(const Matrix& a, double ridge, std::uint64_t memory_limit) {
   if (a.rows() >= a.columns()) {
-    System system = tall_system(a, ridge, memory_limit);
+    FactoredSystem system = tall_system(a, ridge, memory_limit);
     system.x_start = a.rows();
     return system;
   }
-  System system = tall_system(a.transposed(), ridge, memory_limit);
+  FactoredSystem system = tall_system(a.transposed(), ridge, memory_limit);
   std::swap(system.scaling.rows, system.scaling.columns);
   system.scaled = system.scaled.transposed();
   system.b_start = a.columns();

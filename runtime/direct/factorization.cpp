@@ -13,15 +13,15 @@ namespace gabp::runtime {
 namespace {
 
 using direct::max_norm;
-using direct::System;
+using direct::FactoredSystem;
 
 constexpr std::int64_t max_matrix_size = 500'000'000;  // Keeps an augmented matrix within 32-bit indices.
 constexpr int max_deflations = 12;
 
-System system_for(const Matrix& a, double ridge, std::uint64_t memory_limit) {
+FactoredSystem system_for(const Matrix& a, double ridge, std::uint64_t memory_limit) {
   if (ridge > 0 || a.rows() != a.columns()) return direct::augmented_system(a, ridge, memory_limit);
   if (auto system = direct::square_system(a, memory_limit)) return std::move(*system);
-  System system = direct::augmented_system(a, 0, memory_limit);
+  FactoredSystem system = direct::augmented_system(a, 0, memory_limit);
   system.singular = true;
   return system;
 }
@@ -118,7 +118,7 @@ class RefinedFactorization final : public Factorization {
   Matrix a_;
   double ridge_;
   std::uint64_t memory_limit_;
-  System system_;
+  FactoredSystem system_;
 };
 
 }  // namespace
@@ -133,7 +133,7 @@ std::unique_ptr<Factorization> factorize(const Matrix& a, double ridge, std::uin
         fmt::format("the matrix has {} entries, rows and columns together, and the limit for "
                     "elimination is {}",
                     size, max_matrix_size));
-  // Scaling and ordering make copies of the matrix before the factor is counted.
+  // Equilibration and ordering make copies of the matrix before the factor is counted.
   const direct::Budget copies{memory_limit, 40 * static_cast<double>(size), 0};
   copies.require({}, "at least");
   return std::make_unique<RefinedFactorization>(a, ridge, memory_limit);

@@ -143,7 +143,7 @@ std::vector<int> exponents(const std::vector<double>& scale, const std::vector<d
 
 }  // namespace
 
-Matrix Scaling::apply(const Matrix& a) const {
+Matrix Equilibration::apply(const Matrix& a) const {
   const auto offsets = a.offsets();
   const auto indices = a.indices();
   std::vector<double> values(a.values().begin(), a.values().end());
@@ -153,14 +153,14 @@ Matrix Scaling::apply(const Matrix& a) const {
   return Matrix::from_csr(a.rows(), a.columns(), offsets, indices, values);
 }
 
-Scaling equilibrate(const Matrix& a, bool symmetric) {
+Equilibration equilibrate(const Matrix& a, bool symmetric) {
   const Balancer balancer{a, symmetric};
   const Logs scale = balancer.best();
   const Logs maxima = balancer.maxima(scale);
   return {exponents(scale.rows, maxima.rows), exponents(scale.columns, maxima.columns)};
 }
 
-Scaling equilibrate_columns(const Matrix& a) {
+Equilibration equilibrate_columns(const Matrix& a) {
   const Balancer balancer{a, false};
   const Logs scale = balancer.one_sided(&Logs::columns);
   return {std::vector<int>(a.rows(), 0), exponents(scale.columns, balancer.maxima(scale).columns)};

@@ -6,7 +6,7 @@
 namespace gabp::runtime::direct {
 
 /// Entry (i, j) is multiplied by 2^(rows[i] + columns[j]). Exponents neither round nor overflow.
-struct Scaling {
+struct Equilibration {
   std::vector<int> rows;
   std::vector<int> columns;
 
@@ -15,10 +15,10 @@ struct Scaling {
 
 /// Brings the largest entry of every row and column near 1. Where the rows, or the columns, are of much the
 /// same size already, they all get one exponent, so that a least norm stays the least norm.
-Scaling equilibrate(const Matrix& a, bool symmetric);
+Equilibration equilibrate(const Matrix& a, bool symmetric);
 
 /// The same for the columns alone.
-Scaling equilibrate_columns(const Matrix& a);
+Equilibration equilibrate_columns(const Matrix& a);
 
 /// The largest less the smallest.
 int spread(const std::vector<int>& exponents);

@@ -41,7 +41,7 @@ std::vector<double> diagonal_shift(const Matrix& a, double of_zeros, double of_o
   return shift;
 }
 
-bool try_diagonal_pivots(System& system, const DiagonalPivots& pivots) {
+bool try_diagonal_pivots(FactoredSystem& system, const DiagonalPivots& pivots) {
   const Matrix& a = system.square;
   system.factor = pivots.factor(diagonal_shift(a, large_shift, 0));
   if (judge(a, system.factor.get()) == Verdict::regular) return true;
@@ -65,13 +65,13 @@ bool has_full_diagonal(const Matrix& a) {
   return true;
 }
 
-std::optional<System> square_system(const Matrix& a, std::uint64_t memory_limit) {
+std::optional<FactoredSystem> square_system(const Matrix& a, std::uint64_t memory_limit) {
   const Matrix transposed = a.transposed();
   const bool symmetric = equal(a, transposed);
   const Matrix graph = symmetric ? a : united_patterns(a, transposed);
-  Scaling scaling = equilibrate(a, symmetric);
+  Equilibration scaling = equilibrate(a, symmetric);
   const Matrix scaled = scaling.apply(a);
-  System system{std::move(scaling), scaled, scaled, nullptr};
+  FactoredSystem system{std::move(scaling), scaled, scaled, nullptr};
 
   // Where few entries have a mirror image, the diagonal is unlikely to mean anything.
   const bool mirrored = 2 * graph.nonzeros() <= 3 * a.nonzeros();

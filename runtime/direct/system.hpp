@@ -11,8 +11,8 @@
 namespace gabp::runtime::direct {
 
 /// The square system that stands for a problem, with a factor under which refinement converges.
-struct System {
-  Scaling scaling;
+struct FactoredSystem {
+  Equilibration scaling;
   /// A, scaled.
   Matrix scaled;
   /// The scaled A itself, or an augmented matrix around it.
@@ -30,9 +30,9 @@ bool has_full_diagonal(const Matrix& a);
 
 /// Factors a square A as it stands. Gives nothing for a singular A that a shift of its diagonal does not
 /// mend.
-std::optional<System> square_system(const Matrix& a, std::uint64_t memory_limit);
+std::optional<FactoredSystem> square_system(const Matrix& a, std::uint64_t memory_limit);
 
 /// Factors [I A; A^T -ridge I], or the same around A^T if A is wide, for any shape and rank.
-System augmented_system(const Matrix& a, double ridge, std::uint64_t memory_limit);
+FactoredSystem augmented_system(const Matrix& a, double ridge, std::uint64_t memory_limit);
 
 }  // namespace gabp::runtime::direct
