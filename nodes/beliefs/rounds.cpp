@@ -53,7 +53,7 @@ class Rounds {
     run_.graph.sweep();
     if (run_.graph.met_zero_pivot() && zero_pivot_round_ == 0) zero_pivot_round_ = round_;
     const bool same_for_all = run_.solve.broadcast() && run_.rows.count() == 1;
-    std::string body;
+    Bytes body;
     for (int k = 0; k < std::ssize(heard_); ++k) {
       const auto& neighbour = run_.halo.neighbours[k];
       if (k == 0 || !same_for_all) {

@@ -3,8 +3,10 @@
 #include <span>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 
 #include "gabp/v1/nodes.pb.h"
+#include "nodes/support/buffer.hpp"
 
 namespace gabp::nodes {
 
@@ -12,14 +14,23 @@ namespace gabp::nodes {
 inline constexpr int coordinator = -1;
 
 /// Vectors travel in pieces of this many values, which stay in the cache.
-inline constexpr int segment_length = 1 << 14;
+inline constexpr int segment_length = 1 << 13;
+
+/// Encoded bytes. Vectors travel in bursts of megabytes, so these too come from the pool.
+using Bytes = std::basic_string<char, std::char_traits<char>, BufferAllocator<char>>;
+
+inline Bytes encode(const google::protobuf::MessageLite& message) {
+  Bytes bytes(message.ByteSizeLong(), '\0');
+  message.SerializeWithCachedSizesToArray(reinterpret_cast<std::uint8_t*>(bytes.data()));
+  return bytes;
+}
 
 /// One Protobuf-encoded message on its way.
 struct Letter {
   int from = coordinator;
   int to = coordinator;
   v1::Channel channel = v1::CHANNEL_COMMAND;
-  std::string body;
+  Bytes body;
 };
 
 /// Carries letters, in order between any two actors, to this process or another.
@@ -39,6 +50,10 @@ inline void require(bool holds, const char* fault) {
   if (!holds) throw ProtocolError{fault};
 }
 
+inline void parse(std::string_view body, google::protobuf::MessageLite& message) {
+  require(message.ParseFromArray(body.data(), static_cast<int>(body.size())), "a message cannot be decoded");
+}
+
 /// This thread's empty message of a type. Reuse saves allocations; do not hold it across a wait.
 template <class Message>
 Message& blank() {
@@ -49,9 +64,9 @@ Message& blank() {
 
 /// Valid until this thread next decodes a message of the same type.
 template <class Message>
-const Message& decode(const std::string& body) {
+const Message& decode(std::string_view body) {
   thread_local Message message;
-  require(message.ParseFromString(body), "a message cannot be decoded");
+  parse(body, message);
   return message;
 }
 

@@ -5,15 +5,15 @@
 namespace gabp::nodes {
 
 void Mailbox::send(int to, v1::Channel channel, const google::protobuf::MessageLite& message) {
-  send_encoded(to, channel, to == coordinator ? message.SerializeAsString() : encode(message));
+  send_encoded(to, channel, to == coordinator ? nodes::encode(message) : encode(message));
 }
 
-void Mailbox::send_encoded(int to, v1::Channel channel, std::string body) {
+void Mailbox::send_encoded(int to, v1::Channel channel, Bytes body) {
   post_->send({self_, to, channel, std::move(body)});
 }
 
-std::string Mailbox::encode(const google::protobuf::MessageLite& message) {
-  std::string body = message.SerializeAsString();
+Bytes Mailbox::encode(const google::protobuf::MessageLite& message) {
+  Bytes body = nodes::encode(message);
   ++traffic.messages;
   traffic.bytes += std::ssize(body);
   return body;
@@ -24,7 +24,7 @@ void Mailbox::deliver(Letter letter) {
   if (waiting_) std::exchange(waiting_, nullptr).resume();
 }
 
-std::string Mailbox::take(int from, v1::Channel channel) {
+Bytes Mailbox::take(int from, v1::Channel channel) {
   return std::move(letters_.extract(letters_.lower_bound(key(from, channel))).mapped());
 }
 

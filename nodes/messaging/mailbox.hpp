@@ -24,15 +24,15 @@ class Mailbox {
 
   void send(int to, v1::Channel channel, const google::protobuf::MessageLite& message);
   /// Sends bytes that `encode` made; a broadcast is encoded, and counted, once.
-  void send_encoded(int to, v1::Channel channel, std::string body);
-  std::string encode(const google::protobuf::MessageLite& message);
+  void send_encoded(int to, v1::Channel channel, Bytes body);
+  Bytes encode(const google::protobuf::MessageLite& message);
 
   /// Files the letter, and lets the waiting program go on.
   void deliver(Letter letter);
 
   [[nodiscard]] bool has(int from, v1::Channel channel) const { return letters_.contains(key(from, channel)); }
   /// The oldest such letter, which must be there.
-  std::string take(int from, v1::Channel channel);
+  Bytes take(int from, v1::Channel channel);
   std::optional<Letter> take_any(v1::Channel channel);
 
   struct News : std::suspend_always {
@@ -55,7 +55,7 @@ class Mailbox {
 
   int self_;
   Post* post_;
-  std::multimap<std::uint64_t, std::string> letters_;
+  std::multimap<std::uint64_t, Bytes> letters_;
   std::coroutine_handle<> waiting_;
 };
 

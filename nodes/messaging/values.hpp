@@ -32,9 +32,9 @@ void send_values(Mailbox& mailbox, int to, std::size_t count, Source value_at) {
 
 /// Copies the letter's values to the front of `into`, and returns how many there were.
 template <class T>
-std::size_t unpack_values(const std::string& body, std::span<T> into) {
+std::size_t unpack_values(std::string_view body, std::span<T> into) {
   auto& message = blank<v1::Values>();
-  require(message.ParseFromString(body), "values cannot be decoded");
+  parse(body, message);
   const auto& values = field_of<T>(message);
   require(!values.empty() && values.size() <= std::ssize(into), "a neighbour sent the wrong number of values");
   std::copy(values.begin(), values.end(), into.begin());

@@ -32,9 +32,9 @@ void send_rows(Mailbox& mailbox, int to, const Rows& rows) {
   }
 }
 
-void append_rows(const std::string& body, const v1::Plan& plan, Rows& rows) {
+void append_rows(std::string_view body, const v1::Plan& plan, Rows& rows) {
   v1::Rows chunk;
-  require(chunk.ParseFromString(body), "coarse rows cannot be decoded");
+  parse(body, chunk);
   append_chunk(chunk, row_count(plan), rows);
 }
 

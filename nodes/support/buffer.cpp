@@ -2,65 +2,143 @@
 
 #include <sys/mman.h>
 
-#include <atomic>
+#include <algorithm>
 #include <cstdint>
+#include <map>
+#include <mutex>
+#include <set>
 
 namespace gabp::nodes {
 namespace {
 
 constexpr std::size_t huge_page = std::size_t{2} << 20;
+constexpr std::size_t least_region = 128 * huge_page;
 constexpr std::size_t cache_line = 64;
-constexpr std::size_t aligned_from = 1024;
 #ifdef __SANITIZE_ADDRESS__
-constexpr std::size_t mapped_from = SIZE_MAX;  // the sanitizer guards only what operator new returns
+constexpr std::size_t pooled_from = SIZE_MAX;  // the sanitizer guards only what operator new returns
 #else
-constexpr std::size_t mapped_from = huge_page / 2;
+constexpr std::size_t pooled_from = 4096;
 #endif
 
-// Arrays that all start on a page boundary would compete for the same cache sets.
-constexpr std::size_t stagger_step = 17 * cache_line;
-constexpr std::size_t stagger_count = 32;
-
-std::size_t mapped_size(std::size_t bytes) {
-  return (bytes + stagger_step * stagger_count + huge_page - 1) / huge_page * huge_page;
+std::size_t round_up(std::size_t size, std::size_t unit) {
+  return (size + unit - 1) / unit * unit;
 }
 
-std::size_t past_huge_page(const void* address) {
-  return reinterpret_cast<std::uintptr_t>(address) % huge_page;
+/// The whole huge pages inside a block.
+std::pair<char*, std::size_t> huge_pages_in(void* block, std::size_t bytes) {
+  const auto address = reinterpret_cast<std::uintptr_t>(block);
+  const std::size_t lead = std::min(round_up(address, huge_page) - address, bytes);
+  return {static_cast<char*>(block) + lead, (bytes - lead) / huge_page * huge_page};
+}
+
+/// Address space in huge pages, handed out by best fit, so that freed blocks go before untouched pages.
+class Pool {
+ public:
+  void* allocate(std::size_t size) {
+    const std::lock_guard lock{mutex_};
+    const auto best = by_size_.lower_bound({size, nullptr});
+    char* block = best == by_size_.end() ? map_region(size) : best->second;
+    const std::size_t room = remove_gap(block);
+    if (room > size) add_gap(block + size, room - size);
+    used_ += size;
+    return block;
+  }
+
+  void free(char* block, std::size_t size) {
+    const std::lock_guard lock{mutex_};
+    add_gap(block, size);
+    used_ -= size;
+    peak_ = std::max(peak_, used_ + size);
+    if (peak_ > kept_when_idle && used_ < peak_ / 16) release_locked();
+  }
+
+  void release() {
+    const std::lock_guard lock{mutex_};
+    release_locked();
+  }
+
+ private:
+  using Gaps = std::map<char*, std::size_t>;
+  static constexpr std::size_t kept_when_idle = 8 * huge_page;
+
+  std::size_t remove_gap(char* block) {
+    const std::size_t size = gaps_.extract(block).mapped();
+    by_size_.erase({size, block});
+    return size;
+  }
+
+  /// Joins the gap with those beside it, and returns where the whole begins.
+  char* add_gap(char* block, std::size_t size) {
+    if (gaps_.contains(block + size)) size += remove_gap(block + size);
+    const auto next = gaps_.lower_bound(block);
+    if (next != gaps_.begin() && std::prev(next)->first + std::prev(next)->second == block) {
+      block = std::prev(next)->first;
+      size += remove_gap(block);
+    }
+    gaps_.emplace(block, size);
+    by_size_.emplace(size, block);
+    return block;
+  }
+
+  char* map_region(std::size_t size) {
+    for (const std::size_t wanted : {std::max(size, least_region), size}) {
+      const std::size_t length = round_up(wanted, huge_page);
+      void* mapping = mmap(nullptr, length + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+      if (mapping == MAP_FAILED) continue;
+      char* start = huge_pages_in(mapping, length + huge_page).first;
+      const auto lead = static_cast<std::size_t>(start - static_cast<char*>(mapping));
+      if (lead > 0) munmap(mapping, lead);
+      munmap(start + length, huge_page - lead);
+      prefer_huge_pages(start, length);
+      return add_gap(start, length);
+    }
+    throw std::bad_alloc{};
+  }
+
+  void release_locked() {
+    for (const auto& [block, size] : Gaps{gaps_}) {
+      const auto [pages, length] = huge_pages_in(block, size);
+      if (length == 0 || munmap(pages, length) != 0) continue;
+      remove_gap(block);
+      if (pages > block) add_gap(block, pages - block);
+      if (pages + length < block + size) add_gap(pages + length, block + size - pages - length);
+    }
+    peak_ = used_;
+  }
+
+  std::mutex mutex_;
+  Gaps gaps_;
+  std::set<std::pair<std::size_t, char*>> by_size_;
+  std::size_t used_ = 0;
+  std::size_t peak_ = 0;
+};
+
+Pool& pool() {
+  // Never destroyed: buffers in static objects are freed after it would be.
+  static auto* const instance = new Pool;
+  return *instance;
 }
 
 }  // namespace
 
 void prefer_huge_pages([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  const std::size_t lead = (huge_page - past_huge_page(block)) % huge_page;
-  if (bytes >= lead + huge_page) madvise(static_cast<char*>(block) + lead, (bytes - lead) / huge_page * huge_page, MADV_HUGEPAGE);
+  const auto [pages, length] = huge_pages_in(block, bytes);
+  if (length > 0) madvise(pages, length, MADV_HUGEPAGE);
 #endif
 }
 
 void* allocate_block(std::size_t bytes) {
-  if (bytes < aligned_from) return ::operator new(bytes);
-  if (bytes < mapped_from) return ::operator new (bytes, std::align_val_t{cache_line});
-  const std::size_t size = mapped_size(bytes);
-  void* mapping = mmap(nullptr, size + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (mapping == MAP_FAILED) throw std::bad_alloc{};
-  const std::size_t lead = (huge_page - past_huge_page(mapping)) % huge_page;
-  char* start = static_cast<char*>(mapping) + lead;
-  if (lead > 0) munmap(mapping, lead);
-  munmap(start + size, huge_page - lead);
-  prefer_huge_pages(start, size);
-  static std::atomic<std::size_t> blocks{0};
-  return start + blocks++ % stagger_count * stagger_step;
+  return bytes < pooled_from ? ::operator new(bytes) : pool().allocate(round_up(bytes, cache_line));
 }
 
 void free_block(void* block, std::size_t bytes) noexcept {
-  if (bytes < aligned_from) {
-    ::operator delete(block);
-  } else if (bytes < mapped_from) {
-    ::operator delete (block, std::align_val_t{cache_line});
-  } else {
-    munmap(static_cast<char*>(block) - past_huge_page(block), mapped_size(bytes));
-  }
+  if (bytes < pooled_from) return ::operator delete(block);
+  pool().free(static_cast<char*>(block), round_up(bytes, cache_line));
+}
+
+void release_free_blocks() {
+  pool().release();
 }
 
 }  // namespace gabp::nodes

@@ -7,9 +7,12 @@
 
 namespace gabp::nodes {
 
-/// Large blocks come from huge pages: faulting in small ones would cost as much as set-up itself.
+/// Large blocks come from a pool of huge pages and are used again: in a virtual machine, faulting in fresh small
+/// pages can cost more than the whole solve.
 void* allocate_block(std::size_t bytes);
 void free_block(void* block, std::size_t bytes) noexcept;
+/// Returns the pool's free pages to the system. It does so by itself when nearly all are free.
+void release_free_blocks();
 /// For memory from elsewhere that has not been touched yet.
 void prefer_huge_pages(void* block, std::size_t bytes);
 

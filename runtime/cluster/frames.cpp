@@ -29,14 +29,14 @@ v1::Frame frame_of(nodes::Letter letter) {
   parcel.set_sender(letter.from);
   parcel.set_receiver(letter.to);
   parcel.set_channel(letter.channel);
-  parcel.set_body(std::move(letter.body));
+  parcel.set_body(letter.body.data(), letter.body.size());
   return frame;
 }
 
 nodes::Letter letter_of(v1::Parcel& parcel) {
   nodes::require(v1::Channel_IsValid(parcel.channel()) && parcel.channel() != v1::CHANNEL_WAKE,
                  "a letter's channel is unknown");
-  return {parcel.sender(), parcel.receiver(), parcel.channel(), std::move(*parcel.mutable_body())};
+  return {parcel.sender(), parcel.receiver(), parcel.channel(), nodes::Bytes{std::string_view{parcel.body()}}};
 }
 
 bool FrameReader::next(v1::Frame& frame) {

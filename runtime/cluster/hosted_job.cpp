@@ -24,6 +24,7 @@ constexpr std::uint64_t bytes_per_entry = 60;
 /// Gives the heap's free pages back when the last actor of a job has gone: a worker may idle for days.
 struct HeapTrimmer {
   ~HeapTrimmer() {
+    nodes::release_free_blocks();
 #ifdef __GLIBC__
     malloc_trim(0);
 #endif

@@ -36,14 +36,14 @@ Job::Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::s
 }
 
 void Job::command(int actor, const v1::Command& message) {
-  site_->send({nodes::coordinator, actor, v1::CHANNEL_COMMAND, message.SerializeAsString()});
+  site_->send({nodes::coordinator, actor, v1::CHANNEL_COMMAND, nodes::encode(message)});
 }
 
 const v1::Reply* Job::next_reply(int& sender) {
   const std::optional<nodes::Letter> letter = site_->receive();
   if (!letter) return nullptr;
   sender = letter->from;
-  expect(reply_.ParseFromString(letter->body));
+  expect(reply_.ParseFromArray(letter->body.data(), static_cast<int>(letter->body.size())));
   if (reply_.has_failure()) site_->fail(sender, reply_.failure());
   return &reply_;
 }

@@ -97,7 +97,7 @@ FactoredSystem with_diagonal_pivots(const Augmentation& augmentation, std::uint6
 FactoredSystem tall_system(const Matrix& tall, double ridge, std::uint64_t memory_limit) {
   const bool weighted = ridge > 0 || tall.rows() != tall.columns();
   Equilibration scaling = equilibrate(tall, false);
-  // Rows look uneven where only the columns' units are. Equilibration rows is for true penalty rows, so it comes
+  // Rows look uneven where only the columns' units are. Scaling rows is for true penalty rows, so it comes
   // second.
   if (weighted && spread(scaling.rows) > 0) {
     FactoredSystem system = with_diagonal_pivots({tall, equilibrate_columns(tall), ridge, weighted}, memory_limit);

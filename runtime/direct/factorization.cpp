@@ -133,7 +133,7 @@ std::unique_ptr<Factorization> factorize(const Matrix& a, double ridge, std::uin
         fmt::format("the matrix has {} entries, rows and columns together, and the limit for "
                     "elimination is {}",
                     size, max_matrix_size));
-  // Equilibration and ordering make copies of the matrix before the factor is counted.
+  // Scaling and ordering make copies of the matrix before the factor is counted.
   const direct::Budget copies{memory_limit, 40 * static_cast<double>(size), 0};
   copies.require({}, "at least");
   return std::make_unique<RefinedFactorization>(a, ridge, memory_limit);
