@@ -1,0 +1,186 @@
+#include "tests/support/systems.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gabp::testing::systems {
+namespace {
+
+double either_sign(Random& random) {
+  const double size = uniform(random, 0.2, 1);
+  return below(random, 2) == 0 ? size : -size;
+}
+
+void join(std::vector<Triplet>& entries, Index i, Index j, double value) {
+  entries.push_back({i, j, value});
+  entries.push_back({j, i, value});
+}
+
+/// Gives each row a diagonal entry of `margin` times the weight of the others, and `extra` more.
+Matrix with_diagonal(Index count, std::vector<Triplet> entries, double margin, double extra) {
+  Values diagonal(count, extra);
+  for (const Triplet& entry : entries) diagonal[entry.row] += margin * std::abs(entry.value);
+  for (Index row = 0; row < count; ++row) entries.push_back({row, row, diagonal[row]});
+  return Matrix::from_triplets(count, count, entries);
+}
+
+}  // namespace
+
+double uniform(Random& random, double low, double high) {
+  return low + (high - low) * std::ldexp(static_cast<double>(random() >> 11), -53);
+}
+
+Index below(Random& random, Index count) {
+  return static_cast<Index>(random() % count);
+}
+
+Values noise(Index count, Random& random) {
+  Values values(count);
+  for (double& value : values) value = uniform(random, -1, 1);
+  return values;
+}
+
+Values factors(Index count, double decades, Random& random) {
+  Values values = noise(count, random);
+  for (double& value : values) value = std::pow(10, decades * value);
+  return values;
+}
+
+Matrix dense(const std::vector<Values>& rows) {
+  std::vector<Triplet> entries;
+  for (Index i = 0; i < std::ssize(rows); ++i) {
+    for (Index j = 0; j < std::ssize(rows[i]); ++j) entries.push_back({i, j, rows[i][j]});
+  }
+  return Matrix::from_triplets(static_cast<Index>(rows.size()), static_cast<Index>(rows[0].size()), entries);
+}
+
+std::vector<Triplet> entries_of(const Matrix& a) {
+  const auto offsets = a.offsets();
+  const auto indices = a.indices();
+  const auto values = a.values();
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < a.rows(); ++row) {
+    for (auto k = offsets[row]; k < offsets[row + 1]; ++k) entries.push_back({row, indices[k], values[k]});
+  }
+  return entries;
+}
+
+Matrix plus(const Matrix& a, std::vector<Triplet> more) {
+  for (const Triplet& entry : entries_of(a)) more.push_back(entry);
+  return Matrix::from_triplets(a.rows(), a.columns(), more);
+}
+
+Matrix scaled(const Matrix& a, const Values& row_factors, const Values& column_factors) {
+  std::vector<Triplet> entries = entries_of(a);
+  for (Triplet& entry : entries) entry.value *= row_factors[entry.row] * column_factors[entry.column];
+  return Matrix::from_triplets(a.rows(), a.columns(), entries);
+}
+
+Matrix scaled(const Matrix& a, double factor) {
+  return scaled(a, Values(a.rows(), factor), Values(a.columns(), 1));
+}
+
+Matrix shuffled(const Matrix& a, Random& random) {
+  std::vector<Index> place(a.rows());
+  std::iota(place.begin(), place.end(), 0);
+  std::shuffle(place.begin(), place.end(), random);
+  std::vector<Triplet> entries = entries_of(a);
+  for (Triplet& entry : entries) entry = {place[entry.row], place[entry.column], entry.value};
+  return Matrix::from_triplets(a.rows(), a.columns(), entries);
+}
+
+Matrix grid(Index side, double shift, double wind) {
+  const Index count = side * side;
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < count; ++row) {
+    entries.push_back({row, row, 4 + shift + wind});
+    if (row >= side) join(entries, row, row - side, -1);
+    if (row % side == 0) continue;
+    entries.push_back({row, row - 1, -1 - wind});
+    entries.push_back({row - 1, row, -1});
+  }
+  return Matrix::from_triplets(count, count, entries);
+}
+
+Matrix chain(Index count) {
+  std::vector<Triplet> entries;
+  for (Index row = 1; row < count; ++row) join(entries, row, row - 1, -1 - 0.1 * (row % 7));
+  return with_diagonal(count, entries, 1, 0.25);
+}
+
+Matrix hubs(Index count) {
+  std::vector<Triplet> entries;
+  for (Index row = 1; row <= count; ++row) join(entries, row % count, row - 1, -1);
+  for (Index row = 2; row < count; ++row) {
+    join(entries, 0, row, -0.5);
+    if (row % 3 == 0 && row != count / 2) join(entries, count / 2, row, -0.25);
+  }
+  return with_diagonal(count, entries, 1, 0.5);
+}
+
+Matrix dominant(Index count, Symmetry symmetry, Random& random) {
+  std::vector<Triplet> entries;
+  for (Index edge = 0; edge < 3 * count; ++edge) {
+    const Index i = edge % count;
+    const Index j = (i + 1 + below(random, count - 1)) % count;
+    const double value = either_sign(random);
+    entries.push_back({i, j, value});
+    if (symmetry == Symmetry::symmetric) {
+      entries.push_back({j, i, value});
+    } else if (edge % 4 != 0) {
+      entries.push_back({j, i, either_sign(random)});
+    }
+  }
+  return with_diagonal(count, entries, 1.05, 0.01);
+}
+
+Matrix walk_summable(Index count, Symmetry symmetry, Random& random) {
+  const Values scales = factors(count, 0.6, random);
+  return scaled(dominant(count, symmetry, random), scales, scales);
+}
+
+Matrix tree(Index count, Symmetry symmetry, Random& random) {
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < count; ++row) {
+    entries.push_back({row, row, 2 * either_sign(random)});
+    if (row == 0) continue;
+    const Index parent = below(random, row);
+    const double value = either_sign(random);
+    entries.push_back({row, parent, value});
+    entries.push_back({parent, row, symmetry == Symmetry::symmetric ? value : either_sign(random)});
+  }
+  return shuffled(Matrix::from_triplets(count, count, entries), random);
+}
+
+Matrix laplacian(Index side, Index components, Random& random) {
+  const Index count = side * side * components;
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < count; ++row) {
+    if (row % side > 0) join(entries, row, row - 1, -uniform(random, 0.5, 2));
+    if (row % (side * side) >= side) join(entries, row, row - side, -uniform(random, 0.5, 2));
+  }
+  return with_diagonal(count, entries, 1, 0);
+}
+
+Matrix saddle(Index side, Index constraints, Random& random) {
+  const Index count = side * side;
+  std::vector<Triplet> entries = entries_of(grid(side));
+  for (Index k = 0; k < constraints; ++k) {
+    const Index first = k * (count / constraints);
+    join(entries, count + k, first, 1);
+    join(entries, count + k, first + 1, either_sign(random));
+  }
+  return Matrix::from_triplets(count + constraints, count + constraints, entries);
+}
+
+Matrix rectangular(Index rows, Index columns, Random& random) {
+  std::vector<Triplet> entries;
+  for (Index k = 0; k < std::min(rows, columns); ++k) entries.push_back({k, k, 3});
+  for (Index k = 0; k < 2 * std::max(rows, columns); ++k) {
+    entries.push_back({below(random, rows), below(random, columns), either_sign(random)});
+  }
+  return Matrix::from_triplets(rows, columns, entries);
+}
+
+}  // namespace gabp::testing::systems

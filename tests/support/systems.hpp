@@ -1,0 +1,49 @@
+#pragma once
+
+#include <gabp/matrix.hpp>
+#include <random>
+#include <vector>
+
+/// Small seeded systems of known kinds.
+namespace gabp::testing::systems {
+
+using Random = std::mt19937_64;
+using Values = std::vector<double>;
+
+enum class Symmetry { symmetric, nonsymmetric };
+
+double uniform(Random& random, double low, double high);
+Index below(Random& random, Index count);
+/// Uniform between -1 and 1.
+Values noise(Index count, Random& random);
+/// Log-uniform, up to `decades` either side of 1.
+Values factors(Index count, double decades, Random& random);
+
+Matrix dense(const std::vector<Values>& rows);
+std::vector<Triplet> entries_of(const Matrix& a);
+/// Adds to the entries of a.
+Matrix plus(const Matrix& a, std::vector<Triplet> more);
+Matrix scaled(const Matrix& a, const Values& row_factors, const Values& column_factors);
+Matrix scaled(const Matrix& a, double factor);
+/// The same permutation of rows and columns.
+Matrix shuffled(const Matrix& a, Random& random);
+
+/// The five-point Laplacian with a fixed boundary, `shift` on its diagonal, and upwind convection.
+Matrix grid(Index side, double shift = 0, double wind = 0);
+Matrix chain(Index count);
+/// A ring whose first and middle variables are tied to many others.
+Matrix hubs(Index count);
+/// Strictly diagonally dominant, with loops and both signs; one-sided entries too if it is nonsymmetric.
+Matrix dominant(Index count, Symmetry symmetry, Random& random);
+/// D A D for a dominant A, which keeps the walk radius and spoils the dominance.
+Matrix walk_summable(Index count, Symmetry symmetry, Random& random);
+/// In random order, with both signs on the diagonal.
+Matrix tree(Index count, Symmetry symmetry, Random& random);
+/// Singular: the graph Laplacian of several separate square grids, with random weights.
+Matrix laplacian(Index side, Index components, Random& random);
+/// [K B'; B 0], with a grid for K.
+Matrix saddle(Index side, Index constraints, Random& random);
+/// Sparse, and of full rank.
+Matrix rectangular(Index rows, Index columns, Random& random);
+
+}  // namespace gabp::testing::systems
