@@ -1,0 +1,55 @@
+#pragma once
+
+#include <gabp/matrix.hpp>
+#include <random>
+#include <string_view>
+
+#include "demos/benchmark/isolation.hpp"
+
+namespace gabp::benchmark {
+
+using Random = std::mt19937_64;
+
+/// A family of systems, of any size.
+struct Kind {
+  const char* name;
+  Matrix (*make)(int unknowns, Random& random);
+  bool symmetric;
+  /// Whether a good solver needs no hierarchy for it.
+  bool one_level;
+};
+
+std::span<const Kind> kinds();
+/// Throws `InputError` for an unknown name.
+const Kind& kind_named(std::string_view name);
+
+struct Problem {
+  Matrix a;
+  std::vector<double> b;
+
+  /// Throws unless |b - A x| is within the tolerance, for A with `changes` added to it.
+  void verify(std::span<const double> x, double tolerance, std::span<const Triplet> changes = {}) const;
+};
+
+/// A system with a standard normal b, made once and then loaded by each process that measures something.
+/// The file holds the rows and the nonzeros as 64-bit counts, then the offsets, indices, values and b.
+class StoredProblem {
+ public:
+  StoredProblem(const Kind& kind, int unknowns, bool shuffled = false);
+
+  [[nodiscard]] Problem load() const;
+  [[nodiscard]] const std::string& path() const { return file_.path(); }
+  [[nodiscard]] std::int64_t rows() const { return sizes_.rows; }
+  [[nodiscard]] std::int64_t nonzeros() const { return sizes_.nonzeros; }
+
+ private:
+  struct Sizes {
+    std::int64_t rows = 0;
+    std::int64_t nonzeros = 0;
+  };
+
+  MemoryFile file_;
+  Sizes sizes_;
+};
+
+}  // namespace gabp::benchmark
