@@ -16,7 +16,10 @@ void Roster::strike_off(const std::string& address, const std::string& reason) {
 }
 
 Cluster::Cluster(Engine& engine, const Options& options, std::function<void()> check_in)
-    : engine_{&engine}, tls_{load_tls(options.tls)}, timeout_{options.worker_timeout}, check_in_{std::move(check_in)} {
+    : engine_{&engine},
+      tls_{load_tls(options.tls)},
+      timeout_{options.worker_timeout},
+      check_in_{std::move(check_in)} {
   roster_.alive = options.workers;
   for (int k = 0; k < options.local_workers; ++k) {
     local_workers_.emplace_back(options.threads > 0 ? options.threads

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "runtime/cluster/tls.hpp"
+
 namespace gabp::runtime {
 namespace {
 
@@ -36,7 +38,8 @@ v1::Frame frame_of(nodes::Letter letter) {
 nodes::Letter letter_of(v1::Parcel& parcel) {
   nodes::require(v1::Channel_IsValid(parcel.channel()) && parcel.channel() != v1::CHANNEL_WAKE,
                  "a letter's channel is unknown");
-  return {parcel.sender(), parcel.receiver(), parcel.channel(), nodes::Bytes{std::string_view{parcel.body()}}};
+  return {parcel.sender(), parcel.receiver(), parcel.channel(),
+          nodes::Bytes{std::string_view{parcel.body()}}};
 }
 
 bool FrameReader::next(v1::Frame& frame) {
@@ -45,8 +48,9 @@ bool FrameReader::next(v1::Frame& frame) {
   for (std::size_t k = 0; k < std::min(header_size, rest.size()); ++k) {
     size |= std::size_t{static_cast<unsigned char>(rest[k])} << (8 * k);
   }
+  nodes::require(greeted_ || !looks_like_tls(rest), tls_mismatch);
   nodes::require(size <= (greeted_ ? largest_frame : largest_greeting),
-                 greeted_ ? "a message is too large" : "it does not speak gabp's protocol, or only one side uses TLS");
+                 greeted_ ? "a message is too large" : "it does not speak gabp's protocol");
   if (rest.size() < header_size + size) {
     buffer_.erase(0, std::exchange(consumed_, 0));
     return false;
@@ -55,14 +59,16 @@ bool FrameReader::next(v1::Frame& frame) {
                      frame.kind_case() != v1::Frame::KIND_NOT_SET,
                  "a message cannot be decoded");
   consumed_ += header_size + size;
-  nodes::require(greeted_ || frame.has_hello() || frame.has_welcome() || frame.has_refusal(), "it sent no greeting");
+  nodes::require(greeted_ || frame.has_hello() || frame.has_welcome() || frame.has_refusal(),
+                 "it sent no greeting");
   greeted_ = true;
   return true;
 }
 
 std::string printable(std::string_view text) {
   std::string line{text.substr(0, longest_text)};
-  std::replace_if(line.begin(), line.end(), [](unsigned char letter) { return letter < ' ' || letter > '~'; }, '?');
+  std::replace_if(
+      line.begin(), line.end(), [](unsigned char letter) { return letter < ' ' || letter > '~'; }, '?');
   return line;
 }
 

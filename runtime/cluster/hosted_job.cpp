@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <gabp/error.hpp>
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif
@@ -18,6 +19,7 @@ using nodes::require;
 constexpr int most_workers = 1024;
 // Upper estimates, with the levels and the Krylov vectors that rows and entries lead to.
 constexpr std::uint64_t bytes_per_actor = 4000;
+constexpr std::uint64_t bytes_per_listed_actor = 20;
 constexpr std::uint64_t bytes_per_row = 300;
 constexpr std::uint64_t bytes_per_entry = 60;
 
@@ -38,18 +40,26 @@ std::uint64_t check_job(const v1::Job& job) {
   require(starts.size() >= 2 && starts[0] == 0 &&
               std::adjacent_find(starts.begin(), starts.end(), std::greater_equal{}) == starts.end(),
           "the division into actors is not valid");
-  require(v1::Structure_IsValid(job.plan().structure()) && job.plan().gather_rows() >= 0, "the plan is unknown");
+  require(v1::Structure_IsValid(job.plan().structure()) && job.plan().gather_rows() >= 0,
+          "the plan is unknown");
   const auto workers = static_cast<std::uint32_t>(job.workers_size());
-  require(job.id() != 0 && workers <= most_workers && job.worker() < workers && job.hosts_size() == starts.size() - 1,
+  require(job.id() != 0 && workers <= most_workers && job.worker() < workers &&
+              job.hosts_size() == starts.size() - 1,
           "the list of hosts is not valid");
-  for (const std::string& address : job.workers()) Address::parse(address);
-  std::uint64_t bytes = 0;
+  try {
+    for (const std::string& address : job.workers()) Address::parse(address);
+  } catch (const InputError&) {
+    throw nodes::ProtocolError{"a worker's address is not valid"};
+  }
+  std::uint64_t bytes = bytes_per_listed_actor * job.hosts_size();
   int own = 0;
   for (int actor = 0; actor < job.hosts_size(); ++actor) {
     require(job.hosts(actor) < workers, "an actor's host is out of range");
     if (job.hosts(actor) != job.worker()) continue;
-    require(own < job.entries_size() && job.entries(own) <= nodes::max_entries_per_actor, "an actor's size is not valid");
-    bytes += bytes_per_actor + bytes_per_row * (starts[actor + 1] - starts[actor]) + bytes_per_entry * job.entries(own++);
+    require(own < job.entries_size() && job.entries(own) <= nodes::max_entries_per_actor,
+            "an actor's size is not valid");
+    bytes += bytes_per_actor + bytes_per_row * (starts[actor + 1] - starts[actor]) +
+             bytes_per_entry * job.entries(own++);
   }
   require(own == job.entries_size(), "an actor's size is not valid");
   return bytes;
@@ -82,8 +92,8 @@ HostedJob::~HostedJob() {
 
 std::string HostedJob::describe() const {
   const std::chrono::duration<double> age = std::chrono::steady_clock::now() - began_;
-  return fmt::format("{} of {} rows on {} actors, {:.2f} s", rows_, nodes::row_count(job_.plan()), job_.entries_size(),
-                     age.count());
+  return fmt::format("{} of {} rows on {} actors, {:.2f} s", rows_, nodes::row_count(job_.plan()),
+                     job_.entries_size(), age.count());
 }
 
 Connection HostedJob::route_to(int actor) const {
@@ -115,12 +125,14 @@ std::vector<Connection> HostedJob::link() {
 }
 
 void HostedJob::admit(Connection connection, std::uint32_t worker) {
-  require(worker > job_.worker() && worker < peers_.size() && peers_[worker] == 0, "the job expects no such worker");
+  require(worker > job_.worker() && worker < peers_.size() && peers_[worker] == 0,
+          "the job expects no such worker");
   peers_[worker] = connection;
 }
 
 void HostedJob::on_frame(Connection connection, v1::Frame& frame) {
   if (frame.has_parcel()) return take_parcel(connection, *frame.mutable_parcel());
+  if (frame.has_refusal()) throw nodes::ProtocolError{"it refused: " + frame.refusal()};
   if (connection == coordinator_ && frame.has_rows()) return take_rows(frame.rows());
   require(connection != coordinator_ && frame.has_welcome() && awaited_welcomes_.value_or(0) > 0,
           "a message came out of order");
@@ -129,7 +141,8 @@ void HostedJob::on_frame(Connection connection, v1::Frame& frame) {
 
 void HostedJob::on_peer_lost(Connection connection) {
   v1::Frame frame;
-  frame.set_lost_worker(static_cast<std::uint32_t>(std::find(peers_.begin(), peers_.end(), connection) - peers_.begin()));
+  frame.set_lost_worker(
+      static_cast<std::uint32_t>(std::find(peers_.begin(), peers_.end(), connection) - peers_.begin()));
   network_->send(coordinator_, frame);
 }
 
@@ -140,8 +153,9 @@ void HostedJob::take_rows(const v1::Rows& chunk) {
   auto& [entries, rows] = found->second;
   const v1::Plan& plan = job_.plan();
   const int count = plan.starts(actor + 1) - plan.starts(actor);
-  require(chunk.lengths_size() <= count - rows.count() && rows.columns.size() + chunk.columns_size() <= entries,
-          "more rows came than the job announced");
+  require(
+      chunk.lengths_size() <= count - rows.count() && rows.columns.size() + chunk.columns_size() <= entries,
+      "more rows came than the job announced");
   rows.offsets.reserve(count + 1);
   rows.diagonal.reserve(count);
   rows.columns.reserve(entries);
@@ -156,11 +170,13 @@ void HostedJob::take_rows(const v1::Rows& chunk) {
 }
 
 void HostedJob::take_parcel(Connection connection, v1::Parcel& parcel) {
-  require(unplaced_.empty(), "a letter came before all rows");
+  require(awaited_welcomes_ && unplaced_.empty(), "a letter came before the job was set up");
   const int actors = job_.hosts_size();
-  require(parcel.receiver() >= 0 && parcel.receiver() < actors && job_.hosts(parcel.receiver()) == job_.worker(),
-          "a letter's receiver is not here");
-  require(parcel.sender() >= nodes::coordinator && parcel.sender() < actors && route_to(parcel.sender()) == connection,
+  require(
+      parcel.receiver() >= 0 && parcel.receiver() < actors && job_.hosts(parcel.receiver()) == job_.worker(),
+      "a letter's receiver is not here");
+  require(parcel.sender() >= nodes::coordinator && parcel.sender() < actors &&
+              route_to(parcel.sender()) == connection,
           "a letter's sender is not where it came from");
   crew_.deliver(letter_of(parcel));
 }

@@ -23,8 +23,8 @@ std::string find_program() {
   if (const char* chosen = std::getenv("GABP_PROGRAM")) return chosen;  // NOLINT(concurrency-mt-unsafe)
   std::error_code ignored;
   const std::filesystem::path folder = std::filesystem::read_symlink("/proc/self/exe", ignored).parent_path();
-  for (const std::filesystem::path& candidate :
-       {folder / "gabp", std::filesystem::path{GABP_BUILT_PROGRAM}, std::filesystem::path{GABP_INSTALLED_PROGRAM}}) {
+  for (const std::filesystem::path& candidate : {folder / "gabp", std::filesystem::path{GABP_BUILT_PROGRAM},
+                                                 std::filesystem::path{GABP_INSTALLED_PROGRAM}}) {
     if (std::filesystem::is_regular_file(candidate, ignored)) return candidate;
   }
   return "gabp";
@@ -43,7 +43,8 @@ std::array<Descriptor, 2> make_pipe() {
 LocalWorker::LocalWorker(int threads) : program_{find_program()} {
   auto input = make_pipe();
   auto output = make_pipe();
-  std::vector<std::string> words{program_,    "worker", "--listen", "127.0.0.1:0", "--threads", std::to_string(threads),
+  std::vector<std::string> words{program_,           "worker",    "--listen",
+                                 "127.0.0.1:0",      "--threads", std::to_string(threads),
                                  "--exit-with-stdin"};
   std::vector<char*> arguments(words.size() + 1, nullptr);
   for (std::size_t k = 0; k < words.size(); ++k) arguments[k] = words[k].data();
@@ -61,8 +62,9 @@ LocalWorker::LocalWorker(int threads) : program_{find_program()} {
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&files);
   if (error != 0) {
-    throw ClusterError{fmt::format("cannot start {} as a local worker: {}; set GABP_PROGRAM to the gabp program",
-                                   program_, std::generic_category().message(error))};
+    throw ClusterError{
+        fmt::format("cannot start {} as a local worker: {}; set GABP_PROGRAM to the gabp program", program_,
+                    std::generic_category().message(error))};
   }
   input_ = std::move(input[1]);
   output_ = std::move(output[0]);

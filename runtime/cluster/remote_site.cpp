@@ -48,27 +48,37 @@ void RemoteSite::on_ended(Connection connection, Ending ending, const std::strin
 }
 
 void RemoteSite::gather_workers() {
-  while (std::any_of(hosts_.begin(), hosts_.end(), [](const Host& host) { return host.threads == 0 && !host.ending; })) {
+  while (std::any_of(hosts_.begin(), hosts_.end(),
+                     [](const Host& host) { return host.threads == 0 && !host.ending; })) {
     check_in_();
     note_event();
   }
   std::vector<std::string> missing;
   for (const Host& host : hosts_) {
-    if (!host.ending) continue;
-    missing.push_back(fmt::format("{} ({})", host.address, host.reason));
-    if (roster_->assembled || host.threads > 0) roster_->strike_off(host.address, host.reason);
+    if (host.threads == 0 && host.ending != Ending::neglected) {
+      missing.push_back(fmt::format("{} ({})", host.address, host.reason));
+    }
   }
-  const bool all_answered = std::all_of(hosts_.begin(), hosts_.end(), [](const Host& host) { return host.threads > 0; });
-  if (!roster_->assembled && !all_answered) {
+  if (!roster_->assembled && !missing.empty()) {
     throw ClusterError{fmt::format("cannot reach the worker at {}", fmt::join(missing, ", nor at "))};
   }
   roster_->assembled = true;
-  if (!missing.empty()) throw WorkerLost{};
+  if (!troubled()) return;
+  strike_off_ended();
+  throw WorkerLost{};
+}
+
+void RemoteSite::strike_off_ended() {
+  // A worker that gave up on a suspended coordinator is dialled again.
+  for (const Host& host : hosts_) {
+    if (host.ending && host.ending != Ending::neglected) roster_->strike_off(host.address, host.reason);
+  }
 }
 
 std::vector<int> RemoteSite::capacities() const {
   std::vector<int> threads(hosts_.size());
-  std::transform(hosts_.begin(), hosts_.end(), threads.begin(), [](const Host& host) { return host.threads; });
+  std::transform(hosts_.begin(), hosts_.end(), threads.begin(),
+                 [](const Host& host) { return host.threads; });
   return threads;
 }
 
@@ -78,7 +88,8 @@ void RemoteSite::request(Host& host, const v1::Frame& frame) {
 }
 
 void RemoteSite::await_acceptances(int allowed) {
-  while (std::any_of(hosts_.begin(), hosts_.end(), [&](const Host& host) { return host.unaccepted > allowed; })) {
+  while (std::any_of(hosts_.begin(), hosts_.end(),
+                     [&](const Host& host) { return host.unaccepted > allowed; })) {
     check_in_();
     receive();
   }
@@ -96,7 +107,8 @@ void RemoteSite::place(const Assignment& assignment) {
     job.set_worker(worker);
     job.clear_entries();
     for (int actor = 0; actor < std::ssize(host_of_actor_); ++actor) {
-      if (host_of_actor_[actor] == worker) job.add_entries(static_cast<std::uint32_t>(assignment.entries_of(actor)));
+      if (host_of_actor_[actor] == worker)
+        job.add_entries(static_cast<std::uint32_t>(assignment.entries_of(actor)));
     }
     request(hosts_[worker], frame);
   }
@@ -127,7 +139,6 @@ void RemoteSite::send(nodes::Letter letter) {
 std::optional<nodes::Letter> RemoteSite::receive() {
   std::optional<nodes::Letter> letter = note_event();
   if (!letter && troubled()) handle_trouble();
-  if (letter) heard_ = true;
   return letter;
 }
 
@@ -139,11 +150,13 @@ std::optional<nodes::Letter> RemoteSite::note_event() {
   const auto worker = static_cast<int>(host - hosts_.begin());
   v1::Frame& frame = event->frame;
   const int sender = frame.parcel().sender();
+  if (host->ending) return std::nullopt;
   if (event->ending) {
     host->ending = event->ending;
     host->reason = event->reason;
   } else if (frame.has_refusal()) {
-    throw ClusterError{fmt::format("the worker at {} refused the job: {}", host->address, printable(frame.refusal()))};
+    throw ClusterError{
+        fmt::format("the worker at {} refused the job: {}", host->address, printable(frame.refusal()))};
   } else if (frame.has_welcome()) {
     host->threads = static_cast<int>(std::clamp<std::uint32_t>(frame.welcome().threads(), 1, most_threads));
   } else if (frame.has_accepted()) {
@@ -162,23 +175,19 @@ std::optional<nodes::Letter> RemoteSite::note_event() {
 }
 
 bool RemoteSite::troubled() const {
-  return std::any_of(hosts_.begin(), hosts_.end(), [](const Host& host) { return host.ending || !host.cut_from.empty(); });
+  return std::any_of(hosts_.begin(), hosts_.end(),
+                     [](const Host& host) { return host.ending || !host.cut_from.empty(); });
 }
 
 void RemoteSite::handle_trouble() {
   const auto ended = [](const Host& host) { return host.ending.has_value(); };
   const auto began = Clock::now();
-  while (Clock::now() - began <
-         (std::any_of(hosts_.begin(), hosts_.end(), ended) ? hearing_after_ending : hearing_after_accusation)) {
+  while (
+      Clock::now() - began <
+      (std::any_of(hosts_.begin(), hosts_.end(), ended) ? hearing_after_ending : hearing_after_accusation)) {
     note_event();
   }
-  const bool all_hung_up =
-      std::all_of(hosts_.begin(), hosts_.end(), [](const Host& host) { return host.ending == Ending::closed_by_peer; });
-  // Dialling again tells workers that gave up on a suspended coordinator from workers that died.
-  if (all_hung_up && heard_) throw WorkerLost{};
-  for (const Host& host : hosts_) {
-    if (host.ending) roster_->strike_off(host.address, host.reason);
-  }
+  strike_off_ended();
   if (std::none_of(hosts_.begin(), hosts_.end(), ended)) {
     const Host& culprit = *std::max_element(hosts_.rbegin(), hosts_.rend(), [](const Host& a, const Host& b) {
       return std::pair{a.cut_from.size(), -a.threads} < std::pair{b.cut_from.size(), -b.threads};
@@ -189,8 +198,8 @@ void RemoteSite::handle_trouble() {
 }
 
 void RemoteSite::fail(int actor, const v1::Failure& failure) const {
-  throw ClusterError{fmt::format("a node actor on the worker at {} failed: {}", hosts_[host_of_actor_[actor]].address,
-                                 printable(failure.reason()))};
+  throw ClusterError{fmt::format("a node actor on the worker at {} failed: {}",
+                                 hosts_[host_of_actor_[actor]].address, printable(failure.reason()))};
 }
 
 }  // namespace gabp::runtime

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <map>
+#include <optional>
 
 #include "runtime/cluster/cluster.hpp"
 #include "runtime/cluster/network.hpp"
@@ -11,7 +11,8 @@ namespace gabp::runtime {
 /// roster and throws `WorkerLost`.
 class RemoteSite final : public Site, private Listener {
  public:
-  RemoteSite(Engine& engine, const TlsContext& tls, Roster& roster, double timeout, std::function<void()> check_in);
+  RemoteSite(Engine& engine, const TlsContext& tls, Roster& roster, double timeout,
+             std::function<void()> check_in);
 
   [[nodiscard]] std::vector<int> capacities() const override;
   void place(const Assignment& assignment) override;
@@ -48,12 +49,12 @@ class RemoteSite final : public Site, private Listener {
   std::optional<nodes::Letter> note_event();
   [[nodiscard]] bool troubled() const;
   [[noreturn]] void handle_trouble();
+  void strike_off_ended();
 
   Roster* roster_;
   std::function<void()> check_in_;
   std::vector<Host> hosts_;
   std::vector<int> host_of_actor_;
-  bool heard_ = false;
   Inbox<Event> inbox_;
   Network network_;
 };

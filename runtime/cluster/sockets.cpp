@@ -37,7 +37,8 @@ Descriptor open_socket(const addrinfo& candidate) {
 int await_connection(int descriptor, std::chrono::steady_clock::time_point deadline) {
   pollfd wanted{descriptor, POLLOUT, 0};
   for (;;) {
-    const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now());
+    const auto left =
+        std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now());
     const int ready = poll(&wanted, 1, static_cast<int>(std::max<std::int64_t>(left.count(), 0)));
     if (ready == 0) return ETIMEDOUT;
     if (ready > 0) break;
@@ -54,7 +55,8 @@ Address Address::parse(const std::string& text) {
   const std::size_t colon = text.rfind(':');
   Address address{text.substr(0, colon), -1};
   const char* end = text.data() + text.size();
-  const bool has_port = colon != std::string::npos && std::from_chars(&text[colon + 1], end, address.port).ptr == end;
+  const bool has_port =
+      colon != std::string::npos && std::from_chars(&text[colon + 1], end, address.port).ptr == end;
   const bool bracketed = address.host.starts_with('[') && address.host.ends_with(']');
   if (bracketed) address.host = address.host.substr(1, address.host.size() - 2);
   const bool plain = std::all_of(address.host.begin(), address.host.end(), [&](unsigned char letter) {
@@ -68,7 +70,8 @@ Address Address::parse(const std::string& text) {
 }
 
 std::string Address::text() const {
-  return host.find(':') == std::string::npos ? fmt::format("{}:{}", host, port) : fmt::format("[{}]:{}", host, port);
+  return host.find(':') == std::string::npos ? fmt::format("{}:{}", host, port)
+                                             : fmt::format("[{}]:{}", host, port);
 }
 
 Descriptor::~Descriptor() {
@@ -80,7 +83,8 @@ bool is_loopback(const Address& address) {
   for (const addrinfo* each = candidates.get(); each != nullptr; each = each->ai_next) {
     const bool loopback =
         each->ai_family == AF_INET
-            ? ntohl(reinterpret_cast<const sockaddr_in*>(each->ai_addr)->sin_addr.s_addr) >> 24 == IN_LOOPBACKNET
+            ? ntohl(reinterpret_cast<const sockaddr_in*>(each->ai_addr)->sin_addr.s_addr) >> 24 ==
+                  IN_LOOPBACKNET
             : IN6_IS_ADDR_LOOPBACK(&reinterpret_cast<const sockaddr_in6*>(each->ai_addr)->sin6_addr);
     if (!loopback) return false;
   }
@@ -94,24 +98,29 @@ Descriptor listen_on(Address& address) {
     Descriptor listener = open_socket(*each);
     const int yes = 1;
     if (listener.get() >= 0 && setsockopt(listener.get(), SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes) == 0 &&
-        bind(listener.get(), each->ai_addr, each->ai_addrlen) == 0 && listen(listener.get(), SOMAXCONN) == 0 &&
+        bind(listener.get(), each->ai_addr, each->ai_addrlen) == 0 &&
+        listen(listener.get(), SOMAXCONN) == 0 &&
         getsockname(listener.get(), each->ai_addr, &each->ai_addrlen) == 0) {
-      address.port = ntohs(each->ai_family == AF_INET ? reinterpret_cast<sockaddr_in*>(each->ai_addr)->sin_port
-                                                      : reinterpret_cast<sockaddr_in6*>(each->ai_addr)->sin6_port);
+      address.port =
+          ntohs(each->ai_family == AF_INET ? reinterpret_cast<sockaddr_in*>(each->ai_addr)->sin_port
+                                           : reinterpret_cast<sockaddr_in6*>(each->ai_addr)->sin6_port);
       return listener;
     }
     error = errno;
   }
-  throw ClusterError{fmt::format("cannot listen on {}: {}", address.text(), std::generic_category().message(error))};
+  throw ClusterError{
+      fmt::format("cannot listen on {}: {}", address.text(), std::generic_category().message(error))};
 }
 
 Descriptor connect_to(const Address& address, double seconds) {
-  const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds{static_cast<long>(seconds * 1000)};
+  const auto deadline =
+      std::chrono::steady_clock::now() + std::chrono::milliseconds{static_cast<long>(seconds * 1000)};
   const Candidates candidates = resolve(address);
   int error = 0;
   for (const addrinfo* each = candidates.get(); each != nullptr; each = each->ai_next) {
     Descriptor connection = open_socket(*each);
-    error = connection.get() >= 0 && connect(connection.get(), each->ai_addr, each->ai_addrlen) == 0 ? 0 : errno;
+    error =
+        connection.get() >= 0 && connect(connection.get(), each->ai_addr, each->ai_addrlen) == 0 ? 0 : errno;
     if (error == EINPROGRESS) error = await_connection(connection.get(), deadline);
     if (error == 0) return connection;
   }

@@ -21,7 +21,8 @@ std::string take_error() {
 }
 
 void check_loaded(int result, const char* role, const std::string& path) {
-  if (result != 1) throw InputError{fmt::format("{}: cannot use it as the TLS {}: {}", path, role, take_error())};
+  if (result != 1)
+    throw InputError{fmt::format("{}: cannot use it as the TLS {}: {}", path, role, take_error())};
 }
 
 }  // namespace
@@ -40,9 +41,11 @@ TlsContext load_tls(const Tls& files) {
   SSL_CTX_set_default_passwd_cb(context.get(), [](char*, int, int, void*) { return 0; });
   check_loaded(SSL_CTX_use_certificate_chain_file(context.get(), files.certificate.c_str()), "certificate",
                files.certificate);
-  check_loaded(SSL_CTX_use_PrivateKey_file(context.get(), files.key.c_str(), SSL_FILETYPE_PEM), "key", files.key);
+  check_loaded(SSL_CTX_use_PrivateKey_file(context.get(), files.key.c_str(), SSL_FILETYPE_PEM), "key",
+               files.key);
   check_loaded(SSL_CTX_check_private_key(context.get()), "key", files.key);
-  check_loaded(SSL_CTX_load_verify_file(context.get(), files.authority.c_str()), "authority", files.authority);
+  check_loaded(SSL_CTX_load_verify_file(context.get(), files.authority.c_str()), "authority",
+               files.authority);
   return context;
 }
 
@@ -59,12 +62,16 @@ TlsSession::TlsSession(const TlsContext& context, bool dialled) : session_{SSL_n
 void TlsSession::check(int result) const {
   if (result > 0 || SSL_get_error(session_.get(), result) == SSL_ERROR_WANT_READ) return;
   const long verdict = SSL_get_verify_result(session_.get());
+  const bool alerted = ERR_GET_REASON(ERR_peek_error()) >= SSL_AD_REASON_OFFSET;
   const std::string reason = take_error();
+  if (alerted) throw ClusterError{"TLS failed: it does not accept our certificate: " + reason};
   if (verdict == X509_V_OK) throw ClusterError{"TLS failed: " + reason};
-  throw ClusterError{fmt::format("TLS failed: its certificate is not valid: {}", X509_verify_cert_error_string(verdict))};
+  throw ClusterError{
+      fmt::format("TLS failed: its certificate is not valid: {}", X509_verify_cert_error_string(verdict))};
 }
 
 void TlsSession::advance() {
+  ERR_clear_error();
   if (SSL_is_init_finished(session_.get()) == 0) check(SSL_do_handshake(session_.get()));
   if (SSL_is_init_finished(session_.get()) != 0 && !before_handshake_.empty()) {
     encrypt(std::exchange(before_handshake_, {}));
@@ -82,6 +89,8 @@ void TlsSession::encrypt(std::string_view plain) {
 }
 
 void TlsSession::decrypt(std::string_view received, std::string& plain) {
+  opening_ += received.substr(0, 2 - opening_.size());
+  if (peer_is_plain()) throw ClusterError{tls_mismatch};
   BIO_write(SSL_get_rbio(session_.get()), received.data(), static_cast<int>(received.size()));
   advance();
   std::array<char, SSL3_RT_MAX_PLAIN_LENGTH> record;
@@ -90,6 +99,10 @@ void TlsSession::decrypt(std::string_view received, std::string& plain) {
     if (size <= 0) return check(size);
     plain.append(record.data(), size);
   }
+}
+
+bool TlsSession::peer_is_plain() const {
+  return opening_.size() == 2 && !looks_like_tls(opening_);
 }
 
 std::string TlsSession::take_output() {

@@ -10,6 +10,14 @@ struct ssl_st;
 
 namespace gabp::runtime {
 
+inline constexpr const char* tls_mismatch =
+    "only one side uses TLS; give --tls-cert, --tls-key and --tls-ca to the solve and to every worker";
+
+/// Whether a stream that begins with these two bytes is TLS: a handshake or an alert, of major version 3.
+inline bool looks_like_tls(std::string_view opening) {
+  return opening.starts_with("\x16\x03") || opening.starts_with("\x15\x03");
+}
+
 /// This host's certificate, and the one authority whose certificates it accepts from others.
 using TlsContext = std::shared_ptr<ssl_ctx_st>;
 
@@ -27,6 +35,8 @@ class TlsSession {
   void decrypt(std::string_view received, std::string& plain);
   /// Takes what is ready for the socket.
   std::string take_output();
+  /// Whether the peer's first bytes were not TLS.
+  [[nodiscard]] bool peer_is_plain() const;
 
  private:
   void advance();
@@ -34,6 +44,7 @@ class TlsSession {
 
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> session_;
   std::string before_handshake_;
+  std::string opening_;
 };
 
 }  // namespace gabp::runtime

@@ -55,7 +55,8 @@ struct Worker::State final : Listener {
     if (caller.job == 0) return begin_job(connection, caller, frame);
     HostedJob& job = *jobs.at(caller.job).job;
     if (!frame.has_link() || caller.job != connection) return job.on_frame(connection, frame);
-    for (const Connection dialled : job.link()) callers[dialled] = {"another worker", caller.timeout, connection};
+    for (const Connection dialled : job.link())
+      callers[dialled] = {"another worker", caller.timeout, connection};
   }
 
   void on_ended(Connection connection, Ending ending, const std::string& reason) override {
@@ -72,9 +73,11 @@ struct Worker::State final : Listener {
     require(frame.has_hello(), "it sent no greeting");
     const v1::Hello& hello = frame.hello();
     if (hello.version() != protocol_version) {
-      throw ClusterError{fmt::format("this worker speaks protocol version {}, not {}", protocol_version, hello.version())};
+      throw ClusterError{
+          fmt::format("this worker speaks protocol version {}, not {}", protocol_version, hello.version())};
     }
-    require(hello.timeout() >= shortest_timeout && hello.timeout() <= longest_timeout, "the timeout is out of range");
+    require(hello.timeout() >= shortest_timeout && hello.timeout() <= longest_timeout,
+            "the timeout is out of range");
     if (hello.job() != 0) {
       const auto tenant = std::find_if(jobs.begin(), jobs.end(), [&](const auto& entry) {
         const v1::Job& terms = entry.second.job->terms();
@@ -94,10 +97,12 @@ struct Worker::State final : Listener {
     require(frame.has_job(), "a message came before its job");
     const std::uint64_t bytes = check_job(frame.job());
     if (bytes > free_bytes) {
-      throw ClusterError{fmt::format("the job needs about {:.1f} MB here, and the worker's memory limit leaves {:.1f} MB",
-                                     static_cast<double>(bytes) / 1e6, static_cast<double>(free_bytes) / 1e6)};
+      throw ClusterError{
+          fmt::format("the job needs about {:.1f} MB here, and the worker's memory limit leaves {:.1f} MB",
+                      static_cast<double>(bytes) / 1e6, static_cast<double>(free_bytes) / 1e6)};
     }
-    auto job = std::make_unique<HostedJob>(engine, network, connection, std::move(*frame.mutable_job()), caller.timeout);
+    auto job = std::make_unique<HostedJob>(engine, network, connection, std::move(*frame.mutable_job()),
+                                           caller.timeout);
     jobs[connection] = {std::move(job), bytes};
     free_bytes -= bytes;
     caller.job = connection;
@@ -106,8 +111,9 @@ struct Worker::State final : Listener {
   void end_job(Connection coordinator, const std::string& fault) {
     const Tenant tenant = std::move(jobs.extract(coordinator).mapped());
     free_bytes += tenant.bytes;
-    log(fmt::format("job {:016x} from {} ended: {}{}{}", tenant.job->terms().id(), callers.at(coordinator).address,
-                    tenant.job->describe(), fault.empty() ? "" : "; ", fault));
+    log(fmt::format("job {:016x} from {} ended: {}{}{}", tenant.job->terms().id(),
+                    callers.at(coordinator).address, tenant.job->describe(), fault.empty() ? "" : "; ",
+                    fault));
     std::erase_if(callers, [&](const auto& entry) { return entry.second.job == coordinator; });
   }
 
@@ -135,9 +141,10 @@ Worker::Worker(const WorkerOptions& options) {
   }
   if (tls && options.insecure) throw InputError{"--insecure does not apply with TLS; give one or the other"};
   if (!tls && !options.insecure && !is_loopback(address)) {
-    throw InputError{fmt::format("{} is not a loopback address, so the worker needs --tls-cert, --tls-key and --tls-ca, "
-                                 "or --insecure to serve anyone who can reach it",
-                                 address.host)};
+    throw InputError{
+        fmt::format("{} is not a loopback address, so the worker needs --tls-cert, --tls-key and --tls-ca, "
+                    "or --insecure to serve anyone who can reach it",
+                    address.host)};
   }
   Descriptor socket = listen_on(address);
   state_ = std::make_unique<State>(options, tls);
