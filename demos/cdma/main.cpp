@@ -23,9 +23,10 @@ namespace {
 struct Settings {
   int users = 8;
   int length = 31;
-  int symbols = 500;
+  int symbols = 300;
   int seed = 1;
   std::string spreading = "both";
+  std::string method = "auto";
 };
 
 /// R + shift I.
@@ -61,32 +62,47 @@ int disagreements(const std::vector<double>& a, const std::vector<double>& b) {
                             [](double p, double q) { return (p < 0) != (q < 0); });
 }
 
+Options options_for(const std::string& method) {
+  if (method == "krylov") return {.method = Method::krylov, .rows_per_actor = 1, .threads = 1};
+  return {.method = Method::gabp, .schedule = Schedule::serial, .rows_per_actor = 1, .threads = 1};
+}
+
 /// One actor for each user, set up once for all symbols, and a direct solver to compare its decisions with.
 class Detector {
  public:
-  explicit Detector(const Matrix& a)
-      : actors_{a, {.method = Method::gabp, .schedule = Schedule::serial, .rows_per_actor = 1, .threads = 1}},
-        direct_{a, {.method = Method::direct, .threads = 1}} {}
+  Detector(const Matrix& a, const std::string& method)
+      : a_{a},
+        actors_{a, options_for(method)},
+        direct_{a, {.method = Method::direct, .threads = 1}},
+        may_switch_{method == "auto"} {}
 
   void detect(const std::vector<double>& y, const std::vector<double>& bits) {
     Result found = actors_.solve(y);
-    if (!found.converged())
-      found.hint = "these codes are too alike for plain GaBP; try fewer --users or a greater --length";
+    if (!found.converged() && may_switch_ && !switched) {
+      switched = true;
+      actors_ = Solver{a_, options_for("krylov")};
+      found = actors_.solve(y);
+    }
+    if (!found.converged()) found.hint = "these codes are too alike; try --method krylov, or fewer --users";
     require_converged(found, "a symbol");
     const Result exact = direct_.solve(y);
     require_converged(exact, "a symbol, by elimination,");
     errors += disagreements(found.x, bits);
     differences += disagreements(found.x, exact.x);
-    sweeps += found.iterations;
+    iterations += found.iterations;
   }
 
   std::int64_t errors = 0;
   std::int64_t differences = 0;
-  std::int64_t sweeps = 0;
+  std::int64_t iterations = 0;
+  /// Plain GaBP failed, and its sweep became the preconditioner of CG.
+  bool switched = false;
 
  private:
+  Matrix a_;
   Solver actors_;
   Solver direct_;
+  bool may_switch_;
 };
 
 void simulate(const Settings& settings, const std::string& name, const std::filesystem::path& folder) {
@@ -110,11 +126,11 @@ void simulate(const Settings& settings, const std::string& name, const std::file
                   {.name = "one user alone", .stroke = Stroke::dashed, .markers = false, .style = 7}};
   std::string table = "decibels,matched,decorrelator,mmse,differences\n";
   fmt::print("\n{}: bit error rates\n\n{:>8}{:>10}{:>14}{:>10}{:>14}{:>28}\n", title, "Eb/N0", "matched",
-             "decorrelator", "MMSE", "mean sweeps", "decisions unlike direct's");
+             "decorrelator", "MMSE", "iterations", "decisions unlike direct's");
   for (int decibels = -2; decibels <= 8; decibels += 2) {
     const double variance = 0.5 / std::pow(10, decibels / 10.0);
-    Detector decorrelator{correlations(codes, 0)};
-    Detector mmse{correlations(codes, variance)};
+    Detector decorrelator{correlations(codes, 0), settings.method};
+    Detector mmse{correlations(codes, variance), settings.method};
     double matched_errors = 0;
     std::vector<double> bits(settings.users);
     for (int symbol = 0; symbol < settings.symbols; ++symbol) {
@@ -131,8 +147,9 @@ void simulate(const Settings& settings, const std::string& name, const std::file
       chart.series[k].y.push_back(rates[k]);
     }
     const std::int64_t differences = decorrelator.differences + mmse.differences;
-    fmt::print("{:5} dB{:10.4f}{:14.4f}{:10.4f}{:14.1f}{:28}\n", decibels, rates[0], rates[1], rates[2],
-               (decorrelator.sweeps + mmse.sweeps) / (2.0 * settings.symbols), differences);
+    fmt::print("{:5} dB{:10.4f}{:14.4f}{:10.4f}{:14.1f}{:28}{}\n", decibels, rates[0], rates[1], rates[2],
+               (decorrelator.iterations + mmse.iterations) / (2.0 * settings.symbols), differences,
+               decorrelator.switched || mmse.switched ? "  (plain GaBP failed; by krylov)" : "");
     table += fmt::format("{},{},{},{},{}\n", decibels, rates[0], rates[1], rates[2], differences);
   }
   write_file(folder / (name + "-codes.csv"), listing);
@@ -148,6 +165,9 @@ int main(int count, char** arguments) {
   line.add("--users", settings.users, "Users who send at once", 1, 256);
   line.add("--length", settings.length, "Chips in a code; for Gold codes 31, 63 or 127", 2, 4096);
   line.add("--spreading", settings.spreading, "The kind of codes", {"both", "gold", "random"});
+  line.add("--method", settings.method,
+           "Plain GaBP, GaBP as a preconditioner, or the second once the first fails",
+           {"gabp", "krylov", "auto"});
   line.add("--symbols", settings.symbols, "Bits for each user and noise level", 1, 1'000'000);
   line.add("--seed", settings.seed, "For codes, bits and noise", 0, 1'000'000);
   return line.run(count, arguments, [&](const std::filesystem::path& folder) {

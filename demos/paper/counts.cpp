@@ -42,8 +42,7 @@ std::vector<Table> tables() {
         {"Jacobi + Steffensen", "59"},
         {"Parallel + Steffensen", "13"},
         {"Serial + Steffensen", "9"}},
-       "The paper's start is unclear (it says both b and random guesses), and it tests GaBP's messages, not "
-       "its means."},
+       "The paper's start is unclear: it says both b and random guesses. It does not give its SOR weight."},
       {{"r4", sevenths({{7, -1, 3, 3}, {-1, 7, 3, -1}, {3, 3, 7, -1}, {3, -1, -1, 7}}), {1, 1, 1, 1}},
        "R4, four CDMA users",
        {{"Jacobi", "24"},
@@ -54,8 +53,7 @@ std::vector<Table> tables() {
         {"Jacobi + Steffensen", "none"},
         {"Parallel + Steffensen", "13"},
         {"Serial + Steffensen", "7"}},
-       "The paper does not give its SOR weight. Our Steffensen feeds nothing back, so it converges wherever "
-       "Jacobi does."},
+       "The paper's SOR weight is unknown. Our Steffensen feeds nothing back, so it cannot upset Jacobi."},
       {{"indefinite", from_rows({{1, 2, 3}, {2, 2, 1}, {3, 1, 1}}), {1, 1, 1}},
        "The indefinite matrix [1 2 3; 2 2 1; 3 1 1]",
        {{"Jacobi", "none"},
@@ -66,7 +64,7 @@ std::vector<Table> tables() {
         {"Jacobi + Steffensen", "none"},
         {"Parallel + Steffensen", "21"},
         {"Serial + Steffensen", "14"}},
-       "The paper stops when the messages settle, which is a stricter test than ours on the means."},
+       "The paper stops GaBP by a test on its messages that it does not spell out; ours is on the means."},
       {{"poisson", five_point_matrix(10), std::vector<double>(100, 1.0 / 121)},
        "Poisson's equation, p = 10",
        {{"Jacobi", "354"},
@@ -77,8 +75,8 @@ std::vector<Table> tables() {
         {"Parallel + Aitken", "25"},
         {"Parallel + Steffensen", "56"},
         {"Serial + Steffensen", "32"}},
-       "The caption says p = 3, but the counts are of the size that p = 10 gives; its exact start and rule "
-       "are unknown."},
+       "The paper's caption says p = 3, but its counts are of this size. Its exact stopping rule is "
+       "unknown."},
       {{"nonsymmetric", from_rows({{2, 3, -1}, {-2, 2, 3}, {1, -2, 2}}), {1, 1, 1}},
        "The nonsymmetric matrix [2 3 -1; -2 2 3; 1 -2 2]",
        {},
@@ -141,6 +139,8 @@ void draw_residuals(const Table& table, const Runs& runs, const std::vector<std:
     const Iterates& run = runs.at(name);
     Series& curve =
         chart.series.emplace_back(Series{.name = run.sweeps ? name : name + " (fails)", .markers = false});
+    // Where no weight helps, SOR is Gauss-Seidel, which dashes leave in sight.
+    if (!run.sweeps && name == "Best SOR") curve.stroke = Stroke::dashed;
     // A run that fails is drawn only until it has plainly left, and no further than parallel GaBP.
     const std::size_t length =
         std::min(run.means.size(), (run.sweeps ? run : runs.at("Parallel GaBP")).means.size());
@@ -180,8 +180,7 @@ void draw_paths(const Table& table, const Runs& runs, const std::vector<std::str
 void show_counts(const std::filesystem::path& folder) {
   fmt::print(
       "\nSweeps until no mean moves by 1e-6, from x = b (GaBP: from zero messages). The paper seems to count "
-      "a\n"
-      "Steffensen cycle of two sweeps as one iteration; \"none\" is its mark for no convergence.\n");
+      "a\nSteffensen cycle of two sweeps as one iteration; \"none\" is its mark for no convergence.\n");
   std::string csv = "system,method,sweeps,cycles,paper\n";
   for (const Table& table : tables()) {
     const Runs runs = run_table(table, csv);

@@ -42,17 +42,20 @@ Iterates iterate(const Example& example, Options options) {
 }
 
 double best_sor_weight(const Example& example) {
-  double best = 1;
-  std::int64_t fewest = iterate(example, {.method = Method::sor, .omega = best}).sweeps.value_or(most_sweeps);
-  for (int hundredths = 199; hundredths >= 50 && fewest > 1; --hundredths) {
-    const double omega = hundredths / 100.0;
-    const auto sweeps =
-        iterate(example, {.method = Method::sor, .max_iterations = fewest - 1, .omega = omega}).sweeps;
-    if (!sweeps) continue;
-    fewest = *sweeps;
-    best = omega;
-  }
-  return best;
+  int best = 100;
+  std::int64_t fewest = iterate(example, {.method = Method::sor, .omega = 1}).sweeps.value_or(most_sweeps);
+  const auto search = [&](int first, int last, int step) {
+    for (int hundredths = first; hundredths <= last && fewest > 1; hundredths += step) {
+      const Options options{.method = Method::sor, .max_iterations = fewest - 1, .omega = hundredths / 100.0};
+      if (const auto sweeps = iterate(example, options).sweeps) {
+        fewest = *sweeps;
+        best = hundredths;
+      }
+    }
+  };
+  search(10, 190, 10);
+  search(best - 9, best + 9, 1);
+  return best / 100.0;
 }
 
 }  // namespace gabp::demos

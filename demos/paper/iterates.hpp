@@ -26,8 +26,8 @@ struct Iterates {
 /// Runs one of the paper's methods from x = b, or for GaBP from zero messages.
 Iterates iterate(const Example& example, Options options);
 
-/// The weight, in hundredths from 0.5 to 1.99, with which SOR needs the fewest sweeps; 1 if it never
-/// converges.
+/// The weight with which SOR needs the fewest sweeps, sought in tenths and then in hundredths; 1 if none
+/// works.
 double best_sor_weight(const Example& example);
 
 }  // namespace gabp::demos

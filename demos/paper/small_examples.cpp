@@ -81,7 +81,7 @@ void show_traffic(const std::filesystem::path& folder) {
   Series edge{"per edge"};
   Series broadcast{"broadcast"};
   Series pairs{.name = "n (n - 1)", .stroke = Stroke::dashed, .markers = false, .style = 0};
-  Series nodes{.name = "n", .stroke = Stroke::dashed, .markers = false, .style = 1};
+  Series nodes{.name = "n", .stroke = Stroke::dashed, .markers = false, .style = 2};
   std::string table = "n,per_edge,broadcast\n";
   fmt::print("\nMessages encoded in one sweep of a dense system\n\n{:>6}{:>12}{:>12}{:>12}\n", "n",
              "per edge", "n (n - 1)", "broadcast");
@@ -95,7 +95,7 @@ void show_traffic(const std::filesystem::path& folder) {
     table += fmt::format("{},{},{}\n", n, edge.y.back(), broadcast.y.back());
   }
   fmt::print(
-      "\nBoth exceed the paper's n (n - 1) and n by the 2 (n - 1) messages that sum the residual.\n"
+      "\nBoth exceed the paper's n (n - 1) and n by about 2 n messages, which sum the residual.\n"
       "A broadcast is encoded once, but still delivered to every neighbour.\n");
   write_file(folder / "messages.csv", table);
   save(LineChart{"Messages in one sweep of a dense system",

@@ -49,6 +49,12 @@ bool starts_with_heading(std::span<const Row> rows) {
   if (is_known_header(rows[0])) return true;
   if (rows.size() < 2) return false;
   const auto rest = rows.subspan(1);
+  const auto shares_a_peer = [&](const Row& row) {
+    const auto is_named = [&](const std::string& name) { return name == cells[0] || name == cells[1]; };
+    return row.cells.size() >= 2 && !is_known_header(row) &&
+           (is_named(row.cells[0]) || is_named(row.cells[1]));
+  };
+  if (std::any_of(rest.begin(), rest.end(), shares_a_peer)) return false;
   if (cells.size() > 2 && !number_in(cells[2])) return true;
   const bool words = !number_in(cells[0]) && !number_in(cells[1]);
   if (words && std::all_of(rest.begin(), rest.end(), names_peers_by_number)) return true;
@@ -107,6 +113,7 @@ Network read_network(const std::string& path) {
     note_heading(path, rows[0]);
     weights = weight_column(rows[0]);
     rows = rows.subspan(1);
+    if (is_known_header(all[k])) break;
   }
 
   Network network;

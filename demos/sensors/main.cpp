@@ -119,7 +119,7 @@ void follow_readings(const Settings& settings, Survey& survey, Solver& solver,
                  .values = change,
                  .logarithmic = true,
                  .dots = {survey.place(node)},
-                 .caption = "The dot is the reading. Grey nodes slept."},
+                 .caption = "The dot is the reading. Grey nodes did not change."},
          folder / "woken.svg");
   }
   fmt::print(
