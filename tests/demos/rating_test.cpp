@@ -48,8 +48,7 @@ TEST_CASE_METHOD(RatingFixture, "An edge list gives the same scores however it w
            "\xEF\xBB\xBFSOURCE,TARGET,WEIGHT\r\na,b,2\r\n,,\r\nb,c,\r\n\"c\", \"a\", 0.5\r\nc,d,1",
            "# made by hand\n\n% and again\na\tb\t2 # close, these two\n b\t\tc\nc\ta\t5e-1\nc\td\n",
            "My network\nwho;whom;how much\na;b;2\nb;c;1\nc;a;0,5\nc;d;1\n",
-           "Source,Target,Type,Weight\ra,b,Undirected,2\rb,c,Undirected,1\rc,a,Undirected,.5\rc,d,Undirected,"
-           "1\r",
+           "Source,Target,Type,Weight\ra,b,Mixed,2\rb,c,Mixed,1\rc,a,Mixed,.5\rc,d,Mixed,1\r",
            "a b\nb a\nb c\nc c 7\nc a 0.5 1289241911\nc d\n",
        }) {
     check_kite(letters, links);
