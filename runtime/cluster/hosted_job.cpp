@@ -92,8 +92,8 @@ HostedJob::~HostedJob() {
 
 std::string HostedJob::describe() const {
   const std::chrono::duration<double> age = std::chrono::steady_clock::now() - began_;
-  return fmt::format("{} of {} rows on {} actors, {:.2f} s", rows_, nodes::row_count(job_.plan()),
-                     job_.entries_size(), age.count());
+  return fmt::format("{} of {} rows on {} actor{}, {:.2f} s", rows_, nodes::row_count(job_.plan()),
+                     job_.entries_size(), job_.entries_size() == 1 ? "" : "s", age.count());
 }
 
 Connection HostedJob::route_to(int actor) const {

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <string>
+
+namespace gabp::demos {
+
+/// A `gabp worker` on loopback, standing in for another machine. It cannot outlive this program.
+class WorkerProcess {
+ public:
+  WorkerProcess();
+  WorkerProcess(const WorkerProcess&) = delete;
+  WorkerProcess& operator=(const WorkerProcess&) = delete;
+  ~WorkerProcess();
+
+  [[nodiscard]] const std::string& address() const { return address_; }
+  void signal(int number) const;
+
+ private:
+  pid_t process_ = 0;
+  int channel_ = -1;
+  std::string address_;
+};
+
+}  // namespace gabp::demos

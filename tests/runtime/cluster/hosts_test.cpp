@@ -1,0 +1,177 @@
+#include <fmt/core.h>
+
+#include <catch2/catch.hpp>
+#include <fstream>
+#include <sstream>
+
+#include "tests/runtime/cluster/fixture.hpp"
+#include "tests/runtime/cluster/relay.hpp"
+
+namespace gabp::testing {
+namespace {
+
+using Catch::Contains;
+
+/// An authority and its certificates, made by the commands of the manual.
+class Certificates {
+ public:
+  Certificates() {
+    std::ostringstream page;
+    page << std::ifstream{GABP_SOURCE_DIR "/docs/deployment.md"}.rdbuf();
+    const std::string text = page.str();
+    const std::size_t start = text.find("\nopenssl ");
+    const Finished run =
+        run_process({"sh", "-e"}, text.substr(start, text.find("```", start) - start), folder.path());
+    INFO(run.err);
+    REQUIRE(run.code == 0);
+  }
+
+  [[nodiscard]] Tls of(const std::string& name) const {
+    return {folder.file(name + ".pem"), folder.file(name + ".key"), folder.file("ca.pem")};
+  }
+
+  ScratchFolder folder;
+};
+
+Words flags_for(const Tls& tls) {
+  return {"--tls-cert", tls.certificate, "--tls-key", tls.key, "--tls-ca", tls.authority};
+}
+
+/// Four hosts in network namespaces, with a cable between every two. Each lasts as long as a process of ours,
+/// so nothing is left behind, and needs no privilege where users may make namespaces. Throws where none can.
+class Hosts {
+ public:
+  static constexpr int count = 4;
+
+  Hosts() {
+    const Words hold{"--net", "sh", "-c", "echo ready; exec cat"};
+    holders_.emplace_back(Words{"unshare", "--user", "--map-root-user"} + hold).read_line();
+    while (holders_.size() < count) holders_.emplace_back(on(0) + Words{"unshare"} + hold).read_line();
+    for (int host = 0; host < count; ++host) {
+      std::string script = "link set lo up\n";
+      for (int other = 0; other < count; ++other) {
+        if (other > host)
+          script += fmt::format("link add to{} type veth peer name to{} netns {}\n", other, host,
+                                holders_[other].pid());
+        if (other != host)
+          script += fmt::format("address add {} peer {} dev to{}\nlink set to{} up\n", name(host),
+                                name(other), other, other);
+      }
+      configure(host, script);
+    }
+  }
+
+  static std::string name(int host) { return fmt::format("192.0.2.{}", host + 1); }
+
+  /// What goes before a command to run it on a host.
+  [[nodiscard]] Words on(int host) const {
+    return {"nsenter", "--target", std::to_string(holders_[host].pid()),
+            "--user",  "--net",    "--preserve-credentials"};
+  }
+
+  void cut(int host, int other) const { configure(host, fmt::format("link set to{} down\n", other)); }
+
+ private:
+  void configure(int host, const std::string& script) const {
+    const Finished run =
+        run_process(on(host) + Words{"sh", "-c", "PATH=$PATH:/usr/sbin:/sbin exec ip -batch -"}, script);
+    if (run.code != 0) throw std::runtime_error{run.err};
+  }
+
+  std::deque<Process> holders_;
+};
+
+}  // namespace
+
+TEST_CASE("Workers with certificates from one authority carry a large matrix over TLS", "[cluster]") {
+  const Certificates certificates;
+  const WorkerProcess first{flags_for(certificates.of("host1"))};
+  const WorkerProcess second{flags_for(certificates.of("host2"))};
+  const Relay relay{first.address};
+  const Mesh mesh{{.side = 500, .shift = 4}};
+  CHECK(error_on({relay.address, second.address}, mesh, {.tls = certificates.of("laptop")}) < 1e-6);
+  CHECK(relay.bytes > 5'000'000);
+}
+
+TEST_CASE("A peer without a valid certificate gets nothing done, and is told why", "[cluster]") {
+  const Certificates ours;
+  const Certificates theirs;
+  WorkerProcess worker{flags_for(ours.of("host1"))};
+  const Mesh mesh{{}};
+
+  CHECK_THAT(failure_on({worker.address}, mesh),
+             Contains(worker.address) && Contains("only one side uses TLS"));
+  CHECK_THAT(worker.read_error_line(), Contains("dropped") && Contains("only one side uses TLS"));
+
+  Tls impostor = theirs.of("laptop");
+  impostor.authority = ours.of("laptop").authority;
+  CHECK_THAT(failure_on({worker.address}, mesh, {.tls = impostor}),
+             Contains("does not accept our certificate"));
+  CHECK_THAT(worker.read_error_line(), Contains("dropped") && Contains("its certificate is not valid"));
+
+  CHECK_THAT(failure_on({worker.address}, mesh, {.tls = theirs.of("laptop")}),
+             Contains("its certificate is not valid"));
+  CHECK_THAT(worker.read_error_line(), Contains("dropped") && Contains("does not accept our certificate"));
+
+  const Process anonymous{{"openssl", "s_client", "-quiet", "-connect", worker.address}};
+  CHECK_THAT(worker.read_error_line(), Contains("dropped") && Contains("did not return a certificate"));
+
+  CHECK(error_on({worker.address}, mesh, {.tls = ours.of("laptop")}) < 1e-6);
+
+  const WorkerProcess plain;
+  CHECK_THAT(failure_on({plain.address}, mesh, {.tls = ours.of("laptop")}),
+             Contains("only one side uses TLS"));
+}
+
+TEST_CASE("A worker does not start with TLS files that it cannot use, nor beyond loopback without any",
+          "[cluster]") {
+  const Certificates certificates;
+  const auto complaint = [](const std::string& address, const Words& flags) {
+    const Finished run =
+        run_process(Words{GABP_PROGRAM, "worker", "--exit-with-stdin", "--listen", address} + flags);
+    CHECK(run.code == 2);
+    CHECK(run.out.empty());
+    return run.err;
+  };
+  CHECK_THAT(complaint("192.0.2.1:0", {}), Contains("--tls-cert") && Contains("--insecure"));
+  Tls tls = certificates.of("host1");
+  CHECK_THAT(complaint("127.0.0.1:0", {"--tls-cert", tls.certificate}), Contains("--tls-key"));
+  tls.key = certificates.of("host2").key;
+  CHECK_THAT(complaint("127.0.0.1:0", flags_for(tls)), Contains(tls.key));
+  CHECK_THAT(complaint("127.0.0.1:0", flags_for(certificates.of("absent"))),
+             Contains("absent.pem") && Contains("No such file"));
+}
+
+TEST_CASE("A solve on three hosts survives a cut cable between workers, and then one to the coordinator",
+          "[cluster]") {
+  std::optional<Hosts> hosts;
+  try {
+    hosts.emplace();
+  } catch (const std::exception& error) {
+    WARN("Skipped, as network namespaces cannot be made here: " << error.what());
+    return;
+  }
+  for (const char* everywhere : {"0.0.0.0:0", "[::]:0"}) {
+    CHECK(
+        run_process(hosts->on(1) + Words{GABP_PROGRAM, "worker", "--exit-with-stdin", "--listen", everywhere})
+            .code == 2);
+  }
+  Workers workers{0};
+  for (int host = 1; host < Hosts::count; ++host)
+    workers.emplace_back(Words{"--insecure"}, Hosts::name(host), hosts->on(host));
+  const ScratchFolder folder;
+  Mesh mesh{{.side = 15}};
+  LiveProcess live{mesh.files_in(folder), workers.addresses(), hosts->on(0)};
+  const auto workers_lost_after_another_solve = [&] {
+    for (double& value : mesh.x) value = 1 - value * value;
+    CHECK(live.error_for(mesh) < 1e-6);
+    return live.workers_lost;
+  };
+  CHECK(workers_lost_after_another_solve() == 0);
+  hosts->cut(1, 2);
+  CHECK(workers_lost_after_another_solve() == 1);
+  hosts->cut(0, 3);
+  CHECK(workers_lost_after_another_solve() == 2);
+}
+
+}  // namespace gabp::testing
