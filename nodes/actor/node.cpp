@@ -5,6 +5,7 @@
 
 #include "nodes/beliefs/rounds.hpp"
 #include "nodes/krylov/space.hpp"
+#include "nodes/krylov/split_solver.hpp"
 #include "nodes/live/relaxation.hpp"
 
 namespace gabp::nodes {
@@ -30,8 +31,9 @@ void check(const v1::Solve& solve) {
               v1::Acceleration_IsValid(solve.acceleration()),
           "the method is unknown");
   require(solve.patience() > 0 && solve.max_iterations() > 0, "a limit is not positive");
-  require(solve.iteration() != v1::ITERATION_GCR || (solve.restart() > 0 && solve.restart() <= longest_restart),
-          "the restart length is out of range");
+  require(
+      solve.iteration() != v1::ITERATION_GCR || (solve.restart() > 0 && solve.restart() <= longest_restart),
+      "the restart length is out of range");
 }
 
 }  // namespace
@@ -67,9 +69,10 @@ void Node::receive(Letter letter) {
 }
 
 void Node::obey(int from, const v1::Command& command) {
-  const bool ready = graph_ || space_;
+  const bool ready = graph_ || space_ || split_;
   require(command.has_start() != ready, "a command came out of order");
-  require(from == coordinator || command.has_push() || command.has_settled(), "only the coordinator gives orders");
+  require(from == coordinator || command.has_push() || command.has_settled(),
+          "only the coordinator gives orders");
   const bool relaxing = live_ && live_->relaxing;
   require(!task_ || command.has_stop() || command.has_checkpoint() ||
               (relaxing && (command.has_push() || command.has_settled())),
@@ -79,8 +82,9 @@ void Node::obey(int from, const v1::Command& command) {
       return begin(set_up());
     case v1::Command::kRightSide: {
       const auto& values = command.right_side().values();
-      require(command.right_side().offset() == std::ssize(b_) && values.size() <= rows_.count() - std::ssize(b_),
-              "a segment is out of range");
+      require(
+          command.right_side().offset() == std::ssize(b_) && values.size() <= rows_.count() - std::ssize(b_),
+          "a segment is out of range");
       b_.reserve(rows_.count());
       b_.insert(b_.end(), values.begin(), values.end());
       return;
@@ -88,9 +92,10 @@ void Node::obey(int from, const v1::Command& command) {
     case v1::Command::kSolve:
       check(command.solve());
       require(std::ssize(b_) == rows_.count(), "the right-hand side is not whole");
-      require((krylov_method(command.solve().iteration()) != nullptr) == (space_ != nullptr),
+      require((krylov_method(command.solve().iteration()) != nullptr) == (graph_ == nullptr),
               "the method does not fit the plan");
       context_.stop_requested = context_.checkpoint_requested = false;
+      if (split_) return begin(solve_by_split(command.solve()));
       return begin(space_ ? solve_by_krylov(command.solve()) : solve_by_beliefs(command.solve()));
     case v1::Command::kStop:
       context_.stop_requested = true;
@@ -106,7 +111,9 @@ void Node::obey(int from, const v1::Command& command) {
       if (!task_) begin(relax());
       return;
     case v1::Command::kSettled:
-      return live().relaxation->on_settled(command.settled());
+      live().relaxation->on_settled(from, command.settled());
+      if (!task_) begin(relax());
+      return;
     case v1::Command::KIND_NOT_SET:
       throw ProtocolError{"the command is unknown"};
   }
@@ -121,6 +128,8 @@ Task Node::set_up() {
   halo_ = localize(rows_, context_.plan, context_.everyone(), context_.mailbox.self());
   if (context_.plan.structure() == v1::STRUCTURE_BELIEFS) {
     graph_ = std::make_unique<BeliefGraph>(rows_, halo_);
+  } else if (context_.plan.structure() == v1::STRUCTURE_SPLIT) {
+    split_ = std::make_unique<SplitSolver>(context_, rows_, halo_);
   } else {
     space_ = std::make_unique<Space>(context_, rows_, halo_);
     co_await space_->set_up(rows_, halo_);
@@ -147,6 +156,13 @@ Task Node::solve_by_krylov(v1::Solve solve) {
   co_await krylov_method(solve.iteration())(*space_, solve, referee, r, x);
   space_->end(referee.outcome());
   space_->send_estimate(false, x);
+  report(referee.outcome(), referee.iterations());
+}
+
+Task Node::solve_by_split(v1::Solve solve) {
+  Referee referee{context_, solve};
+  co_await split_->run(referee, b_);
+  b_.clear();
   report(referee.outcome(), referee.iterations());
 }
 

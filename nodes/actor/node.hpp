@@ -10,6 +10,7 @@ namespace gabp::nodes {
 
 class BeliefGraph;
 class Space;
+class SplitSolver;
 
 /// All that one node knows and does, as a function from letters to letters. It needs no actor system, so a
 /// test can run a whole job one letter at a time.
@@ -32,6 +33,7 @@ class Node {
   Task set_up();
   Task solve_by_beliefs(v1::Solve solve);
   Task solve_by_krylov(v1::Solve solve);
+  Task solve_by_split(v1::Solve solve);
   Task relax();
   Live& live();
   void report(v1::Outcome outcome, std::int64_t iterations);
@@ -43,6 +45,7 @@ class Node {
   Buffer<double> b_;
   std::unique_ptr<BeliefGraph> graph_;
   std::unique_ptr<Space> space_;
+  std::unique_ptr<SplitSolver> split_;
   std::unique_ptr<Live> live_;
   std::optional<Task> task_;
   bool failed_ = false;

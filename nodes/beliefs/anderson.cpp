@@ -59,7 +59,8 @@ std::array<double, Anderson::depth> Anderson::weights(std::span<const double> pr
       weights[row] -= factor * weights[pivot];
     }
   }
-  for (int step = 0; step < depth; ++step) weights[step] = used[step] ? weights[step] / matrix[step][step] : 0;
+  for (int step = 0; step < depth; ++step)
+    weights[step] = used[step] ? weights[step] / matrix[step][step] : 0;
   return weights;
 }
 

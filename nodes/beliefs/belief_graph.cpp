@@ -31,7 +31,8 @@ void BeliefGraph::pair_own_edges() {
     for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) position[rows.columns[k]] = k;
     for (Offset k = rows.offsets[row]; k < filled[row]; ++k) {
       const Offset twin = position[arriving[k].first];
-      require(twin >= rows.offsets[row] && rows.columns[twin] == arriving[k].first, "the pattern is not symmetric");
+      require(twin >= rows.offsets[row] && rows.columns[twin] == arriving[k].first,
+              "the pattern is not symmetric");
       edges_[arriving[k].second].twin = twin;
     }
   }
@@ -104,7 +105,8 @@ double BeliefGraph::estimate(int row) const {
 Belief BeliefGraph::damped(Belief fresh, Belief old) const {
   const double kept = solve_->damping();
   if (kept == 0) return fresh;
-  return {(1 - kept) * fresh.precision + kept * old.precision, (1 - kept) * fresh.potential + kept * old.potential};
+  return {(1 - kept) * fresh.precision + kept * old.precision,
+          (1 - kept) * fresh.potential + kept * old.potential};
 }
 
 void BeliefGraph::update_by_gabp(int row) {
@@ -171,8 +173,9 @@ void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
   const auto edges = incoming(neighbour);
   const auto& sender = halo_->neighbours[neighbour];
   const auto expected = solve_->broadcast() ? sender.ghost_count : std::ssize(edges);
-  require(message.potentials_size() == expected && message.precisions_size() == (relaxed_.empty() ? expected : 0),
-          "a neighbour sent the wrong number of beliefs");
+  require(
+      message.potentials_size() == expected && message.precisions_size() == (relaxed_.empty() ? expected : 0),
+      "a neighbour sent the wrong number of beliefs");
   const auto belief_at = [&](int k) {
     return Belief{relaxed_.empty() ? message.precisions(k) : 0, message.potentials(k)};
   };
@@ -191,19 +194,6 @@ void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
 double& BeliefGraph::state(std::size_t k) {
   if (k >= 2 * edges_.size()) return relaxed_[k - 2 * edges_.size()];
   return k % 2 == 0 ? edges_[k / 2].in.potential : edges_[k / 2].out.potential;
-}
-
-Norms residual_norms(const Rows& rows, std::span<const double> b, const double* x) {
-  Norms norms;
-  for (int row = 0; row < rows.count(); ++row) {
-    double residual = b[row] - rows.diagonal[row] * x[row];
-    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) residual -= rows.values[k] * x[rows.columns[k]];
-    const double weighted = rows.weights.empty() ? residual : residual * rows.weights[row];
-    const double guarded = rows.guards.empty() ? 0 : residual * rows.guards[row];
-    norms.plain += weighted * weighted;
-    norms.guarded += guarded * guarded;
-  }
-  return norms;
 }
 
 }  // namespace gabp::nodes

@@ -3,7 +3,6 @@
 #include <span>
 
 #include "gabp/v1/control.pb.h"
-#include "nodes/messaging/referee.hpp"
 #include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {
@@ -79,7 +78,8 @@ class BeliefGraph {
   const v1::Solve* solve_ = nullptr;
   const double* b_ = nullptr;
   Buffer<Edge> edges_;
-  /// Cut edges by neighbour: where each neighbour's begin, then all in sending order, then in receiving order.
+  /// Cut edges by neighbour: where each neighbour's begin, then all in sending order, then in receiving
+  /// order.
   Buffer<Offset> cut_;
   /// Jacobi, Gauss-Seidel and SOR keep their iterate; GaBP has none but its messages.
   Buffer<double> relaxed_;
@@ -87,8 +87,5 @@ class BeliefGraph {
   Buffer<Belief> broadcast_;
   bool zero_pivot_ = false;
 };
-
-/// The norms of b - A x over own rows; `x` has the ghosts after them.
-Norms residual_norms(const Rows& rows, std::span<const double> b, const double* x);
 
 }  // namespace gabp::nodes

@@ -8,7 +8,8 @@ namespace gabp::nodes {
 Iterates::Iterates(const Rows& rows, const Halo& halo, v1::Acceleration acceleration)
     : halo_{&halo},
       count_{rows.count()},
-      candidates_{acceleration == v1::ACCELERATION_AITKEN || acceleration == v1::ACCELERATION_STEFFENSEN ? 2 : 1},
+      candidates_{acceleration == v1::ACCELERATION_AITKEN || acceleration == v1::ACCELERATION_STEFFENSEN ? 2
+                                                                                                         : 1},
       in_cycles_{acceleration == v1::ACCELERATION_STEFFENSEN},
       length_{rows.count() + halo.ghosts.size()},
       values_(start_of_best() + count_, 0.0) {}
@@ -45,12 +46,14 @@ void Iterates::keep_as_best(std::int64_t sweep, int candidate) {
 
 void Iterates::encode(std::int64_t sweep, const Halo::Neighbour& neighbour, v1::Beliefs& message) const {
   for (int candidate = 0; candidate < candidates_; ++candidate) {
-    for (const int row : halo_->boundary_for(neighbour)) message.add_means(values_[start(sweep, candidate) + row]);
+    for (const int row : halo_->boundary_for(neighbour))
+      message.add_means(values_[start(sweep, candidate) + row]);
   }
 }
 
 void Iterates::apply(std::int64_t sweep, const Halo::Neighbour& neighbour, const v1::Beliefs& message) {
-  require(message.means_size() == candidates_ * neighbour.ghost_count, "a neighbour sent the wrong number of means");
+  require(message.means_size() == candidates_ * neighbour.ghost_count,
+          "a neighbour sent the wrong number of means");
   const double* means = message.means().data();
   for (int candidate = 0; candidate < candidates_; ++candidate, means += neighbour.ghost_count) {
     std::copy_n(means, neighbour.ghost_count, at(sweep, candidate) + count_ + neighbour.first_ghost);

@@ -7,8 +7,8 @@
 namespace gabp::nodes {
 
 /// The means after the last few sweeps, kept until the verdict on each arrives. Under Aitken's or
-/// Steffensen's rule every sweep has a second, extrapolated candidate. It is never fed back into the messages,
-/// so it cannot spoil them.
+/// Steffensen's rule every sweep has a second, extrapolated candidate. It is never fed back into the
+/// messages, so it cannot spoil them.
 class Iterates {
  public:
   /// Sweeps that a node may make past the one whose verdict it awaits.
@@ -18,7 +18,9 @@ class Iterates {
 
   [[nodiscard]] int candidates() const { return candidates_; }
   /// Own rows, then ghosts.
-  [[nodiscard]] double* at(std::int64_t sweep, int candidate = 0) { return &values_[start(sweep, candidate)]; }
+  [[nodiscard]] double* at(std::int64_t sweep, int candidate = 0) {
+    return &values_[start(sweep, candidate)];
+  }
   [[nodiscard]] const double* best() const { return &values_[start_of_best()]; }
 
   void record(std::int64_t sweep, const BeliefGraph& graph);

@@ -24,12 +24,14 @@ class Rounds {
   explicit Rounds(const BeliefRun& run)
       : run_{run},
         iterates_{run.rows, run.halo, run.solve.acceleration()},
-        anderson_{run.solve.acceleration() == v1::ACCELERATION_ANDERSON ? std::make_unique<Anderson>(run.graph)
-                                                                        : nullptr},
-        tally_{run.context.mailbox, run.context.everyone(), width()},
+        anderson_{run.solve.acceleration() == v1::ACCELERATION_ANDERSON
+                      ? std::make_unique<Anderson>(run.graph)
+                      : nullptr},
+        tally_{make_tally()},
         heard_(run.halo.neighbours.size(), 0) {
     const bool parallel = run.solve.schedule() == v1::SCHEDULE_PARALLEL;
-    while (!parallel && earlier_ < std::ssize(heard_) && run.halo.neighbours[earlier_].actor < mailbox().self()) {
+    while (!parallel && earlier_ < std::ssize(heard_) &&
+           run.halo.neighbours[earlier_].actor < mailbox().self()) {
       ++earlier_;
     }
     record();
@@ -63,7 +65,8 @@ class Rounds {
         iterates_.encode(round_ - 1, neighbour, message);
         body = mailbox().encode(message);
       }
-      mailbox().send_encoded(neighbour.actor, v1::CHANNEL_BELIEFS, same_for_all ? body : std::exchange(body, {}));
+      mailbox().send_encoded(neighbour.actor, v1::CHANNEL_BELIEFS,
+                             same_for_all ? body : std::exchange(body, {}));
     }
   }
 
@@ -127,6 +130,19 @@ class Rounds {
     return Referee::entries + (anderson_ ? Anderson::sum_count : 2 * (iterates_.candidates() - 1));
   }
 
+  // Anderson's sums steer the iterates, so their order, and with it their rounding, must not depend on the
+  // hosts.
+  Tally make_tally() {
+    const v1::Plan& plan = run_.context.plan;
+    if (anderson_ || mailbox().self() >= plan.places_size())
+      return {mailbox(), run_.context.everyone(), width()};
+    return {mailbox(),
+            run_.context.everyone(),
+            width(),
+            {plan.by_host().data(), static_cast<std::size_t>(plan.by_host_size())},
+            plan.places(mailbox().self())};
+  }
+
   void apply_letters(int k, std::int64_t up_to) {
     const auto& neighbour = run_.halo.neighbours[k];
     while (heard_[k] < up_to && mailbox().has(neighbour.actor, v1::CHANNEL_BELIEFS)) {
@@ -172,7 +188,8 @@ class Rounds {
     Referee& referee = run_.referee;
     const Norms plain{totals[Referee::plain], totals[Referee::guarded]};
     const Norms extrapolated{totals[Referee::entries], totals[Referee::entries + 1]};
-    const bool second = iterates_.candidates() > 1 && referee.distance(extrapolated) < referee.distance(plain);
+    const bool second =
+        iterates_.candidates() > 1 && referee.distance(extrapolated) < referee.distance(plain);
     if (second) {
       totals[Referee::plain] = extrapolated.plain;
       totals[Referee::guarded] = extrapolated.guarded;

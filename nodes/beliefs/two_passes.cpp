@@ -2,6 +2,7 @@
 #include <array>
 #include <cmath>
 #include <map>
+#include <utility>
 
 #include "nodes/beliefs/rounds.hpp"
 
@@ -15,7 +16,10 @@ constexpr double cancelled = 1e-14;
 class TwoPasses {
  public:
   explicit TwoPasses(const BeliefRun& run)
-      : run_{run}, unheard_(run.rows.count()), marks_(run.rows.columns.size(), 0), unfinished_{run.rows.count()} {
+      : run_{run},
+        unheard_(run.rows.count()),
+        marks_(run.rows.columns.size(), 0),
+        unfinished_{run.rows.count()} {
     for (int row = 0; row < run.rows.count(); ++row) {
       unheard_[row] = static_cast<int>(run.rows.offsets[row + 1] - run.rows.offsets[row]);
       if (unheard_[row] <= 1) ready_.push_back(row);
@@ -57,7 +61,8 @@ class TwoPasses {
     require(sender != neighbours.end() && sender->actor == letter.from, "beliefs came from a stranger");
     const auto edges = run_.graph.incoming(static_cast<int>(sender - neighbours.begin()));
     const auto& message = decode<v1::Beliefs>(letter.body);
-    require(message.precisions_size() == message.edges_size() && message.potentials_size() == message.edges_size(),
+    require(message.precisions_size() == message.edges_size() &&
+                message.potentials_size() == message.edges_size(),
             "a neighbour sent the wrong number of beliefs");
     const auto& offsets = run_.rows.offsets;
     for (int k = 0; k < message.edges_size(); ++k) {
@@ -71,13 +76,20 @@ class TwoPasses {
   void speak(int row) {
     if (unheard_[row] == done) return;
     const Rows& rows = run_.rows;
-    const Belief total = run_.graph.marginal(row);
+    // Cavities are sums over the other edges, not differences, so the order of arrival leaves no trace in
+    // them.
+    const auto edges =
+        run_.graph.edges().subspan(rows.offsets[row], rows.offsets[row + 1] - rows.offsets[row]);
+    later_sums_.assign(edges.size(), {});
+    for (std::size_t k = edges.size(); k > 1; --k) later_sums_[k - 2] = later_sums_[k - 1] + edges[k - 1].in;
+    Belief total = run_.graph.prior(row);
     const bool heard_all = unheard_[row] == 0;
     for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+      const auto& edge = run_.graph.edges()[k];
+      const Belief cavity = std::exchange(total, total + edge.in) + later_sums_[k - rows.offsets[row]];
       if ((marks_[k] & spoken) != 0 || (!heard_all && (marks_[k] & heard) != 0)) continue;
       marks_[k] |= spoken;
-      const auto& edge = run_.graph.edges()[k];
-      const Belief belief = message_from(total - edge.in, rows.values[k], rows.mirror_values()[k]);
+      const Belief belief = message_from(cavity, rows.values[k], rows.mirror_values()[k]);
       if (rows.columns[k] < rows.count()) {
         hear(rows.columns[k], edge.twin, belief);
         continue;
@@ -88,7 +100,8 @@ class TwoPasses {
       message.add_potentials(belief.potential);
     }
     if (!heard_all) return;
-    if (!std::isfinite(total.precision) || std::abs(total.precision) <= cancelled * std::abs(rows.diagonal[row])) {
+    if (!std::isfinite(total.precision) ||
+        std::abs(total.precision) <= cancelled * std::abs(rows.diagonal[row])) {
       zero_pivot_ = true;
     }
     unheard_[row] = done;
@@ -99,6 +112,7 @@ class TwoPasses {
   Buffer<int> unheard_;
   Buffer<std::uint8_t> marks_;
   Buffer<int> ready_;
+  Buffer<Belief> later_sums_;
   std::map<int, v1::Beliefs> outbox_;
   int unfinished_;
   bool zero_pivot_ = false;
@@ -113,7 +127,8 @@ Task run_two_passes(BeliefRun run) {
   co_await add_up(run.context.mailbox, run.context.everyone(), zero_pivots);
   const bool exact = zero_pivots[0] == 0;
   run.referee.end(exact ? v1::OUTCOME_REACHED : v1::OUTCOME_ZERO_PIVOT);
-  run.context.send_estimate(false, run.rows.count(), [&](int row) { return exact ? run.graph.estimate(row) : 0; });
+  run.context.send_estimate(false, run.rows.count(),
+                            [&](int row) { return exact ? run.graph.estimate(row) : 0; });
 }
 
 }  // namespace gabp::nodes

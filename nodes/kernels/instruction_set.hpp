@@ -1,6 +1,9 @@
 #pragma once
 
 #include <atomic>
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
 
 namespace gabp::nodes {
 
@@ -17,6 +20,16 @@ template <class Loop>
 }
 
 #ifdef __x86_64__
+/// A sweep's values fade with distance from a point source, and some processors crawl on subnormal numbers.
+class FlushToZero {
+ public:
+  FlushToZero() { _mm_setcsr(before_ | _MM_FLUSH_ZERO_ON); }
+  ~FlushToZero() { _mm_setcsr(before_); }
+
+ private:
+  unsigned before_ = _mm_getcsr();
+};
+
 template <class Loop>
 [[gnu::flatten, gnu::target("avx2,fma")]] auto with_avx2(Loop loop) {
   return loop();
@@ -32,6 +45,7 @@ template <class Loop>
 template <class Loop>
 auto vectorized(Loop loop) {
 #ifdef __x86_64__
+  const FlushToZero flushing;
   const InstructionSet chosen = instruction_set().load(std::memory_order_relaxed);
   if (chosen == InstructionSet::avx512) return with_avx512(loop);
   if (chosen == InstructionSet::avx2) return with_avx2(loop);

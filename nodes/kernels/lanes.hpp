@@ -58,20 +58,41 @@ struct AllLanes {
     for (int lane = 0; lane < lanes; ++lane) x[map[slot() + lane]] += values[lane];
   }
 
+  /// One entry of each lane: its values in an array that goes with the part, or its columns' in a vector.
+  template <bool Consecutive>
+  struct Entry {
+    Offset place;
+    const int* index;
+
+    template <class Real>
+    Pack<Real> in(const Real* values) const {
+      return reinterpret_cast<const Unaligned<Real>*>(values + place)->pack;
+    }
+    template <class Real>
+    Pack<Real> of(const Real* x) const {
+      if constexpr (Consecutive) return reinterpret_cast<const Unaligned<Real>*>(x + *index)->pack;
+      return gather(x, index);
+    }
+  };
+
+  template <class Visitor>
+  void for_each_entry(const Part& part, Visitor visit) const {
+    const Part::Start start = part.starts[slice];
+    const Part::Start end = part.starts[slice + 1];
+    const int* index = part.indices.data() + start.index;
+    if (end.index - start.index == end.value - start.value) {
+      for (Offset place = start.value; place != end.value; place += lanes, index += lanes)
+        visit(Entry<false>{place, index});
+    } else {
+      for (Offset place = start.value; place != end.value; place += lanes) visit(Entry<true>{place, index++});
+    }
+  }
+
   /// The part's entries times `x`.
   template <class Real>
   Pack<Real> product(const Part& part, const Buffer<Real>& entries, const Real* x) const {
-    const Part::Start start = part.starts[slice];
-    const Part::Start end = part.starts[slice + 1];
-    const auto* values = reinterpret_cast<const Unaligned<Real>*>(entries.data() + start.value);
-    const int* index = part.indices.data() + start.index;
-    const int* last = part.indices.data() + end.index;
     Pack<Real> sum{};
-    if (end.index - start.index == end.value - start.value) {
-      for (; index != last; index += lanes) sum += values++->pack * gather(x, index);
-    } else {
-      for (; index != last; ++index) sum += values++->pack * reinterpret_cast<const Unaligned<Real>*>(x + *index)->pack;
-    }
+    for_each_entry(part, [&](auto entry) { sum += entry.in(entries.data()) * entry.of(x); });
     return sum;
   }
 };
@@ -99,22 +120,40 @@ struct OneLane {
     x[map[slot()]] += value;
   }
 
+  struct Entry {
+    Offset place;
+    int index;
+
+    template <class Real>
+    Real in(const Real* values) const {
+      return values[place];
+    }
+    template <class Real>
+    Real of(const Real* x) const {
+      return x[index];
+    }
+  };
+
+  template <class Visitor>
+  void for_each_entry(const Part& part, Visitor visit) const {
+    const Part::Start start = part.starts[slice];
+    const int* offsets = part.indices.data() + start.index;
+    for (int k = offsets[lane]; k < offsets[lane + 1]; ++k)
+      visit(Entry{start.value + k, offsets[lanes + 1 + k]});
+  }
+
   template <class Real>
   Real product(const Part& part, const Buffer<Real>& entries, const Real* x) const {
-    const Real* values = entries.data() + part.starts[slice].value;
-    const int* offsets = part.indices.data() + part.starts[slice].index;
-    const int* indices = offsets + lanes + 1;
-    Real even = 0;
-    Real odd = 0;
-    int k = offsets[lane];
-    for (; k + 1 < offsets[lane + 1]; k += 2) {
-      even += values[k] * x[indices[k]];
-      odd += values[k + 1] * x[indices[k + 1]];
-    }
-    if (k < offsets[lane + 1]) even += values[k] * x[indices[k]];
-    return even + odd;
+    Real sum = 0;
+    for_each_entry(part, [&](Entry entry) { sum += entry.in(entries.data()) * entry.of(x); });
+    return sum;
   }
 };
+
+template <class Lanes, class Real>
+auto load(Lanes at, const Buffer<Real>& vector) {
+  return at.template load<Real>(vector.data());
+}
 
 /// A sum of products in double precision, from packs and single numbers alike.
 class Dot {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "nodes/kernels/wavefronts.hpp"
 
@@ -9,159 +10,200 @@ namespace gabp::nodes {
 namespace {
 
 constexpr int kinds = 3;  // lower, upper, outer
-constexpr int prefetch_slices = 4;
+constexpr int prefetch_slices = 3;
+constexpr Offset most_padding = 3;
 
-/// Writes the three parts, one slice at a time.
+/// Sizes the three parts, then writes them one slice at a time.
 template <class Real>
 class SliceWriter {
  public:
   SliceWriter(const Rows& rows, Slices& slices, Entries<Real>& entries)
       : rows_{rows},
         slices_{slices},
+        entries_{entries},
+        shapes_{assign_slots(rows, slices)},
         parts_{&slices.lower, &slices.upper, &slices.outer},
-        values_{&entries.lower, &entries.upper, &entries.outer} {
-    // Memory that is reserved and never touched costs nothing.
-    const std::size_t room = rows.columns.size() * 3 / 4;
-    for (int kind = 0; kind < kinds; ++kind) {
-      parts_[kind]->starts.resize(slices.count + 1);
-      parts_[kind]->starts[0] = {0, 0};
-      parts_[kind]->indices.resize(room);
-      values_[kind]->resize(room);
-    }
-  }
+        values_{&entries.lower, &entries.upper, &entries.outer} {}
 
-  void write(int slice) {
-    prefetch(slice);
-    sort_entries(slice);
-    std::size_t padded = 0;
-    for (const auto& lengths : lengths_) padded += lanes * *std::max_element(lengths.begin(), lengths.end());
-    if (padded > 3 * entries_) slices_.sequential[slice] = 1;
+  void write() {
+    for (Part* part : parts_) part->starts.assign(slices_.count + 1, {0, 0});
+    uneven_.resize(slices_.count);
+    for (int slice = 0; slice < slices_.count; ++slice) measure(slice);
+    const auto sequential = std::count(slices_.sequential.begin(), slices_.sequential.end(), 1);
     for (int kind = 0; kind < kinds; ++kind) {
-      const Part::Start start = parts_[kind]->starts[slice];
-      parts_[kind]->starts[slice + 1] =
-          slices_.sequential[slice] != 0 ? write_in_sequence(kind, start) : write_side_by_side(kind, start);
-    }
-  }
-
-  void finish() {
-    for (int kind = 0; kind < kinds; ++kind) {
-      parts_[kind]->indices.resize(parts_[kind]->starts.back().index);
       values_[kind]->resize(parts_[kind]->starts.back().value);
+      parts_[kind]->indices.resize(values_[kind]->size() + sequential * (lanes + 1));
+    }
+    entries_.diagonal.resize(slices_.slots());
+    entries_.lower_mirrors.resize(rows_.mirrors.empty() ? 0 : entries_.lower.size());
+    for (int slice = 0; slice < slices_.count; ++slice) {
+      prefetch(slice + prefetch_slices);
+      if (slices_.sequential[slice] != 0) {
+        write_in_sequence(slice);
+      } else {
+        write_side_by_side(slice);
+      }
+    }
+    for (Part* part : parts_) {
+      part->indices.resize(part->starts.back().index);
+      if (part->indices.size() < part->indices.capacity() / 2) part->indices.shrink_to_fit();
     }
   }
 
  private:
-  struct Entry {
-    int index;
-    Real value;
+  /// Where a row's next entry of each kind goes.
+  struct Cursors {
+    std::array<int*, kinds> indices;
+    std::array<Real*, kinds> values;
   };
 
-  void prefetch(int slice) const {
-    if (slice + 2 * prefetch_slices >= slices_.count) return;
-    const int* near = &slices_.row_of_slot[(slice + prefetch_slices) * lanes];
+  [[nodiscard]] int row_at(int slice, int lane) const { return slices_.row_of_slot[slice * lanes + lane]; }
+  [[nodiscard]] Shape shape_at(int slice, int lane) const {
+    return row_at(slice, lane) < 0 ? Shape{} : shapes_[row_at(slice, lane)];
+  }
+
+  void measure(int slice) {
+    Shape widths{};
+    Shape totals{};
     for (int lane = 0; lane < lanes; ++lane) {
-      __builtin_prefetch(&rows_.offsets[std::max(near[prefetch_slices * lanes + lane], 0)]);
-      const Offset first = rows_.offsets[std::max(near[lane], 0)];
-      __builtin_prefetch(rows_.columns.data() + first);
-      __builtin_prefetch(rows_.values.data() + first);
+      const Shape shape = shape_at(slice, lane);
+      for (int kind = 0; kind < kinds; ++kind) {
+        widths[kind] = std::max(widths[kind], shape[kind]);
+        totals[kind] += shape[kind];
+      }
+    }
+    const std::uint64_t padded = std::uint64_t{lanes} * (widths[0] + widths[1] + widths[2]);
+    const Offset stored = totals[0] + totals[1] + totals[2];
+    uneven_[slice] = padded != stored ? 1 : 0;
+    if (padded > std::uint64_t{most_padding} * stored) slices_.sequential[slice] = 1;
+    for (int kind = 0; kind < kinds; ++kind) {
+      auto& starts = parts_[kind]->starts;
+      starts[slice + 1].value =
+          starts[slice].value + (slices_.sequential[slice] != 0 ? totals[kind] : widths[kind] * lanes);
     }
   }
 
-  Entry* list(int kind, int lane) { return sorted_.data() + kind * entries_ + firsts_[lane]; }
-
-  /// Splits the slice's entries by kind and lane, with their columns turned into slots.
-  void sort_entries(int slice) {
-    const int* members = &slices_.row_of_slot[slice * lanes];
-    entries_ = 0;
+  // Inlined by force: the compiler drops a call that does nothing but prefetch.
+  [[gnu::always_inline]] void prefetch(int slice) const {
+    if (slice + prefetch_slices >= slices_.count) return;
     for (int lane = 0; lane < lanes; ++lane) {
-      firsts_[lane] = entries_;
-      if (members[lane] >= 0) entries_ += rows_.offsets[members[lane] + 1] - rows_.offsets[members[lane]];
+      const int far = std::max(row_at(slice + prefetch_slices, lane), 0);
+      __builtin_prefetch(&rows_.offsets[far]);
+      __builtin_prefetch(&rows_.diagonal[far]);
+      const int near = std::max(row_at(slice, lane), 0);
+      for (const Offset place : {rows_.offsets[near], rows_.offsets[near + 1]}) {
+        __builtin_prefetch(rows_.columns.data() + place);
+        __builtin_prefetch(rows_.values.data() + place);
+      }
     }
-    if (sorted_.size() < kinds * entries_) sorted_.resize(kinds * entries_);
+  }
+
+  Cursors cursors_at(int slice) {
+    Cursors cursors{};
+    for (int kind = 0; kind < kinds; ++kind) {
+      cursors.indices[kind] = parts_[kind]->indices.data() + parts_[kind]->starts[slice].index;
+      cursors.values[kind] = values_[kind]->data() + parts_[kind]->starts[slice].value;
+    }
+    return cursors;
+  }
+
+  /// Writes one row's entries of each kind `stride` apart, from `places` past the cursors on.
+  void write_row(int slot, const Cursors& cursors, Shape places, Offset stride) {
+    const int row = slices_.row_of_slot[slot];
+    entries_.diagonal[slot] = row < 0 ? 0 : static_cast<Real>(rows_.diagonal[row]);
+    if (row < 0) return;
     const int count = rows_.count();
-    const int ghost_shift = slices_.slots() - count;
-    const int* slot_of_row = slices_.slot_of_row.data();
     const int* columns = rows_.columns.data();
     const double* values = rows_.values.data();
-    for (int lane = 0; lane < lanes; ++lane) {
-      const int row = members[lane];
-      Entry* lower = list(0, lane);
-      Entry* upper = list(1, lane);
-      Entry* outer = list(2, lane);
-      const Offset end = row < 0 ? 0 : rows_.offsets[row + 1];
-      for (Offset k = row < 0 ? 0 : rows_.offsets[row]; k < end; ++k) {
-        // Written to all three lists and kept in one: the kind of an entry is too random to branch on.
-        const int column = columns[k];
-        const auto value = static_cast<Real>(values[k]);
-        *lower = *upper = {slot_of_row[std::min(column, count - 1)], value};
-        *outer = {column + ghost_shift, value};
-        lower += static_cast<int>(column < row);
-        upper += static_cast<int>(column >= row) & static_cast<int>(column < count);
-        outer += static_cast<int>(column >= count);
+    const Offset first = rows_.offsets[row];
+    const Offset end = rows_.offsets[row + 1];
+    if (!rows_.mirrors.empty()) {
+      auto place = cursors.values[0] - entries_.lower.data() + places[0];
+      for (Offset k = first; k < end; ++k) {
+        if (columns[k] < row)
+          entries_.lower_mirrors[std::exchange(place, place + stride)] = static_cast<Real>(rows_.mirrors[k]);
       }
-      lengths_[0][lane] = static_cast<Offset>(lower - list(0, lane));
-      lengths_[1][lane] = static_cast<Offset>(upper - list(1, lane));
-      lengths_[2][lane] = static_cast<Offset>(outer - list(2, lane));
+    }
+    for (Offset k = first; k < end; ++k) {
+      const int column = columns[k];
+      const int kind = static_cast<int>(column >= row) + static_cast<int>(column >= count);
+      const Offset place = std::exchange(places[kind], places[kind] + stride);
+      cursors.indices[kind][place] = column;
+      cursors.values[kind][place] = static_cast<Real>(values[k]);
     }
   }
 
-  void make_room(int kind, Part::Start start, std::size_t entries) {
-    const auto grow = [](auto& buffer, std::size_t size) {
-      if (buffer.size() < size) buffer.resize(size + size / 2);
-    };
-    grow(*values_[kind], start.value + entries);
-    grow(parts_[kind]->indices, start.index + entries + lanes + 1);
+  /// Apart from `write_row`, so that these scattered reads overlap.
+  void turn_into_slots(int kind, int* columns, Offset size) const {
+    const int* slot_of_row = slices_.slot_of_row.data();
+    const int count = rows_.count();
+    const int ghost_shift = slices_.slots() - count;
+    if (kind == kinds - 1) {
+      for (Offset k = 0; k < size; ++k) columns[k] = std::max(columns[k], count) + ghost_shift;
+    } else {
+      for (Offset k = 0; k < size; ++k) columns[k] = slot_of_row[columns[k]];
+    }
   }
 
-  Part::Start write_in_sequence(int kind, Part::Start start) {
-    make_room(kind, start, entries_);
-    int* offsets = parts_[kind]->indices.data() + start.index;
-    Real* values = values_[kind]->data() + start.value;
-    Offset written = 0;
-    offsets[0] = 0;
+  void write_in_sequence(int slice) {
+    Cursors cursors = cursors_at(slice);
+    const auto offsets = cursors.indices;
+    for (int*& indices : cursors.indices) indices += lanes + 1;
+    Shape places{};
     for (int lane = 0; lane < lanes; ++lane) {
-      for (Offset k = 0; k < lengths_[kind][lane]; ++k, ++written) {
-        offsets[lanes + 1 + written] = list(kind, lane)[k].index;
-        values[written] = list(kind, lane)[k].value;
+      write_row(slice * lanes + lane, cursors, places, 1);
+      for (int kind = 0; kind < kinds; ++kind) {
+        offsets[kind][lane] = static_cast<int>(places[kind]);
+        places[kind] += shape_at(slice, lane)[kind];
       }
-      offsets[lane + 1] = static_cast<int>(written);
     }
-    return {start.value + written, start.index + lanes + 1 + written};
+    for (int kind = 0; kind < kinds; ++kind) {
+      turn_into_slots(kind, cursors.indices[kind], places[kind]);
+      offsets[kind][lanes] = static_cast<int>(places[kind]);
+      parts_[kind]->starts[slice + 1].index = parts_[kind]->starts[slice].index + lanes + 1 + places[kind];
+    }
   }
 
-  Part::Start write_side_by_side(int kind, Part::Start start) {
-    const auto lengths = lengths_[kind];
-    const auto longest = static_cast<int>(std::max_element(lengths.begin(), lengths.end()) - lengths.begin());
-    const Offset width = lengths[longest];
-    if (width == 0) return start;
-    make_room(kind, start, std::size_t{width} * lanes);
-    int* indices = parts_[kind]->indices.data() + start.index;
-    Real* values = values_[kind]->data() + start.value;
-    const Entry* model = list(kind, longest);
-    int misses = 0;
-    for (int lane = 0; lane < lanes; ++lane) {
-      const Entry* own = list(kind, lane);
-      for (Offset k = 0; k < width; ++k) {
-        const int in_step = model[k].index - longest + lane;
-        const Entry entry = k < lengths[lane] ? own[k] : Entry{std::max(in_step, 0), 0};
-        indices[k * lanes + lane] = entry.index;
-        values[k * lanes + lane] = entry.value;
-        misses |= entry.index ^ in_step;
-      }
+  void write_side_by_side(int slice) {
+    const Cursors cursors = cursors_at(slice);
+    Shape sizes{};
+    for (int kind = 0; kind < kinds; ++kind) {
+      sizes[kind] = parts_[kind]->starts[slice + 1].value - parts_[kind]->starts[slice].value;
+      if (uneven_[slice] == 0) continue;
+      std::fill_n(cursors.indices[kind], sizes[kind], 0);
+      std::fill_n(cursors.values[kind], sizes[kind], 0);
     }
-    if (misses != 0) return {start.value + width * lanes, start.index + width * lanes};
-    for (Offset k = 1; k < width; ++k) indices[k] = indices[std::size_t{k} * lanes];
-    return {start.value + width * lanes, start.index + width};
+    if (uneven_[slice] != 0 && !entries_.lower_mirrors.empty()) {
+      std::fill_n(entries_.lower_mirrors.data() + slices_.lower.starts[slice].value, sizes[0], 0);
+    }
+    for (Offset lane = 0; lane < lanes; ++lane)
+      write_row(slice * lanes + static_cast<int>(lane), cursors, {lane, lane, lane}, lanes);
+    for (int kind = 0; kind < kinds; ++kind) {
+      turn_into_slots(kind, cursors.indices[kind], sizes[kind]);
+      parts_[kind]->starts[slice + 1].index =
+          parts_[kind]->starts[slice].index + keep_firsts_if_consecutive(cursors.indices[kind], sizes[kind]);
+    }
+  }
+
+  /// Returns how many indices remain.
+  static Offset keep_firsts_if_consecutive(int* indices, Offset size) {
+    for (const int* group = indices; group != indices + size; group += lanes) {
+      int misses = 0;
+      for (int lane = 1; lane < lanes; ++lane) misses |= group[lane] ^ (group[0] + lane);
+      if (misses != 0) return size;
+    }
+    for (std::size_t group = 1; group < size / lanes; ++group) indices[group] = indices[group * lanes];
+    return size / lanes;
   }
 
   const Rows& rows_;
   Slices& slices_;
+  Entries<Real>& entries_;
+  Buffer<Shape> shapes_;
+  /// Slices whose rows differ in shape, and so need padding.
+  Buffer<std::uint8_t> uneven_;
   std::array<Part*, kinds> parts_;
   std::array<Buffer<Real>*, kinds> values_;
-  Buffer<Entry> sorted_;
-  std::size_t entries_ = 0;
-  std::array<std::size_t, lanes> firsts_{};
-  std::array<std::array<Offset, lanes>, kinds> lengths_{};
 };
 
 }  // namespace
@@ -170,11 +212,7 @@ template <class Real>
 Slices make_slices(const Rows& rows, int ghosts, Entries<Real>& entries) {
   Slices slices;
   slices.ghosts = ghosts;
-  assign_slots(rows, slices);
-  SliceWriter<Real> writer{rows, slices, entries};
-  for (int slice = 0; slice < slices.count; ++slice) writer.write(slice);
-  writer.finish();
-  entries.diagonal = slices.arrange<Real>(rows.diagonal);
+  SliceWriter<Real>{rows, slices, entries}.write();
   return slices;
 }
 

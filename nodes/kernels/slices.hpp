@@ -59,6 +59,8 @@ struct Entries {
   Buffer<Real> upper;
   Buffer<Real> outer;
   Buffer<Real> diagonal;
+  /// A_ji beside each A_ij of `lower`; empty if the matrix is symmetric.
+  Buffer<Real> lower_mirrors{};
 };
 
 /// Lays out localized rows, and fills `entries` to match.

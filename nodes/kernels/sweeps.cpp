@@ -33,7 +33,8 @@ void Sweeps<Real, Outer>::finish_before_coarsening(const Outer* r, Real* x, Real
       const auto later = at.product(slices.upper, entries.upper, x);
       const auto mean = at.template load<Real>(x) - later * at.template load<Real>(variances);
       at.store(x, mean);
-      at.store(partial, at.template load<Real>(r) - later - mean * at.template load<Real>(entries.diagonal.data()));
+      at.store(partial,
+               at.template load<Real>(r) - later - mean * at.template load<Real>(entries.diagonal.data()));
     });
   });
 }
@@ -43,7 +44,8 @@ void Sweeps<Real, Outer>::restrict_residual(const Real* partial, const Real* x, 
                                             Real* coarse) const {
   vectorized([=, *this] {
     forward_over(slices, [&](auto at) {
-      const auto rest = at.product(slices.lower, entries.lower, x) + at.product(slices.outer, entries.outer, x);
+      const auto rest =
+          at.product(slices.lower, entries.lower, x) + at.product(slices.outer, entries.outer, x);
       at.add_through(coarse, parents, at.template load<Real>(partial) - rest);
     });
   });
@@ -64,9 +66,10 @@ void Sweeps<Real, Outer>::smooth(const Outer* r, Real* x, Real* scratch, Outer* 
     // Updating x as the pass goes makes one product serve the residual and the forward messages.
     forward_over(slices, [&](auto at) {
       const auto mean = at.template load<Real>(x);
-      const auto residual = at.template load<Real>(r) - mean * at.template load<Real>(entries.diagonal.data()) -
-                            at.product(slices.upper, entries.upper, x) - at.product(slices.outer, entries.outer, x) -
-                            at.product(slices.lower, entries.lower, x);
+      const auto residual =
+          at.template load<Real>(r) - mean * at.template load<Real>(entries.diagonal.data()) -
+          at.product(slices.upper, entries.upper, x) - at.product(slices.outer, entries.outer, x) -
+          at.product(slices.lower, entries.lower, x);
       const auto step = residual * at.template load<Real>(variances);
       at.store(scratch, step);
       at.store(x, mean + step);
@@ -85,9 +88,9 @@ double multiply(const Slices& slices, const Entries<Real>& entries, const Real* 
     Dot energy;
     forward_over(slices, [&](auto at) {
       const auto own = at.template load<Real>(x);
-      const auto sum = own * at.template load<Real>(entries.diagonal.data()) +
-                       at.product(slices.lower, entries.lower, x) + at.product(slices.upper, entries.upper, x) +
-                       at.product(slices.outer, entries.outer, x);
+      const auto sum =
+          own * at.template load<Real>(entries.diagonal.data()) + at.product(slices.lower, entries.lower, x) +
+          at.product(slices.upper, entries.upper, x) + at.product(slices.outer, entries.outer, x);
       at.store(y, sum);
       energy.add(own, sum);
     });

@@ -5,8 +5,8 @@
 namespace gabp::nodes {
 
 /// A level's matrix A = L + D + U + E (earlier rows, diagonal, later rows, ghosts), with the inverses of the
-/// precisions P that a forward GaBP pass leaves. The sweep is M = (P + L) P^-1 (P + U): potentials pass forward
-/// as messages, and the means are then read off backward.
+/// precisions P that a forward GaBP pass leaves. The sweep is M = (P + L) P^-1 (P + U): potentials pass
+/// forward as messages, and the means are then read off backward.
 ///
 /// `Real` is the precision of the sweep and `Outer` that of the residual and the correction around it.
 template <class Real, class Outer>

@@ -31,7 +31,7 @@ Task bicgstab(Space& space, const v1::Solve& /*solve*/, Referee& referee, Vector
     const double omega = second[1] > 0 ? second[0] / second[1] : 0;
     vectors.combine(x.data(), 1, x.data(), omega, z.data());
     const double square = vectors.combine(r.data(), 1, r.data(), -omega, t.data());
-    co_await space.judge(referee, r, square);
+    co_await referee.confer(space.norms_of(r, square));
     if (referee.checkpoint_due()) space.send_estimate(true, x);
 
     const double beta = -second[2] / first[1];

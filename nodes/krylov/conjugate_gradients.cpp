@@ -5,8 +5,8 @@
 
 namespace gabp::nodes {
 
-// The flexible form, which tolerates a preconditioner that is not exactly linear. It also runs through negative
-// curvature, which solves most symmetric indefinite systems; a breakdown is reported.
+// The flexible form, which tolerates a preconditioner that is not exactly linear. It also runs through
+// negative curvature, which solves most symmetric indefinite systems; a breakdown is reported.
 Task conjugate_gradients(Space& space, const v1::Solve& /*solve*/, Referee& referee, Vector& r, Vector& x) {
   const auto vectors = space.vectors();
   Vector z = space.zeros();
@@ -26,7 +26,7 @@ Task conjugate_gradients(Space& space, const v1::Solve& /*solve*/, Referee& refe
     alpha = products[0] / curvature[0];
     if (!std::isfinite(alpha) || alpha == 0) co_return referee.end(v1::OUTCOME_STAGNATED);
     const double square = vectors.combine(r.data(), 1, r.data(), -alpha, q.data());
-    co_await space.judge(referee, r, square);
+    co_await referee.confer(space.norms_of(r, square));
   }
   vectors.combine(x.data(), 1, x.data(), alpha, p.data());
 }

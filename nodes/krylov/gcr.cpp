@@ -61,8 +61,8 @@ Task orthogonalize(Space& space, Basis& basis, const Vector& r, std::array<doubl
 
 }  // namespace
 
-// Restarted generalised conjugate residuals: the iterates of flexible GMRES, with the residual at hand so that
-// every row's share of it can be judged.
+// Restarted generalised conjugate residuals: the iterates of flexible GMRES, with the residual at hand so
+// that every row's share of it can be judged.
 Task gcr(Space& space, const v1::Solve& solve, Referee& referee, Vector& r, Vector& x) {
   const auto vectors = space.vectors();
   Basis basis;
@@ -87,7 +87,7 @@ Task gcr(Space& space, const v1::Solve& solve, Referee& referee, Vector& r, Vect
     basis.squares.push_back(sums[0]);
     basis.steps.push_back(step);
     std::array<double, 1> square{vectors.combine(r.data(), 1, r.data(), -step, basis.products[k].data())};
-    co_await space.judge(referee, r, square[0]);
+    co_await referee.confer(space.norms_of(r, square[0]));
     co_await space.add_up(square);
     moved = step * sums[1] > 0.5 * square[0];
     if (referee.checkpoint_due()) {

@@ -1,7 +1,6 @@
 #include "nodes/krylov/space.hpp"
 
 #include <algorithm>
-#include <array>
 
 #include "nodes/kernels/sweeps.hpp"
 #include "nodes/multilevel/hierarchy.hpp"
@@ -14,7 +13,8 @@ Buffer<double> inverse_squared_row_norms(const Rows& rows) {
   Buffer<double> inverses(rows.count());
   for (int row = 0; row < rows.count(); ++row) {
     double square = rows.diagonal[row] * rows.diagonal[row];
-    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) square += rows.values[k] * rows.values[k];
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k)
+      square += rows.values[k] * rows.values[k];
     inverses[row] = square > 0 ? 1 / square : 0;
   }
   return inverses;
@@ -23,7 +23,9 @@ Buffer<double> inverse_squared_row_norms(const Rows& rows) {
 }  // namespace
 
 Space::Space(Context& context, const Rows& rows, const Halo& halo)
-    : context_{&context}, matrix_{rows, halo}, normal_{context.plan.structure() == v1::STRUCTURE_NORMAL_EQUATIONS} {
+    : context_{&context},
+      matrix_{rows, halo},
+      normal_{context.plan.structure() == v1::STRUCTURE_NORMAL_EQUATIONS} {
   if (!rows.weights.empty()) weights_ = matrix_.slices.arrange<double>(rows.weights);
   if (!rows.guards.empty()) guards_ = matrix_.slices.arrange<double>(rows.guards);
 }
@@ -116,21 +118,17 @@ Task Space::precondition(const Vector& r, Vector& z) {
   }
 }
 
-Task Space::judge(Referee& referee, const Vector& r, double square) {
-  // An actor with no others never waits, so it would not hear a request to stop.
-  if (context_->everyone().size() == 1) co_await context_->mailbox.catch_up();
+Norms Space::norms_of(const Vector& r, double square) const {
   Norms norms{square, 0};
   if (!weights_.empty()) norms.plain = vectors().weighted_square(r.data(), weights_.data());
   if (!guards_.empty()) norms.guarded = vectors().weighted_square(r.data(), guards_.data());
-  std::array<double, Referee::entries> totals{};
-  referee.fill(totals, norms);
-  co_await add_up(totals);
-  referee.judge(totals);
+  return norms;
 }
 
 void Space::send_estimate(bool checkpoint, const Vector& x) const {
   const auto& slot_of_row = matrix_.slices.slot_of_row;
-  context_->send_estimate(checkpoint, static_cast<int>(slot_of_row.size()), [&](int row) { return x[slot_of_row[row]]; });
+  context_->send_estimate(checkpoint, static_cast<int>(slot_of_row.size()),
+                          [&](int row) { return x[slot_of_row[row]]; });
 }
 
 }  // namespace gabp::nodes

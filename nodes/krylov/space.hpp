@@ -28,15 +28,16 @@ class Space {
   [[nodiscard]] Vector from_rows(std::span<const double> by_row) const;
   [[nodiscard]] Vectors<double> vectors() const { return {matrix_.slices.count}; }
   [[nodiscard]] int levels() const { return preconditioner_ ? preconditioner_->levels() : 1; }
-  [[nodiscard]] bool definite() const { return normal_ || context_->plan.positive_diagonal(); }
 
   /// y = A x; `energy` becomes this actor's share of x . y.
   Task multiply(Vector& x, Vector& y, double& energy);
   Task precondition(const Vector& r, Vector& z);
-  Task add_up(std::span<double> values) { return nodes::add_up(context_->mailbox, context_->everyone(), values); }
+  Task add_up(std::span<double> values) {
+    return nodes::add_up(context_->mailbox, context_->everyone(), values);
+  }
 
-  /// Ends an iteration: has the referee judge the residual r, whose share of the squared norm is `square`.
-  Task judge(Referee& referee, const Vector& r, double square);
+  /// This actor's share of a residual's norms, given that of its plain square.
+  [[nodiscard]] Norms norms_of(const Vector& r, double square) const;
   void send_estimate(bool checkpoint, const Vector& x) const;
 
  private:
@@ -61,7 +62,8 @@ class Space {
   Vector guards_;
   std::unique_ptr<Preconditioner> preconditioner_;
   Changes changes_;
-  /// The rows hold K = [l I, S'; S, -l I], and the operator is K K, whose blocks are S'S + l l I and S S' + l l I.
+  /// The rows hold K = [l I, S'; S, -l I], and the operator is K K, whose blocks are S'S + l l I and S S' + l
+  /// l I.
   bool normal_;
   bool scale_by_diagonal_ = false;
   Vector normal_scale_;

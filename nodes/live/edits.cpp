@@ -6,7 +6,8 @@ namespace gabp::nodes {
 
 void record_edits(const v1::Edits& message, const Context& context, Edits& edits) {
   const int count = message.rows_size();
-  require(message.columns_size() == count && message.changes_size() == count && message.mirror_changes_size() == count,
+  require(message.columns_size() == count && message.changes_size() == count &&
+              message.mirror_changes_size() == count,
           "the parts of an edit differ in length");
   const int end = context.plan.starts(context.mailbox.self() + 1);
   for (int k = 0; k < count; ++k) {

@@ -13,7 +13,8 @@ struct Edit {
   double mirror_change = 0;
 };
 
-/// By own row, counted from 0, and column, counted across all actors. Like the rows, the pattern is symmetric.
+/// By own row, counted from 0, and column, counted across all actors. Like the rows, the pattern is
+/// symmetric.
 using Edits = std::map<std::pair<int, int>, Edit>;
 
 void record_edits(const v1::Edits& message, const Context& context, Edits& edits);

@@ -8,6 +8,8 @@ namespace gabp::nodes {
 namespace {
 
 constexpr double largest_weight = 1.6;
+// Residual for another actor's row is not worth a message below this share of the threshold.
+constexpr double held_share = 0.25;
 
 /// Young's weight, with the row's dominance standing in for the Jacobi iteration's radius.
 double over_relaxation(double diagonal, double others) {
@@ -57,6 +59,11 @@ void Relaxation::connect(int cell) {
     others += std::abs(link->value);
     interior = interior && cells_[link->target].own;
   }
+  // Another actor's row has a weight and a guard that are not known here; a neighbour's stand in.
+  for (auto link = links_.begin() + first_link; !interior && link != links_.end(); ++link) {
+    Cell& target = cells_[link->target];
+    if (!target.own) target.threshold = std::min(target.threshold, cells_[cell].threshold);
+  }
   // Rows on either side of a boundary move at the same time, which over-relaxation does not survive.
   const double weight = terms_.over_relax() && interior ? over_relaxation(diagonal, others) : 1;
   links_.push_back({cell, diagonal});
@@ -90,7 +97,8 @@ void Relaxation::on_push(int from, const v1::Push& push) {
   }
   for (int k = 0; k < push.rows_size(); ++k) {
     const int row = push.rows(k);
-    require(row >= context_->first_row() && row - context_->first_row() < rows_->count(), "a push is out of range");
+    require(row >= context_->first_row() && row - context_->first_row() < rows_->count(),
+            "a push is out of range");
     add_residual(cell_of(row), push.residuals(k));
   }
   if (engaged_) {
@@ -99,12 +107,17 @@ void Relaxation::on_push(int from, const v1::Push& push) {
   }
   engaged_ = true;
   waker_ = from;
+  if (from != coordinator) {
+    v1::Settled receipt;
+    receipt.set_receipt(true);
+    answer(from, receipt);
+  }
   answer_if_idle();
 }
 
-void Relaxation::on_settled(const v1::Settled& settled) {
-  require(unanswered_ > 0, "an answer came to no push");
-  --unanswered_;
+void Relaxation::on_settled(int from, const v1::Settled& settled) {
+  require(settled.woken() ? children_-- > 0 : awaited_.erase(from) > 0, "an answer came to no push");
+  if (settled.receipt()) ++children_;
   findings_.mutable_rows()->MergeFrom(settled.rows());
   findings_.mutable_changes()->MergeFrom(settled.changes());
   findings_.set_spread(findings_.spread() || settled.spread());
@@ -118,7 +131,7 @@ void Relaxation::sweep() {
   ++sweeps_;
   sweeping_.swap(queue_);
   spent_ += std::ssize(sweeping_);
-  if (spent_ > terms_.budget()) findings_.set_spread(true);
+  if (spent_ > terms_.budget() || std::ssize(cells_) > terms_.reach()) findings_.set_spread(true);
   for (const int awake : sweeping_) {
     cells_[awake].queued = false;
     if (findings_.spread() || std::abs(cells_[awake].residual) <= cells_[awake].threshold) continue;
@@ -130,28 +143,32 @@ void Relaxation::sweep() {
       continue;
     }
     cell.change += step;
-    for (int k = cell.first_link; k < cell.end_link; ++k) add_residual(links_[k].target, -links_[k].value * step);
+    for (int k = cell.first_link; k < cell.end_link; ++k)
+      add_residual(links_[k].target, -links_[k].value * step);
   }
   sweeping_.clear();
-  if (!findings_.spread()) push_to_neighbours();
+  push_to_neighbours();
   answer_if_idle();
 }
 
 void Relaxation::push_to_neighbours() {
+  if (findings_.spread()) return;
   std::map<int, v1::Command> pushes;
   for (const auto& [row, cell] : foreign_cells_) {
-    if (cells_[cell].residual == 0) continue;
+    if (std::abs(cells_[cell].residual) <= held_share * cells_[cell].threshold) continue;
     v1::Command& command = pushes[owner_of(context_->plan, row)];
     if (!command.has_push()) *command.mutable_push() = terms_;
     command.mutable_push()->add_rows(row);
     command.mutable_push()->add_residuals(std::exchange(cells_[cell].residual, 0));
   }
-  for (const auto& [actor, command] : pushes) context_->mailbox.send(actor, v1::CHANNEL_COMMAND, command);
-  unanswered_ += static_cast<int>(pushes.size());
+  for (const auto& [actor, command] : pushes) {
+    context_->mailbox.send(actor, v1::CHANNEL_COMMAND, command);
+    awaited_.insert(actor);
+  }
 }
 
 void Relaxation::answer_if_idle() {
-  if (busy() || unanswered_ > 0) return;
+  if (!queue_.empty() || !awaited_.empty() || children_ > 0) return;
   for (Cell& cell : cells_) {
     if (cell.change == 0) continue;
     findings_.add_rows(cell.row);
@@ -161,6 +178,7 @@ void Relaxation::answer_if_idle() {
   findings_.set_messages(traffic.messages);
   findings_.set_bytes(traffic.bytes);
   findings_.set_sweeps(std::max(findings_.sweeps(), std::exchange(sweeps_, 0)));
+  findings_.set_woken(true);
   engaged_ = false;
   answer(waker_, std::exchange(findings_, {}));
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <vector>
 
 #include "nodes/live/edits.hpp"
@@ -16,9 +17,11 @@ class Relaxation {
   Relaxation(Context& context, const Rows& rows, const Halo& halo, const Edits& edits);
 
   void on_push(int from, const v1::Push& push);
-  void on_settled(const v1::Settled& settled);
+  void on_settled(int from, const v1::Settled& settled);
 
-  [[nodiscard]] bool busy() const { return !queue_.empty(); }
+  /// Whether a sweep is due. It waits for the last one's pushes to be received: sweeps without news are
+  /// wasted.
+  [[nodiscard]] bool busy() const { return !queue_.empty() && awaited_.empty(); }
   /// Relaxes the rows that are awake.
   void sweep();
 
@@ -61,7 +64,10 @@ class Relaxation {
   std::vector<int> sweeping_;
   bool engaged_ = false;
   int waker_ = coordinator;
-  int unanswered_ = 0;
+  /// Neighbours that have yet to receive a push.
+  std::set<int> awaited_;
+  /// Neighbours that our pushes woke, and that are not asleep again.
+  int children_ = 0;
   std::int64_t sweeps_ = 0;
   v1::Settled findings_;
 };

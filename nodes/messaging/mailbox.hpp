@@ -30,7 +30,9 @@ class Mailbox {
   /// Files the letter, and lets the waiting program go on.
   void deliver(Letter letter);
 
-  [[nodiscard]] bool has(int from, v1::Channel channel) const { return letters_.contains(key(from, channel)); }
+  [[nodiscard]] bool has(int from, v1::Channel channel) const {
+    return letters_.contains(key(from, channel));
+  }
   /// The oldest such letter, which must be there.
   Bytes take(int from, v1::Channel channel);
   std::optional<Letter> take_any(v1::Channel channel);

@@ -1,6 +1,7 @@
 #include "nodes/messaging/referee.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -22,9 +23,19 @@ void Referee::fill(std::span<double> values, Norms norms, bool zero_pivot) {
   values[plain] = norms.plain;
   values[guarded] = norms.guarded;
   values[messages] = static_cast<double>(context_->mailbox.traffic.messages);
-  values[requests] = static_cast<double>((std::exchange(context_->stop_requested, false) ? stop_flag : 0) +
-                                         (std::exchange(context_->checkpoint_requested, false) ? checkpoint_flag : 0) +
-                                         (zero_pivot ? zero_pivot_flag : 0));
+  values[requests] =
+      static_cast<double>((std::exchange(context_->stop_requested, false) ? stop_flag : 0) +
+                          (std::exchange(context_->checkpoint_requested, false) ? checkpoint_flag : 0) +
+                          (zero_pivot ? zero_pivot_flag : 0));
+}
+
+Task Referee::confer(Norms norms) {
+  // An actor with no others never waits, so it would not hear a request to stop.
+  if (context_->everyone().size() == 1) co_await context_->mailbox.catch_up();
+  std::array<double, entries> totals{};
+  fill(totals, norms);
+  co_await add_up(context_->mailbox, context_->everyone(), totals);
+  judge(totals);
 }
 
 double Referee::distance(Norms norms) const {
@@ -45,8 +56,9 @@ bool Referee::stalled() {
 }
 
 void Referee::judge(std::span<const double> totals) {
-  require(totals[requests] >= 0 && totals[requests] < 1e15 && totals[messages] >= 0 && totals[messages] < 1e18,
-          "a count is out of range");
+  require(
+      totals[requests] >= 0 && totals[requests] < 1e15 && totals[messages] >= 0 && totals[messages] < 1e18,
+      "a count is out of range");
   ++iterations_;
   const double now = distance({totals[plain], totals[guarded]});
   shrinking_ = now < latest_ && iterations_ > 1;

@@ -4,14 +4,9 @@
 #include <limits>
 
 #include "nodes/messaging/context.hpp"
+#include "nodes/rows/residual.hpp"
 
 namespace gabp::nodes {
-
-/// Squared norms of a residual under the rows' weights and under their guards.
-struct Norms {
-  double plain = 0;
-  double guarded = 0;
-};
 
 /// Decides when a run ends. Every node has one, gives it the same totals, and so reaches the same verdict.
 class Referee {
@@ -24,6 +19,8 @@ class Referee {
   void fill(std::span<double> values, Norms norms, bool zero_pivot = false);
   /// Judges the next iteration by the totals of what `fill` wrote, and tells the coordinator.
   void judge(std::span<const double> totals);
+  /// Both, with the sum between them: ends an iteration of a method that waits for its verdict.
+  Task confer(Norms norms);
   /// Ends a run that cannot take another step.
   void end(v1::Outcome outcome) { outcome_ = outcome; }
 

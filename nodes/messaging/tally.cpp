@@ -3,42 +3,59 @@
 #include <algorithm>
 
 namespace gabp::nodes {
-namespace {
 
-// The first members each root a tree and swap sums with each other, so that a small team needs one hop.
-constexpr int roots = 4;
-constexpr int children = 4;
-
-}  // namespace
-
-Tally::Tally(Mailbox& mailbox, Team team, std::size_t width)
-    : mailbox_{&mailbox}, team_{team}, rank_{mailbox.self() / team.stride}, width_{width} {}
-
-int Tally::first_child() const {
-  return static_cast<int>(std::min<std::int64_t>(roots + std::int64_t{rank_} * children, team_.size()));
-}
-
-int Tally::end_child() const {
-  return std::min(first_child() + children, team_.size());
-}
-
-bool Tally::heard_from(int first, int end) const {
-  for (int member = first; member < end; ++member) {
-    if (member != rank_ && !mailbox_->has(member * team_.stride, v1::CHANNEL_SUMS)) return false;
+// Each subtree is a range of members, headed by its first, so few of the tree's edges cross between hosts.
+Tally::Tally(Mailbox& mailbox, Team team, std::size_t width, std::span<const int> by_host, int place)
+    : mailbox_{&mailbox}, width_{width} {
+  require(by_host.empty() || (std::ssize(by_host) == team.size() && place >= 0 && place < team.size()),
+          "the order of the actors is not valid");
+  const int self = by_host.empty() ? mailbox.self() / team.stride : place;
+  const auto actor_at = [&](int member) {
+    const int actor = by_host.empty() ? member * team.stride : by_host[member];
+    require(actor >= 0 && actor < team.actors, "the order of the actors is not valid");
+    return actor;
+  };
+  const auto span_of = [](int first, int end) {
+    return std::max<int>(1, (end - first - 1) / std::ssize(Group{}) + 1);
+  };
+  const auto heads_of = [&](int first, int end) {
+    Group heads;
+    heads.fill(nobody);
+    for (int head = first, k = 0; head < end; head += span_of(first, end)) heads[k++] = actor_at(head);
+    return heads;
+  };
+  above_ = heads_of(0, team.size());
+  for (int first = 0, end = team.size();;) {
+    const int span = span_of(first, end);
+    first += (self - first) / span * span;
+    end = std::min(end, first + span);
+    if (first++ == self) {
+      below_ = heads_of(first, end);
+      return;
+    }
+    above_ = {actor_at(first - 1), nobody, nobody, nobody};
   }
-  return true;
 }
 
-void Tally::add_letter(int member, std::span<double> sums) {
-  const auto& values = decode<v1::Values>(mailbox_->take(member * team_.stride, v1::CHANNEL_SUMS)).doubles();
+bool Tally::heard_from(const Group& group) const {
+  return std::all_of(group.begin(), group.end(), [&](int actor) {
+    return actor == nobody || actor == mailbox_->self() || mailbox_->has(actor, v1::CHANNEL_SUMS);
+  });
+}
+
+void Tally::add_letter(int actor, std::span<double> sums) {
+  require(mailbox_->has(actor, v1::CHANNEL_SUMS), "the order of the actors is not valid");
+  const auto& values = decode<v1::Values>(mailbox_->take(actor, v1::CHANNEL_SUMS)).doubles();
   require(values.size() == std::ssize(sums), "a sum has the wrong length");
   std::transform(sums.begin(), sums.end(), values.begin(), sums.begin(), std::plus{});
 }
 
-void Tally::send(int member, std::span<const double> values) {
+void Tally::send(const Group& group, std::span<const double> values) {
   auto& message = blank<v1::Values>();
   append(*message.mutable_doubles(), values);
-  mailbox_->send(member * team_.stride, v1::CHANNEL_SUMS, message);
+  for (const int actor : group) {
+    if (actor != nobody && actor != mailbox_->self()) mailbox_->send(actor, v1::CHANNEL_SUMS, message);
+  }
 }
 
 void Tally::contribute(std::span<const double> values) {
@@ -49,55 +66,34 @@ void Tally::contribute(std::span<const double> values) {
 
 void Tally::advance() {
   gather_children();
-  if (rank_ < roots) {
-    combine_roots();
-    return;
-  }
-  const int parent = (rank_ - roots) / children;
-  while (sent_ > 0 && heard_from(parent, parent + 1)) {
-    const auto totals = std::span{queue_}.subspan(known_ * width_, width_);
-    std::fill(totals.begin(), totals.end(), 0.0);
-    add_letter(parent, totals);
-    publish(totals);
-  }
+  learn_totals();
 }
 
 void Tally::gather_children() {
-  while ((known_ + sent_) * width_ < queue_.size() && heard_from(first_child(), end_child())) {
+  while ((known_ + sent_) * width_ < queue_.size() && heard_from(below_)) {
     const auto sums = std::span{queue_}.subspan((known_ + sent_++) * width_, width_);
-    for (int child = first_child(); child < end_child(); ++child) add_letter(child, sums);
-    if (rank_ >= roots) {
-      send((rank_ - roots) / children, sums);
-      continue;
+    for (const int child : below_) {
+      if (child != nobody) add_letter(child, sums);
     }
-    for (int root = 0; root < std::min(roots, team_.size()); ++root) {
-      if (root != rank_) send(root, sums);
-    }
+    send(above_, sums);
   }
 }
 
-void Tally::combine_roots() {
-  const int count = std::min(roots, team_.size());
-  while (sent_ > 0 && heard_from(0, count)) {
+void Tally::learn_totals() {
+  for (; sent_ > 0 && heard_from(above_); --sent_, ++known_) {
     const auto totals = std::span{queue_}.subspan(known_ * width_, width_);
     thread_local std::vector<double> own;
     own.assign(totals.begin(), totals.end());
     std::fill(totals.begin(), totals.end(), 0.0);
-    for (int root = 0; root < count; ++root) {
-      if (root == rank_) {
+    for (const int actor : above_) {
+      if (actor == mailbox_->self()) {
         std::transform(totals.begin(), totals.end(), own.begin(), totals.begin(), std::plus{});
-      } else {
-        add_letter(root, totals);
+      } else if (actor != nobody) {
+        add_letter(actor, totals);
       }
     }
-    publish(totals);
+    send(below_, totals);
   }
-}
-
-void Tally::publish(std::span<const double> totals) {
-  for (int child = first_child(); child < end_child(); ++child) send(child, totals);
-  --sent_;
-  ++known_;
 }
 
 bool Tally::take(std::span<double> totals) {

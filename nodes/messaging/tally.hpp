@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <span>
 #include <vector>
 
@@ -20,7 +21,9 @@ struct Team {
 /// totals. Several sums may be under way at once, so that nobody need wait for one.
 class Tally {
  public:
-  Tally(Mailbox& mailbox, Team team, std::size_t width);
+  /// `by_host`, if given, lists the members so that those on one host are together; `place` is this one's
+  /// there.
+  Tally(Mailbox& mailbox, Team team, std::size_t width, std::span<const int> by_host = {}, int place = 0);
 
   void contribute(std::span<const double> values);
   /// Passes on whatever has arrived; call it after each letter.
@@ -29,18 +32,20 @@ class Tally {
   bool take(std::span<double> totals);
 
  private:
-  [[nodiscard]] int first_child() const;
-  [[nodiscard]] int end_child() const;
-  [[nodiscard]] bool heard_from(int first, int end) const;
-  void add_letter(int member, std::span<double> sums);
-  void send(int member, std::span<const double> values);
+  /// Actors, then `nobody` for the unused places.
+  using Group = std::array<int, 4>;
+  static constexpr int nobody = -1;
+
+  [[nodiscard]] bool heard_from(const Group& group) const;
+  void add_letter(int actor, std::span<double> sums);
+  void send(const Group& group, std::span<const double> values);
   void gather_children();
-  void combine_roots();
-  void publish(std::span<const double> totals);
+  void learn_totals();
 
   Mailbox* mailbox_;
-  Team team_;
-  int rank_;
+  /// The parent; or, for a root, all the roots, which swap sums so that a small team needs one hop.
+  Group above_{};
+  Group below_{};
   std::size_t width_;
   /// Oldest first: `known_` totals, then `sent_` partial sums on their way, then this member's own values.
   std::vector<double> queue_;

@@ -36,7 +36,8 @@ std::size_t unpack_values(std::string_view body, std::span<T> into) {
   auto& message = blank<v1::Values>();
   parse(body, message);
   const auto& values = field_of<T>(message);
-  require(!values.empty() && values.size() <= std::ssize(into), "a neighbour sent the wrong number of values");
+  require(!values.empty() && values.size() <= std::ssize(into),
+          "a neighbour sent the wrong number of values");
   std::copy(values.begin(), values.end(), into.begin());
   return values.size();
 }

@@ -7,123 +7,166 @@
 namespace gabp::nodes {
 namespace {
 
-double knob(const char* name, double fallback) { const char* v = getenv(name); return v ? atof(v) : fallback; }
-
-constexpr int unpaired = -2;
+constexpr int unassigned = -2;
 // A row whose diagonal outweighs the rest by this much needs no coarse level.
 constexpr double resolved_dominance = 5;
-// Near ties go to the first candidate, which keeps the aggregates of a regular mesh regular.
+// Near ties go to the first candidate, which makes the aggregates of a regular mesh squares.
 constexpr float clearly_better = 1.05F;
+// A row starts an aggregate unless its best partner is this much worse than joining a finished one.
+constexpr float partner_preference = 0.6F;
+// For a mesh's usual six neighbours; wider stencils spread their weight, and get a lower bar.
+constexpr double least_quality = 0.2;
+constexpr double usual_degree = 6;
+// A third row beside the seed makes a square possible; one beside the second row starts a chain.
+constexpr float chain_discount = 0.5F;
+constexpr int grown_size = 4;
+constexpr int largest_size = 6;
 
-
-struct Criteria {
-  float least_quality;
-  int largest_group;
-};
-
-/// A pair's quality is its coupling over the harmonic mean of the two masses. Its inverse bounds how poorly
-/// one coarse unknown and the sweep together represent an error on the pair.
-template <class Couplings>
-Aggregates pair_up(const Buffer<float>& masses, Criteria criteria, Couplings for_each_coupling) {
-  const auto count = static_cast<int>(masses.size());
-  Aggregates pairs{0, Buffer<int>(count)};
-  Buffer<float> lightness(count);
-  for (int group = 0; group < count; ++group) {
-    pairs.of_row[group] = masses[group] > 0 ? unpaired : Aggregates::none;
-    lightness[group] = masses[group] > 0 ? 1 / masses[group] : 0;
+/// Zero for a row that stays out.
+Buffer<float> masses_of(const Rows& rows) {
+  const double* mirrors = rows.mirror_values();
+  Buffer<float> masses(rows.count());
+  for (int row = 0; row < rows.count(); ++row) {
+    double others = 0;
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k)
+      others += std::abs(rows.values[k]) + std::abs(mirrors[k]);
+    others /= 2;
+    const double diagonal = std::abs(rows.diagonal[row]);
+    masses[row] =
+        diagonal >= resolved_dominance * others ? 0 : static_cast<float>(std::max(diagonal, others / 2));
   }
-  Buffer<int> sizes(count);
-  static const float rel = knob("K_REL", 0.25);
-  for (int group = 0; group < count; ++group) {
-    if (pairs.of_row[group] != unpaired) continue;
-    int partner = -1;
-    int host = -1;
-    float partner_quality = 0;
-    float host_quality = 0;
-    for_each_coupling(group, [&](int other, float weight) {
-      const float quality = weight * (lightness[group] + lightness[other]);
-      const int state = pairs.of_row[other];
-      if (state == unpaired && quality > clearly_better * partner_quality) {
-        partner = other;
-        partner_quality = quality;
-      } else if (state >= 0 && quality > host_quality) {
-        host = state;
-        host_quality = quality;
-      }
-    });
-    const bool may_join = host_quality > criteria.least_quality && sizes[host] < criteria.largest_group;
-    if (partner_quality > criteria.least_quality && (!may_join || partner_quality > rel * host_quality)) {
-      sizes[pairs.count] = 2;
-      pairs.of_row[group] = pairs.of_row[partner] = pairs.count++;
-    } else if (may_join) {
-      ++sizes[host];
-      pairs.of_row[group] = host;
-    } else {
-      sizes[pairs.count] = 1;
-      pairs.of_row[group] = pairs.count++;
+  return masses;
+}
+
+/// The quality of joining two groups of rows is their coupling over the harmonic mean of their masses, the
+/// sums of their diagonals. Its inverse bounds how poorly one coarse unknown and the sweep represent an error
+/// on both.
+class Grower {
+ public:
+  Grower(const Rows& rows, bool forced)
+      : rows_{rows},
+        forced_{forced},
+        masses_{masses_of(rows)},
+        pulls_(rows.count(), 0.0F),
+        result_{0, Buffer<int>(rows.count())} {
+    const double degree = static_cast<double>(rows.columns.size()) / std::max(rows.count(), 1);
+    bar_ = forced ? 0 : static_cast<float>(least_quality * std::min(1.0, usual_degree / degree));
+    for (int row = 0; row < rows.count(); ++row)
+      result_.of_row[row] = masses_[row] > 0 ? unassigned : Aggregates::none;
+    groups_.reserve(rows.count() / 2);
+  }
+
+  Aggregates run() {
+    for (int row = 0; row < rows_.count(); ++row) {
+      if (result_.of_row[row] == unassigned) grow_from(row);
+    }
+    result_.count = static_cast<int>(groups_.size());
+    return std::move(result_);
+  }
+
+ private:
+  struct Group {
+    float mass;
+    int size;
+  };
+  struct Choice {
+    int index = -1;
+    float quality = 0;
+  };
+
+  template <class Visitor>
+  void for_each_coupling(int row, Visitor visit) const {
+    const double* mirrors = rows_.mirror_values();
+    const double sign = rows_.diagonal[row] < 0 ? 0.5 : -0.5;
+    for (Offset k = rows_.offsets[row], end = rows_.offsets[row + 1]; k < end; ++k) {
+      const int column = rows_.columns[k];
+      if (column >= rows_.count() || column == row) continue;
+      const double weight =
+          forced_ ? std::abs(rows_.values[k]) + std::abs(mirrors[k]) : sign * (rows_.values[k] + mirrors[k]);
+      visit(column, static_cast<float>(weight));
     }
   }
-  return pairs;
-}
+
+  void pull(int column, float weight) {
+    if (pulls_[column] == 0) candidates_.push_back(column);
+    pulls_[column] += weight;
+  }
+
+  /// The free row that the group had best take next.
+  [[nodiscard]] Choice best_candidate(Group group, std::size_t beside_seed) const {
+    Choice best;
+    float best_merit = 0;
+    for (std::size_t k = 0; k < candidates_.size(); ++k) {
+      const int row = candidates_[k];
+      const float quality = pulls_[row] / group.mass + pulls_[row] / masses_[row];
+      const float merit = group.size == 2 && k >= beside_seed ? chain_discount * quality : quality;
+      if (quality <= bar_ || merit <= clearly_better * best_merit) continue;
+      best = {row, quality};
+      best_merit = merit;
+    }
+    return best;
+  }
+
+  void grow_from(int seed) {
+    Choice host;
+    for_each_coupling(seed, [&](int column, float weight) {
+      const int group = result_.of_row[column];
+      if (group == unassigned) pull(column, weight);
+      if (group < 0 || (!forced_ && groups_[group].size >= largest_size)) return;
+      const float quality = weight / masses_[seed] + weight / groups_[group].mass;
+      if (quality > host.quality) host = {group, quality};
+    });
+    const std::size_t beside_seed = candidates_.size();
+    Choice next = best_candidate({masses_[seed], 1}, beside_seed);
+    if (host.quality > bar_ && next.quality < partner_preference * host.quality) {
+      add(seed, host.index);
+    } else {
+      const auto group = static_cast<int>(groups_.size());
+      groups_.push_back({0, 0});
+      add(seed, group);
+      for (; next.index >= 0; next = best_candidate(groups_[group], beside_seed)) {
+        add(next.index, group);
+        if (groups_[group].size == grown_size) break;
+        for_each_coupling(next.index, [&](int column, float weight) {
+          if (result_.of_row[column] == unassigned) pull(column, weight);
+        });
+      }
+    }
+    for (const int row : candidates_) pulls_[row] = 0;
+    candidates_.clear();
+  }
+
+  void add(int row, int group) {
+    result_.of_row[row] = group;
+    pulls_[row] = 0;
+    groups_[group].mass += masses_[row];
+    ++groups_[group].size;
+  }
+
+  const Rows& rows_;
+  bool forced_;
+  float bar_ = 0;
+  Buffer<float> masses_;
+  /// Each free row's coupling to the growing group, and the rows that have one.
+  Buffer<float> pulls_;
+  Buffer<int> candidates_;
+  Buffer<Group> groups_;
+  Aggregates result_;
+};
 
 }  // namespace
 
+Members list_members(const Aggregates& aggregates) {
+  Members members{Buffer<int>(aggregates.count, -1), Buffer<int>(aggregates.of_row.size())};
+  for (auto row = static_cast<int>(aggregates.of_row.size()) - 1; row >= 0; --row) {
+    if (aggregates.of_row[row] >= 0)
+      members.next[row] = std::exchange(members.first[aggregates.of_row[row]], row);
+  }
+  return members;
+}
+
 Aggregates aggregate(const Rows& rows, bool forced) {
-  const int count = rows.count();
-  const double* mirrors = rows.mirror_values();
-  Buffer<float> masses(count);
-  for (int row = 0; row < count; ++row) {
-    double others = 0;
-    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-      others += std::abs(rows.values[k]) + std::abs(mirrors[k]);
-    }
-    const double diagonal = std::abs(rows.diagonal[row]);
-    const bool resolved = 2 * diagonal >= resolved_dominance * others;
-    masses[row] = resolved ? 0 : static_cast<float>(std::max(diagonal, others / 4));
-  }
-  const auto row_couplings = [&](int row, auto visit) {
-    const double sign = rows.diagonal[row] < 0 ? 0.5 : -0.5;
-    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-      const int column = rows.columns[k];
-      if (column >= count || column == row) continue;
-      const double weight = forced ? std::abs(rows.values[k]) + std::abs(mirrors[k]) : sign * (rows.values[k] + mirrors[k]);
-      visit(column, static_cast<float>(weight));
-    }
-  };
-
-  static const double kappa = knob("K_KAPPA", 8); static const int passes = knob("K_PASSES", 2), largest = knob("K_LARGEST", 3);
-  const double degree = static_cast<double>(rows.columns.size()) / std::max(count, 1);
-  const Criteria criteria = forced ? Criteria{0, count} : Criteria{static_cast<float>(1 / (kappa * std::max(1.0, degree / 6))), largest};
-  Aggregates groups = pair_up(masses, criteria, row_couplings);
-
-  for (int pass = 1; pass < passes; ++pass) {
-    Buffer<float> group_masses(groups.count, 0.0F);
-    Buffer<int> first_member(groups.count, -1);
-    Buffer<int> next_member(count);
-    for (int row = count - 1; row >= 0; --row) {
-      const int group = groups.of_row[row];
-      if (group < 0) continue;
-      group_masses[group] += masses[row];
-      next_member[row] = std::exchange(first_member[group], row);
-    }
-    Buffer<float> sums(groups.count, 0.0F);
-    Buffer<int> touched;
-    const Aggregates merged = pair_up(group_masses, criteria, [&](int group, auto visit) {
-      touched.clear();
-      for (int row = first_member[group]; row >= 0; row = next_member[row]) {
-        row_couplings(row, [&](int column, float weight) {
-          const int other = groups.of_row[column];
-          if (other < 0 || other == group) return;
-          touched.push_back(other);
-          sums[other] += weight;
-        });
-      }
-      for (const int other : touched) visit(other, std::exchange(sums[other], 0.0F));
-    });
-    for (int& group : groups.of_row) group = group < 0 ? group : merged.of_row[group];
-    groups.count = merged.count;
-  }
-  return groups;
+  return Grower{rows, forced}.run();
 }
 
 }  // namespace gabp::nodes

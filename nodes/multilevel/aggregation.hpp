@@ -13,8 +13,16 @@ struct Aggregates {
   Buffer<int> of_row;
 };
 
-/// Pairs strongly coupled own rows, then pairs the pairs. `forced` accepts any coupling, however poor, so that
-/// the count at least halves where the actor has no neighbours.
+/// The rows of each aggregate, as linked lists that end in -1.
+struct Members {
+  Buffer<int> first;
+  Buffer<int> next;
+};
+
+Members list_members(const Aggregates& aggregates);
+
+/// Grows groups of about four strongly coupled own rows. `forced` accepts any coupling, however poor, so
+/// that the count at least halves where the actor has no neighbours.
 Aggregates aggregate(const Rows& rows, bool forced);
 
 }  // namespace gabp::nodes

@@ -14,7 +14,8 @@ constexpr double stalled_share = 0.7;
 Team next_team(Team team, double rows, int gather_rows, bool stalled) {
   // Aggregates do not cross actors, so only merging actors can help where pairing has stalled.
   if (stalled && team.size() > 1) team.stride *= 2;
-  while (team.size() > 1 && (rows <= coarsest_rows || rows < static_cast<double>(gather_rows) * team.size())) {
+  while (team.size() > 1 &&
+         (rows <= coarsest_rows || rows < static_cast<double>(gather_rows) * team.size())) {
     team.stride *= 2;
   }
   return team;
@@ -45,8 +46,9 @@ Task number_aggregates(Context& context, Team team, Coarsening& next, int& first
   if (leader != mailbox.self()) {
     send_number(mailbox, leader, next.aggregates.count);
     co_await receive_values(mailbox, leader, std::span(&first, 1));
-    require(first >= 0 && first <= row_count(context.plan) - context.plan.starts(leader) - next.aggregates.count,
-            "a coarse row is out of range");
+    require(
+        first >= 0 && first <= row_count(context.plan) - context.plan.starts(leader) - next.aggregates.count,
+        "a coarse row is out of range");
     co_return;
   }
   int total = next.aggregates.count;
@@ -54,7 +56,8 @@ Task number_aggregates(Context& context, Team team, Coarsening& next, int& first
   for (int actor = leader + team.stride; actor < end; actor += team.stride) {
     int count = 0;
     co_await receive_values(mailbox, actor, std::span(&count, 1));
-    require(count >= 0 && count <= context.plan.starts(end) - context.first_row() - total, "too many coarse rows");
+    require(count >= 0 && count <= context.plan.starts(end) - context.first_row() - total,
+            "too many coarse rows");
     send_number(mailbox, actor, total);
     next.followers.push_back({actor, total, count});
     total += count;
@@ -66,7 +69,8 @@ Task number_aggregates(Context& context, Team team, Coarsening& next, int& first
 Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Coarsening& next) {
   Mailbox& mailbox = context.mailbox;
   next.aggregates = aggregate(rows, false);
-  if (team.size() == 1 && next.aggregates.count > stalled_share * rows.count()) next.aggregates = aggregate(rows, true);
+  if (team.size() == 1 && next.aggregates.count > stalled_share * rows.count())
+    next.aggregates = aggregate(rows, true);
   std::array<double, 2> totals{static_cast<double>(next.aggregates.count), static_cast<double>(rows.count())};
   co_await add_up(mailbox, team, totals);
   const bool stalled = totals[0] > stalled_share * totals[1];

@@ -10,6 +10,9 @@
 namespace gabp::nodes {
 namespace {
 
+// Constant pieces overstate a smooth error's energy, so the coarse correction comes out too small.
+constexpr double boost = 1.35;
+constexpr double one_step_boost = 1.5;
 // A second direction this close to the first is noise.
 constexpr double least_independence = 1e-5;
 
@@ -28,20 +31,24 @@ double quotient(double a, double b) {
   return std::isfinite(a / b) ? a / b : 0;
 }
 
-/// Up to two Krylov steps around the cycle. They make up for plain aggregates' poor interpolation, which would
-/// otherwise cost iterations with every level. Each minimises the energy, or the residual if A is nonsymmetric.
+/// Up to two Krylov steps around the cycle. They make up for plain aggregates' poor interpolation, which
+/// would otherwise cost iterations with every level. They make the residual orthogonal to their directions
+/// or, where A may be indefinite, minimise it.
 template <class Real>
 Task solve_coarse(Context& context, Level<Real>& level) {
   if (level.inverse_rows > 0) co_return apply_inverse(level);
   Mailbox& mailbox = context.mailbox;
   const Slices& slices = *level.slices;
   const Vectors<Real> vectors{slices.count};
-  const bool energy = context.plan.symmetric() && context.plan.positive_diagonal();
+  const bool energy = context.plan.positive_diagonal();
   Real* r = level.residual.data();
   Real* c = level.correction.data();
   Real* v = level.product.data();
   co_await cycle(context, level, r, c);
-  if (!level.two_steps) co_return;
+  if (!level.two_steps) {
+    if (level.coarsened) vectors.combine(c, one_step_boost, c, 0, c);
+    co_return;
+  }
   co_await exchange(mailbox, *level.halo, c, c + slices.slots());
   multiply(slices, *level.entries, c, v);
   std::array<double, 2> first = vectors.dots(energy ? c : v, v, r);
@@ -55,13 +62,14 @@ Task solve_coarse(Context& context, Level<Real>& level) {
   co_await exchange(mailbox, *level.halo, d, d + slices.slots());
   const double curvature = multiply(slices, *level.entries, d, w);
   const std::array<double, 2> products = vectors.dots(energy ? d : w, v, r);
-  std::array<double, 3> second{products[0], products[1], energy ? curvature : vectors.dot(w, w)};
+  std::array<double, 4> second{products[0], products[1], energy ? curvature : vectors.dot(w, w),
+                               energy && !context.plan.symmetric() ? vectors.dot(c, w) : products[0]};
   co_await add_up(mailbox, level.team, second);
-  const double overlap = quotient(second[0], first[0]);
+  const double overlap = quotient(second[3], first[0]);
   const double remaining = second[2] - overlap * second[0];
   const bool independent = std::abs(remaining) > least_independence * std::abs(second[2]);
   const double second_step = independent ? quotient(second[1], remaining) : 0;
-  vectors.combine(c, step - overlap * second_step, c, second_step, d);
+  vectors.combine(c, boost * (step - overlap * second_step), c, boost * second_step, d);
 }
 
 /// Solves the next level for this actor and its followers.

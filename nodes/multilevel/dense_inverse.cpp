@@ -29,7 +29,8 @@ Buffer<double> dense_inverse(const Rows& rows) {
   factors.compute(matrix);
   const Eigen::MatrixXd inverse = factors.pseudoInverse();
   Buffer<double> result(inverse.size());
-  Eigen::Map<Eigen::MatrixXd>(result.data(), count, count) = scale.asDiagonal() * inverse * scale.asDiagonal();
+  Eigen::Map<Eigen::MatrixXd>(result.data(), count, count) =
+      scale.asDiagonal() * inverse * scale.asDiagonal();
   return result;
 }
 

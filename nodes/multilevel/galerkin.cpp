@@ -12,20 +12,6 @@ namespace {
 // A diagonal that has cancelled to this share of its terms belongs to a whole component of a Laplacian.
 constexpr double cancelled = 1e-13;
 
-/// The rows of each aggregate, as linked lists.
-struct Members {
-  Buffer<int> first;
-  Buffer<int> next;
-};
-
-Members list_members(const Aggregates& aggregates) {
-  Members members{Buffer<int>(aggregates.count, -1), Buffer<int>(aggregates.of_row.size())};
-  for (auto row = static_cast<int>(aggregates.of_row.size()) - 1; row >= 0; --row) {
-    if (aggregates.of_row[row] >= 0) members.next[row] = std::exchange(members.first[aggregates.of_row[row]], row);
-  }
-  return members;
-}
-
 }  // namespace
 
 Rows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int first,
@@ -37,8 +23,9 @@ Rows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int fir
   // Each column's target: an own aggregate, then a foreign one, then one for columns that have none.
   const int nowhere = aggregates.count + static_cast<int>(foreign.size());
   Buffer<int> targets(rows.count() + ghost_parents.size());
-  const auto ghost_targets = std::transform(aggregates.of_row.begin(), aggregates.of_row.end(), targets.begin(),
-                                            [&](int parent) { return parent < 0 ? nowhere : parent; });
+  const auto ghost_targets =
+      std::transform(aggregates.of_row.begin(), aggregates.of_row.end(), targets.begin(),
+                     [&](int parent) { return parent < 0 ? nowhere : parent; });
   std::transform(ghost_parents.begin(), ghost_parents.end(), ghost_targets, [&](int parent) {
     return parent < 0 ? nowhere : aggregates.count + place_in(foreign, parent);
   });

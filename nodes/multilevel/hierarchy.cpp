@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "nodes/beliefs/precisions.hpp"
+#include "nodes/kernels/precisions.hpp"
 #include "nodes/multilevel/cycle.hpp"
 #include "nodes/multilevel/dense_inverse.hpp"
 
@@ -11,8 +11,10 @@ namespace gabp::nodes {
 namespace {
 
 // Each level's work over all its visits may be at most this share of the allowance of the level above.
-double knob(const char* name, double fallback) { const char* v = getenv(name); return v ? atof(v) : fallback; }
-const double work_decay = knob("K_DECAY", 0.8);
+constexpr double work_decay = 0.8;
+// From this depth on visits cost more in latency than in work, and for a symmetric matrix two steps on every
+// other level do as well as on each.
+constexpr int alternating_depth = 4;
 // What a visit costs however small the level, in entries.
 constexpr double visit_overhead = 2000;
 
@@ -25,7 +27,8 @@ class Hierarchy final : public Preconditioner {
 
   void reset() override {
     for (Level<Real>* level = &finest_; level != nullptr; level = level->coarser.get()) {
-      for (Buffer<Real>* vector : {&level->mean, &level->scratch, &level->correction, &level->second_correction}) {
+      for (Buffer<Real>* vector :
+           {&level->mean, &level->scratch, &level->correction, &level->second_correction}) {
         std::fill(vector->begin(), vector->end(), 0);
       }
     }
@@ -37,31 +40,37 @@ class Hierarchy final : public Preconditioner {
     return count;
   }
 
-  Task build(const Rows& rows, const Halo& halo, const SlicedRows<double>& finest) {
+  Task build(const Rows& rows, const Halo& halo, SlicedRows<double>& finest) {
+    const bool multilevel = context_->plan.structure() == v1::STRUCTURE_MULTILEVEL;
     finest_.team = context_->everyone();
     finest_.slices = &finest.slices;
     finest_.halo = &finest.halo;
+    Buffer<double> variances = settle_variances(finest.slices, finest.entries, context_->plan);
+    finest.entries.lower_mirrors = Buffer<double>{};
     if constexpr (std::is_same_v<Real, double>) {
       finest_.entries = &finest.entries;
+      finest_.variances = std::move(variances);
     } else {
-      const auto narrowed = [](const Buffer<double>& values) { return Buffer<Real>(values.begin(), values.end()); };
+      const auto narrowed = [](const Buffer<double>& values) {
+        return Buffer<Real>(values.begin(), values.end());
+      };
       const Entries<double>& exact = finest.entries;
-      narrowed_ = {narrowed(exact.lower), narrowed(exact.upper), narrowed(exact.outer), narrowed(exact.diagonal)};
+      narrowed_ = {narrowed(exact.lower), narrowed(exact.upper), narrowed(exact.outer),
+                   narrowed(exact.diagonal)};
       finest_.entries = &narrowed_;
+      finest_.variances = narrowed(variances);
     }
-    prepare_sweep(finest_, rows);
-    if (context_->plan.structure() != v1::STRUCTURE_MULTILEVEL) co_return;
+    variances = Buffer<double>{};
+    finest_.mean.assign(finest.slices.slots() + lanes + (multilevel ? finest.slices.ghosts : 0), 0);
+    if (!multilevel) co_return;
     std::array<double, 1> work{work_of(rows)};
     co_await add_up(context_->mailbox, finest_.team, work);
     co_await descend(finest_, rows, halo, work[0]);
   }
 
  private:
-  static double work_of(const Rows& rows) { return static_cast<double>(rows.columns.size()) + 2.0 * rows.count(); }
-
-  void prepare_sweep(Level<Real>& level, const Rows& rows) {
-    level.variances = level.slices->template arrange<Real>(settle_variances(rows, context_->plan));
-    level.mean.assign(level.slices->vector_size(), 0);
+  static double work_of(const Rows& rows) {
+    return static_cast<double>(rows.columns.size()) + 2.0 * rows.count();
   }
 
   /// Builds all that lies below `level`. `allowance` is the work that one visit to it may cost.
@@ -82,6 +91,7 @@ class Hierarchy final : public Preconditioner {
     level.coarser = std::make_unique<Level<Real>>();
     Level<Real>& coarser = *level.coarser;
     coarser.team = next.team;
+    coarser.depth = level.depth + 1;
     const Halo coarse_halo = localize(next.rows, context_->plan, next.team, level.leader);
     const bool last = next.total_rows <= coarsest_rows;
     const std::size_t size = last ? invert(coarser, next.rows) : lay_out(coarser, next.rows, coarse_halo);
@@ -93,17 +103,19 @@ class Hierarchy final : public Preconditioner {
     std::array<double, 1> work{work_of(next.rows)};
     co_await add_up(context_->mailbox, next.team, work);
     allowance *= work_decay;
-    coarser.two_steps = 2 * (work[0] + visit_overhead) <= allowance;
-    if (getenv("K_LOG") && level.leader == 0) fprintf(stderr, "level rows %.0f work %.0f two %d team %d slots %d idx %zu val %zu\n", next.total_rows, work[0], coarser.two_steps, next.team.size(), coarser.slices->slots(), coarser.slices->lower.indices.size(), coarser.entries->lower.size());
+    const bool rests = context_->plan.symmetric() && coarser.depth >= alternating_depth && level.two_steps;
+    coarser.two_steps = !rests && 2 * (work[0] + visit_overhead) <= allowance;
     if (coarser.two_steps) {
       allowance /= 2;
-      for (auto* vector : {&coarser.product, &coarser.second_correction, &coarser.second_product}) vector->assign(size, 0);
+      for (auto* vector : {&coarser.product, &coarser.second_correction, &coarser.second_product})
+        vector->assign(size, 0);
     }
     co_await descend(coarser, next.rows, coarse_halo, allowance);
   }
 
   static std::size_t invert(Level<Real>& level, const Rows& rows) {
-    require(rows.count() > 0 && rows.count() <= coarsest_rows, "the coarsest level is not the size announced");
+    require(rows.count() > 0 && rows.count() <= coarsest_rows,
+            "the coarsest level is not the size announced");
     level.inverse = dense_inverse(rows);
     level.inverse_rows = rows.count();
     return rows.count();
@@ -114,7 +126,8 @@ class Hierarchy final : public Preconditioner {
     level.slices = &level.owned->slices;
     level.halo = &level.owned->halo;
     level.entries = &level.owned->entries;
-    prepare_sweep(level, rows);
+    level.variances = settle_variances(*level.slices, *level.entries, context_->plan);
+    level.mean.assign(level.slices->vector_size(), 0);
     return level.slices->vector_size();
   }
 
@@ -125,7 +138,7 @@ class Hierarchy final : public Preconditioner {
     }
     level.parents = level.slices->template arrange<int>(aggregates.of_row, spare);
     level.spare = spare;
-    aggregates = {};
+    aggregates = Aggregates{};
     for (const Follower& follower : level.followers) {
       level.outbound.resize(std::max<std::size_t>(level.outbound.size(), follower.count));
     }
@@ -137,7 +150,7 @@ class Hierarchy final : public Preconditioner {
 };
 
 template <class Real>
-Task build(Context& context, const Rows& rows, const Halo& halo, const SlicedRows<double>& finest,
+Task build(Context& context, const Rows& rows, const Halo& halo, SlicedRows<double>& finest,
            std::unique_ptr<Preconditioner>& result) {
   auto hierarchy = std::make_unique<Hierarchy<Real>>(context);
   co_await hierarchy->build(rows, halo, finest);
@@ -146,7 +159,7 @@ Task build(Context& context, const Rows& rows, const Halo& halo, const SlicedRow
 
 }  // namespace
 
-Task build_preconditioner(Context& context, const Rows& rows, const Halo& halo, const SlicedRows<double>& finest,
+Task build_preconditioner(Context& context, const Rows& rows, const Halo& halo, SlicedRows<double>& finest,
                           std::unique_ptr<Preconditioner>& result) {
   return context.plan.single_precision() ? build<float>(context, rows, halo, finest, result)
                                          : build<double>(context, rows, halo, finest, result);

@@ -10,7 +10,7 @@ namespace gabp::nodes {
 
 /// Builds this actor's part of the plan's preconditioner: the GaBP sweep alone, or as the smoother of a
 /// K-cycle over aggregates. `finest` must outlive it.
-Task build_preconditioner(Context& context, const Rows& rows, const Halo& halo, const SlicedRows<double>& finest,
+Task build_preconditioner(Context& context, const Rows& rows, const Halo& halo, SlicedRows<double>& finest,
                           std::unique_ptr<Preconditioner>& result);
 
 }  // namespace gabp::nodes

@@ -12,6 +12,7 @@ namespace gabp::nodes {
 template <class Real>
 struct Level {
   Team team;
+  int depth = 0;
   /// The finest level borrows these from the operator where it can; the others point into `owned`.
   const Slices* slices = nullptr;
   const Halo* halo = nullptr;

@@ -7,58 +7,53 @@
 namespace gabp::nodes {
 namespace {
 
-/// An entry that refers to another actor's row.
-struct CutEntry {
-  int row;
-  Offset position;
+/// The own rows, among the columns of all actors.
+struct Range {
+  int first;
+  int count;
+
+  [[nodiscard]] bool holds(int column) const {
+    return static_cast<unsigned>(column - first) < static_cast<unsigned>(count);
+  }
 };
 
-Buffer<CutEntry> shift_own_columns(Rows& rows, int first) {
-  Buffer<CutEntry> cut;
-  cut.reserve(rows.columns.size());
-  const auto count = static_cast<unsigned>(rows.count());
-  for (int row = 0; row < rows.count(); ++row) {
-    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-      if (static_cast<unsigned>(rows.columns[k] - first) < count) {
-        rows.columns[k] -= first;
-      } else {
-        cut.push_back({row, k});
-      }
-    }
-  }
-  return cut;
-}
-
-Buffer<int> number_ghosts_by_table(Rows& rows, const Buffer<CutEntry>& cut, int total) {
-  Buffer<int> number(total, 0);
-  for (const auto& entry : cut) number[rows.columns[entry.position]] = 1;
-  Buffer<int> ghosts;
-  ghosts.reserve(std::min<std::size_t>(cut.size(), total));
+Buffer<int> number_ghosts_by_table(Buffer<int>& columns, Range own, int total) {
+  Buffer<std::uint8_t> used(total, 0);
+  for (const int column : columns) used[column] = 1;
+  Buffer<int> numbers(total);
+  Buffer<int> ghosts(total - own.count + 1);
+  int found = 0;
   for (int column = 0; column < total; ++column) {
-    if (number[column] == 0) continue;
-    number[column] = rows.count() + static_cast<int>(ghosts.size());
-    ghosts.push_back(column);
+    numbers[column] = own.holds(column) ? column - own.first : own.count + found;
+    ghosts[found] = column;
+    found += own.holds(column) ? 0 : used[column];
   }
-  for (const auto& entry : cut) rows.columns[entry.position] = number[rows.columns[entry.position]];
+  ghosts.resize(found);
+  for (int& column : columns) column = numbers[column];
   return ghosts;
 }
 
-Buffer<int> number_ghosts_by_sorting(Rows& rows, const Buffer<CutEntry>& cut) {
-  Buffer<int> ghosts(cut.size());
-  for (std::size_t k = 0; k < cut.size(); ++k) ghosts[k] = rows.columns[cut[k].position];
+Buffer<int> number_ghosts_by_sorting(Buffer<int>& columns, Range own, std::int64_t cut) {
+  Buffer<int> ghosts;
+  ghosts.reserve(cut);
+  std::copy_if(columns.begin(), columns.end(), std::back_inserter(ghosts),
+               [own](int column) { return !own.holds(column); });
   sort_unique(ghosts);
-  for (const auto& entry : cut) {
-    int& column = rows.columns[entry.position];
-    column = rows.count() + place_in(ghosts, column);
-  }
+  for (int& column : columns)
+    column = own.holds(column) ? column - own.first : own.count + place_in(ghosts, column);
   return ghosts;
 }
 
-void find_boundary(Halo& halo, const Rows& rows, const Buffer<CutEntry>& cut) {
+void find_boundary(Halo& halo, const Rows& rows) {
   std::vector<Buffer<int>> lists(halo.neighbours.size());
-  for (const auto& entry : cut) {
-    auto& list = lists[halo.owner_of_ghost(rows.columns[entry.position] - rows.count())];
-    if (list.empty() || list.back() != entry.row) list.push_back(entry.row);
+  const int count = rows.count();
+  int row = 0;
+  for (Offset k = 0; k < rows.columns.size(); ++k) {
+    if (rows.columns[k] < count) continue;
+    while (rows.offsets[row + 1] <= k) ++row;
+    auto& list = lists[halo.owner_of_ghost(rows.columns[k] - count)];
+    if (list.empty() || list.back() != row) list.push_back(row);
+    if (lists.size() == 1) k = rows.offsets[row + 1] - 1;
   }
   for (std::size_t k = 0; k < lists.size(); ++k) {
     halo.neighbours[k].first_boundary = static_cast<int>(halo.boundary.size());
@@ -70,13 +65,16 @@ void find_boundary(Halo& halo, const Rows& rows, const Buffer<CutEntry>& cut) {
 }  // namespace
 
 int owner_of(const v1::Plan& plan, int row) {
-  return static_cast<int>(std::upper_bound(plan.starts().begin(), plan.starts().end(), row) - plan.starts().begin()) - 1;
+  return static_cast<int>(std::upper_bound(plan.starts().begin(), plan.starts().end(), row) -
+                          plan.starts().begin()) -
+         1;
 }
 
 int Halo::owner_of_ghost(int ghost) const {
   if (neighbours.size() == 1) return 0;
-  const auto past = std::partition_point(neighbours.begin(), neighbours.end(),
-                                         [ghost](const Neighbour& other) { return other.first_ghost <= ghost; });
+  const auto past =
+      std::partition_point(neighbours.begin(), neighbours.end(),
+                           [ghost](const Neighbour& other) { return other.first_ghost <= ghost; });
   return static_cast<int>(past - neighbours.begin()) - 1;
 }
 
@@ -84,7 +82,8 @@ void find_neighbours(Halo& halo, const v1::Plan& plan, Team team, int actor) {
   for (auto ghost = halo.ghosts.begin(); ghost != halo.ghosts.end();) {
     const int owner = team.leader_of(owner_of(plan, *ghost));
     require(owner != actor, "a column refers to a row that nobody owns");
-    const auto end = std::lower_bound(ghost, halo.ghosts.end(), plan.starts(std::min(owner + team.stride, team.actors)));
+    const auto end =
+        std::lower_bound(ghost, halo.ghosts.end(), plan.starts(std::min(owner + team.stride, team.actors)));
     halo.neighbours.push_back(
         {owner, static_cast<int>(ghost - halo.ghosts.begin()), static_cast<int>(end - ghost), 0, 0});
     ghost = end;
@@ -92,12 +91,14 @@ void find_neighbours(Halo& halo, const v1::Plan& plan, Team team, int actor) {
 }
 
 Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor) {
-  const Buffer<CutEntry> cut = shift_own_columns(rows, plan.starts(actor));
+  const Range own{plan.starts(actor), rows.count()};
+  const auto cut = std::count_if(rows.columns.begin(), rows.columns.end(),
+                                 [own](int column) { return !own.holds(column); });
   Halo halo;
-  const bool many = std::ssize(cut) > row_count(plan) / 16;
-  halo.ghosts = many ? number_ghosts_by_table(rows, cut, row_count(plan)) : number_ghosts_by_sorting(rows, cut);
+  halo.ghosts = cut > row_count(plan) / 16 ? number_ghosts_by_table(rows.columns, own, row_count(plan))
+                                           : number_ghosts_by_sorting(rows.columns, own, cut);
   find_neighbours(halo, plan, team, actor);
-  find_boundary(halo, rows, cut);
+  if (cut > 0) find_boundary(halo, rows);
   return halo;
 }
 

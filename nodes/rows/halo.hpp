@@ -47,8 +47,8 @@ struct Halo {
 /// Fills in the neighbours that own the halo's ghosts, with no boundary yet.
 void find_neighbours(Halo& halo, const v1::Plan& plan, Team team, int actor);
 
-/// Renumbers the columns: own rows from 0, then the ghosts. The pattern is symmetric, so no message is needed.
-/// A coarse level's rows are numbered from the start of their actor's finest ones.
+/// Renumbers the columns: own rows from 0, then the ghosts. The pattern is symmetric, so no message is
+/// needed. A coarse level's rows are numbered from the start of their actor's finest ones.
 Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor);
 
 template <class T>

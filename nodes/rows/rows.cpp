@@ -42,8 +42,8 @@ void append_chunk(const v1::Rows& chunk, int columns, Rows& rows) {
   for (const Offset length : chunk.lengths()) entries += length;
   const int count = chunk.lengths_size();
   require(count > 0 && chunk.diagonal_size() == count && chunk.columns_size() == entries &&
-              chunk.values_size() == entries && chunk.mirrors_size() <= entries && chunk.weights_size() <= count &&
-              chunk.guards_size() <= count,
+              chunk.values_size() == entries && chunk.mirrors_size() <= entries &&
+              chunk.weights_size() <= count && chunk.guards_size() <= count,
           "the parts of a chunk of rows differ in length");
   require(std::ssize(rows.columns) + entries <= max_entries_per_actor, "an actor has too many entries");
   require(std::all_of(chunk.columns().begin(), chunk.columns().end(),

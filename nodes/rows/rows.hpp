@@ -27,7 +27,9 @@ struct Rows {
   Buffer<double> guards;
 
   [[nodiscard]] int count() const { return static_cast<int>(diagonal.size()); }
-  [[nodiscard]] const double* mirror_values() const { return mirrors.empty() ? values.data() : mirrors.data(); }
+  [[nodiscard]] const double* mirror_values() const {
+    return mirrors.empty() ? values.data() : mirrors.data();
+  }
 };
 
 /// Encodes whole rows from `first` on, until the chunk is large enough; returns the next row.

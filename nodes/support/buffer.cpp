@@ -83,7 +83,8 @@ class Pool {
   char* map_region(std::size_t size) {
     for (const std::size_t wanted : {std::max(size, least_region), size}) {
       const std::size_t length = round_up(wanted, huge_page);
-      void* mapping = mmap(nullptr, length + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+      void* mapping =
+          mmap(nullptr, length + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
       if (mapping == MAP_FAILED) continue;
       char* start = huge_pages_in(mapping, length + huge_page).first;
       const auto lead = static_cast<std::size_t>(start - static_cast<char*>(mapping));

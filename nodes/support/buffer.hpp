@@ -7,8 +7,8 @@
 
 namespace gabp::nodes {
 
-/// Large blocks come from a pool of huge pages and are used again: in a virtual machine, faulting in fresh small
-/// pages can cost more than the whole solve.
+/// Large blocks come from a pool of huge pages and are used again: in a virtual machine, faulting in fresh
+/// small pages can cost more than the whole solve.
 void* allocate_block(std::size_t bytes);
 void free_block(void* block, std::size_t bytes) noexcept;
 /// Returns the pool's free pages to the system. It does so by itself when nearly all are free.

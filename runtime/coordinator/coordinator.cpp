@@ -15,6 +15,8 @@ namespace {
 
 // A run that reached its target but left the true residual short is repeated while it gains this much.
 constexpr double refinement_gain = 0.7;
+// A run that stalled after gaining this much had only run out of digits.
+constexpr double exhausted_gain = 1e-11;
 constexpr double augmented_refinement_gain = 0.9999;
 
 constexpr const char* inconsistent =
@@ -23,10 +25,13 @@ constexpr const char* inconsistent =
 
 void check_vector(const char* name, std::span<const double> values, Index expected, const char* dimension) {
   if (std::ssize(values) != expected) {
-    throw InputError{fmt::format("{} has {} values, but the matrix has {} {}", name, values.size(), expected, dimension)};
+    throw InputError{
+        fmt::format("{} has {} values, but the matrix has {} {}", name, values.size(), expected, dimension)};
   }
-  const auto bad = std::find_if(values.begin(), values.end(), [](double value) { return !std::isfinite(value); });
-  if (bad != values.end()) throw InputError{fmt::format("{} is not finite at index {}", name, bad - values.begin())};
+  const auto bad =
+      std::find_if(values.begin(), values.end(), [](double value) { return !std::isfinite(value); });
+  if (bad != values.end())
+    throw InputError{fmt::format("{} is not finite at index {}", name, bad - values.begin())};
 }
 
 /// Copies `source`, or writes zeros if it is empty.
@@ -109,7 +114,8 @@ void Solver::Coordinator::end_report(Report& report, const State& state) {
   }
   if (state.defect.satisfied()) fail(report, Status::converged, {});
   report.relative_residual = state.defect.relative();
-  report.workers_lost = deployment_.workers_lost() - std::exchange(reported_losses_, deployment_.workers_lost());
+  report.workers_lost =
+      deployment_.workers_lost() - std::exchange(reported_losses_, deployment_.workers_lost());
   report.setup_seconds = std::exchange(unreported_setup_, 0);
   report.solve_seconds = watch_.seconds() - report.setup_seconds;
 }
@@ -134,6 +140,10 @@ Report Solver::Coordinator::solve(std::span<const double> b, std::span<const dou
   Report report = begin_report();
   check_vector("b", b, system_.matrix().rows(), "rows");
   if (!guess.empty()) check_vector("the starting guess", guess, system_.matrix().columns(), "columns");
+  if (!guess.empty() && system_.least_norm()) {
+    throw InputError{
+        "a starting guess does not apply to a wide matrix: the answer would not have the least norm"};
+  }
   start(state_, b, guess);
   changed_rows_.clear();
   converge(state_, report);
@@ -145,18 +155,26 @@ void Solver::Coordinator::converge(State& state, Report& report) {
   std::size_t first_attempt = attempt_;
   while (!state.defect.satisfied()) {
     if (const auto verdict = watch_.verdict()) {
-      fail(report, *verdict, *verdict == Status::cancelled ? "the solve was interrupted" : "the time ran out; raise --time-limit");
+      fail(report, *verdict,
+           *verdict == Status::cancelled ? "the solve was interrupted"
+                                         : "the time ran out; raise --time-limit");
       break;
     }
     if (report.iterations >= options_.max_iterations) {
-      fail(report, Status::iteration_limit, "the iterations ran out; raise --max-iterations, or loosen --tol");
+      fail(report, Status::iteration_limit,
+           "the iterations ran out; raise --max-iterations, or loosen --tol");
       break;
     }
     const double before = state.defect.distance();
     const v1::Outcome outcome = make_attempt(state, report);
-    const double gain = job_ && job_setup_.shift > 0 && job_setup_.structure == v1::STRUCTURE_BELIEFS ? augmented_refinement_gain : refinement_gain;
-    const bool refining = outcome == v1::OUTCOME_REACHED && state.defect.distance() < gain * before;
-    if (state.defect.satisfied() || refining || outcome == v1::OUTCOME_STOPPED || outcome == v1::OUTCOME_ITERATION_LIMIT) continue;
+    const double gain = job_ && job_setup_.shift > 0 && job_setup_.structure == v1::STRUCTURE_BELIEFS
+                            ? augmented_refinement_gain
+                            : refinement_gain;
+    const bool refining =
+        state.defect.distance() < (outcome == v1::OUTCOME_REACHED ? gain : exhausted_gain) * before;
+    if (state.defect.satisfied() || refining || outcome == v1::OUTCOME_STOPPED ||
+        outcome == v1::OUTCOME_ITERATION_LIMIT)
+      continue;
     if (!system_.changes().empty()) {
       fold_changes(state);
       first_attempt = 0;
@@ -167,28 +185,33 @@ void Solver::Coordinator::converge(State& state, Report& report) {
   }
   state.solved = state.defect.satisfied();
   if (state.solved && attempt_ > first_attempt) {
-    report.choice += fmt::format(", after {} fell short", attempts_[first_attempt].description.substr(0, attempts_[first_attempt].description.find(", as ")));
+    report.choice += fmt::format(
+        ", after {} fell short",
+        attempts_[first_attempt].description.substr(0, attempts_[first_attempt].description.find(", as ")));
   }
 }
 
 bool Solver::Coordinator::move_on(State& state, Report& report, v1::Outcome outcome) {
   const Attempt& attempt = attempts_[attempt_];
   const bool direct = attempt.method == Method::direct;
-  if ((direct && factor_ && factor_->singular() && !system_.least_squares() && !state.defect.at_rounding_level()) ||
+  if ((direct && factor_ && factor_->singular() && !system_.least_squares() &&
+       !state.defect.at_rounding_level()) ||
       provably_inconsistent(system_, state.b, state.defect.target())) {
     fail(report, Status::singular, inconsistent);
     return false;
   }
   const bool last = attempt_ + 1 == attempts_.size() || (direct && factor_);
   if (state.defect.at_rounding_level() && (last || options_.tolerance < 1e-13)) {
-    fail(report, Status::stagnated, "the residual is as small as double precision can make it for this system; loosen --tol");
+    fail(report, Status::stagnated,
+         "the residual is as small as double precision can make it for this system; loosen --tol");
     return false;
   }
   if (!last) {
     ++attempt_;
     return true;
   }
-  const std::string advice = attempt.advice + (factor_refusal_.empty() ? "" : "; elimination was not tried: " + factor_refusal_);
+  const std::string advice =
+      attempt.advice + (factor_refusal_.empty() ? "" : "; elimination was not tried: " + factor_refusal_);
   if (outcome == v1::OUTCOME_DIVERGED) {
     fail(report, Status::diverged, "the residual grew without bound: " + advice);
   } else if (outcome == v1::OUTCOME_ZERO_PIVOT) {
@@ -235,11 +258,13 @@ v1::Outcome Solver::Coordinator::run_nodes(State& state, Report& report) {
   const std::int64_t left = options_.max_iterations - before;
   Correction correction{{system_, state.defect, state.x, watch_, report}, *job_, attempt};
   // CG's error shrinks in the energy norm at every step, even while its residual is above the first.
-  const bool monotone = attempt.solve.iteration() == v1::ITERATION_CG && (!system_.plain() || system_.profile().one_signed());
+  const bool monotone =
+      attempt.solve.iteration() == v1::ITERATION_CG && (!system_.plain() || system_.profile().one_signed());
   v1::Outcome outcome{};
   try {
     outcome = correction.run(stale ? std::min(left, 2 * fresh_iterations_ + 10) : left, deployment_.remote());
-  } catch (const WorkerLost&) {
+  } catch (...) {
+    report.messages += correction.messages_so_far();
     Vector latest = correction.take_checkpoint();
     if (!latest.empty()) adopt(state, std::move(latest), true);
     throw;
@@ -248,7 +273,8 @@ v1::Outcome Solver::Coordinator::run_nodes(State& state, Report& report) {
   const bool cut_short = outcome == v1::OUTCOME_STOPPED || outcome == v1::OUTCOME_ITERATION_LIMIT;
   adopt(state, correction.take_answer(), cut_short && monotone);
   const std::int64_t spent = report.iterations - before;
-  if (attempt.solve.iteration() == v1::ITERATION_TREE) watch_.announce(report.iterations, state.defect.relative(), report.messages);
+  if (attempt.solve.iteration() == v1::ITERATION_TREE)
+    watch_.announce(report.iterations, state.defect.relative(), report.messages);
   if (stale) {
     excess_iterations_ += std::max<std::int64_t>(0, spent - fresh_iterations_);
   } else {
@@ -274,7 +300,8 @@ void Solver::Coordinator::adopt(State& state, Vector x, bool regardless) {
   const double before = state.defect.distance();
   state.defect.evaluate(system_, state.b, x);
   const double after = state.defect.distance();
-  const bool finite = std::isfinite(after) && std::all_of(x.begin(), x.end(), [](double value) { return std::isfinite(value); });
+  const bool finite = std::isfinite(after) &&
+                      std::all_of(x.begin(), x.end(), [](double value) { return std::isfinite(value); });
   if (finite && (regardless || after < before)) {
     state.x = std::move(x);
   } else {

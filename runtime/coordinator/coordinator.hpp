@@ -10,8 +10,8 @@
 
 namespace gabp {
 
-/// Places rows, watches residuals, decides when to stop and gathers the result. It relays nothing between nodes.
-/// coordinator.cpp has the solves, live.cpp the updates, and variances.cpp the variances.
+/// Places rows, watches residuals, decides when to stop and gathers the result. It relays nothing between
+/// nodes. coordinator.cpp has the solves, live.cpp the updates, and variances.cpp the variances.
 class Solver::Coordinator {
  public:
   Coordinator(const Matrix& a, Options options);
@@ -62,7 +62,8 @@ class Solver::Coordinator {
   Variances variances_by_inversion();
   Variances variances_by_solves(const std::vector<Index>& rows);
 
-  /// Work in a library that cannot be interrupted runs on a thread of its own, which finishes by itself if we leave.
+  /// Work in a library that cannot be interrupted runs on a thread of its own, which finishes by itself if we
+  /// leave.
   template <class Work>
   auto await(Work work) {
     std::packaged_task<decltype(work())()> task{std::move(work)};

@@ -51,7 +51,8 @@ void Correction::set_targets(v1::Solve& solve) {
   const Defect& defect = in_.defect;
   const double margin = attempt_->setup.structure == v1::STRUCTURE_BELIEFS ? 1 : krylov_margin;
   solve.set_target(scale_ * std::max(margin * defect.target(), deepest_reduction * defect.norm()));
-  solve.set_guard_target(scale_ * std::max(margin * defect.guarded_target(), deepest_reduction * defect.guarded_norm()));
+  solve.set_guard_target(
+      scale_ * std::max(margin * defect.guarded_target(), deepest_reduction * defect.guarded_norm()));
   relative_ = 1 / (scale_ * defect.reference_norm());
   if (form_ == Form::least_norm && !in_.system.guards().empty()) {
     solve.set_target(std::min(solve.target(), 0.1 * scale_ * defect.norm()));
@@ -79,8 +80,10 @@ v1::Outcome Correction::run(std::int64_t max_iterations, bool checkpoints) {
 
 void Correction::on_progress(const v1::Progress& progress) {
   in_.report.iterations = earlier_iterations_ + progress.iteration();
+  messages_ = progress.messages();
   release_sweeps(progress.iteration());
-  in_.watch.announce(in_.report.iterations, relative_ * progress.residual(), in_.report.messages + progress.messages());
+  in_.watch.announce(in_.report.iterations, relative_ * progress.residual(),
+                     in_.report.messages + progress.messages());
 }
 
 double Correction::step(Index user_row, double value) const {
@@ -89,7 +92,7 @@ double Correction::step(Index user_row, double value) const {
 
 void Correction::on_estimate(Index first_row, std::span<const double> values) {
   const Division& division = job_->layout().division;
-  const bool direct = form_ != Form::least_norm;
+  const bool direct = !in_.system.least_norm();
   for (const double value : values) {
     const Index row = division.user_row(first_row++);
     incoming_[row] = direct && row < std::ssize(in_.x) ? in_.x[row] + step(row, value) : value;
@@ -98,9 +101,11 @@ void Correction::on_estimate(Index first_row, std::span<const double> values) {
 
 Vector Correction::corrected(Vector steps) const {
   const auto unknowns = static_cast<Index>(in_.x.size());
-  if (form_ == Form::least_norm) {
+  if (in_.system.least_norm()) {
+    // Taking x from the other half keeps it in the row space, however inexact the run.
+    const double factor = form_ == Form::augmented ? -unit_ / std::sqrt(attempt_->setup.shift) : unit_;
     const std::vector<double> change = in_.system.transposed().multiply(std::span{steps}.subspan(unknowns));
-    for (Index row = 0; row < unknowns; ++row) steps[row] = in_.x[row] + step(row, unit_ * change[row]);
+    for (Index row = 0; row < unknowns; ++row) steps[row] = in_.x[row] + step(row, factor * change[row]);
   }
   steps.resize(unknowns);
   return steps;
@@ -137,12 +142,14 @@ void Correction::on_trace(Index first_row, const v1::Trace& trace) {
 }
 
 void Correction::release_sweeps(std::int64_t up_to) {
-  while (!sweeps_.empty() && sweeps_.begin()->first <= up_to && sweeps_.begin()->second.second == std::ssize(in_.x)) {
+  while (!sweeps_.empty() && sweeps_.begin()->first <= up_to &&
+         sweeps_.begin()->second.second == std::ssize(in_.x)) {
     auto entry = sweeps_.extract(sweeps_.begin());
     Sweep& sweep = entry.mapped().first;
     sweep.number = earlier_iterations_ + entry.key();
-    std::sort(sweep.messages.begin(), sweep.messages.end(),
-              [](const EdgeMessage& a, const EdgeMessage& b) { return std::tie(a.from, a.to) < std::tie(b.from, b.to); });
+    std::sort(sweep.messages.begin(), sweep.messages.end(), [](const EdgeMessage& a, const EdgeMessage& b) {
+      return std::tie(a.from, a.to) < std::tie(b.from, b.to);
+    });
     if (entry.key() > 0 || earlier_iterations_ == 0) in_.watch.announce(sweep);
   }
 }

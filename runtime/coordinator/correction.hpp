@@ -29,6 +29,7 @@ class Correction final : private RunObserver {
   Vector take_answer() { return corrected(std::move(incoming_)); }
   /// The corrected x at the last checkpoint, if `run` threw after one; otherwise empty.
   Vector take_checkpoint() { return checkpoint_.empty() ? Vector{} : corrected(std::move(checkpoint_)); }
+  [[nodiscard]] std::int64_t messages_so_far() const { return messages_; }
 
  private:
   /// How the defect becomes the nodes' right-hand side.
@@ -55,6 +56,7 @@ class Correction final : private RunObserver {
   /// Turns the nodes' residual into a relative one.
   double relative_ = 1;
   std::int64_t earlier_iterations_;
+  std::int64_t messages_ = 0;
   Vector incoming_;
   Vector checkpoint_;
   /// Sweeps that are traced but not yet passed on, with the number of rows heard from.

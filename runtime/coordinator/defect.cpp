@@ -8,9 +8,11 @@ namespace {
 
 constexpr Index block_length = 128;
 static_assert(Engine::range_length % block_length == 0);
+constexpr std::int64_t prefetch_entries = 48;
 constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
 // Rounding may excuse the guarded residual, but not without bound: a huge wrong x has huge rounding errors.
 constexpr double largest_excuse = 1e3;
+constexpr double drowned = 0.1;
 
 /// A sum, and the sum of its terms' magnitudes, which bounds its rounding error.
 struct Terms {
@@ -43,7 +45,8 @@ void for_each_block(Engine& engine, std::size_t length, Body body) {
 }  // namespace
 
 template <class RowValue>
-void Defect::sum_block(const System& system, std::span<const double> reference, Index block, RowValue row_value) {
+void Defect::sum_block(const System& system, std::span<const double> reference, Index block,
+                       RowValue row_value) {
   const auto guards = system.guards();
   const Index first = block * block_length;
   const Index end = first + std::min(block_length, static_cast<Index>(values_.size()) - first);
@@ -62,8 +65,23 @@ void Defect::sum_block(const System& system, std::span<const double> reference, 
   blocks_[block] = sums;
 }
 
-void Defect::sum_plain_block(const System& system, std::span<const double> b, std::span<const double> x, Index block) {
-  sum_block(system, b, block, [&](Index row) { return residual_of(system, row, b[row], x); });
+void Defect::sum_plain_block(const System& system, std::span<const double> b, std::span<const double> x,
+                             Index block) {
+  if (!system.changes().empty()) {
+    return sum_block(system, b, block, [&](Index row) { return residual_of(system, row, b[row], x); });
+  }
+  const auto offsets = system.matrix().offsets();
+  const auto indices = system.matrix().indices();
+  const auto values = system.matrix().values();
+  const auto last = std::ssize(indices) - 1;
+  sum_block(system, b, block, [&](Index row) {
+    Terms terms{b[row], std::abs(b[row])};
+    for (auto k = offsets[row]; k < offsets[row + 1]; ++k) {
+      __builtin_prefetch(&x[indices[std::min(k + prefetch_entries, last)]]);
+      terms.subtract(values[k] * x[indices[k]]);
+    }
+    return terms;
+  });
 }
 
 void Defect::add_up_blocks() {
@@ -110,7 +128,9 @@ bool Defect::aim_at(const System& system, std::span<const double> b) {
   scale_ = inverse_power_of_two(largest);
   guard_scale_ = inverse_power_of_two(guarded_largest);
   for_each_block(*engine_, values_.size(), [&](Index block) {
-    sum_block(system, reference, block, [&](Index row) { return Terms{reference[row], std::abs(reference[row])}; });
+    sum_block(system, reference, block, [&](Index row) {
+      return Terms{reference[row], std::abs(reference[row])};
+    });
   });
   add_up_blocks();
   return finite;
@@ -177,12 +197,17 @@ double Defect::guarded_allowance() const {
 
 double Defect::distance() const {
   if (!std::isfinite(total_.defect + total_.guarded_defect)) return std::numeric_limits<double>::infinity();
-  const double guarded = total_.guarded_defect == 0 ? 0 : std::sqrt(total_.guarded_defect) / guarded_allowance();
-  return std::max(relative() / tolerance_, guarded);
+  const double guarded =
+      total_.guarded_defect == 0 ? 0 : std::sqrt(total_.guarded_defect) / guarded_allowance();
+  // A residual means nothing once x is so large that b drowns in the rounding error of A x.
+  const double noise = total_.terms == 0 ? 0 : rounding * std::sqrt(total_.terms / total_.reference);
+  return std::max(
+      {relative() / tolerance_, guarded, noise > drowned && total_.reference > 0 ? noise / tolerance_ : 0});
 }
 
 bool Defect::at_rounding_level() const {
-  return total_.defect <= square(rounding) * total_.terms && total_.guarded_defect <= square(rounding) * total_.guarded_terms;
+  return total_.defect <= square(rounding) * total_.terms &&
+         total_.guarded_defect <= square(rounding) * total_.guarded_terms;
 }
 
 }  // namespace gabp::runtime

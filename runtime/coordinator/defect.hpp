@@ -9,8 +9,9 @@ namespace gabp::runtime {
 
 using Vector = nodes::Buffer<double>;
 
-/// The judge of every answer: the residual of the user's own system, recomputed in double precision. For least
-/// squares it is the gradient A'(b - A x) - ridge x, times the matrix's unit so that it cannot overflow.
+/// The judge of every answer: the residual of the user's own system, recomputed in double precision. For
+/// least squares it is the gradient A'(b - A x) - ridge x, times the matrix's unit so that it cannot
+/// overflow.
 class Defect {
  public:
   Defect(Engine& engine, double tolerance) : engine_{&engine}, tolerance_{tolerance} {}
@@ -19,7 +20,8 @@ class Defect {
   bool aim_at(const System& system, std::span<const double> b);
   void evaluate(const System& system, std::span<const double> b, std::span<const double> x);
   /// Evaluates again only these rows of a plain system, which must be all that have changed.
-  void refresh(const System& system, std::span<const double> b, std::span<const double> x, std::span<const Index> rows);
+  void refresh(const System& system, std::span<const double> b, std::span<const double> x,
+               std::span<const Index> rows);
 
   [[nodiscard]] std::span<const double> values() const { return values_; }
 
@@ -52,7 +54,8 @@ class Defect {
 
   template <class RowValue>
   void sum_block(const System& system, std::span<const double> reference, Index block, RowValue row_value);
-  void sum_plain_block(const System& system, std::span<const double> b, std::span<const double> x, Index block);
+  void sum_plain_block(const System& system, std::span<const double> b, std::span<const double> x,
+                       Index block);
   void evaluate_gradient(const System& system, std::span<const double> b, std::span<const double> x);
   void add_up_blocks();
   [[nodiscard]] double guarded_allowance() const;

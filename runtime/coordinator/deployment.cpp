@@ -26,7 +26,9 @@ v1::Plan plan_for(const System& system, const Setup& setup, bool remote) {
   const Profile& profile = system.profile();
   v1::Plan plan;
   plan.set_structure(setup.structure);
-  plan.set_symmetric(!system.plain() || (setup.structure == v1::STRUCTURE_BELIEFS ? profile.symmetric : profile.nearly_symmetric));
+  plan.set_symmetric(
+      !system.plain() ||
+      (setup.structure == v1::STRUCTURE_BELIEFS ? profile.symmetric : profile.nearly_symmetric));
   plan.set_positive_diagonal(profile.one_signed());
   plan.set_single_precision(setup.single_precision);
   plan.set_gauss_seidel(setup.gauss_seidel);
@@ -36,13 +38,15 @@ v1::Plan plan_for(const System& system, const Setup& setup, bool remote) {
 
 Layout undivided_layout(const System& system, const Setup& setup, bool symmetric) {
   const double unit = system.profile().unit();
-  if (!system.plain()) return {augmented(system.matrix(), system.transposed(), std::abs(unit), std::sqrt(setup.shift)), true};
+  if (!system.plain())
+    return {augmented(system.matrix(), system.transposed(), std::abs(unit), std::sqrt(setup.shift)), true};
   // Scaling rows or columns would change nothing in GaBP's iterates, or in those of its special cases.
   if (setup.structure == v1::STRUCTURE_BELIEFS) return {system.graph(), symmetric, {unit}};
   return {system.graph(), symmetric, choose_scaling(system.matrix(), system.profile())};
 }
 
-DivisionTerms terms_for(const System& system, const Setup& setup, const Matrix& graph, std::vector<int> capacities) {
+DivisionTerms terms_for(const System& system, const Setup& setup, const Matrix& graph,
+                        std::vector<int> capacities) {
   const Profile& profile = system.profile();
   const bool beliefs = setup.structure == v1::STRUCTURE_BELIEFS;
   const bool far = !system.plain() || profile.far_entries * tolerable_far_share > profile.off_diagonals;
@@ -51,8 +55,8 @@ DivisionTerms terms_for(const System& system, const Setup& setup, const Matrix& 
   const bool expander = far && is_expander(graph);
   return {.capacities = std::move(capacities),
           .rows_per_actor = setup.rows_per_actor,
-          .scattered = reorder && !expander,
-          .beyond_partitioning = expander && graph.nonzeros() > partitioned_expander_entries,
+          .reorder = reorder && !expander,
+          .large_expander = expander && graph.nonzeros() > partitioned_expander_entries,
           .zero_diagonals_last = system.plain() && !beliefs && profile.zero_diagonals > 0};
 }
 
@@ -60,22 +64,26 @@ DivisionTerms terms_for(const System& system, const Setup& setup, const Matrix& 
 
 Deployment::Deployment(const Options& options, const Watch& watch)
     : watch_{&watch},
-      engine_{options.threads > 0 && options.local_workers == 0 ? options.threads : available_cores(), uses_workers(options)} {
+      engine_{options.threads > 0 && options.local_workers == 0 ? options.threads : available_cores(),
+              uses_workers(options)} {
   if (uses_workers(options)) cluster_.emplace(engine_, options, [&watch] { watch.check_in(); });
 }
 
 std::unique_ptr<Job> Deployment::launch(const System& system, const Setup& setup) {
-  const v1::Plan plan = plan_for(system, setup, remote());
+  v1::Plan plan = plan_for(system, setup, remote());
   for (;;) {
     try {
       std::unique_ptr<Site> site = cluster_ ? cluster_->open_site() : open_local_site(engine_);
       Layout layout = undivided_layout(system, setup, plan.symmetric());
-      layout.division = divide(layout.graph, terms_for(system, setup, layout.graph, site->capacities()));
+      const DivisionTerms terms = terms_for(system, setup, layout.graph, site->capacities());
+      layout.division = divide(layout.graph, terms);
+      plan.set_scattered(terms.large_expander);
       const int actors = layout.division.actors();
       if (!remote() && actors > Engine::range_length && bytes_per_actor * actors > available_memory()) {
         throw InputError{fmt::format("{} actors would not fit in memory; raise --rows-per-actor", actors)};
       }
-      const bool guarded = system.plain() || (system.least_squares() && setup.structure != v1::STRUCTURE_BELIEFS);
+      const bool guarded =
+          system.plain() || (system.least_squares() && setup.structure != v1::STRUCTURE_BELIEFS);
       return std::make_unique<Job>(std::move(site), std::move(layout), plan,
                                    guarded ? system.guards() : std::span<const double>{}, *watch_);
     } catch (const WorkerLost&) {

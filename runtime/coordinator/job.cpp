@@ -15,18 +15,29 @@ double checkpoint_seconds(Index rows) {
   return 0.1 + 3e-7 * rows;
 }
 
+void list_by_host(const std::vector<int>& hosts, v1::Plan& plan) {
+  if (std::is_sorted(hosts.begin(), hosts.end())) return;
+  auto& actors = *plan.mutable_by_host();
+  for (int actor = 0; actor < std::ssize(hosts); ++actor) actors.Add(actor);
+  std::stable_sort(actors.begin(), actors.end(), [&](int a, int b) { return hosts[a] < hosts[b]; });
+  plan.mutable_places()->Resize(actors.size(), 0);
+  for (int place = 0; place < actors.size(); ++place) plan.set_places(actors[place], place);
+}
+
 void expect(bool holds) {
   if (!holds) throw ClusterError{"a node's reply does not fit the job"};
 }
 
 }  // namespace
 
-Job::Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards, const Watch& watch)
+Job::Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards,
+         const Watch& watch)
     : site_{std::move(site)}, layout_{std::move(layout)}, watch_{&watch} {
   const Division& division = layout_.division;
   Assignment assignment{plan, division.hosts, [&](int actor) { return layout_.entries_of(actor); },
                         [&](int actor) { return layout_.rows_of(actor, guards); }};
   assignment.plan.mutable_starts()->Add(division.starts.begin(), division.starts.end());
+  list_by_host(division.hosts, assignment.plan);
   watch.check_in();
   site_->place(assignment);
   v1::Command start;
@@ -91,7 +102,8 @@ void Job::send_right_side(const RightSide& right_side) {
   }
 }
 
-v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer, bool checkpoints) {
+v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer,
+                  bool checkpoints) {
   const int actors = layout_.division.actors();
   const Index rows = layout_.division.starts.back();
   send_right_side(right_side);
@@ -129,7 +141,8 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
       expect(reply->has_answer() || reply->has_checkpoint());
       const v1::Segment& segment = reply->has_answer() ? reply->answer() : reply->checkpoint();
       const auto length = static_cast<std::size_t>(segment.values_size());
-      observer.on_estimate(checked_start(sender, segment.offset(), segment.values_size()), {segment.values().data(), length});
+      observer.on_estimate(checked_start(sender, segment.offset(), segment.values_size()),
+                           {segment.values().data(), length});
       if (reply->has_answer()) answered += segment.values_size();
       if (reply->has_checkpoint()) awaited -= segment.values_size();
       // The answer's pieces share the checkpoint's vector, so a checkpoint that they overtake is dropped.

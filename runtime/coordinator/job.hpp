@@ -11,7 +11,8 @@
 
 namespace gabp::runtime {
 
-/// What a job tells its owner during a run. Rows and values are the nodes' own; `Layout` relates them to the user's.
+/// What a job tells its owner during a run. Rows and values are the nodes' own; `Layout` relates them to the
+/// user's.
 class RunObserver {
  public:
   virtual ~RunObserver() = default;
@@ -27,7 +28,8 @@ class RunObserver {
 /// After any exception it is of no further use.
 class Job {
  public:
-  Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards, const Watch& watch);
+  Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards,
+      const Watch& watch);
 
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] int levels() const { return levels_; }

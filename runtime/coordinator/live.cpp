@@ -20,10 +20,12 @@ constexpr std::int64_t relaxations_per_row = 400;
 constexpr std::int64_t least_budget = 400'000;
 // Beyond this share of the rows, changed entries slow every product more than a new set-up would cost.
 constexpr std::size_t changed_share = 50;
+constexpr Index local_share = 3;
 constexpr std::size_t few_changes = 64;
 
 void check_index(const char* name, Index index, Index count) {
-  if (index < 0 || index >= count) throw InputError{fmt::format("{} {} is out of range: the matrix has {}", name, index, count)};
+  if (index < 0 || index >= count)
+    throw InputError{fmt::format("{} {} is out of range: the matrix has {}", name, index, count)};
 }
 
 void check_finite(double value) {
@@ -59,8 +61,10 @@ bool Solver::Coordinator::outgrown() const {
 }
 
 bool Solver::Coordinator::new_setup_pays() const {
-  const bool takes_edits = job_ && system_.plain() && job_setup_.structure != v1::STRUCTURE_BELIEFS &&
-                           attempts_[attempt_].method != Method::direct && attempts_[attempt_].setup == job_setup_;
+  const bool takes_edits =
+      job_ &&
+      (job_setup_.structure == v1::STRUCTURE_ONE_LEVEL || job_setup_.structure == v1::STRUCTURE_MULTILEVEL) &&
+      attempts_[attempt_].method != Method::direct && attempts_[attempt_].setup == job_setup_;
   return !takes_edits || outgrown() || fresh_iterations_ == 0 || excess_iterations_ > fresh_iterations_ ||
          system_.changes().size() > few_changes + system_.matrix().rows() / changed_share;
 }
@@ -95,8 +99,9 @@ Report Solver::Coordinator::update() {
   if (!done) {
     report.variables_woken = system_.matrix().columns();
     report.iterations = 0;
-    if (!state_.solved || !system_.plain() || !state_.defect.in_range() || !std::isfinite(state_.defect.distance())) {
-      start(state_, state_.b, state_.x);
+    if (!state_.solved || !system_.plain() || !state_.defect.in_range() ||
+        !std::isfinite(state_.defect.distance())) {
+      start(state_, state_.b, system_.least_norm() ? std::span<const double>{} : state_.x);
     }
     converge(state_, report);
   }
@@ -114,7 +119,8 @@ void Solver::Coordinator::relax_locally(Report& report) {
   try {
     send_changes();
     double tightening = 1;
-    for (int round = 0; round < local_rounds && !state_.defect.satisfied(); ++round, tightening *= tightening_per_round) {
+    for (int round = 0; round < local_rounds && !state_.defect.satisfied();
+         ++round, tightening *= tightening_per_round) {
       if (!relax_once(changed_rows_, tightening, report, woken)) break;
     }
   } catch (const Abandoned&) {
@@ -137,7 +143,8 @@ void Solver::Coordinator::relax_locally(Report& report) {
   watch_.announce(report.iterations, state_.defect.relative(), report.messages);
 }
 
-bool Solver::Coordinator::relax_once(std::vector<Index>& reached, double tightening, Report& report, std::vector<Index>& woken) {
+bool Solver::Coordinator::relax_once(std::vector<Index>& reached, double tightening, Report& report,
+                                     std::vector<Index>& woken) {
   Defect& defect = state_.defect;
   const Layout& layout = job_->layout();
   const Index rows = system_.matrix().rows();
@@ -146,12 +153,16 @@ bool Solver::Coordinator::relax_once(std::vector<Index>& reached, double tighten
   v1::Push push;
   push.set_threshold(share * defect.target());
   push.set_guard_threshold(share * defect.guarded_target());
-  push.set_budget(std::min(relaxations_per_row * rows / layout.division.actors(), std::max<std::int64_t>(least_budget, rows / 2)));
+  push.set_budget(std::min(relaxations_per_row * rows / layout.division.actors(),
+                           std::max<std::int64_t>(least_budget, rows / 2)));
+  push.set_reach(std::max<Index>(few_changes, rows / local_share));
   push.set_over_relax(system_.profile().nearly_symmetric);
   nodes::sort_unique(reached);
   for (const Index row : reached) {
     const double residual = defect.values()[row];
-    if (std::abs(residual) <= push.threshold() && (guards.empty() || std::abs(residual) * guards[row] <= push.guard_threshold())) continue;
+    if (std::abs(residual) <= push.threshold() &&
+        (guards.empty() || std::abs(residual) * guards[row] <= push.guard_threshold()))
+      continue;
     push.add_rows(layout.division.actor_row(row));
     push.add_residuals(residual * layout.row_scale(row));
   }
@@ -159,7 +170,8 @@ bool Solver::Coordinator::relax_once(std::vector<Index>& reached, double tighten
   collect_traffic(report);
   report.iterations += settled.sweeps();
   const auto finite = [](double change) { return std::isfinite(change); };
-  if (settled.spread() || !std::all_of(settled.changes().begin(), settled.changes().end(), finite)) return false;
+  if (settled.spread() || !std::all_of(settled.changes().begin(), settled.changes().end(), finite))
+    return false;
   for (int k = 0; k < settled.rows_size(); ++k) {
     const Index row = layout.division.user_row(settled.rows(k));
     state_.x[row] += settled.changes(k) * layout.column_scale(row) * layout.scaling.unit;

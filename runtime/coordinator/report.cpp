@@ -19,18 +19,21 @@ std::string_view to_string(Status status) {
 }
 
 std::string_view to_string(Method method) {
-  constexpr std::array names{"auto", "gabp", "krylov", "multilevel", "direct", "jacobi", "gauss-seidel", "sor"};
+  constexpr std::array names{"auto",   "gabp",   "krylov",       "multilevel",
+                             "direct", "jacobi", "gauss-seidel", "sor"};
   return names.at(static_cast<std::size_t>(method));
 }
 
 std::string Report::summary() const {
   std::string text = converged() ? "converged" : fmt::format("not converged ({})", to_string(status));
-  text += fmt::format(": relative residual {:.2g} after {}\n", relative_residual, counted(iterations, "iteration"));
+  text += fmt::format(": relative residual {:.2g} after {}\n", relative_residual,
+                      counted(iterations, "iteration"));
   text += fmt::format("{}: {}\n", to_string(method), choice);
   if (levels > 1) text += counted(levels, "level") + ", ";
   if (actors > 0) text += fmt::format("{}, {}; ", counted(actors, "actor"), counted(messages, "message"));
   text += fmt::format("set-up {:.3f} s, solve {:.3f} s\n", setup_seconds, solve_seconds);
-  if (workers_lost > 0) text += fmt::format("lost {}; the rows moved to the others\n", counted(workers_lost, "worker"));
+  if (workers_lost > 0)
+    text += fmt::format("lost {}; the rows moved to the others\n", counted(workers_lost, "worker"));
   if (!hint.empty()) text += hint + "\n";
   return text;
 }

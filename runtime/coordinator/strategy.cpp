@@ -33,7 +33,8 @@ constexpr Patience patient{1500, 1.1};
 
 constexpr const char* try_auto = "try --method auto, which falls back on stronger methods";
 
-Attempt attempt_with(Method method, Setup setup, v1::Iteration iteration, Patience patience, std::string description) {
+Attempt attempt_with(Method method, Setup setup, v1::Iteration iteration, Patience patience,
+                     std::string description) {
   Attempt attempt{method, setup, {}, std::move(description), try_auto};
   attempt.solve.set_iteration(iteration);
   attempt.solve.set_patience(patience.window);
@@ -42,12 +43,16 @@ Attempt attempt_with(Method method, Setup setup, v1::Iteration iteration, Patien
 }
 
 Attempt direct_attempt() {
-  return {Method::direct, {}, {}, "sparse elimination with refinement", "the matrix is too ill-conditioned for this tolerance"};
+  return {Method::direct,
+          {},
+          {},
+          "sparse elimination with refinement",
+          "the matrix is too ill-conditioned for this tolerance"};
 }
 
 Attempt tree_attempt(const Options& options) {
-  Attempt attempt = attempt_with(Method::gabp, {.rows_per_actor = options.rows_per_actor}, v1::ITERATION_TREE, patient,
-                                 "one pass in and one out, as the graph is a tree");
+  Attempt attempt = attempt_with(Method::gabp, {.rows_per_actor = options.rows_per_actor}, v1::ITERATION_TREE,
+                                 patient, "one pass in and one out, as the graph is a tree");
   attempt.solve.set_schedule(v1::SCHEDULE_SERIAL);
   return attempt;
 }
@@ -64,28 +69,36 @@ Attempt belief_attempt(const System& system, const Options& options) {
   if (setup.rows_per_actor == 0 && variables <= one_row_per_actor_up_to) setup.rows_per_actor = 1;
   const Patience patience = system.plain() ? patience_for_sweeps(system.graph()) : Patience{50, 1.1};
   const bool gabp = options.method == Method::gabp;
-  Attempt attempt = attempt_with(options.method, setup, gabp ? v1::ITERATION_GABP : v1::ITERATION_CLASSICAL, patience, {});
-  const Schedule implied = gabp ? Schedule::async : options.method == Method::jacobi ? Schedule::parallel : Schedule::serial;
+  Attempt attempt =
+      attempt_with(options.method, setup, gabp ? v1::ITERATION_GABP : v1::ITERATION_CLASSICAL, patience, {});
+  const Schedule implied = gabp                               ? Schedule::async
+                           : options.method == Method::jacobi ? Schedule::parallel
+                                                              : Schedule::serial;
   const auto schedule = static_cast<int>(options.schedule.value_or(implied));
   const auto acceleration = static_cast<int>(options.acceleration);
   v1::Solve& solve = attempt.solve;
   solve.set_schedule(std::array{v1::SCHEDULE_ASYNC, v1::SCHEDULE_SERIAL, v1::SCHEDULE_PARALLEL}.at(schedule));
-  solve.set_acceleration(std::array{v1::ACCELERATION_NONE, v1::ACCELERATION_AITKEN, v1::ACCELERATION_STEFFENSEN,
-                                    v1::ACCELERATION_ANDERSON}.at(acceleration));
+  solve.set_acceleration(std::array{v1::ACCELERATION_NONE, v1::ACCELERATION_AITKEN,
+                                    v1::ACCELERATION_STEFFENSEN, v1::ACCELERATION_ANDERSON}
+                             .at(acceleration));
   solve.set_broadcast(options.messages == Messages::broadcast);
   solve.set_damping(options.damping);
-  solve.set_omega(options.method != Method::sor ? 1 - options.damping : options.omega ? *options.omega : estimate_sor_weight(a));
+  solve.set_omega(options.method != Method::sor ? 1 - options.damping
+                  : options.omega               ? *options.omega
+                                                : estimate_sor_weight(a));
   solve.set_trace(options.trace != nullptr);
 
   attempt.description = fmt::format("{} schedule", std::array{"async", "serial", "parallel"}.at(schedule));
   if (gabp) attempt.description += solve.broadcast() ? ", broadcast messages" : ", per-edge messages";
   if (options.method == Method::sor) attempt.description += fmt::format(", omega {:.4g}", solve.omega());
-  attempt.advice = fmt::format("{} converges only on some matrices (see `gabp inspect`); {}", to_string(options.method), try_auto);
+  attempt.advice = fmt::format("{} converges only on some matrices (see `gabp inspect`); {}",
+                               to_string(options.method), try_auto);
   return attempt;
 }
 
-/// The paper's construction needs a shift on its diagonal. Refinement removes the part that the user did not ask
-/// for, the faster the smaller it is; but GaBP is sure to converge only once it is as large as the matrix.
+/// The paper's construction needs a shift on its diagonal. Refinement removes the part that the user did not
+/// ask for, the faster the smaller it is; but GaBP is sure to converge only once it is as large as the
+/// matrix.
 std::vector<Attempt> augmented_attempts(const System& system, const Attempt& base) {
   const double unit = std::abs(system.profile().unit());
   double bound = 1;
@@ -93,7 +106,8 @@ std::vector<Attempt> augmented_attempts(const System& system, const Attempt& bas
     double heaviest = 0;
     for (Index row = 0; row < matrix->rows(); ++row) {
       double weight = 0;
-      for (auto k = matrix->offsets()[row]; k < matrix->offsets()[row + 1]; ++k) weight += unit * std::abs(matrix->values()[k]);
+      for (auto k = matrix->offsets()[row]; k < matrix->offsets()[row + 1]; ++k)
+        weight += unit * std::abs(matrix->values()[k]);
       heaviest = std::max(heaviest, weight);
     }
     bound *= heaviest;
@@ -122,13 +136,20 @@ std::vector<Attempt> belief_attempts(const System& system, const Options& option
 
 Attempt normal_attempt(const System& system, const Options& options, Patience patience) {
   const double unit = system.profile().unit();
-  const Setup setup{.structure = v1::STRUCTURE_NORMAL_EQUATIONS, .rows_per_actor = options.rows_per_actor, .shift = system.ridge() * unit * unit};
+  const Setup setup{.structure = v1::STRUCTURE_NORMAL_EQUATIONS,
+                    .rows_per_actor = options.rows_per_actor,
+                    .shift = system.ridge() * unit * unit};
   Attempt attempt = attempt_with(Method::krylov, setup, v1::ITERATION_CG, patience,
                                  system.least_squares() ? "CG on the normal equations, for least squares"
                                                         : "CG on the normal equations, for the least norm");
-  // Scaling the columns changes which of a rank-deficient system's solutions is found, so it must be worth it.
+  // Scaling the columns changes which of a rank-deficient system's solutions is found, so it must be worth
+  // it.
   attempt.solve.set_scale_by_diagonal(!system.least_squares() || !system.guards().empty());
   return attempt;
+}
+
+bool strongly_damped(const System& system) {
+  return static_cast<double>(system.profile().damped_rows) >= most_rows * system.matrix().rows();
 }
 
 /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
@@ -143,7 +164,8 @@ void add_krylov_attempts(const System& system, const Options& options, Method me
               .rows_per_actor = options.rows_per_actor};
   const Patience quick = levels ? brisk_with_levels : brisk;
   const Patience slow = levels ? patient_with_levels : patient;
-  const auto add = [&](v1::Iteration iteration, const char* name, Patience patience, std::int64_t restart = 0) {
+  const auto add = [&](v1::Iteration iteration, const char* name, Patience patience,
+                       std::int64_t restart = 0) {
     attempts.push_back(attempt_with(
         method, setup, iteration, patience,
         fmt::format("{} with the {} sweep as {}{}", name, setup.gauss_seidel ? "Gauss-Seidel" : "GaBP",
@@ -156,26 +178,33 @@ void add_krylov_attempts(const System& system, const Options& options, Method me
     add(v1::ITERATION_BICGSTAB, "BiCGStab", patience);
   };
   // Rounding to single precision would give a singular Laplacian's null space an eigenvalue of either sign.
-  setup.single_precision = system.matrix().nonzeros() >= single_precision_from && profile.balanced_rows < rows &&
+  setup.single_precision = system.matrix().nonzeros() >= single_precision_from &&
+                           profile.balanced_rows < rows &&
                            profile.largest <= single_precision_range * profile.smallest_row &&
                            static_cast<double>(profile.dominant_rows) >= most_rows * rows;
   if (setup.single_precision) add_suited(quick);
+  if (setup.single_precision && !levels && definite && strongly_damped(system)) {
+    attempts.back().setup.structure = v1::STRUCTURE_SPLIT;
+  }
   setup.single_precision = false;
   add_suited(last_resort && definite ? slow : quick);
   const std::int64_t restart = std::clamp<std::int64_t>(basis_budget / rows / 2, 20, 400);
-  add(v1::ITERATION_GCR, "GCR", last_resort ? Patience{std::max(slow.window / 3, restart), slow.gain} : Patience{quick.window / 2, quick.gain}, restart);
+  add(v1::ITERATION_GCR, "GCR",
+      last_resort ? Patience{std::max(slow.window / 3, restart), slow.gain}
+                  : Patience{quick.window / 2, quick.gain},
+      restart);
 }
 
 std::vector<Attempt> automatic_attempts(const System& system, const Options& options) {
   std::vector<Attempt> attempts;
   if (!system.plain()) {
-    attempts = {normal_attempt(system, options, brisk), direct_attempt(), normal_attempt(system, options, patient)};
+    attempts = {normal_attempt(system, options, brisk), direct_attempt(),
+                normal_attempt(system, options, patient)};
   } else {
     const Profile& profile = system.profile();
-    const double rows = system.matrix().rows();
     if (is_forest(system.graph())) attempts.push_back(tree_attempt(options));
     const char* against_levels = nullptr;
-    if (static_cast<double>(profile.damped_rows) >= most_rows * rows) {
+    if (strongly_damped(system)) {
       against_levels = ", as the diagonal is strong enough for one level";
     } else if (!profile.one_signed()) {
       against_levels = ", as the diagonal has zeros or mixed signs";
@@ -183,16 +212,19 @@ std::vector<Attempt> automatic_attempts(const System& system, const Options& opt
       against_levels = ", as coarsening would only fill this graph in";
     }
     if (against_levels == nullptr) {
-      add_krylov_attempts(system, options, Method::multilevel, false, ", as the diagonal is too weak for one level", attempts);
+      add_krylov_attempts(system, options, Method::multilevel, false,
+                          ", as the diagonal is too weak for one level", attempts);
       attempts.pop_back();
     }
-    add_krylov_attempts(system, options, Method::krylov, false, against_levels == nullptr ? "" : against_levels, attempts);
+    add_krylov_attempts(system, options, Method::krylov, false,
+                        against_levels == nullptr ? "" : against_levels, attempts);
     attempts.push_back(direct_attempt());
     std::vector<Attempt> last;
     add_krylov_attempts(system, options, Method::krylov, true, "", last);
     attempts.insert(attempts.end(), last.end() - 2, last.end());
   }
-  for (Attempt& attempt : attempts) attempt.advice = "the matrix may be singular, or too ill-conditioned for this tolerance";
+  for (Attempt& attempt : attempts)
+    attempt.advice = "the matrix may be singular, or too ill-conditioned for this tolerance";
   return attempts;
 }
 
@@ -202,11 +234,15 @@ std::vector<Attempt> plan_attempts(const System& system, const Options& options)
   const Method method = options.method;
   if (method == Method::automatic) return automatic_attempts(system, options);
   if (method == Method::direct) return {direct_attempt()};
-  if (!system.plain() && ((method != Method::gabp && method != Method::krylov) || options.smoother || options.trace)) {
-    throw InputError{fmt::format("{} needs a square matrix and no ridge, but the matrix is {} by {}; use --method auto, "
-                                 "gabp, krylov or direct",
-                                 options.smoother ? "--smoother" : options.trace ? "a trace" : fmt::format("--method {}", to_string(method)),
-                                 system.matrix().rows(), system.matrix().columns())};
+  if (!system.plain() &&
+      ((method != Method::gabp && method != Method::krylov) || options.smoother || options.trace)) {
+    throw InputError{
+        fmt::format("{} needs a square matrix and no ridge, but the matrix is {} by {}; use --method auto, "
+                    "gabp, krylov or direct",
+                    options.smoother ? "--smoother"
+                    : options.trace  ? "a trace"
+                                     : fmt::format("--method {}", to_string(method)),
+                    system.matrix().rows(), system.matrix().columns())};
   }
   if (passes_beliefs(method)) return belief_attempts(system, options);
   if (!system.plain()) return {normal_attempt(system, options, patient)};

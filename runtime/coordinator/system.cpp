@@ -13,7 +13,8 @@ constexpr double drastic = 1e4;
 constexpr double rounding = 1e-14;
 
 const Matrix& checked(const Matrix& a) {
-  if (a.rows() == 0 || a.columns() == 0) throw InputError{"the matrix is empty: it has no rows or no columns"};
+  if (a.rows() == 0 || a.columns() == 0)
+    throw InputError{"the matrix is empty: it has no rows or no columns"};
   return a;
 }
 
@@ -89,7 +90,8 @@ Matrix System::with_changes() const {
     });
     offsets.push_back(std::ssize(indices));
   }
-  return Matrix::from_csr(matrix_.rows(), matrix_.columns(), std::span<const std::int64_t>{offsets}, indices, values);
+  return Matrix::from_csr(matrix_.rows(), matrix_.columns(), std::span<const std::int64_t>{offsets}, indices,
+                          values);
 }
 
 bool provably_inconsistent(const System& system, std::span<const double> b, double slack) {

@@ -21,6 +21,7 @@ class System {
   [[nodiscard]] bool square() const { return matrix_.rows() == matrix_.columns(); }
   /// Whether success is judged by the gradient of the residual's norm.
   [[nodiscard]] bool least_squares() const { return ridge_ > 0 || matrix_.rows() > matrix_.columns(); }
+  [[nodiscard]] bool least_norm() const { return !square() && !least_squares(); }
   /// Whether the nodes hold the matrix itself rather than the augmented one.
   [[nodiscard]] bool plain() const { return square() && ridge_ == 0; }
   /// If square, the matrix with a symmetric pattern.

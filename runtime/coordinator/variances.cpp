@@ -23,7 +23,8 @@ class VarianceGatherer final : public RunObserver {
   void on_trace(Index /*first_row*/, const v1::Trace& /*trace*/) override {}
   void on_checkpoint() override {}
   void on_estimate(Index first_row, std::span<const double> part) override {
-    for (const double value : part) values[layout_->division.user_row(first_row++)] = value * layout_->scaling.unit;
+    for (const double value : part)
+      values[layout_->division.user_row(first_row++)] = value * layout_->scaling.unit;
   }
 
   std::vector<double> values;
@@ -35,10 +36,12 @@ class VarianceGatherer final : public RunObserver {
 void check(const System& system, const VarianceOptions& wanted) {
   const Matrix& a = system.matrix();
   if (!system.plain()) {
-    throw InputError{fmt::format("variances need a square matrix and no ridge, but the matrix is {} by {}", a.rows(), a.columns())};
+    throw InputError{fmt::format("variances need a square matrix and no ridge, but the matrix is {} by {}",
+                                 a.rows(), a.columns())};
   }
   for (const Index row : wanted.rows) {
-    if (row < 0 || row >= a.rows()) throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.rows())};
+    if (row < 0 || row >= a.rows())
+      throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.rows())};
   }
 }
 
@@ -73,12 +76,14 @@ Variances Solver::Coordinator::variances(const VarianceOptions& wanted) {
       return only(variances_by_inversion(), wanted.rows);
     } catch (const FactorTooLarge& refusal) {
       if (!wanted.rows.empty()) return variances_by_solves(wanted.rows);
-      throw InputError{fmt::format("exact variances of all variables need a factorisation, but {}; choose a few with "
-                                   "--variance-rows, or take approximate ones with --variance-method bp",
-                                   refusal.what())};
+      throw InputError{
+          fmt::format("exact variances of all variables need a factorisation, but {}; choose a few with "
+                      "--variance-rows, or take approximate ones with --variance-method bp",
+                      refusal.what())};
     }
   } catch (const Abandoned&) {
-    return {{}, false, watch_.verdict().value_or(Status::cancelled), "stopped before the variances were found"};
+    return {
+        {}, false, watch_.verdict().value_or(Status::cancelled), "stopped before the variances were found"};
   }
 }
 
@@ -86,16 +91,22 @@ Variances Solver::Coordinator::variances_by_gabp(const Attempt& attempt) {
   v1::Solve solve = attempt.solve;
   solve.set_max_iterations(options_.max_iterations);
   solve.set_target(settled_change * std::sqrt(system_.matrix().rows()));
-  const auto zeros = [](Index /*first_row*/, std::span<double> values) { std::fill(values.begin(), values.end(), 0.0); };
+  const auto zeros = [](Index /*first_row*/, std::span<double> values) {
+    std::fill(values.begin(), values.end(), 0.0);
+  };
   for (;;) {
     const std::unique_ptr<Job> job = deployment_.launch(system_, attempt.setup);
     VarianceGatherer gatherer{job->layout()};
     try {
       const v1::Outcome outcome = job->run(solve, zeros, gatherer, false).outcome();
       watch_.check_in();
-      if (outcome == v1::OUTCOME_ZERO_PIVOT) return {{}, false, Status::zero_pivot, "GaBP met a zero pivot; try --variance-method exact"};
+      if (outcome == v1::OUTCOME_ZERO_PIVOT)
+        return {{}, false, Status::zero_pivot, "GaBP met a zero pivot; try --variance-method exact"};
       if (outcome != v1::OUTCOME_REACHED) {
-        return {{}, false, Status::stagnated, "GaBP's precisions do not settle on this matrix; try --variance-method exact"};
+        return {{},
+                false,
+                Status::stagnated,
+                "GaBP's precisions do not settle on this matrix; try --variance-method exact"};
       }
     } catch (const WorkerLost&) {
       continue;
@@ -109,7 +120,8 @@ Variances Solver::Coordinator::variances_by_gabp(const Attempt& attempt) {
 
 Variances Solver::Coordinator::variances_by_inversion() {
   factorize();
-  if (factor_->singular()) return {{}, false, Status::singular, "the matrix is singular, so it has no inverse"};
+  if (factor_->singular())
+    return {{}, false, Status::singular, "the matrix is singular, so it has no inverse"};
   return {await([factor = factor_] { return factor->inverse_diagonal(); }), true, Status::converged,
           "by selected inversion of a sparse factorisation"};
 }

@@ -8,7 +8,9 @@ namespace gabp::runtime {
 
 class Stopwatch {
  public:
-  [[nodiscard]] double seconds() const { return std::chrono::duration<double>{Clock::now() - start_}.count(); }
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>{Clock::now() - start_}.count();
+  }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -23,7 +25,8 @@ class Watch {
  public:
   explicit Watch(const Options& options) : options_{&options} {}
 
-  /// Starts work that has already had this much set-up. Only the user's own solves are `observed` by callbacks.
+  /// Starts work that has already had this much set-up. Only the user's own solves are `observed` by
+  /// callbacks.
   void restart(double seconds_spent, bool observed) {
     observed_ = observed;
     clock_ = {};

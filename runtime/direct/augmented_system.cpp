@@ -85,7 +85,8 @@ void use_row_exchanges(FactoredSystem& system, const Augmentation& augmentation,
 }
 
 FactoredSystem with_diagonal_pivots(const Augmentation& augmentation, std::uint64_t memory_limit) {
-  FactoredSystem system{augmentation.scaling(), augmentation.scaled(), augmentation.matrix(usual_weight), nullptr};
+  FactoredSystem system{augmentation.scaling(), augmentation.scaled(), augmentation.matrix(usual_weight),
+                        nullptr};
   system.shift = augmentation.shift(system.square, quasi_definite_shift);
   system.factor = DiagonalPivots{system.square, system.square, true, memory_limit}.factor(system.shift);
   const Verdict verdict = judge(system.square, system.factor.get(), system.shift);
@@ -100,7 +101,8 @@ FactoredSystem tall_system(const Matrix& tall, double ridge, std::uint64_t memor
   // Rows look uneven where only the columns' units are. Scaling rows is for true penalty rows, so it comes
   // second.
   if (weighted && spread(scaling.rows) > 0) {
-    FactoredSystem system = with_diagonal_pivots({tall, equilibrate_columns(tall), ridge, weighted}, memory_limit);
+    FactoredSystem system =
+        with_diagonal_pivots({tall, equilibrate_columns(tall), ridge, weighted}, memory_limit);
     if (system.factor && !system.singular) return system;
   }
   const Augmentation augmentation{tall, std::move(scaling), ridge, weighted};

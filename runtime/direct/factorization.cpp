@@ -12,8 +12,8 @@
 namespace gabp::runtime {
 namespace {
 
-using direct::max_norm;
 using direct::FactoredSystem;
+using direct::max_norm;
 
 constexpr std::int64_t max_matrix_size = 500'000'000;  // Keeps an augmented matrix within 32-bit indices.
 constexpr int max_deflations = 12;

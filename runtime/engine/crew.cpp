@@ -16,16 +16,18 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(gabp::nodes::Letter)
 namespace gabp::runtime {
 
 struct Crew::Directory {
+  /// First, so that it goes last: what it holds may wait for the actors' memory to be free.
+  Outside outside;
   v1::Plan plan;
   std::vector<caf::actor> actors;
   std::atomic<bool> dismissed{false};
   std::shared_mutex outside_mutex;
-  Outside outside;
 
   void route(nodes::Letter letter, caf::execution_unit* thread) {
     if (letter.to != nodes::coordinator && actors[letter.to]) {
       const caf::actor& receiver = actors[letter.to];
-      receiver->enqueue(caf::make_mailbox_element(nullptr, caf::make_message_id(), {}, std::move(letter)), thread);
+      receiver->enqueue(caf::make_mailbox_element(nullptr, caf::make_message_id(), {}, std::move(letter)),
+                        thread);
       return;
     }
     const std::shared_lock lock{outside_mutex};
@@ -38,7 +40,8 @@ namespace {
 /// The shell that makes a `Node` a CAF actor.
 class NodeActor final : public caf::event_based_actor, private nodes::Post {
  public:
-  NodeActor(caf::actor_config& configuration, std::shared_ptr<Crew::Directory> directory, int actor, nodes::Rows* rows)
+  NodeActor(caf::actor_config& configuration, std::shared_ptr<Crew::Directory> directory, int actor,
+            nodes::Rows* rows)
       : caf::event_based_actor{configuration}, directory_{std::move(directory)} {
     node_.emplace(directory_->plan, actor, std::move(*rows), static_cast<nodes::Post&>(*this));
   }
@@ -62,7 +65,8 @@ class NodeActor final : public caf::event_based_actor, private nodes::Post {
 
 }  // namespace
 
-Crew::Crew(Engine& engine, v1::Plan plan, Outside outside) : engine_{&engine}, directory_{std::make_shared<Directory>()} {
+Crew::Crew(Engine& engine, v1::Plan plan, Outside outside)
+    : engine_{&engine}, directory_{std::make_shared<Directory>()} {
   directory_->actors.resize(nodes::actor_count(plan));
   directory_->plan = std::move(plan);
   directory_->outside = std::move(outside);

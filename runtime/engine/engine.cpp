@@ -36,7 +36,8 @@ struct Engine::State {
   caf::actor_system system;
 };
 
-Engine::Engine(int threads, bool networked) : threads_{threads}, state_{std::make_unique<State>(threads, networked)} {}
+Engine::Engine(int threads, bool networked)
+    : threads_{threads}, state_{std::make_unique<State>(threads, networked)} {}
 
 Engine::~Engine() = default;
 
@@ -60,10 +61,13 @@ void Engine::for_each(int count, const std::function<void(int)>& body) {
   const int helpers = std::max(std::min(threads_, count) - 1, 0);
   const auto finished = std::make_shared<std::latch>(helpers);
   for (int helper = 0; helper < helpers; ++helper) {
-    system().spawn([&work, finished](caf::event_based_actor* /*self*/) {
-      work();
-      finished->count_down();
-    });
+    // Given no argument, CAF binds a reference to null.
+    system().spawn(
+        [&work](caf::event_based_actor* /*self*/, const std::shared_ptr<std::latch>& latch) {
+          work();
+          latch->count_down();
+        },
+        finished);
   }
   work();
   finished->wait();

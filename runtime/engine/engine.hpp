@@ -24,7 +24,9 @@ class Engine {
 
   /// Rows go to the threads in ranges of this many, so that sums over ranges do not depend on the threads.
   static constexpr int range_length = 1 << 15;
-  static int range_count(int rows) { return static_cast<int>((std::int64_t{rows} + range_length - 1) / range_length); }
+  static int range_count(int rows) {
+    return static_cast<int>((std::int64_t{rows} + range_length - 1) / range_length);
+  }
   void for_each_range(int rows, const std::function<void(int first, int end)>& body);
 
  private:

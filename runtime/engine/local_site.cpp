@@ -14,7 +14,8 @@ class LocalSite final : public Site {
   [[nodiscard]] std::vector<int> capacities() const override { return {engine_->threads()}; }
 
   void place(const Assignment& assignment) override {
-    crew_.emplace(*engine_, assignment.plan, [this](nodes::Letter letter) { inbox_.push(std::move(letter)); });
+    crew_.emplace(*engine_, assignment.plan,
+                  [this](nodes::Letter letter) { inbox_.push(std::move(letter)); });
     engine_->for_each(static_cast<int>(assignment.hosts.size()),
                       [&](int actor) { crew_->hire(actor, assignment.rows_of(actor)); });
   }

@@ -57,7 +57,8 @@ struct Assignment {
 /// A site has lost a worker, and its job with it. The next site will do without that worker.
 struct WorkerLost {};
 
-/// Where the node actors of one job live: on this process's threads, or on workers. It ends them when destroyed.
+/// Where the node actors of one job live: on this process's threads, or on workers. It ends them when
+/// destroyed.
 class Site {
  public:
   virtual ~Site() = default;

@@ -12,7 +12,7 @@ namespace gabp::runtime {
 namespace {
 
 // A row's vectors cost about as much as this many entries.
-constexpr std::int64_t row_work = 4;
+constexpr std::int64_t row_work = 2;
 // Less work than this is done sooner by one thread than by two.
 constexpr std::int64_t least_work_per_actor = 60'000;
 
@@ -45,10 +45,12 @@ std::vector<int> shares_of(const std::vector<int>& host_of, const std::vector<in
   return shares;
 }
 
-std::vector<Index> split_by_work(const Matrix& graph, const Division& division, const std::vector<int>& shares) {
+std::vector<Index> split_by_work(const Matrix& graph, const Division& division,
+                                 const std::vector<int>& shares) {
   const auto offsets = graph.offsets();
   const auto actors = static_cast<int>(shares.size());
-  const double per_share = static_cast<double>(work_of(graph)) / std::accumulate(shares.begin(), shares.end(), 0.0);
+  const double per_share =
+      static_cast<double>(work_of(graph)) / std::accumulate(shares.begin(), shares.end(), 0.0);
   std::vector<Index> starts{0};
   std::int64_t work = 0;
   double wanted = 0;
@@ -100,11 +102,13 @@ void regroup(Division& division, const std::vector<int>& actor_of) {
 
 void divide_by_threads(const Matrix& graph, const DivisionTerms& terms, Division& division) {
   const std::int64_t threads = std::accumulate(terms.capacities.begin(), terms.capacities.end(), 0);
-  const std::int64_t useful = std::clamp(work_of(graph) / least_work_per_actor, std::ssize(terms.capacities), threads);
+  const std::int64_t useful =
+      std::clamp(work_of(graph) / least_work_per_actor, std::ssize(terms.capacities), threads);
   const std::int64_t needed = 1 + 2 * graph.nonzeros() / nodes::max_entries_per_actor;
-  division.hosts = deal(static_cast<int>(std::min<std::int64_t>(std::max(useful, needed), graph.rows())), terms.capacities);
+  division.hosts = deal(static_cast<int>(std::min<std::int64_t>(std::max(useful, needed), graph.rows())),
+                        terms.capacities);
   const std::vector<int> shares = shares_of(division.hosts, terms.capacities);
-  if (terms.capacities.size() > 1 && !terms.beyond_partitioning) {
+  if (terms.capacities.size() > 1 && !terms.large_expander) {
     const Division in_file_order{{}, {}, split_by_work(graph, {}, shares), {}};
     std::vector<int> actor_of = actor_of_each_row(in_file_order);
     std::vector<int> rows(graph.rows());
@@ -120,7 +124,7 @@ void divide_evenly(const Matrix& graph, const DivisionTerms& terms, Division& di
   }
   division.hosts = deal(static_cast<int>(division.starts.size()), terms.capacities);
   division.starts.push_back(graph.rows());
-  if (terms.capacities.size() > 1 && !terms.beyond_partitioning) {
+  if (terms.capacities.size() > 1 && !terms.large_expander) {
     improve_partition(graph, actor_of_each_row(division), terms.capacities, division.hosts);
   }
 }
@@ -129,7 +133,7 @@ void divide_evenly(const Matrix& graph, const DivisionTerms& terms, Division& di
 
 Division divide(const Matrix& graph, const DivisionTerms& terms) {
   Division division;
-  if (terms.scattered && terms.rows_per_actor != 1) division.order = breadth_first(graph).order;
+  if (terms.reorder && terms.rows_per_actor != 1) division.order = breadth_first(graph).order;
   if (terms.rows_per_actor > 0) {
     divide_evenly(graph, terms, division);
   } else {
@@ -137,7 +141,8 @@ Division divide(const Matrix& graph, const DivisionTerms& terms) {
   }
   for (int actor = 0; terms.zero_diagonals_last && actor < division.actors(); ++actor) {
     spell_out_order(division, graph.rows());
-    std::stable_partition(division.order.begin() + division.starts[actor], division.order.begin() + division.starts[actor + 1],
+    std::stable_partition(division.order.begin() + division.starts[actor],
+                          division.order.begin() + division.starts[actor + 1],
                           [&](Index row) { return graph.at(row, row) != 0; });
   }
   division.position.resize(division.order.size());

@@ -27,9 +27,9 @@ struct DivisionTerms {
   /// 0 gives each thread one actor, or fewer if the matrix is small.
   Index rows_per_actor = 0;
   /// The file's order keeps neighbours apart, and a better one exists.
-  bool scattered = false;
+  bool reorder = false;
   /// METIS would take longer than the solve and find no small cut.
-  bool beyond_partitioning = false;
+  bool large_expander = false;
   /// Within each actor, rows with no diagonal go last, where their neighbours' messages have given them one.
   bool zero_diagonals_last = false;
 };

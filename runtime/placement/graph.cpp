@@ -13,8 +13,8 @@ namespace {
 constexpr Index expander_sample = 4000;
 constexpr Index smallest_expander = 5 * expander_sample;
 
-/// Visits rows breadth-first. A hub, such as a constraint on all unknowns, is listed but not followed: it would
-/// make every row a neighbour of every other.
+/// Visits rows breadth-first. A hub, such as a constraint on all unknowns, is listed but not followed: it
+/// would make every row a neighbour of every other.
 class Search {
  public:
   explicit Search(const Matrix& graph)
@@ -39,7 +39,13 @@ class Search {
     }
     const Index row = order_[visited_++];
     if (offsets_[row + 1] - offsets_[row] > hub_length_) return;
+    const Index first_child = found_;
     for (auto k = offsets_[row]; k < offsets_[row + 1]; ++k) start_at(indices_[k]);
+    // Cuthill and McKee's rule, fewest neighbours first, keeps each front of a mesh in order from end to end.
+    const auto degree_of = [&](Index child) { return offsets_[child + 1] - offsets_[child]; };
+    std::sort(&order_[first_child], &order_[found_], [&](Index a, Index b) {
+      return std::pair{degree_of(a), a} < std::pair{degree_of(b), b};
+    });
   }
 
   nodes::Buffer<Index> take_order() {
@@ -73,7 +79,8 @@ Index corner_of(const Matrix& graph) {
 }
 
 std::shared_ptr<detail::MatrixStorage> square_storage(std::int64_t rows, std::int64_t entries) {
-  if (rows > std::numeric_limits<Index>::max()) throw InputError{"rows and columns together are above the limit of 2^31"};
+  if (rows > std::numeric_limits<Index>::max())
+    throw InputError{"rows and columns together are above the limit of 2^31"};
   auto storage = std::make_shared<detail::MatrixStorage>();
   storage->rows = storage->columns = static_cast<Index>(rows);
   storage->offsets.reserve(rows + 1);

@@ -72,13 +72,31 @@ void scale(const Layout& layout, Index first, nodes::Rows& rows) {
   }
 }
 
+/// Short rows are sorted too: ties in pairing then fall alike all over a mesh, and its columns come in runs.
+void renumber(const nodes::Buffer<Index>& position, nodes::Rows& rows) {
+  constexpr nodes::Offset longest_sorted = 32;
+  for (int& column : rows.columns) column = position[column];
+  for (Index row = 0; row < rows.count(); ++row) {
+    const nodes::Offset first = rows.offsets[row];
+    const nodes::Offset end = rows.offsets[row + 1];
+    for (auto next = first + 1; next < end && end - first <= longest_sorted; ++next) {
+      for (auto k = next; k > first && rows.columns[k] < rows.columns[k - 1]; --k) {
+        std::swap(rows.columns[k], rows.columns[k - 1]);
+        std::swap(rows.values[k], rows.values[k - 1]);
+        if (!rows.mirrors.empty()) std::swap(rows.mirrors[k], rows.mirrors[k - 1]);
+      }
+    }
+  }
+}
+
 }  // namespace
 
 std::int64_t Layout::entries_of(int actor) const {
   const auto offsets = graph.offsets();
   std::int64_t entries = 0;
   if (division.order.empty()) entries = offsets[division.starts[actor + 1]] - offsets[division.starts[actor]];
-  for (Index row = division.starts[actor]; !division.order.empty() && row < division.starts[actor + 1]; ++row) {
+  for (Index row = division.starts[actor]; !division.order.empty() && row < division.starts[actor + 1];
+       ++row) {
     entries += offsets[division.order[row] + 1] - offsets[division.order[row]];
   }
   if (entries > nodes::max_entries_per_actor) {
@@ -98,12 +116,11 @@ nodes::Rows Layout::rows_of(int actor, std::span<const double> guards) const {
   copy_rows(*this, first, rows);
   if (!symmetric) find_mirrors(*this, first, rows);
   if (!scaling.rows.empty() || !scaling.columns.empty()) scale(*this, first, rows);
-  if (!division.order.empty()) {
-    for (int& column : rows.columns) column = division.position[column];
-  }
+  if (!division.order.empty()) renumber(division.position, rows);
   rows.weights.resize(scaling.rows.empty() ? 0 : count);
   rows.guards.resize(guards.empty() ? 0 : count);
-  for (Index row = 0; row < std::ssize(rows.weights); ++row) rows.weights[row] = 1 / row_scale(division.user_row(first + row));
+  for (Index row = 0; row < std::ssize(rows.weights); ++row)
+    rows.weights[row] = 1 / row_scale(division.user_row(first + row));
   for (Index row = 0; row < std::ssize(rows.guards); ++row) {
     const Index source = division.user_row(first + row);
     rows.guards[row] = source < std::ssize(guards) ? guards[source] / row_scale(source) : 0;

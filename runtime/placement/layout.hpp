@@ -13,7 +13,9 @@ struct Layout {
   Scaling scaling{};
   Division division{};
 
-  [[nodiscard]] double row_scale(Index user_row) const { return scaling.rows.empty() ? 1 : scaling.rows[user_row]; }
+  [[nodiscard]] double row_scale(Index user_row) const {
+    return scaling.rows.empty() ? 1 : scaling.rows[user_row];
+  }
   [[nodiscard]] double column_scale(Index user_row) const {
     return scaling.columns.empty() ? 1 : scaling.columns[user_row];
   }

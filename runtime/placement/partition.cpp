@@ -23,7 +23,8 @@ struct WeightedGraph {
   std::vector<idx_t> vertex_weights;
 };
 
-std::int64_t cut_entries(const Matrix& graph, std::span<const int> group_of_row, std::span<const int> part_of_group) {
+std::int64_t cut_entries(const Matrix& graph, std::span<const int> group_of_row,
+                         std::span<const int> part_of_group) {
   const auto offsets = graph.offsets();
   const auto indices = graph.indices();
   std::int64_t cut = 0;
@@ -79,7 +80,8 @@ bool improve_partition(const Matrix& graph, std::span<const int> group_of_row, s
 
   WeightedGraph weighted = graph_of_groups(graph, group_of_row, groups);
   std::vector<real_t> fractions(shares.begin(), shares.end());
-  for (real_t& fraction : fractions) fraction /= static_cast<real_t>(std::accumulate(shares.begin(), shares.end(), 0));
+  for (real_t& fraction : fractions)
+    fraction /= static_cast<real_t>(std::accumulate(shares.begin(), shares.end(), 0));
   std::array<idx_t, METIS_NOPTIONS> settings{};
   METIS_SetDefaultOptions(settings.data());
   settings[METIS_OPTION_SEED] = 1;
@@ -87,9 +89,10 @@ bool improve_partition(const Matrix& graph, std::span<const int> group_of_row, s
   idx_t new_cut = 0;
   std::vector<idx_t> division(groups);
   const std::lock_guard lock{metis_mutex()};
-  const int status = METIS_PartGraphKway(&groups, &constraints, weighted.offsets.data(), weighted.targets.data(),
-                                         weighted.vertex_weights.data(), nullptr, weighted.edge_weights.data(), &parts,
-                                         fractions.data(), nullptr, settings.data(), &new_cut, division.data());
+  const int status =
+      METIS_PartGraphKway(&groups, &constraints, weighted.offsets.data(), weighted.targets.data(),
+                          weighted.vertex_weights.data(), nullptr, weighted.edge_weights.data(), &parts,
+                          fractions.data(), nullptr, settings.data(), &new_cut, division.data());
   if (status != METIS_OK || 2 * std::int64_t{new_cut} >= cut) return false;
   part_of_group.assign(division.begin(), division.end());
   return true;

@@ -5,6 +5,8 @@
 #include <limits>
 #include <mutex>
 
+#include "nodes/kernels/instruction_set.hpp"
+
 namespace gabp::runtime {
 namespace {
 
@@ -14,35 +16,50 @@ constexpr double damping_margin = 0.008;
 constexpr double rounding = 1e-12;
 constexpr int far_share = 16;
 
-/// Hashes of the entries above the diagonal, less those of the entries below it. They cancel if the matrix is
-/// symmetric, and otherwise with a chance near 2^-64; unlike a search for each mirror, this reads in order.
-struct Fingerprints {
+/// A hash of an entry that changes sign with its mirror image. The sum over a matrix cancels if it is
+/// symmetric, and otherwise with a chance near 2^-64; unlike a search for each mirror, this reads the entries
+/// in order.
+std::uint64_t fingerprint(Index row, Index column, double value) {
+  const auto side =
+      static_cast<std::uint64_t>(static_cast<int>(column > row) - static_cast<int>(column < row));
+  const auto bits = std::bit_cast<std::uint64_t>(value);
+  std::uint64_t hash = static_cast<std::uint64_t>(std::min(row, column)) << 32 |
+                       static_cast<std::uint64_t>(std::max(row, column));
+  hash = hash * 0x9e3779b97f4a7c15 ^ bits;
+  hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93;
+  return side * (hash ^ hash >> 29);
+}
+
+/// Sums over a run of entries whose rows are spelled out, which a vector unit can take without regard to
+/// rows.
+struct EntrySums {
   std::uint64_t pattern = 0;
   std::uint64_t values = 0;
-
-  static std::uint64_t mix(std::uint64_t bits) {
-    bits = (bits ^ bits >> 32) * 0x9e3779b97f4a7c15;
-    bits = (bits ^ bits >> 29) * 0xd6e8feb86659fd93;
-    return bits ^ bits >> 32;
-  }
-
-  void add(Index row, Index column, double value) {
-    const auto side = static_cast<std::uint64_t>(static_cast<int>(column > row) - static_cast<int>(column < row));
-    const std::uint64_t place = mix(static_cast<std::uint64_t>(std::min(row, column)) << 32 |
-                                    static_cast<std::uint64_t>(std::max(row, column)));
-    pattern += side * place;
-    values += side * mix(place ^ std::bit_cast<std::uint64_t>(value));
-  }
+  std::int64_t far = 0;
 };
 
-Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes, Fingerprints& result) {
+EntrySums sum_entries(const Index* rows, const Index* columns, const double* values, std::int64_t count,
+                      Index far) {
+  return nodes::vectorized([=] {
+    EntrySums sums;
+    for (std::int64_t k = 0; k < count; ++k) {
+      sums.pattern += fingerprint(rows[k], columns[k], 1);
+      sums.values += fingerprint(rows[k], columns[k], values[k]);
+      sums.far += static_cast<int>(std::abs(columns[k] - rows[k]) > far);
+    }
+    return sums;
+  });
+}
+
+Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes, EntrySums& prints) {
   const auto offsets = a.offsets();
   const auto indices = a.indices();
   const auto values = a.values();
   const Index far = a.rows() / far_share;
   Profile part;
   part.smallest_row = std::numeric_limits<double>::infinity();
-  Fingerprints prints;
+  nodes::Buffer<Index> rows(offsets[end] - offsets[first]);
+  Index* row_of = rows.data();
   for (Index row = first; row < end; ++row) {
     double size = 0;
     double weight = 0;
@@ -53,8 +70,7 @@ Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes,
       weight += std::abs(values[k]);
       sum += values[k];
       below += static_cast<int>(indices[k] < row);
-      part.far_entries += static_cast<int>(std::abs(indices[k] - row) > far);
-      prints.add(row, indices[k], values[k]);
+      *row_of++ = row;
     }
     const auto middle = offsets[row] + below;
     const bool has_diagonal = middle < offsets[row + 1] && indices[middle] == row;
@@ -71,7 +87,9 @@ Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes,
     part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
     part.balanced_rows += static_cast<int>(std::abs(sum) <= rounding * weight);
   }
-  result = prints;
+  prints = sum_entries(rows.data(), indices.data() + offsets[first], values.data() + offsets[first],
+                       std::ssize(rows), far);
+  part.far_entries = prints.far;
   return part;
 }
 
@@ -99,19 +117,19 @@ Profile profile_of(const Matrix& a, Engine& engine) {
   Profile total;
   total.row_sizes.resize(a.rows());
   total.smallest_row = std::numeric_limits<double>::infinity();
-  Fingerprints prints;
+  EntrySums prints;
   std::mutex mutex;
   engine.for_each_range(a.rows(), [&](Index first, Index end) {
-    Fingerprints part_prints;
+    EntrySums part_prints;
     const Profile part = measure_rows(a, first, end, total.row_sizes.data(), part_prints);
     const std::lock_guard lock{mutex};
     prints.pattern += part_prints.pattern;
     prints.values += part_prints.values;
     total.largest = std::max(total.largest, part.largest);
     total.smallest_row = std::min(total.smallest_row, part.smallest_row);
-    for (const auto count : {&Profile::off_diagonals, &Profile::positive_diagonals, &Profile::negative_diagonals,
-                             &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows,
-                             &Profile::zero_diagonals, &Profile::far_entries}) {
+    for (const auto count : {&Profile::off_diagonals, &Profile::positive_diagonals,
+                             &Profile::negative_diagonals, &Profile::dominant_rows, &Profile::damped_rows,
+                             &Profile::balanced_rows, &Profile::zero_diagonals, &Profile::far_entries}) {
       total.*count += part.*count;
     }
   });

@@ -24,7 +24,8 @@ bool columns_are_dominant(const Matrix& a) {
   for_each_entry(a, [&](Index row, Index column, double value) {
     margins[column] += std::abs(value) * (row == column ? dominance_slack : -1);
   });
-  const auto dominant = std::count_if(margins.begin(), margins.end(), [](double margin) { return margin >= 0; });
+  const auto dominant =
+      std::count_if(margins.begin(), margins.end(), [](double margin) { return margin >= 0; });
   return static_cast<double>(dominant) >= most_rows * a.rows();
 }
 

@@ -8,7 +8,16 @@
 
 namespace gabp {
 
-enum class Status { converged, iteration_limit, time_limit, diverged, stagnated, zero_pivot, singular, cancelled };
+enum class Status {
+  converged,
+  iteration_limit,
+  time_limit,
+  diverged,
+  stagnated,
+  zero_pivot,
+  singular,
+  cancelled
+};
 
 /// The names that the command and its JSON use.
 std::string_view to_string(Status status);

@@ -69,6 +69,7 @@ v1::Command push_of(int row, double residual) {
   push.add_rows(row);
   push.add_residuals(residual);
   push.set_threshold(1e-11);
+  push.set_reach(100);
   push.set_budget(5000);
   push.set_epoch(1);
   return command;

@@ -118,7 +118,7 @@ TEST_CASE("With one actor for each variable of a shuffled mesh, most messages st
   const Result result = solver.solve(mesh.b());
   CHECK(mesh.error_of(result.x) < 1e-6);
   // In the file's order, half of them would cross.
-  CHECK(relay.bytes < result.bytes * 2 / 5);
+  CHECK(relay.bytes < result.bytes / 8);
 }
 
 TEST_CASE("Workers serve several solves at once", "[cluster]") {

@@ -179,6 +179,10 @@ TEST_CASE("Rectangular systems get the least-squares, least-norm or ridge answer
                  .rows_per_actor = method == Method::direct ? 0 : 11}};
   // Where a guess starts must not change which of the solutions is found.
   for (const Values& guess : {Values{}, systems::noise(columns, random)}) {
+    if (!guess.empty() && rows < columns && ridge == 0) {
+      CHECK_THROWS_AS(solver.solve(b, guess), InputError);
+      continue;
+    }
     const Result result = solver.solve(b, guess);
     INFO(a.rows() << " by " << a.columns() << ", ridge " << ridge << ", guess of " << guess.size() << ": "
                   << result.summary());
