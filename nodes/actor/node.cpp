@@ -26,6 +26,14 @@ KrylovMethod krylov_method(v1::Iteration iteration) {
   }
 }
 
+/// Many small nodes get the same terms, and one copy for each thread will do.
+std::shared_ptr<const v1::Solve> shared(const v1::Solve& solve) {
+  thread_local std::pair<Bytes, std::shared_ptr<const v1::Solve>> latest;
+  Bytes bytes = encode(solve);
+  if (bytes != latest.first) latest = {std::move(bytes), std::make_shared<v1::Solve>(solve)};
+  return latest.second;
+}
+
 void check(const v1::Solve& solve) {
   require(v1::Iteration_IsValid(solve.iteration()) && v1::Schedule_IsValid(solve.schedule()) &&
               v1::Acceleration_IsValid(solve.acceleration()),
@@ -96,7 +104,7 @@ void Node::obey(int from, const v1::Command& command) {
               "the method does not fit the plan");
       context_.stop_requested = context_.checkpoint_requested = false;
       if (split_) return begin(solve_by_split(command.solve()));
-      return begin(space_ ? solve_by_krylov(command.solve()) : solve_by_beliefs(command.solve()));
+      return begin(space_ ? solve_by_krylov(command.solve()) : solve_by_beliefs(shared(command.solve())));
     case v1::Command::kStop:
       context_.stop_requested = true;
       return;
@@ -137,7 +145,8 @@ Task Node::set_up() {
   report(v1::OUTCOME_REACHED, 0);
 }
 
-Task Node::solve_by_beliefs(v1::Solve solve) {
+Task Node::solve_by_beliefs(std::shared_ptr<const v1::Solve> terms) {
+  const v1::Solve& solve = *terms;
   Referee referee{context_, solve};
   graph_->reset(solve, b_);
   const BeliefRun run{context_, rows_, halo_, *graph_, solve, b_, referee};

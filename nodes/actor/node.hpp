@@ -31,7 +31,7 @@ class Node {
   void obey(int from, const v1::Command& command);
   void begin(Task task);
   Task set_up();
-  Task solve_by_beliefs(v1::Solve solve);
+  Task solve_by_beliefs(std::shared_ptr<const v1::Solve> terms);
   Task solve_by_krylov(v1::Solve solve);
   Task solve_by_split(v1::Solve solve);
   Task relax();

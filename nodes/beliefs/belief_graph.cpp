@@ -112,7 +112,6 @@ Belief BeliefGraph::damped(Belief fresh, Belief old) const {
 void BeliefGraph::update_by_gabp(int row) {
   const Belief total = marginal(row);
   const double* mirrors = rows_->mirror_values();
-  const bool parallel = solve_->schedule() == v1::SCHEDULE_PARALLEL;
   const Offset first = rows_->offsets[row];
   const Offset end = rows_->offsets[row + 1];
   if (first == end && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
@@ -123,7 +122,7 @@ void BeliefGraph::update_by_gabp(int row) {
     const Belief cavity = total - edge.in;
     if (cavity.precision == 0 && mirrors[k] != 0) zero_pivot_ = true;
     edge.out = damped(message_from(cavity, rows_->values[k], mirrors[k]), before);
-    if (solve_->broadcast()) broadcast_[rows_->count() + k] = parallel ? before : edge.out;
+    if (solve_->broadcast()) broadcast_[rows_->count() + k] = before;
   }
 }
 
@@ -186,7 +185,9 @@ void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
       continue;
     }
     const Belief total = belief_at(rows_->columns[k] - rows_->count() - sender.first_ghost);
-    const Belief cavity = total - broadcast_[rows_->count() + k];
+    // In parallel, the neighbour spoke before it heard this round's message.
+    const bool crossed = solve_->schedule() == v1::SCHEDULE_PARALLEL;
+    const Belief cavity = total - (crossed ? broadcast_[rows_->count() + k] : edges_[k].out);
     edges_[k].in = damped(message_from(cavity, rows_->mirror_values()[k], rows_->values[k]), edges_[k].in);
   }
 }

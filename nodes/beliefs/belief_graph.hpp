@@ -83,7 +83,7 @@ class BeliefGraph {
   Buffer<Offset> cut_;
   /// Jacobi, Gauss-Seidel and SOR keep their iterate; GaBP has none but its messages.
   Buffer<double> relaxed_;
-  /// In broadcast form: what each row last sent, then for each edge the message that the neighbour has heard.
+  /// In broadcast form: what each row last sent, then each edge's outgoing message before the latest.
   Buffer<Belief> broadcast_;
   bool zero_pivot_ = false;
 };

@@ -248,7 +248,7 @@ class Rounds {
 
 }  // namespace
 
-Task run_rounds(BeliefRun run) {
+Task run_rounds(const BeliefRun& run) {
   Rounds rounds{run};
   Mailbox& mailbox = run.context.mailbox;
   while (run.referee.running()) {

@@ -18,9 +18,9 @@ struct BeliefRun {
 };
 
 /// GaBP, Jacobi, Gauss-Seidel or SOR under any schedule. Sends the coordinator the best iterate.
-Task run_rounds(BeliefRun run);
+Task run_rounds(const BeliefRun& run);
 
 /// GaBP on a forest: one message each way on every edge, sent as soon as it is exact.
-Task run_two_passes(BeliefRun run);
+Task run_two_passes(const BeliefRun& run);
 
 }  // namespace gabp::nodes

@@ -120,7 +120,7 @@ class TwoPasses {
 
 }  // namespace
 
-Task run_two_passes(BeliefRun run) {
+Task run_two_passes(const BeliefRun& run) {
   TwoPasses passes{run};
   for (passes.advance(); !passes.finished(); passes.advance()) co_await run.context.mailbox.news();
   std::array<double, 1> zero_pivots{passes.met_zero_pivot() ? 1.0 : 0.0};

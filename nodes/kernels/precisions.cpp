@@ -11,7 +11,7 @@ namespace {
 // coefficients the sweep then overshoots, and stops smoothing; adding this share of it back prevents that.
 constexpr double smoothing_share = 0.1;
 // Rows on either side of an edge between actors move at once, and overshoot likewise.
-constexpr double crossing_share = 0.3;
+constexpr double crossing_share = 0.35;
 
 // These work on a number and on a pack alike.
 template <class T>
@@ -50,7 +50,6 @@ Buffer<Real> settle_variances(const Slices& slices, const Entries<Real>& entries
   const Real message_weight = plan.gauss_seidel() ? 0 : 1;
   const bool smoother = plan.structure() == v1::STRUCTURE_MULTILEVEL && !plan.gauss_seidel();
   const Real coupling_share = smoother ? smoothing_share : 0;
-  const Real crossing = plan.structure() == v1::STRUCTURE_MULTILEVEL ? crossing_share : 0;
   Buffer<Real> variances(slices.slots() + lanes, 0);
   Buffer<Real> spreads(smoother ? variances.size() : 0, 0);
   const Real* lower = entries.lower.data();
@@ -75,7 +74,7 @@ Buffer<Real> settle_variances(const Slices& slices, const Entries<Real>& entries
                         [&](auto entry) { upper += magnitude(entry.in(entries.upper.data())); });
       at.for_each_entry(slices.outer,
                         [&](auto entry) { outer += magnitude(entry.in(entries.outer.data())); });
-      precision += crossing * (diagonal < 0 ? -outer : outer);
+      precision += static_cast<Real>(crossing_share) * (diagonal < 0 ? -outer : outer);
       precision = loaded(precision, diagonal, upper + outer, earlier + upper + outer);
       const auto variance =
           magnitude(precision) > std::numeric_limits<Real>::min() ? 1 / precision : 0 * precision;

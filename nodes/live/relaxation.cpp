@@ -7,7 +7,7 @@
 namespace gabp::nodes {
 namespace {
 
-constexpr double largest_weight = 1.6;
+constexpr double largest_weight = 1.7;
 // Residual for another actor's row is not worth a message below this share of the threshold.
 constexpr double held_share = 0.25;
 
@@ -27,12 +27,13 @@ int Relaxation::cell_of(int row) {
   const bool is_own = own >= 0 && own < rows_->count();
   int& cell = is_own ? own_cells_[own] : foreign_cells_.try_emplace(row, -1).first->second;
   if (cell >= 0) return cell;
-  Cell fresh{.threshold = terms_.threshold(), .row = row, .own = is_own};
+  Cell fresh{.threshold = terms_.threshold(), .row = row, .queued = !is_own, .own = is_own};
   if (is_own && !rows_->weights.empty()) fresh.threshold /= std::abs(rows_->weights[own]);
   if (is_own && !rows_->guards.empty()) {
     fresh.threshold = std::min(fresh.threshold, terms_.guard_threshold() / std::abs(rows_->guards[own]));
   }
   cells_.push_back(fresh);
+  if (queue_.size() <= cells_.size()) queue_.resize(2 * cells_.size());
   return cell = static_cast<int>(cells_.size()) - 1;
 }
 
@@ -72,12 +73,14 @@ void Relaxation::connect(int cell) {
   cells_[cell].end_link = static_cast<int>(links_.size());
 }
 
-void Relaxation::add_residual(int cell, double residual) {
+inline void Relaxation::add_residual(int cell, double residual) {
   Cell& target = cells_[cell];
   target.residual += residual;
-  if (target.queued || std::abs(target.residual) <= target.threshold || !target.own) return;
-  target.queued = true;
-  queue_.push_back(cell);
+  const bool wakes =
+      static_cast<int>(std::abs(target.residual) > target.threshold) > static_cast<int>(target.queued);
+  target.queued |= wakes;
+  queue_[queued_] = cell;
+  queued_ += static_cast<std::size_t>(wakes);
 }
 
 void Relaxation::on_push(int from, const v1::Push& push) {
@@ -101,14 +104,14 @@ void Relaxation::on_push(int from, const v1::Push& push) {
             "a push is out of range");
     add_residual(cell_of(row), push.residuals(k));
   }
+  v1::Settled receipt;
   if (engaged_) {
-    answer(from, {});
+    answer(from, receipt);
     return;
   }
   engaged_ = true;
   waker_ = from;
   if (from != coordinator) {
-    v1::Settled receipt;
     receipt.set_receipt(true);
     answer(from, receipt);
   }
@@ -129,7 +132,8 @@ void Relaxation::on_settled(int from, const v1::Settled& settled) {
 
 void Relaxation::sweep() {
   ++sweeps_;
-  sweeping_.swap(queue_);
+  sweeping_.assign(queue_.data(), queue_.data() + queued_);
+  queued_ = 0;
   spent_ += std::ssize(sweeping_);
   if (spent_ > terms_.budget() || std::ssize(cells_) > terms_.reach()) findings_.set_spread(true);
   for (const int awake : sweeping_) {
@@ -146,7 +150,6 @@ void Relaxation::sweep() {
     for (int k = cell.first_link; k < cell.end_link; ++k)
       add_residual(links_[k].target, -links_[k].value * step);
   }
-  sweeping_.clear();
   push_to_neighbours();
   answer_if_idle();
 }
@@ -168,7 +171,9 @@ void Relaxation::push_to_neighbours() {
 }
 
 void Relaxation::answer_if_idle() {
-  if (!queue_.empty() || !awaited_.empty() || children_ > 0) return;
+  if (queued_ > 0 || !awaited_.empty() || children_ > 0) return;
+  findings_.mutable_rows()->Reserve(findings_.rows_size() + static_cast<int>(cells_.size()));
+  findings_.mutable_changes()->Reserve(findings_.rows().Capacity());
   for (Cell& cell : cells_) {
     if (cell.change == 0) continue;
     findings_.add_rows(cell.row);
@@ -180,19 +185,21 @@ void Relaxation::answer_if_idle() {
   findings_.set_sweeps(std::max(findings_.sweeps(), std::exchange(sweeps_, 0)));
   findings_.set_woken(true);
   engaged_ = false;
-  answer(waker_, std::exchange(findings_, {}));
+  answer(waker_, findings_);
+  findings_.Clear();
 }
 
-void Relaxation::answer(int to, const v1::Settled& settled) {
+void Relaxation::answer(int to, v1::Settled& settled) {
+  v1::Reply reply;
+  v1::Command command;
+  v1::Settled& carried = to == coordinator ? *reply.mutable_settled() : *command.mutable_settled();
+  carried.Swap(&settled);
   if (to == coordinator) {
-    v1::Reply reply;
-    *reply.mutable_settled() = settled;
     context_->reply(reply);
   } else {
-    v1::Command command;
-    *command.mutable_settled() = settled;
     context_->mailbox.send(to, v1::CHANNEL_COMMAND, command);
   }
+  carried.Swap(&settled);
 }
 
 }  // namespace gabp::nodes

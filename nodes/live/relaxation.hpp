@@ -2,7 +2,6 @@
 
 #include <map>
 #include <set>
-#include <vector>
 
 #include "nodes/live/edits.hpp"
 #include "nodes/rows/halo.hpp"
@@ -21,7 +20,7 @@ class Relaxation {
 
   /// Whether a sweep is due. It waits for the last one's pushes to be received: sweeps without news are
   /// wasted.
-  [[nodiscard]] bool busy() const { return !queue_.empty() && awaited_.empty(); }
+  [[nodiscard]] bool busy() const { return queued_ > 0 && awaited_.empty(); }
   /// Relaxes the rows that are awake.
   void sweep();
 
@@ -39,6 +38,7 @@ class Relaxation {
     int row = 0;
     int first_link = -1;
     int end_link = -1;
+    /// Another actor's row counts as queued, so that it never is.
     bool queued = false;
     bool own = false;
   };
@@ -48,7 +48,7 @@ class Relaxation {
   void add_residual(int cell, double residual);
   void push_to_neighbours();
   void answer_if_idle();
-  void answer(int to, const v1::Settled& settled);
+  void answer(int to, v1::Settled& settled);
 
   Context* context_;
   const Rows* rows_;
@@ -58,10 +58,12 @@ class Relaxation {
   std::int64_t spent_ = 0;
   Buffer<int> own_cells_;
   std::map<int, int> foreign_cells_;
-  std::vector<Cell> cells_;
-  std::vector<Link> links_;
-  std::vector<int> queue_;
-  std::vector<int> sweeping_;
+  Buffer<Cell> cells_;
+  Buffer<Link> links_;
+  /// It has room for every cell and one more, so that queueing needs no branch.
+  Buffer<int> queue_;
+  std::size_t queued_ = 0;
+  Buffer<int> sweeping_;
   bool engaged_ = false;
   int waker_ = coordinator;
   /// Neighbours that have yet to receive a push.

@@ -24,13 +24,10 @@ constexpr int largest_size = 6;
 
 /// Zero for a row that stays out.
 Buffer<float> masses_of(const Rows& rows) {
-  const double* mirrors = rows.mirror_values();
   Buffer<float> masses(rows.count());
   for (int row = 0; row < rows.count(); ++row) {
     double others = 0;
-    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k)
-      others += std::abs(rows.values[k]) + std::abs(mirrors[k]);
-    others /= 2;
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) others += std::abs(rows.values[k]);
     const double diagonal = std::abs(rows.diagonal[row]);
     masses[row] =
         diagonal >= resolved_dominance * others ? 0 : static_cast<float>(std::max(diagonal, others / 2));

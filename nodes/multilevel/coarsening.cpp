@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 #include "nodes/multilevel/galerkin.hpp"
 
@@ -11,12 +12,31 @@ namespace {
 // Keeping more than this share of the rows is no progress.
 constexpr double stalled_share = 0.7;
 
-Team next_team(Team team, double rows, int gather_rows, bool stalled) {
-  // Aggregates do not cross actors, so only merging actors can help where pairing has stalled.
-  if (stalled && team.size() > 1) team.stride *= 2;
+// Aggregates do not cross actors. Small actors with this share of their entries between them would make poor
+// ones, so their rows are first gathered as they are.
+constexpr double ragged_share = 0.1;
+constexpr double small_actor_rows = 4096;
+
+/// How many of the team's actors should become one before any aggregates are made.
+Task find_raggedness(Mailbox& mailbox, Team team, const Rows& rows, int& merging) {
+  const auto is_ghost = [count = rows.count()](int column) { return column >= count; };
+  const auto cut = rows.count() > 4 * small_actor_rows
+                       ? 0
+                       : std::count_if(rows.columns.begin(), rows.columns.end(), is_ghost);
+  std::array<double, 3> totals{static_cast<double>(cut), static_cast<double>(rows.columns.size()),
+                               static_cast<double>(rows.count())};
+  co_await add_up(mailbox, team, totals);
+  const double excess = totals[0] / (ragged_share * totals[1]);
+  merging = excess > 1 && totals[2] < small_actor_rows * team.size()
+                ? static_cast<int>(std::min(2 * excess, 2 / ragged_share))
+                : 1;
+}
+
+Team next_team(Team team, double rows, int gather_rows, int merging) {
   while (team.size() > 1 &&
-         (rows <= coarsest_rows || rows < static_cast<double>(gather_rows) * team.size())) {
+         (merging > 1 || rows <= coarsest_rows || rows < static_cast<double>(gather_rows) * team.size())) {
     team.stride *= 2;
+    merging = (merging + 1) / 2;
   }
   return team;
 }
@@ -68,7 +88,15 @@ Task number_aggregates(Context& context, Team team, Coarsening& next, int& first
 
 Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Coarsening& next) {
   Mailbox& mailbox = context.mailbox;
-  next.aggregates = aggregate(rows, false);
+  int merging = 1;
+  co_await find_raggedness(mailbox, team, rows, merging);
+  next.only_gathers = merging > 1 && team.size() > 1;
+  if (next.only_gathers) {
+    next.aggregates = {rows.count(), Buffer<int>(rows.count())};
+    std::iota(next.aggregates.of_row.begin(), next.aggregates.of_row.end(), 0);
+  } else {
+    next.aggregates = aggregate(rows, false);
+  }
   if (team.size() == 1 && next.aggregates.count > stalled_share * rows.count())
     next.aggregates = aggregate(rows, true);
   std::array<double, 2> totals{static_cast<double>(next.aggregates.count), static_cast<double>(rows.count())};
@@ -76,7 +104,8 @@ Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Co
   const bool stalled = totals[0] > stalled_share * totals[1];
   next.total_rows = stalled && team.size() == 1 && totals[0] > coarsest_rows ? 0 : totals[0];
   if (next.total_rows == 0) co_return;
-  next.team = next_team(team, next.total_rows, context.plan.gather_rows(), stalled);
+  next.team =
+      next_team(team, next.total_rows, context.plan.gather_rows(), std::max(merging, stalled ? 2 : 1));
 
   const int leader = next.team.leader_of(mailbox.self());
   int first = 0;

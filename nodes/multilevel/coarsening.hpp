@@ -21,6 +21,8 @@ struct Follower {
 /// One actor's view of the step from a level to the next.
 struct Coarsening {
   Aggregates aggregates;
+  /// Each row is its own aggregate: the next level is this one, on fewer actors.
+  bool only_gathers = false;
   /// The next level's team and its totals. Coarse levels are bound by latency, so they have fewer actors.
   Team team;
   double total_rows = 0;

@@ -46,7 +46,7 @@ Task solve_coarse(Context& context, Level<Real>& level) {
   Real* v = level.product.data();
   co_await cycle(context, level, r, c);
   if (!level.two_steps) {
-    if (level.coarsened) vectors.combine(c, one_step_boost, c, 0, c);
+    if (level.coarsened && !level.copy) vectors.combine(c, one_step_boost, c, 0, c);
     co_return;
   }
   co_await exchange(mailbox, *level.halo, c, c + slices.slots());

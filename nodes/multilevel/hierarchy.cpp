@@ -91,7 +91,8 @@ class Hierarchy final : public Preconditioner {
     level.coarser = std::make_unique<Level<Real>>();
     Level<Real>& coarser = *level.coarser;
     coarser.team = next.team;
-    coarser.depth = level.depth + 1;
+    coarser.copy = next.only_gathers;
+    coarser.depth = level.depth + (coarser.copy ? 0 : 1);
     const Halo coarse_halo = localize(next.rows, context_->plan, next.team, level.leader);
     const bool last = next.total_rows <= coarsest_rows;
     const std::size_t size = last ? invert(coarser, next.rows) : lay_out(coarser, next.rows, coarse_halo);
@@ -102,9 +103,9 @@ class Hierarchy final : public Preconditioner {
 
     std::array<double, 1> work{work_of(next.rows)};
     co_await add_up(context_->mailbox, next.team, work);
-    allowance *= work_decay;
+    if (!coarser.copy) allowance *= work_decay;
     const bool rests = context_->plan.symmetric() && coarser.depth >= alternating_depth && level.two_steps;
-    coarser.two_steps = !rests && 2 * (work[0] + visit_overhead) <= allowance;
+    coarser.two_steps = !rests && !coarser.copy && 2 * (work[0] + visit_overhead) <= allowance;
     if (coarser.two_steps) {
       allowance /= 2;
       for (auto* vector : {&coarser.product, &coarser.second_correction, &coarser.second_product})

@@ -24,6 +24,8 @@ struct Level {
   int inverse_rows = 0;
   /// Whether the level takes two Krylov steps for each visit, rather than one cycle.
   bool two_steps = false;
+  /// Whether it is the level above, gathered onto fewer actors.
+  bool copy = false;
 
   /// The way down, if there is one. Each slot's parent is a slot of `coarser` or, where another actor holds
   /// the next level, a place in `outbound`. Slots that have none point at `spare`, which is kept zero.

@@ -11,6 +11,7 @@
 namespace gabp::nodes {
 namespace {
 
+constexpr std::size_t small_page = 4096;
 constexpr std::size_t huge_page = std::size_t{2} << 20;
 constexpr std::size_t least_region = 128 * huge_page;
 constexpr std::size_t cache_line = 64;
@@ -126,6 +127,13 @@ void prefer_huge_pages([[maybe_unused]] void* block, [[maybe_unused]] std::size_
 #ifdef MADV_HUGEPAGE
   const auto [pages, length] = huge_pages_in(block, bytes);
   if (length > 0) madvise(pages, length, MADV_HUGEPAGE);
+#endif
+}
+
+void fault_in([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_POPULATE_WRITE
+  const std::size_t lead = reinterpret_cast<std::uintptr_t>(block) % small_page;
+  if (bytes > small_page) madvise(static_cast<char*>(block) - lead, bytes + lead, MADV_POPULATE_WRITE);
 #endif
 }
 

@@ -15,6 +15,8 @@ void free_block(void* block, std::size_t bytes) noexcept;
 void release_free_blocks();
 /// For memory from elsewhere that has not been touched yet.
 void prefer_huge_pages(void* block, std::size_t bytes);
+/// Maps its pages in one call, where the system can.
+void fault_in(void* block, std::size_t bytes);
 
 template <class T>
 struct BufferAllocator {

@@ -8,6 +8,7 @@
 #include <caf/io/middleman.hpp>
 #include <caf/io/system_messages.hpp>
 #include <caf/send.hpp>
+#include <deque>
 #include <future>
 #include <map>
 #include <mutex>
@@ -33,7 +34,7 @@ struct Network::Line {
   caf::actor broker;
   /// Frames gather here and leave by one errand, so that no flood of letters can queue up before a heartbeat.
   std::mutex outbox_mutex;
-  std::map<Connection, std::string> outbox;
+  std::map<Connection, nodes::Bytes> outbox;
 
   /// Does nothing once the network is being destroyed.
   void run(Errand errand) {
@@ -41,7 +42,7 @@ struct Network::Line {
     if (broker) caf::anon_send(broker, std::move(errand));
   }
 
-  std::map<Connection, std::string> empty_outbox() {
+  std::map<Connection, nodes::Bytes> empty_outbox() {
     const std::lock_guard lock{outbox_mutex};
     return std::exchange(outbox, {});
   }
@@ -63,6 +64,13 @@ class Broker final : public caf::io::broker, private Transport {
 
  private:
   static constexpr std::size_t read_size = 1 << 17;
+  static constexpr std::size_t write_size = 1 << 18;
+
+  /// CAF gets a burst piece by piece: its own buffer would grow to hold it all, in small pages, and stay so.
+  struct Backlog {
+    std::deque<nodes::Bytes> pieces;
+    bool writing = false;
+  };
 
   caf::behavior make_behavior() override {
     return {[this](const Errand& errand) { guard([&] { errand(*this); }); },
@@ -71,7 +79,11 @@ class Broker final : public caf::io::broker, private Transport {
               guard([&] { board.on_bytes(socket_of(news.handle), {news.buf.data(), news.buf.size()}); });
             },
             [this](const caf::io::connection_closed_msg& news) {
+              backlogs_.erase(socket_of(news.handle));
               guard([&] { board.on_closed(socket_of(news.handle)); });
+            },
+            [this](const caf::io::data_transferred_msg& news) {
+              if (news.remaining == 0) guard([&] { drain(socket_of(news.handle)); });
             },
             [](const caf::io::acceptor_closed_msg& /*news*/) {}};
   }
@@ -89,6 +101,8 @@ class Broker final : public caf::io::broker, private Transport {
 
   int start_reading(caf::io::connection_handle handle) {
     configure_read(handle, caf::io::receive_policy::at_most(read_size));
+    ack_writes(handle, true);
+    backlogs_[socket_of(handle)] = {};
     return socket_of(handle);
   }
 
@@ -98,10 +112,24 @@ class Broker final : public caf::io::broker, private Transport {
   }
 
   void write(int socket, std::string_view bytes) override {
-    if (bytes.empty()) return;
+    const auto found = backlogs_.find(socket);
+    if (found == backlogs_.end()) return;
+    for (std::size_t first = 0; first < bytes.size(); first += write_size) {
+      found->second.pieces.emplace_back(bytes.substr(first, write_size));
+    }
+    if (!found->second.writing) drain(socket);
+  }
+
+  void drain(int socket) {
+    Backlog& backlog = backlogs_[socket];
     const auto handle = caf::io::connection_handle::from_int(socket);
-    caf::io::broker::write(handle, bytes.size(), bytes.data());
-    flush(handle);
+    std::size_t written = 0;
+    for (; !backlog.pieces.empty() && written < write_size; backlog.pieces.pop_front()) {
+      caf::io::broker::write(handle, backlog.pieces.front().size(), backlog.pieces.front().data());
+      written += backlog.pieces.front().size();
+    }
+    backlog.writing = written > 0;
+    if (backlog.writing) flush(handle);
   }
 
   // CAF's own close waits for the peer, which a frozen one would make us do forever.
@@ -112,6 +140,7 @@ class Broker final : public caf::io::broker, private Transport {
   }
 
   Network::Line* line_;
+  std::map<int, Backlog> backlogs_;
 };
 
 Network::Network(Engine& engine, TlsContext tls, Listener& listener) : line_{std::make_shared<Line>()} {
@@ -162,15 +191,10 @@ Connection Network::dial(const Address& address, const v1::Hello& hello) {
 }
 
 void Network::send(Connection connection, const v1::Frame& frame) {
-  std::string bytes = encode_frame(frame);
+  const std::string bytes = encode_frame(frame);
   std::unique_lock lock{line_->outbox_mutex};
   const bool first = line_->outbox.empty();
-  std::string& waiting = line_->outbox[connection];
-  if (waiting.empty()) {
-    waiting = std::move(bytes);
-  } else {
-    waiting += bytes;
-  }
+  line_->outbox[connection] += bytes;
   lock.unlock();
   if (first) line_->run([](Broker& broker) { broker.send_outbox(); });
 }

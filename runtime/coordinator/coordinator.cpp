@@ -23,15 +23,25 @@ constexpr const char* inconsistent =
     "the matrix is singular and the system is inconsistent: no x satisfies it; check b, or use --ridge for a "
     "least-squares answer";
 
-void check_vector(const char* name, std::span<const double> values, Index expected, const char* dimension) {
+bool all_finite(std::span<const double> values, Engine& engine) {
+  std::atomic<bool> finite{true};
+  engine.for_each_range(static_cast<Index>(values.size()), [&](Index first, Index end) {
+    if (!std::all_of(&values[first], values.data() + end, [](double value) { return std::isfinite(value); }))
+      finite = false;
+  });
+  return finite;
+}
+
+void check_vector(const char* name, std::span<const double> values, Index expected, const char* dimension,
+                  Engine& engine) {
   if (std::ssize(values) != expected) {
     throw InputError{
         fmt::format("{} has {} values, but the matrix has {} {}", name, values.size(), expected, dimension)};
   }
+  if (all_finite(values, engine)) return;
   const auto bad =
       std::find_if(values.begin(), values.end(), [](double value) { return !std::isfinite(value); });
-  if (bad != values.end())
-    throw InputError{fmt::format("{} is not finite at index {}", name, bad - values.begin())};
+  throw InputError{fmt::format("{} is not finite at index {}", name, bad - values.begin())};
 }
 
 /// Copies `source`, or writes zeros if it is empty.
@@ -138,8 +148,9 @@ void Solver::Coordinator::start(State& state, std::span<const double> b, std::sp
 
 Report Solver::Coordinator::solve(std::span<const double> b, std::span<const double> guess) {
   Report report = begin_report();
-  check_vector("b", b, system_.matrix().rows(), "rows");
-  if (!guess.empty()) check_vector("the starting guess", guess, system_.matrix().columns(), "columns");
+  check_vector("b", b, system_.matrix().rows(), "rows", deployment_.engine());
+  if (!guess.empty())
+    check_vector("the starting guess", guess, system_.matrix().columns(), "columns", deployment_.engine());
   if (!guess.empty() && system_.least_norm()) {
     throw InputError{
         "a starting guess does not apply to a wide matrix: the answer would not have the least norm"};
@@ -149,6 +160,17 @@ Report Solver::Coordinator::solve(std::span<const double> b, std::span<const dou
   converge(state_, report);
   end_report(report, state_);
   return report;
+}
+
+std::vector<double> Solver::Coordinator::copy_of_solution() {
+  std::vector<double> x;
+  x.reserve(state_.x.size());
+  nodes::prefer_huge_pages(x.data(), x.capacity() * sizeof(double));
+  deployment_.engine().for_each_range(system_.matrix().columns(), [&](Index first, Index end) {
+    nodes::fault_in(x.data() + first, (end - first) * sizeof(double));
+  });
+  x.assign(state_.x.begin(), state_.x.end());
+  return x;
 }
 
 void Solver::Coordinator::converge(State& state, Report& report) {
@@ -300,8 +322,7 @@ void Solver::Coordinator::adopt(State& state, Vector x, bool regardless) {
   const double before = state.defect.distance();
   state.defect.evaluate(system_, state.b, x);
   const double after = state.defect.distance();
-  const bool finite = std::isfinite(after) &&
-                      std::all_of(x.begin(), x.end(), [](double value) { return std::isfinite(value); });
+  const bool finite = std::isfinite(after) && all_finite(x, deployment_.engine());
   if (finite && (regardless || after < before)) {
     state.x = std::move(x);
   } else {

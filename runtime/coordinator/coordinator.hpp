@@ -23,6 +23,7 @@ class Solver::Coordinator {
   Variances variances(const VarianceOptions& wanted);
 
   [[nodiscard]] std::span<const double> solution() const { return state_.x; }
+  std::vector<double> copy_of_solution();
 
  private:
   /// A right-hand side and the best answer to it so far.
@@ -56,7 +57,8 @@ class Solver::Coordinator {
   [[nodiscard]] bool outgrown() const;
   [[nodiscard]] bool new_setup_pays() const;
   void relax_locally(Report& report);
-  bool relax_once(std::vector<Index>& reached, double tightening, Report& report, std::vector<Index>& woken);
+  bool relax_once(nodes::Buffer<Index>& reached, double tightening, Report& report,
+                  nodes::Buffer<Index>& woken);
 
   Variances variances_by_gabp(const runtime::Attempt& attempt);
   Variances variances_by_inversion();
@@ -95,11 +97,13 @@ class Solver::Coordinator {
   std::int64_t reported_losses_ = 0;
 
   /// Rows whose residual the pending changes alter, and changed entries that the nodes have not been told.
-  std::vector<Index> changed_rows_;
+  nodes::Buffer<Index> changed_rows_;
   std::vector<std::pair<Index, Index>> unsent_changes_;
   /// The iterations that a solve took while the set-up was fresh, and those spent beyond that since.
   std::int64_t fresh_iterations_ = 0;
   std::int64_t excess_iterations_ = 0;
+  /// The share of the tolerance that the last answer left unused.
+  double spare_ = 0;
   /// After changes that reached everywhere, this many updates skip the local attempt.
   int updates_to_skip_ = 0;
   int spreads_in_a_row_ = 0;

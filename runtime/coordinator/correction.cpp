@@ -20,6 +20,7 @@ Correction::Correction(const Inputs& inputs, Job& job, const Attempt& attempt)
       attempt_{&attempt},
       unit_{inputs.system.plain() ? job.layout().scaling.unit : std::abs(inputs.system.profile().unit())},
       scale_{inverse_power_of_two(inputs.defect.norm())},
+      inverse_scale_{1 / scale_},
       earlier_iterations_{inputs.report.iterations},
       incoming_(job.layout().graph.rows()) {
   if (in_.system.plain()) return;
@@ -87,7 +88,7 @@ void Correction::on_progress(const v1::Progress& progress) {
 }
 
 double Correction::step(Index user_row, double value) const {
-  return value * job_->layout().column_scale(user_row) / scale_ * unit_;
+  return value * job_->layout().column_scale(user_row) * inverse_scale_ * unit_;
 }
 
 void Correction::on_estimate(Index first_row, std::span<const double> values) {

@@ -53,6 +53,7 @@ class Correction final : private RunObserver {
   double unit_;
   /// Brings the right-hand side near 1, whatever the size of b.
   double scale_ = 1;
+  double inverse_scale_ = 1;
   /// Turns the nodes' residual into a relative one.
   double relative_ = 1;
   std::int64_t earlier_iterations_;

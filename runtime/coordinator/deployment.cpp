@@ -84,7 +84,7 @@ std::unique_ptr<Job> Deployment::launch(const System& system, const Setup& setup
       }
       const bool guarded =
           system.plain() || (system.least_squares() && setup.structure != v1::STRUCTURE_BELIEFS);
-      return std::make_unique<Job>(std::move(site), std::move(layout), plan,
+      return std::make_unique<Job>(engine_, std::move(site), std::move(layout), plan,
                                    guarded ? system.guards() : std::span<const double>{}, *watch_);
     } catch (const WorkerLost&) {
       watch_->check_in();

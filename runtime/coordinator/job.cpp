@@ -30,9 +30,9 @@ void expect(bool holds) {
 
 }  // namespace
 
-Job::Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards,
-         const Watch& watch)
-    : site_{std::move(site)}, layout_{std::move(layout)}, watch_{&watch} {
+Job::Job(Engine& engine, std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan,
+         std::span<const double> guards, const Watch& watch)
+    : engine_{&engine}, site_{std::move(site)}, layout_{std::move(layout)}, watch_{&watch} {
   const Division& division = layout_.division;
   Assignment assignment{plan, division.hosts, [&](int actor) { return layout_.entries_of(actor); },
                         [&](int actor) { return layout_.rows_of(actor, guards); }};
@@ -89,9 +89,9 @@ Index Job::checked_start(int actor, std::int64_t offset, std::int64_t length) co
 
 void Job::send_right_side(const RightSide& right_side) {
   const auto& starts = layout_.division.starts;
-  v1::Command message;
-  v1::Segment& segment = *message.mutable_right_side();
-  for (int actor = 0; actor < layout_.division.actors(); ++actor) {
+  const auto send_to = [&](int actor) {
+    auto& message = nodes::blank<v1::Command>();
+    v1::Segment& segment = *message.mutable_right_side();
     for (Index row = starts[actor]; row < starts[actor + 1]; row += segment.values_size()) {
       const auto length = static_cast<std::size_t>(std::min(nodes::segment_length, starts[actor + 1] - row));
       segment.Clear();
@@ -99,7 +99,12 @@ void Job::send_right_side(const RightSide& right_side) {
       right_side(row, {nodes::extend(*segment.mutable_values(), length), length});
       command(actor, message);
     }
-  }
+  };
+  // Sending a great many letters waits for the actors to read, which the engine's own threads must not do.
+  const int actors = layout_.division.actors();
+  if (actors <= engine_->threads() && starts.back() / nodes::segment_length + actors < most_unread_orders)
+    return engine_->for_each(actors, send_to);
+  for (int actor = 0; actor < actors; ++actor) send_to(actor);
 }
 
 v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer,
@@ -192,10 +197,14 @@ v1::Settled Job::relax(const v1::Push& push) {
     expect(reply->has_settled() && part.rows_size() == part.changes_size());
     for (const Index row : part.rows()) expect(row >= 0 && row < layout_.division.starts.back());
     const std::int64_t sweeps = std::max(all.sweeps(), part.sweeps());
-    all.MergeFrom(part);
-    all.set_sweeps(sweeps);
     traffic_.messages += part.messages();
     traffic_.bytes += part.bytes();
+    if (all.rows().empty() && !all.spread()) {
+      all.Swap(reply_.mutable_settled());
+    } else {
+      all.MergeFrom(part);
+    }
+    all.set_sweeps(sweeps);
     --unanswered;
   }
   return all;

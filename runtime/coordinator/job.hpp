@@ -28,15 +28,15 @@ class RunObserver {
 /// After any exception it is of no further use.
 class Job {
  public:
-  Job(std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan, std::span<const double> guards,
-      const Watch& watch);
+  Job(Engine& engine, std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan,
+      std::span<const double> guards, const Watch& watch);
 
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] int levels() const { return levels_; }
   /// The traffic since this was last called.
   nodes::Traffic take_traffic() { return std::exchange(traffic_, {}); }
 
-  /// Fills the right-hand side's values from a row on.
+  /// Fills the right-hand side's values from a row on. Several threads may call it at once.
   using RightSide = std::function<void(Index first_row, std::span<double> values)>;
   /// With `checkpoints`, asks now and then for the current estimate.
   v1::Done run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer, bool checkpoints);
@@ -56,6 +56,7 @@ class Job {
   [[nodiscard]] Index checked_start(int actor, std::int64_t offset, std::int64_t length) const;
   void send_right_side(const RightSide& right_side);
 
+  Engine* engine_;
   std::unique_ptr<Site> site_;
   Layout layout_;
   const Watch* watch_;

@@ -13,6 +13,8 @@ namespace {
 
 // A row sleeps below this share of an even split of the tolerance, so that updates can go on forever.
 constexpr double sleeping_share = 0.5;
+// While the last answer has tolerance to spare, it sleeps below this share of that.
+constexpr double spare_share = 1.0 / 200;
 constexpr int local_rounds = 3;
 constexpr double tightening_per_round = 0.25;
 // Relaxations that an actor may spend: so many for each of its rows, and in all about one sweep's worth.
@@ -88,6 +90,7 @@ Report Solver::Coordinator::update() {
   if (outgrown()) state_.solved = false;
   bool done = false;
   if (state_.solved && system_.plain()) {
+    spare_ = std::sqrt(1 - std::min(1.0, std::pow(state_.defect.distance(), 2)));
     state_.defect.refresh(system_, state_.b, state_.x, changed_rows_);
     if (state_.defect.in_range()) {
       report.variables_woken = 0;
@@ -115,7 +118,7 @@ void Solver::Coordinator::relax_locally(Report& report) {
     --updates_to_skip_;
     return;
   }
-  std::vector<Index> woken;
+  nodes::Buffer<Index> woken;
   try {
     send_changes();
     double tightening = 1;
@@ -143,13 +146,13 @@ void Solver::Coordinator::relax_locally(Report& report) {
   watch_.announce(report.iterations, state_.defect.relative(), report.messages);
 }
 
-bool Solver::Coordinator::relax_once(std::vector<Index>& reached, double tightening, Report& report,
-                                     std::vector<Index>& woken) {
+bool Solver::Coordinator::relax_once(nodes::Buffer<Index>& reached, double tightening, Report& report,
+                                     nodes::Buffer<Index>& woken) {
   Defect& defect = state_.defect;
   const Layout& layout = job_->layout();
   const Index rows = system_.matrix().rows();
   const auto guards = system_.guards();
-  const double share = sleeping_share * tightening / std::sqrt(rows);
+  const double share = tightening * std::max(sleeping_share / std::sqrt(rows), spare_share * spare_);
   v1::Push push;
   push.set_threshold(share * defect.target());
   push.set_guard_threshold(share * defect.guarded_target());

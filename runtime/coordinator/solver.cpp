@@ -17,9 +17,7 @@ Solver::~Solver() = default;
 Result Solver::solve(std::span<const double> b, std::span<const double> guess) {
   Result result{coordinator_->solve(b, guess)};
   const runtime::Stopwatch copying;
-  result.x.reserve(solution().size());
-  nodes::prefer_huge_pages(result.x.data(), solution().size_bytes());
-  result.x.assign(solution().begin(), solution().end());
+  result.x = coordinator_->copy_of_solution();
   result.solve_seconds += copying.seconds();
   return result;
 }

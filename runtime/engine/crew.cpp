@@ -21,13 +21,17 @@ struct Crew::Directory {
   v1::Plan plan;
   std::vector<caf::actor> actors;
   std::atomic<bool> dismissed{false};
+
+  /// Consecutive actors share a home thread, so that most letters stay in one core's cache.
+  std::vector<caf::execution_unit*> homes;
+  alignas(64) std::atomic<int> unread_orders{0};
   std::shared_mutex outside_mutex;
 
-  void route(nodes::Letter letter, caf::execution_unit* thread) {
+  void route(nodes::Letter letter) {
     if (letter.to != nodes::coordinator && actors[letter.to]) {
       const caf::actor& receiver = actors[letter.to];
       receiver->enqueue(caf::make_mailbox_element(nullptr, caf::make_message_id(), {}, std::move(letter)),
-                        thread);
+                        homes[letter.to * homes.size() / actors.size()]);
       return;
     }
     const std::shared_lock lock{outside_mutex};
@@ -49,6 +53,7 @@ class NodeActor final : public caf::event_based_actor, private nodes::Post {
  private:
   caf::behavior make_behavior() override {
     return {[this](nodes::Letter& letter) {
+      if (letter.from == nodes::coordinator) --directory_->unread_orders;
       if (!directory_->dismissed) return node_->receive(std::move(letter));
       // The directory holds this actor, so the actor must let go of it.
       node_.reset();
@@ -57,7 +62,7 @@ class NodeActor final : public caf::event_based_actor, private nodes::Post {
     }};
   }
 
-  void send(nodes::Letter letter) override { directory_->route(std::move(letter), context()); }
+  void send(nodes::Letter letter) override { directory_->route(std::move(letter)); }
 
   std::shared_ptr<Crew::Directory> directory_;
   std::optional<nodes::Node> node_;
@@ -68,6 +73,8 @@ class NodeActor final : public caf::event_based_actor, private nodes::Post {
 Crew::Crew(Engine& engine, v1::Plan plan, Outside outside)
     : engine_{&engine}, directory_{std::make_shared<Directory>()} {
   directory_->actors.resize(nodes::actor_count(plan));
+  for (int thread = 0; thread < engine.threads(); ++thread)
+    directory_->homes.push_back(engine.thread(thread));
   directory_->plan = std::move(plan);
   directory_->outside = std::move(outside);
 }
@@ -86,8 +93,13 @@ void Crew::hire(int actor, nodes::Rows rows) {
   directory_->actors[actor] = engine_->system().spawn<NodeActor, caf::lazy_init>(directory_, actor, &rows);
 }
 
+int Crew::unread_orders() const {
+  return directory_->unread_orders;
+}
+
 void Crew::deliver(nodes::Letter letter) {
-  directory_->route(std::move(letter), nullptr);
+  if (letter.from == nodes::coordinator) ++directory_->unread_orders;
+  directory_->route(std::move(letter));
 }
 
 }  // namespace gabp::runtime

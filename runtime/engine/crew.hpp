@@ -22,6 +22,8 @@ class Crew {
   /// Starts one actor. Several threads may hire at once, but all before the first letter.
   void hire(int actor, nodes::Rows rows);
   void deliver(nodes::Letter letter);
+  /// The coordinator's letters that are still in mailboxes.
+  [[nodiscard]] int unread_orders() const;
 
   /// What the actors share.
   struct Directory;

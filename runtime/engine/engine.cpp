@@ -1,5 +1,10 @@
 #include "runtime/engine/engine.hpp"
 
+// CAF's scheduling loop would look up each actor's identity, for a log that is never written.
+#include <caf/logger.hpp>
+#undef CAF_PUSH_AID_FROM_PTR
+#define CAF_PUSH_AID_FROM_PTR(actor) static_cast<void>(0)
+
 #include <algorithm>
 #include <caf/actor_system.hpp>
 #include <caf/event_based_actor.hpp>
@@ -43,6 +48,11 @@ Engine::~Engine() = default;
 
 caf::actor_system& Engine::system() {
   return state_->system;
+}
+
+caf::execution_unit* Engine::thread(int index) {
+  return static_cast<caf::scheduler::coordinator<SchedulingPolicy>&>(system().scheduler())
+      .worker_by_id(index);
 }
 
 void Engine::for_each(int count, const std::function<void(int)>& body) {

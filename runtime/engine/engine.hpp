@@ -6,7 +6,8 @@
 
 namespace caf {
 class actor_system;
-}
+class execution_unit;
+}  // namespace caf
 
 namespace gabp::runtime {
 
@@ -18,6 +19,9 @@ class Engine {
 
   [[nodiscard]] int threads() const { return threads_; }
   [[nodiscard]] caf::actor_system& system();
+
+  /// An actor woken through this is queued on that thread.
+  [[nodiscard]] caf::execution_unit* thread(int index);
 
   /// Runs `body(0)` up to `body(count - 1)` on the threads, waits, and rethrows the first exception.
   void for_each(int count, const std::function<void(int)>& body);

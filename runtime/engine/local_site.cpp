@@ -1,5 +1,6 @@
 #include <gabp/error.hpp>
 #include <new>
+#include <thread>
 
 #include "runtime/engine/crew.hpp"
 #include "runtime/engine/site.hpp"
@@ -20,7 +21,11 @@ class LocalSite final : public Site {
                       [&](int actor) { crew_->hire(actor, assignment.rows_of(actor)); });
   }
 
-  void send(nodes::Letter letter) override { crew_->deliver(std::move(letter)); }
+  void send(nodes::Letter letter) override {
+    while (crew_->unread_orders() > most_unread_orders)
+      std::this_thread::sleep_for(std::chrono::microseconds{200});
+    crew_->deliver(std::move(letter));
+  }
 
   std::optional<nodes::Letter> receive() override { return inbox_.pop(); }
 

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <caf/actor_system_config.hpp>
+#include <caf/logger.hpp>
 #include <caf/policy/unprofiled.hpp>
 #include <caf/resumable.hpp>
 #include <caf/scheduler/abstract_coordinator.hpp>
@@ -21,11 +22,14 @@ class ReadyQueues {
  public:
   explicit ReadyQueues(std::size_t threads) : queues_(threads) {}
 
-  void push(std::size_t thread, caf::resumable* job) {
+  /// The actor woken last goes first, while its letter and its neighbours are in the cache. After one
+  /// that is `yielding`, the one that has waited longest does.
+  void push(std::size_t thread, caf::resumable* job, bool yielding = false) {
     Queue& queue = queues_[thread % queues_.size()];
     {
       const std::lock_guard lock{queue.mutex};
-      queue.jobs.push_back(job);
+      queue.jobs.push_front(job);
+      if (yielding) queue.turns = turns_between_coldest - 1;
       queue.has_jobs = true;
     }
     if (sleepers_ == 0) return;
@@ -41,8 +45,10 @@ class ReadyQueues {
       if (!queue.has_jobs) continue;
       const std::lock_guard lock{queue.mutex};
       if (queue.jobs.empty()) continue;
-      caf::resumable* job = queue.jobs.front();
-      queue.jobs.pop_front();
+      const bool coldest = step > 0 || ++queue.turns % turns_between_coldest == 0;
+      const auto place = coldest ? queue.jobs.end() - 1 : queue.jobs.begin();
+      caf::resumable* job = *place;
+      queue.jobs.erase(place);
       if (queue.jobs.empty()) queue.has_jobs = false;
       return job;
     }
@@ -67,11 +73,14 @@ class ReadyQueues {
 
  private:
   static constexpr std::chrono::microseconds polling_time{1000};
+  // So that jobs that share a worker cannot starve each other.
+  static constexpr unsigned turns_between_coldest = 32;
 
   struct alignas(64) Queue {
     std::mutex mutex;
     std::deque<caf::resumable*> jobs;
     std::atomic<bool> has_jobs{false};
+    unsigned turns = 0;
   };
 
   std::vector<Queue> queues_;
@@ -109,10 +118,12 @@ class SchedulingPolicy : public caf::policy::unprofiled {
   }
   template <class Thread>
   void resume_job_later(Thread* thread, caf::resumable* job) {
-    internal_enqueue(thread, job);
+    thread->parent()->data().ready.push(thread->id(), job, true);
   }
   template <class Thread>
   caf::resumable* dequeue(Thread* thread) {
+    // With a logger, every turn of every actor takes a lock that all threads share, though nothing is logged.
+    caf::logger::set_current_actor_system(nullptr);
     return thread->parent()->data().ready.pop(thread->id());
   }
   template <class Thread, class Visitor>

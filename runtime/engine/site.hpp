@@ -18,6 +18,9 @@ namespace gabp::runtime {
 /// How often a waiting coordinator looks at the clock and the interrupt flag.
 inline constexpr std::chrono::milliseconds poll_interval{20};
 
+/// Orders to many small actors would pile up faster than they are read, so a site may wait at this many.
+inline constexpr int most_unread_orders = 4096;
+
 /// Hands things from the engine's threads to the coordinator's.
 template <class Item>
 class Inbox {

@@ -80,8 +80,10 @@ Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes,
     part.largest = std::max(part.largest, size);
     if (size > 0) part.smallest_row = std::min(part.smallest_row, size);
     part.off_diagonals += offsets[row + 1] - offsets[row] - static_cast<int>(has_diagonal);
-    part.positive_diagonals += static_cast<int>(diagonal > 0);
-    part.negative_diagonals += static_cast<int>(diagonal < 0);
+    const bool lone = has_diagonal && offsets[row + 1] - offsets[row] == 1;
+    part.lone_rows += static_cast<int>(lone);
+    part.positive_diagonals += static_cast<int>(diagonal > 0 && !lone);
+    part.negative_diagonals += static_cast<int>(diagonal < 0 && !lone);
     part.zero_diagonals += static_cast<int>(diagonal == 0 && size > 0);
     part.dominant_rows += static_cast<int>(others <= dominance_slack * std::abs(diagonal));
     part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
@@ -127,9 +129,10 @@ Profile profile_of(const Matrix& a, Engine& engine) {
     prints.values += part_prints.values;
     total.largest = std::max(total.largest, part.largest);
     total.smallest_row = std::min(total.smallest_row, part.smallest_row);
-    for (const auto count : {&Profile::off_diagonals, &Profile::positive_diagonals,
-                             &Profile::negative_diagonals, &Profile::dominant_rows, &Profile::damped_rows,
-                             &Profile::balanced_rows, &Profile::zero_diagonals, &Profile::far_entries}) {
+    for (const auto count :
+         {&Profile::off_diagonals, &Profile::positive_diagonals, &Profile::negative_diagonals,
+          &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows, &Profile::lone_rows,
+          &Profile::zero_diagonals, &Profile::far_entries}) {
       total.*count += part.*count;
     }
   });

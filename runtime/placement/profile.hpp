@@ -23,6 +23,9 @@ struct Profile {
   bool nearly_symmetric = false;
   bool symmetric_pattern = false;
   std::int64_t off_diagonals = 0;
+  /// Rows that hold only their diagonal, as fixed boundary values do. Their sign and size are arbitrary.
+  std::int64_t lone_rows = 0;
+  /// Among the other rows.
   std::int64_t positive_diagonals = 0;
   std::int64_t negative_diagonals = 0;
   /// Not counting empty rows.

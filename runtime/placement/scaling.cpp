@@ -58,9 +58,25 @@ void equilibrate(const Matrix& a, Scaling& scaling) {
   }
 }
 
-}  // namespace
+/// Makes each lone row's diagonal positive, and at least as heavy as the rest of its column.
+void weigh_lone_rows(const Matrix& a, Scaling& scaling) {
+  if (scaling.rows.empty()) scaling.rows.assign(a.rows(), 1.0);
+  const auto offsets = a.offsets();
+  Diagonal column_weights(a.rows(), 0.0);
+  for_each_entry(a, [&](Index row, Index column, double value) {
+    if (row != column) column_weights[column] += std::abs(scaling.unit * value * scaling.rows[row]);
+  });
+  for_each_entry(a, [&](Index row, Index column, double value) {
+    if (row != column || offsets[row + 1] - offsets[row] > 1) return;
+    const double diagonal = scaling.unit * value;
+    const double factor = std::max(std::abs(diagonal * scaling.rows[row]), column_weights[row]) / diagonal;
+    if (std::isfinite(factor) && factor != 0) scaling.rows[row] = factor;
+  });
+  if (std::all_of(scaling.rows.begin(), scaling.rows.end(), [](double factor) { return factor == 1; }))
+    scaling.rows.clear();
+}
 
-Scaling choose_scaling(const Matrix& a, const Profile& profile) {
+Scaling scale_by_dominance(const Matrix& a, const Profile& profile) {
   Scaling scaling{profile.unit()};
   const bool by_rows = static_cast<double>(profile.dominant_rows) >= most_rows * a.rows();
   const bool by_columns = profile.nearly_symmetric ? by_rows : columns_are_dominant(a);
@@ -74,6 +90,14 @@ Scaling choose_scaling(const Matrix& a, const Profile& profile) {
   } else {
     equilibrate(a, scaling);
   }
+  return scaling;
+}
+
+}  // namespace
+
+Scaling choose_scaling(const Matrix& a, const Profile& profile) {
+  Scaling scaling = scale_by_dominance(a, profile);
+  if (profile.lone_rows > 0) weigh_lone_rows(a, scaling);
   return scaling;
 }
 
