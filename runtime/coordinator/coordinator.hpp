@@ -11,7 +11,8 @@
 namespace gabp {
 
 /// Places rows, watches residuals, decides when to stop and gathers the result. It relays nothing between
-/// nodes. coordinator.cpp has the solves, live.cpp the updates, and variances.cpp the variances.
+/// nodes. coordinator.cpp sets up and reports, attempts.cpp solves, live.cpp updates, and variances.cpp
+/// inverts.
 class Solver::Coordinator {
  public:
   Coordinator(const Matrix& a, Options options);
@@ -35,6 +36,7 @@ class Solver::Coordinator {
     bool solved = false;
   };
 
+  runtime::System system_of(const Matrix& a);
   Report begin_report();
   void end_report(Report& report, const State& state);
   void start(State& state, std::span<const double> b, std::span<const double> guess);
@@ -45,7 +47,7 @@ class Solver::Coordinator {
   v1::Outcome eliminate(State& state, Report& report);
   /// Says whether to go on after an attempt that ended short.
   bool move_on(State& state, Report& report, v1::Outcome outcome);
-  void adopt(State& state, runtime::Vector x, bool regardless);
+  void adopt(State& state, runtime::Vector x, bool trusted);
   void prepare();
   void factorize();
   void collect_traffic(Report& report);

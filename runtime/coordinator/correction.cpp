@@ -33,7 +33,7 @@ double Correction::right_side(Index user_row) const {
   const auto defect = in_.defect.values();
   switch (form_) {
     case Form::plain:
-      return scale_ * defect[user_row] * job_->layout().row_scale(user_row);
+      return scale_ * defect[in_.system.equation_of(user_row)] * job_->layout().row_scale(user_row);
     case Form::gradient:
       return user_row < unknowns ? scale_ * defect[user_row] : 0;
     case Form::least_norm:

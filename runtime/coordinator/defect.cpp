@@ -8,6 +8,7 @@ namespace {
 
 constexpr Index block_length = 128;
 static_assert(Engine::range_length % block_length == 0);
+constexpr std::int64_t long_row = 256;
 constexpr std::int64_t prefetch_entries = 48;
 constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
 // Rounding may excuse the guarded residual, but not without bound: a huge wrong x has huge rounding errors.
@@ -27,7 +28,16 @@ struct Terms {
 
 Terms residual_of(const System& system, Index row, double b, std::span<const double> x) {
   Terms terms{b, std::abs(b)};
-  system.for_each_in_row(row, [&](Index column, double value) { terms.subtract(value * x[column]); });
+  // What each addition rounds away is kept apart, or a hub's many terms would leave more error than residual.
+  double lost = 0;
+  system.for_each_in_row(row, [&](Index column, double value) {
+    const double term = value * x[column];
+    const double before = terms.sum;
+    terms.subtract(term);
+    const double taken = before - terms.sum;
+    lost += (before - (terms.sum + taken)) + (taken - term);
+  });
+  terms.sum += lost;
   return terms;
 }
 
@@ -75,6 +85,7 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
   const auto values = system.matrix().values();
   const auto last = std::ssize(indices) - 1;
   sum_block(system, b, block, [&](Index row) {
+    if (offsets[row + 1] - offsets[row] > long_row) return residual_of(system, row, b[row], x);
     Terms terms{b[row], std::abs(b[row])};
     for (auto k = offsets[row]; k < offsets[row + 1]; ++k) {
       __builtin_prefetch(&x[indices[std::min(k + prefetch_entries, last)]]);

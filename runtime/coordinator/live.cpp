@@ -67,7 +67,8 @@ bool Solver::Coordinator::new_setup_pays() const {
       job_ &&
       (job_setup_.structure == v1::STRUCTURE_ONE_LEVEL || job_setup_.structure == v1::STRUCTURE_MULTILEVEL) &&
       attempts_[attempt_].method != Method::direct && attempts_[attempt_].setup == job_setup_;
-  return !takes_edits || outgrown() || fresh_iterations_ == 0 || excess_iterations_ > fresh_iterations_ ||
+  return !takes_edits || system_.pivoted() || outgrown() || fresh_iterations_ == 0 ||
+         excess_iterations_ > fresh_iterations_ ||
          system_.changes().size() > few_changes + system_.matrix().rows() / changed_share;
 }
 
@@ -77,9 +78,11 @@ void Solver::Coordinator::fold_changes(State& state) {
   factor_.reset();
   factor_refusal_.clear();
   unsent_changes_.clear();
-  system_ = System{system_.with_changes(), options_.ridge, deployment_.engine()};
-  attempts_ = plan_attempts(system_, options_);
-  attempt_ = 0;
+  system_ = system_of(system_.with_changes());
+  // Where message passing has already failed, a change is unlikely to mend it.
+  const bool eliminated = attempts_[attempt_].method == Method::direct;
+  attempts_ = plan_attempts(system_.for_nodes(), options_);
+  for (attempt_ = 0; eliminated && attempts_[attempt_].method != Method::direct;) ++attempt_;
   state.defect.aim_at(system_, state.b);
   state.defect.evaluate(system_, state.b, state.x);
   unreported_setup_ += folding.seconds();
@@ -113,7 +116,9 @@ Report Solver::Coordinator::update() {
 }
 
 void Solver::Coordinator::relax_locally(Report& report) {
-  if (!job_ || changed_rows_.size() > few_changes + system_.matrix().rows() / changed_share) return;
+  if (!job_ || system_.pivoted() ||
+      changed_rows_.size() > few_changes + system_.matrix().rows() / changed_share)
+    return;
   if (updates_to_skip_ > 0) {
     --updates_to_skip_;
     return;

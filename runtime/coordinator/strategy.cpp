@@ -17,6 +17,8 @@ constexpr Index one_row_per_actor_up_to = 10'000;
 // Below this, single precision saves no time that anyone would notice.
 constexpr std::int64_t single_precision_from = 100'000;
 constexpr double single_precision_range = 1e10;
+constexpr Index few_columns = 50;
+constexpr double heavy_weight = 1e4;
 constexpr double most_rows = 0.9;
 // The numbers that GCR's basis may hold, however few the rows.
 constexpr std::int64_t basis_budget = 8'000'000;
@@ -200,6 +202,14 @@ std::vector<Attempt> automatic_attempts(const System& system, const Options& opt
   if (!system.plain()) {
     attempts = {normal_attempt(system, options, brisk), direct_attempt(),
                 normal_attempt(system, options, patient)};
+    // A small gradient says little about x in a fit of a few parameters, or one with heavily weighted rows.
+    const Profile& profile = system.profile();
+    const bool narrow = std::min(system.matrix().rows(), system.matrix().columns()) <= few_columns;
+    if (narrow || (system.least_squares() && profile.largest > heavy_weight * profile.smallest_row)) {
+      attempts.erase(attempts.begin());
+      attempts.front().description +=
+          narrow ? ", as the matrix is narrow" : ", as some rows far outweigh others";
+    }
   } else {
     const Profile& profile = system.profile();
     if (is_forest(system.graph())) attempts.push_back(tree_attempt(options));
@@ -234,16 +244,10 @@ std::vector<Attempt> plan_attempts(const System& system, const Options& options)
   const Method method = options.method;
   if (method == Method::automatic) return automatic_attempts(system, options);
   if (method == Method::direct) return {direct_attempt()};
-  if (!system.plain() &&
-      ((method != Method::gabp && method != Method::krylov) || options.smoother || options.trace)) {
-    throw InputError{
-        fmt::format("{} needs a square matrix and no ridge, but the matrix is {} by {}; use --method auto, "
-                    "gabp, krylov or direct",
-                    options.smoother ? "--smoother"
-                    : options.trace  ? "a trace"
-                                     : fmt::format("--method {}", to_string(method)),
-                    system.matrix().rows(), system.matrix().columns())};
-  }
+  if (options.smoother) system.require_plain("--smoother");
+  if (options.trace) system.require_plain("a trace");
+  if (method != Method::gabp && method != Method::krylov)
+    system.require_plain(fmt::format("--method {}", to_string(method)));
   if (passes_beliefs(method)) return belief_attempts(system, options);
   if (!system.plain()) return {normal_attempt(system, options, patient)};
   std::vector<Attempt> attempts;

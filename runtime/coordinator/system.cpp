@@ -1,5 +1,7 @@
 #include "runtime/coordinator/system.hpp"
 
+#include <fmt/core.h>
+
 #include <gabp/error.hpp>
 
 #include "runtime/placement/graph.hpp"
@@ -20,13 +22,23 @@ const Matrix& checked(const Matrix& a) {
 
 }  // namespace
 
-System::System(const Matrix& a, double ridge, Engine& engine)
+System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
     : matrix_{checked(a)},
       ridge_{ridge},
       profile_{profile_of(a, engine)},
       graph_{square() && !profile_.symmetric_pattern ? with_symmetric_pattern(a) : a} {
   if (!plain()) transposed_ = a.transposed();
   find_guards(engine);
+  if (!may_pivot || !plain() || profile_.dominant_rows == a.rows()) return;
+  equations_ = dominated_rows(a);
+  if (!equations_.empty()) pivoted_ = std::make_unique<System>(with_rows(a, equations_), 0, false, engine);
+}
+
+void System::require_plain(const std::string& what) const {
+  if (ridge_ > 0) throw InputError{what + " does not apply with --ridge"};
+  if (square()) return;
+  throw InputError{fmt::format("{} needs a square matrix, but this one is {} by {}", what, matrix_.rows(),
+                               matrix_.columns())};
 }
 
 void System::find_guards(Engine& engine) {

@@ -2,7 +2,9 @@
 
 #include <gabp/matrix.hpp>
 #include <map>
+#include <memory>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "runtime/placement/profile.hpp"
@@ -12,7 +14,8 @@ namespace gabp::runtime {
 /// The user's matrix as it was last set up, what is known about it, and the entries changed since.
 class System {
  public:
-  System(const Matrix& a, double ridge, Engine& engine);
+  /// With `may_pivot`, looks for a better order of the equations.
+  System(const Matrix& a, double ridge, bool may_pivot, Engine& engine);
 
   /// Without the changes.
   [[nodiscard]] const Matrix& matrix() const { return matrix_; }
@@ -24,6 +27,13 @@ class System {
   [[nodiscard]] bool least_norm() const { return !square() && !least_squares(); }
   /// Whether the nodes hold the matrix itself rather than the augmented one.
   [[nodiscard]] bool plain() const { return square() && ridge_ == 0; }
+  /// Throws `InputError`, naming what needs it, unless the system is plain.
+  void require_plain(const std::string& what) const;
+  /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
+  /// with each equation moved to the unknown that dominates it.
+  [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }
+  [[nodiscard]] bool pivoted() const { return pivoted_ != nullptr; }
+  [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
   /// If square, the matrix with a symmetric pattern.
   [[nodiscard]] const Matrix& graph() const { return graph_; }
   /// Only if not plain.
@@ -67,6 +77,8 @@ class System {
   std::optional<Matrix> transposed_;
   nodes::Buffer<double> guards_;
   Changes changes_;
+  nodes::Buffer<Index> equations_;
+  std::unique_ptr<System> pivoted_;
 };
 
 /// Whether b provably lies outside the range of the matrix: an empty row has a value, or b does not add up to

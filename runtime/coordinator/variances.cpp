@@ -14,6 +14,7 @@ namespace {
 constexpr std::size_t few_variances = 32;
 // The root mean square relative change of the precisions in a sweep, at which they count as settled.
 constexpr double settled_change = 1e-9;
+constexpr double loosest_exact_tolerance = 1e-8;
 
 class VarianceGatherer final : public RunObserver {
  public:
@@ -35,10 +36,7 @@ class VarianceGatherer final : public RunObserver {
 
 void check(const System& system, const VarianceOptions& wanted) {
   const Matrix& a = system.matrix();
-  if (!system.plain()) {
-    throw InputError{fmt::format("variances need a square matrix and no ridge, but the matrix is {} by {}",
-                                 a.rows(), a.columns())};
-  }
+  system.require_plain("--variances");
   for (const Index row : wanted.rows) {
     if (row < 0 || row >= a.rows())
       throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.rows())};
@@ -71,11 +69,15 @@ Variances Solver::Coordinator::variances(const VarianceOptions& wanted) {
       Variances found = variances_by_gabp(by_gabp);
       if (approximate || found.status == Status::converged) return only(std::move(found), wanted.rows);
     }
-    if (!wanted.rows.empty() && wanted.rows.size() <= few_variances) return variances_by_solves(wanted.rows);
+    std::optional<Variances> by_solves;
+    if (!wanted.rows.empty() && wanted.rows.size() <= few_variances)
+      by_solves = variances_by_solves(wanted.rows);
+    if (by_solves && by_solves->exact) return *by_solves;
+    watch_.check_in();
     try {
       return only(variances_by_inversion(), wanted.rows);
     } catch (const FactorTooLarge& refusal) {
-      if (!wanted.rows.empty()) return variances_by_solves(wanted.rows);
+      if (!wanted.rows.empty()) return by_solves ? *by_solves : variances_by_solves(wanted.rows);
       throw InputError{
           fmt::format("exact variances of all variables need a factorisation, but {}; choose a few with "
                       "--variance-rows, or take approximate ones with --variance-method bp",
@@ -128,7 +130,7 @@ Variances Solver::Coordinator::variances_by_inversion() {
 
 Variances Solver::Coordinator::variances_by_solves(const std::vector<Index>& rows) {
   Variances found{{}, true, Status::converged, "by one solve for each"};
-  State state{{}, {}, Defect{deployment_.engine(), options_.tolerance}};
+  State state{{}, {}, Defect{deployment_.engine(), std::min(options_.tolerance, loosest_exact_tolerance)}};
   Vector unit(system_.matrix().rows(), 0.0);
   for (const Index row : rows) {
     unit[row] = 1;

@@ -22,13 +22,20 @@ std::vector<double> start_vector(Index size) {
   return start;
 }
 
+/// Whether A is singular as a graph Laplacian is. Its radius is 1, which an estimate only approaches.
+bool rows_balance(const Matrix& a, const std::vector<double>& diagonal) {
+  const std::vector<double> sums = a.multiply(std::vector<double>(a.columns(), 1.0));
+  return std::equal(sums.begin(), sums.end(), diagonal.begin(),
+                    [](double sum, double entry) { return std::abs(sum) <= 1e-12 * std::abs(entry); });
+}
+
 }  // namespace
 
 // Where J is similar to a symmetric matrix with no eigenvalue from 1 up, A is as good as positive definite,
 // and every weight between 0 and 2 converges. Elsewhere only the weight 1 is as safe as Gauss-Seidel.
 double estimate_sor_weight(const Matrix& a) {
   const auto diagonal = full_diagonal(a);
-  if (!diagonal) return 1;
+  if (!diagonal || rows_balance(a, *diagonal)) return 1;
   WorkMatrix jacobi = jacobi_matrix(a, *diagonal);
   const auto similarity = symmetrise(jacobi);
   if (!similarity || (similarity->spread > largest_spread && !is_symmetric(a))) return 1;

@@ -1,6 +1,7 @@
 #include "runtime/placement/graph.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <gabp/error.hpp>
 #include <limits>
 #include <utility>
@@ -137,6 +138,35 @@ Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d) 
   for (Index equation = 0; equation < a.rows(); ++equation) {
     add_row(a, equation, 0);
     add(a.columns() + equation, -d);
+    result->offsets.push_back(std::ssize(result->indices));
+  }
+  return Matrix{result};
+}
+
+nodes::Buffer<Index> dominated_rows(const Matrix& a) {
+  const auto offsets = a.offsets();
+  const auto values = a.values();
+  nodes::Buffer<Index> rows(a.rows(), -1);
+  for (Index row = 0; row < std::ssize(rows); ++row) {
+    if (offsets[row] == offsets[row + 1]) return {};
+    const auto largest = std::max_element(values.begin() + offsets[row], values.begin() + offsets[row + 1],
+                                          [](double x, double y) { return std::abs(x) < std::abs(y); });
+    if (std::exchange(rows[a.indices()[largest - values.begin()]], row) >= 0) return {};
+  }
+  if (std::is_sorted(rows.begin(), rows.end())) return {};
+  return rows;
+}
+
+Matrix with_rows(const Matrix& a, std::span<const Index> order) {
+  const auto offsets = a.offsets();
+  const auto indices = a.indices();
+  const auto values = a.values();
+  auto result = square_storage(a.rows(), a.nonzeros());
+  for (const Index row : order) {
+    result->indices.insert(result->indices.end(), indices.begin() + offsets[row],
+                           indices.begin() + offsets[row + 1]);
+    result->values.insert(result->values.end(), values.begin() + offsets[row],
+                          values.begin() + offsets[row + 1]);
     result->offsets.push_back(std::ssize(result->indices));
   }
   return Matrix{result};

@@ -13,6 +13,13 @@ Matrix with_symmetric_pattern(const Matrix& a);
 /// [d I, u A'; u A, -d I], with the unknowns first: the paper's construction for a rectangular A.
 Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d);
 
+/// For each column, the row whose largest entry lies in it. Empty unless that pairs all of a square matrix's
+/// rows and columns, and moves some.
+nodes::Buffer<Index> dominated_rows(const Matrix& a);
+
+/// The rows of a square matrix in another order.
+Matrix with_rows(const Matrix& a, std::span<const Index> order);
+
 /// Sets of rows that grow by joining.
 class Components {
  public:

@@ -10,7 +10,6 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr double dominance_slack = 1.1;
 // With a margin this wide, information fades within some tens of edges, and coarse levels do not pay.
 constexpr double damping_margin = 0.008;
 constexpr double rounding = 1e-12;
@@ -87,6 +86,7 @@ Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes,
     part.zero_diagonals += static_cast<int>(diagonal == 0 && size > 0);
     part.dominant_rows += static_cast<int>(others <= dominance_slack * std::abs(diagonal));
     part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
+    part.unruly_rows += static_cast<int>(others > unruly_excess * std::abs(diagonal));
     part.balanced_rows += static_cast<int>(std::abs(sum) <= rounding * weight);
   }
   prints = sum_entries(rows.data(), indices.data() + offsets[first], values.data() + offsets[first],
@@ -132,7 +132,7 @@ Profile profile_of(const Matrix& a, Engine& engine) {
     for (const auto count :
          {&Profile::off_diagonals, &Profile::positive_diagonals, &Profile::negative_diagonals,
           &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows, &Profile::lone_rows,
-          &Profile::zero_diagonals, &Profile::far_entries}) {
+          &Profile::unruly_rows, &Profile::zero_diagonals, &Profile::far_entries}) {
       total.*count += part.*count;
     }
   });

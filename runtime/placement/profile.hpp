@@ -9,6 +9,10 @@
 
 namespace gabp::runtime {
 
+/// How far the rest of a row may outweigh its diagonal while it counts as dominant, and before it is unruly.
+inline constexpr double dominance_slack = 1.1;
+inline constexpr double unruly_excess = 2;
+
 /// What one parallel pass over a matrix tells: enough to choose a method, a scaling and an order.
 struct Profile {
   /// Each row's largest magnitude.
@@ -33,6 +37,8 @@ struct Profile {
   /// Rows whose diagonal about matches or outweighs the rest, and those where it clearly outweighs it.
   std::int64_t dominant_rows = 0;
   std::int64_t damped_rows = 0;
+  /// Rows whose diagonal the rest clearly outweighs.
+  std::int64_t unruly_rows = 0;
   /// Rows that add up to zero, as a graph Laplacian's do.
   std::int64_t balanced_rows = 0;
   /// Entries so far from the diagonal that a division in file order would probably cut them.

@@ -4,7 +4,6 @@ namespace gabp::runtime {
 namespace {
 
 constexpr double most_rows = 0.9;
-constexpr double dominance_slack = 1.1;
 constexpr int equilibration_passes = 6;
 
 using Diagonal = nodes::Buffer<double>;
@@ -19,14 +18,28 @@ void for_each_entry(const Matrix& a, Visitor visit) {
   }
 }
 
-bool columns_are_dominant(const Matrix& a) {
-  Diagonal margins(a.rows(), 0.0);
+struct Dominance {
+  bool mostly;
+  std::int64_t unruly;
+};
+
+/// That of the columns, after scaling the rows by `factors` if there are any. Lone rows can be weighed to
+/// suit.
+Dominance column_dominance(const Matrix& a, const Diagonal& factors = {}) {
+  const auto offsets = a.offsets();
+  Diagonal diagonals(a.rows(), 0.0);
+  Diagonal others(a.rows(), 0.0);
   for_each_entry(a, [&](Index row, Index column, double value) {
-    margins[column] += std::abs(value) * (row == column ? dominance_slack : -1);
+    (row == column ? diagonals : others)[column] += std::abs(value) * (factors.empty() ? 1 : factors[row]);
   });
-  const auto dominant =
-      std::count_if(margins.begin(), margins.end(), [](double margin) { return margin >= 0; });
-  return static_cast<double>(dominant) >= most_rows * a.rows();
+  std::int64_t dominant = 0;
+  std::int64_t unruly = 0;
+  for (std::size_t k = 0; k < others.size(); ++k) {
+    const bool lone = offsets[k + 1] - offsets[k] == 1 && diagonals[k] > 0;
+    dominant += static_cast<int>(lone || others[k] <= dominance_slack * diagonals[k]);
+    unruly += static_cast<int>(!lone && others[k] > unruly_excess * diagonals[k]);
+  }
+  return {static_cast<double>(dominant) >= most_rows * a.rows(), unruly};
 }
 
 /// 1 / A_ii, or its root, after the unit.
@@ -78,16 +91,26 @@ void weigh_lone_rows(const Matrix& a, Scaling& scaling) {
 
 Scaling scale_by_dominance(const Matrix& a, const Profile& profile) {
   Scaling scaling{profile.unit()};
-  const bool by_rows = static_cast<double>(profile.dominant_rows) >= most_rows * a.rows();
-  const bool by_columns = profile.nearly_symmetric ? by_rows : columns_are_dominant(a);
-  if (by_rows && by_columns) return scaling;
-  if (by_rows) {
+  const Dominance rows{static_cast<double>(profile.dominant_rows) >= most_rows * a.rows(),
+                       profile.unruly_rows};
+  if (profile.nearly_symmetric) {
+    if (rows.mostly && rows.unruly == 0) return scaling;
+    if (profile.one_signed()) {
+      Diagonal roots = inverse_diagonal(a, scaling.unit, true);
+      if (!rows.mostly || column_dominance(a, roots).unruly < rows.unruly)
+        scaling.rows = scaling.columns = std::move(roots);
+    } else if (!rows.mostly) {
+      equilibrate(a, scaling);
+    }
+    return scaling;
+  }
+  // A step in the scale of the rows shows only in the columns that cross it, however few, and the reverse.
+  const Dominance columns = column_dominance(a);
+  if (rows.mostly && (!columns.mostly || columns.unruly > 2 * rows.unruly)) {
     scaling.rows = inverse_diagonal(a, scaling.unit, false);
-  } else if (by_columns) {
+  } else if (columns.mostly && (!rows.mostly || rows.unruly > 2 * columns.unruly)) {
     scaling.columns = inverse_diagonal(a, scaling.unit, false);
-  } else if (profile.nearly_symmetric && profile.one_signed()) {
-    scaling.rows = scaling.columns = inverse_diagonal(a, scaling.unit, true);
-  } else {
+  } else if (!rows.mostly) {
     equilibrate(a, scaling);
   }
   return scaling;

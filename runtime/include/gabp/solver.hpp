@@ -18,7 +18,7 @@ class Solver {
   ~Solver();
 
   /// Solves A x = b from `guess`, or from zero. For a tall A this is least squares, and for a wide A the
-  /// solution of least norm. The solver remembers b and x for `update`.
+  /// solution of least norm, which takes no guess. The solver remembers b and x for `update`.
   Result solve(std::span<const double> b, std::span<const double> guess = {});
 
   /// Change the remembered system, whose b is zero until the first `solve`. An entry of A may be new, or 0.

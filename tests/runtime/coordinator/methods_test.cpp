@@ -75,14 +75,14 @@ TEST_CASE("Auto passes messages where they work, and eliminates where they do no
   CHECK(method_for(systems::chain(500)) == Method::gabp);
   CHECK(method_for(systems::grid(40, 2)) == Method::krylov);
   CHECK(method_for(systems::grid(40)) == Method::multilevel);
-  // A tree whose leaves are zero pivots.
-  CHECK(method_for(systems::dense({{0, 1}, {1, 0}})) != Method::gabp);
+  // A tree with a leaf that is a zero pivot, and no dominant entries to reorder its equations by.
+  CHECK(method_for(systems::dense({{0, 1}, {1, 2}})) != Method::gabp);
   // Eigenvalues all around zero, on which a restarted Krylov method stands still.
   std::vector<Triplet> entries;
   for (Index row = 0; row < 600; ++row) {
     entries.push_back({row, (row + 1) % 600, 1});
     for (const double value : systems::noise(3, random))
-      entries.push_back({row, systems::below(random, 600), value});
+      entries.push_back({row, systems::below(random, 600), 1.5 * value});
   }
   CHECK(method_for(Matrix::from_triplets(600, 600, entries)) == Method::direct);
 }
