@@ -105,17 +105,9 @@ bool Solver::Coordinator::move_on(State& state, Report& report, v1::Outcome outc
   return false;
 }
 
-v1::Outcome Solver::Coordinator::make_attempt(State& state, Report& report) {
+void Solver::Coordinator::with_job(const std::function<void()>& work) {
   try {
-    if (!system_.changes().empty() && new_setup_pays()) fold_changes(state);
-    report.method = attempts_[attempt_].method;
-    report.choice = attempts_[attempt_].description;
-    prepare();
-    return report.method == Method::direct ? eliminate(state, report) : run_nodes(state, report);
-  } catch (const FactorTooLarge& refusal) {
-    if (options_.method == Method::direct) throw;
-    factor_refusal_ = refusal.what();
-    return v1::OUTCOME_STAGNATED;
+    work();
   } catch (const Abandoned&) {
     job_.reset();
   } catch (const WorkerLost&) {
@@ -124,7 +116,24 @@ v1::Outcome Solver::Coordinator::make_attempt(State& state, Report& report) {
     job_.reset();
     throw;
   }
-  return v1::OUTCOME_STOPPED;
+}
+
+v1::Outcome Solver::Coordinator::make_attempt(State& state, Report& report) {
+  v1::Outcome outcome = v1::OUTCOME_STOPPED;
+  try {
+    if (!system_.changes().empty() && new_setup_pays()) fold_changes(state);
+    report.method = attempts_[attempt_].method;
+    report.choice = attempts_[attempt_].description;
+    with_job([&] {
+      prepare();
+      outcome = report.method == Method::direct ? eliminate(state, report) : run_nodes(state, report);
+    });
+  } catch (const FactorTooLarge& refusal) {
+    if (options_.method == Method::direct) throw;
+    factor_refusal_ = refusal.what();
+    return v1::OUTCOME_STAGNATED;
+  }
+  return outcome;
 }
 
 v1::Outcome Solver::Coordinator::run_nodes(State& state, Report& report) {

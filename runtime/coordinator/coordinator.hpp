@@ -42,6 +42,8 @@ class Solver::Coordinator {
   void start(State& state, std::span<const double> b, std::span<const double> guess);
   /// Makes attempts until the answer passes or none is left.
   void converge(State& state, Report& report);
+  /// Any exception leaves the job useless, so it is dropped. A lost worker or a call to stop is no error.
+  void with_job(const std::function<void()>& work);
   v1::Outcome make_attempt(State& state, Report& report);
   v1::Outcome run_nodes(State& state, Report& report);
   v1::Outcome eliminate(State& state, Report& report);

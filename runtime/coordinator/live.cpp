@@ -22,6 +22,10 @@ constexpr std::int64_t relaxations_per_row = 400;
 constexpr std::int64_t least_budget = 400'000;
 // Beyond this share of the rows, changed entries slow every product more than a new set-up would cost.
 constexpr std::size_t changed_share = 50;
+// A change reaches all of a small system. Many actors each see too little of it to notice that, and would
+// send several solves' worth of messages.
+constexpr Index small_system = 1000;
+constexpr int few_actors = 8;
 constexpr Index local_share = 3;
 constexpr std::size_t few_changes = 64;
 
@@ -119,26 +123,20 @@ void Solver::Coordinator::relax_locally(Report& report) {
   if (!job_ || system_.pivoted() ||
       changed_rows_.size() > few_changes + system_.matrix().rows() / changed_share)
     return;
+  if (system_.matrix().rows() < small_system && job_->layout().division.actors() > few_actors) return;
   if (updates_to_skip_ > 0) {
     --updates_to_skip_;
     return;
   }
   nodes::Buffer<Index> woken;
-  try {
+  with_job([&] {
     send_changes();
     double tightening = 1;
     for (int round = 0; round < local_rounds && !state_.defect.satisfied();
          ++round, tightening *= tightening_per_round) {
       if (!relax_once(changed_rows_, tightening, report, woken)) break;
     }
-  } catch (const Abandoned&) {
-    job_.reset();
-  } catch (const WorkerLost&) {
-    job_.reset();
-  } catch (...) {
-    job_.reset();
-    throw;
-  }
+  });
   if (!state_.defect.satisfied()) {
     updates_to_skip_ = (1 << std::min(spreads_in_a_row_++, 4)) - 1;
     return;
