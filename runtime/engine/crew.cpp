@@ -30,8 +30,9 @@ struct Crew::Directory {
   void route(nodes::Letter letter) {
     if (letter.to != nodes::coordinator && actors[letter.to]) {
       const caf::actor& receiver = actors[letter.to];
+      caf::execution_unit* home = homes[letter.to * homes.size() / actors.size()];
       receiver->enqueue(caf::make_mailbox_element(nullptr, caf::make_message_id(), {}, std::move(letter)),
-                        homes[letter.to * homes.size() / actors.size()]);
+                        home);
       return;
     }
     const std::shared_lock lock{outside_mutex};
