@@ -161,6 +161,7 @@ TEST_CASE("A table is read as spreadsheets and data frames save it", "[files]") 
                ",0,1\n0,4,0.5\n1,-1,2\n", "\"\",\"V1\",\"V2\"\n\"1\",4,0.5\n\"2\",-1,2\n",
                "\"V1\" \"V2\"\n\"1\" 4 0.5\n\"2\" -1 2\n", "id,x,y\n1,4,0.5\n2,-1,2\n", ",,\n,4,0.5\n,-1,2\n",
                "x,y,note\n4,0.5,good\n-1,2,poor\n",
+               // NOLINTNEXTLINE(bugprone-suspicious-missing-comma): the split ends the escape
                "\xEF\xBC\x94\xC2\xA0,0.5\n\xE2\x88\x92"
                "1,2\n"},
               sample);
