@@ -133,11 +133,14 @@ void Node::begin(Task task) {
 }
 
 Task Node::set_up() {
+  if (context_.plan.structure() == v1::STRUCTURE_SPLIT) {
+    split_ = std::make_unique<SplitSolver>(context_, rows_);
+    co_await split_->set_up();
+    co_return report(v1::OUTCOME_REACHED, 0);
+  }
   halo_ = localize(rows_, context_.plan, context_.everyone(), context_.mailbox.self());
   if (context_.plan.structure() == v1::STRUCTURE_BELIEFS) {
     graph_ = std::make_unique<BeliefGraph>(rows_, halo_);
-  } else if (context_.plan.structure() == v1::STRUCTURE_SPLIT) {
-    split_ = std::make_unique<SplitSolver>(context_, rows_, halo_);
   } else {
     space_ = std::make_unique<Space>(context_, rows_, halo_);
     co_await space_->set_up(rows_, halo_);
@@ -186,6 +189,7 @@ Task Node::relax() {
 
 Node::Live& Node::live() {
   if (!live_) {
+    if (split_) halo_ = split_->give_back(rows_);
     live_ = std::make_unique<Live>();
     live_->relaxation.emplace(context_, rows_, halo_, live_->edits);
   }

@@ -155,6 +155,12 @@ auto load(Lanes at, const Buffer<Real>& vector) {
   return at.template load<Real>(vector.data());
 }
 
+/// Zero for an empty slot.
+template <class T>
+T precision_of(const T& variance) {
+  return variance > 0 ? 1 / variance : variance;
+}
+
 /// A sum of products in double precision, from packs and single numbers alike.
 class Dot {
  public:

@@ -4,35 +4,38 @@
 #include "nodes/kernels/precisions.hpp"
 #include "nodes/kernels/sliced_rows.hpp"
 #include "nodes/kernels/split_steps.hpp"
+#include "nodes/rows/residual.hpp"
 
 namespace gabp::nodes {
 namespace {
 
-/// Zero for an empty slot.
-template <class T>
-T precision_of(const T& variance) {
-  return variance > 0 ? 1 / variance : variance;
-}
-
 class SlicedSteps final : public SplitSteps {
  public:
-  SlicedSteps(const Rows& rows, const Halo& halo, const v1::Plan& plan)
-      : matrix_{rows, halo},
-        variances_{settle_variances(slices_, entries_, plan)},
+  SlicedSteps(Context& context, Rows& rows)
+      : context_{&context},
+        rows_{&rows},
+        halo_{localize(rows, context.plan, context.everyone(), context.mailbox.self())},
+        matrix_{rows, halo_},
         x_(slices_.slots()),
         residual_(slices_.slots()) {}
 
+  Task set_up() override {
+    variances_ = settle_variances(slices_, entries_, context_->plan);
+    co_return;
+  }
+
   void reset() override {
+    estimate_.assign(rows_->count() + halo_.ghosts.size(), 0);
     for (Buffer<float>* vector : {&split_direction_, &direction_, &product_})
       vector->assign(slices_.vector_size(), 0);
   }
 
-  double begin(const double* residual, double scale) override {
+  Task begin(const double* residual, double scale, double& first_square) override {
     for (int slot = 0; slot < slices_.slots(); ++slot) {
       const int row = slices_.row_of_slot[slot];
       residual_[slot] = row < 0 ? 0 : static_cast<float>(scale * residual[row]);
     }
-    return vectorized([&] {
+    first_square = vectorized([&] {
       Dot square;
       forward_over(slices_, [&](auto at) {
         const auto potential =
@@ -44,9 +47,47 @@ class SlicedSteps final : public SplitSteps {
       });
       return square.total();
     });
+    co_return;
   }
 
-  void turn(double alpha, double beta) override {
+  Task turn(double alpha, double beta, double& energy) override {
+    find_direction(alpha, beta);
+    co_await exchange(context_->mailbox, matrix_.halo, direction_.data(),
+                      direction_.data() + slices_.slots());
+    energy = multiply();
+  }
+
+  double reduce_residual(double alpha) override {
+    return vectorized([&, step = static_cast<float>(alpha)] {
+      Dot square;
+      for (AllLanes at{0}; at.slice < slices_.count; ++at.slice) {
+        const auto residual = load(at, residual_) - step * (load(at, direction_) + load(at, product_));
+        at.store(residual_.data(), residual);
+        square.add(residual * precision_of(load(at, variances_)), residual);
+      }
+      return square.total();
+    });
+  }
+
+  void finish(double alpha, double scale) override {
+    const double inverse = 1 / scale;
+    for (int slot = 0; slot < slices_.slots(); ++slot) {
+      const int row = slices_.row_of_slot[slot];
+      if (row >= 0) estimate_[row] += inverse * (x_[slot] + alpha * direction_[slot]);
+    }
+  }
+
+  [[nodiscard]] const double* estimate() const override { return estimate_.data(); }
+
+  Task find_residual(std::span<const double> b, double* residual) override {
+    co_await exchange(context_->mailbox, halo_, estimate_.data(), estimate_.data() + rows_->count());
+    residual_norms(*rows_, b, estimate_.data(), residual);
+  }
+
+  Halo give_back(Rows& /*rows*/) override { return halo_; }
+
+ private:
+  void find_direction(double alpha, double beta) {
     vectorized([&, step = static_cast<float>(alpha), kept = static_cast<float>(beta)] {
       backward_over(slices_, [&](auto at) {
         at.store(x_.data(), load(at, x_) + step * load(at, direction_));
@@ -58,11 +99,7 @@ class SlicedSteps final : public SplitSteps {
     });
   }
 
-  Task share_direction(Mailbox& mailbox) override {
-    return exchange(mailbox, matrix_.halo, direction_.data(), direction_.data() + slices_.slots());
-  }
-
-  double multiply() override {
+  double multiply() {
     return vectorized([&] {
       Dot energy;
       forward_over(slices_, [&](auto at) {
@@ -80,31 +117,14 @@ class SlicedSteps final : public SplitSteps {
     });
   }
 
-  double reduce_residual(double alpha) override {
-    return vectorized([&, step = static_cast<float>(alpha)] {
-      Dot square;
-      for (AllLanes at{0}; at.slice < slices_.count; ++at.slice) {
-        const auto residual = load(at, residual_) - step * (load(at, direction_) + load(at, product_));
-        at.store(residual_.data(), residual);
-        square.add(residual * precision_of(load(at, variances_)), residual);
-      }
-      return square.total();
-    });
-  }
-
-  void finish(double alpha, double scale, double* x) const override {
-    const double inverse = 1 / scale;
-    for (int slot = 0; slot < slices_.slots(); ++slot) {
-      const int row = slices_.row_of_slot[slot];
-      if (row >= 0) x[row] += inverse * (x_[slot] + alpha * direction_[slot]);
-    }
-  }
-
- private:
+  Context* context_;
+  const Rows* rows_;
+  Halo halo_;
   SlicedRows<float> matrix_;
   const Slices& slices_ = matrix_.slices;
   const Entries<float>& entries_ = matrix_.entries;
   Buffer<float> variances_;
+  Buffer<double> estimate_;
   Buffer<float> x_;
   Buffer<float> residual_;
   /// (P + U) times the direction, over P.
@@ -116,8 +136,8 @@ class SlicedSteps final : public SplitSteps {
 
 }  // namespace
 
-std::unique_ptr<SplitSteps> sliced_steps(const Rows& rows, const Halo& halo, const v1::Plan& plan) {
-  return std::make_unique<SlicedSteps>(rows, halo, plan);
+std::unique_ptr<SplitSteps> sliced_steps(Context& context, Rows& rows) {
+  return std::make_unique<SlicedSteps>(context, rows);
 }
 
 }  // namespace gabp::nodes

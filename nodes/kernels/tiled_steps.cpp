@@ -1,151 +1,156 @@
 #include <algorithm>
-#include <cmath>
 
 #include "nodes/kernels/lanes.hpp"
 #include "nodes/kernels/split_steps.hpp"
-#include "nodes/kernels/tiles.hpp"
+#include "nodes/kernels/tiled_rows.hpp"
 
 namespace gabp::nodes {
 namespace {
 
-// A row whose precision would fall below this share of its diagonal is loaded.
-constexpr float least_precision = 0.05F;
-
-/// Works on S A S with S = P^-1/2, whose sweep (I + L) (I + L') needs one triangle and no division.
 class TiledSteps final : public SplitSteps {
  public:
-  TiledSteps(const Rows& rows, const Halo& halo, const v1::Plan& plan)
-      : halo_{&halo},
+  TiledSteps(Context& context, Rows& rows)
+      : context_{&context},
+        matrix_{context, rows},
         count_{rows.count()},
-        slices_{(count_ + lanes - 1) / lanes},
-        tiles_{rows, static_cast<int>(halo.ghosts.size())},
-        scales_(size(), 0),
-        diagonal_(size(), 0),
-        ghosts_(halo.ghosts.size()) {
-    std::copy(rows.diagonal.begin(), rows.diagonal.end(), diagonal_.begin());
-    Buffer<float> precisions = diagonal_;
-    if (!plan.gauss_seidel()) {
-      tiles_.forward_over_lower([&](std::size_t row, std::size_t column, float value) {
-        precisions[row] = std::max(precisions[row] - value * (value / precisions[column]),
-                                   least_precision * diagonal_[row]);
-      });
-    }
-    for (int row = 0; row < count_; ++row) {
-      scales_[row] = precisions[row] > 0 ? 1 / std::sqrt(precisions[row]) : 0;
-      diagonal_[row] = scales_[row] * diagonal_[row] * scales_[row] - 2;
-    }
-    tiles_.forward_over_lower(
-        [&](std::size_t row, std::size_t column, float& value) { value *= scales_[row] * scales_[column]; });
-    tiles_.over_outer([&](std::size_t row, std::size_t /*ghost*/, float& value) { value *= scales_[row]; });
-  }
+        origin_{matrix_.bands().origin()},
+        product_(matrix_.bands().places()) {}
+
+  Task set_up() override { return matrix_.settle_variances(product_.data()); }
 
   void reset() override {
-    for (Buffer<float>* vector :
-         {&x_, &residual_, &split_direction_, &scaled_direction_, &direction_, &product_}) {
-      vector->assign(size(), 0);
-    }
+    const int places = matrix_.bands().places();
+    // The other actors' places are written before they are read.
+    const auto clear_own = [&](auto& vector) {
+      vector.resize(places);
+      std::fill_n(&vector[origin_], round_up_to_grain(count_), 0);
+    };
+    clear_own(estimate_);
+    clear_own(direction_);
+    clear_own(product_);
+    for (Buffer<float>* vector : {&x_, &residual_, &split_direction_})
+      vector->assign(round_up_to_grain(count_), 0);
   }
 
-  double begin(const double* residual, double scale) override {
-    for (int row = 0; row < count_; ++row)
-      residual_[row] = static_cast<float>(scale * residual[row]) * scales_[row];
+  Task begin(const double* residual, double scale, double& square) override {
+    co_await matrix_.solve(
+        TiledRows::forward, product_.data(),
+        [=, this](const Band& band) {
+          for (int place = band.first; place < band.first + band.count; ++place)
+            product_[place] = static_cast<float>(scale * residual[place - origin_]);
+        },
+        [this](const Band& band) {
+          std::copy_n(&product_[band.first], band.count, &residual_[band.first - origin_]);
+        });
     std::fill(x_.begin(), x_.end(), 0.0F);
-    pass_forward(residual_.data());
-    return reduce_residual(0);
+    square = reduce_residual(0);
   }
 
-  void turn(double alpha, double beta) override {
-    vectorized([&, step = static_cast<float>(alpha), kept = static_cast<float>(beta)] {
-      for (AllLanes at{0}; at.slice < slices_; ++at.slice) {
-        at.store(x_.data(), load(at, x_) + step * load(at, direction_));
-        const auto split = load(at, residual_) + kept * load(at, split_direction_);
-        at.store(split_direction_.data(), split);
-        at.store(scaled_direction_.data(), split);
-      }
-      tiles_.backward_over_lower(
-          [means = scaled_direction_.data()](std::size_t row, std::size_t column, float value) {
-            means[column] -= value * means[row];
-          });
-      for (AllLanes at{0}; at.slice < slices_; ++at.slice) {
-        const auto scaled = load(at, scaled_direction_);
-        at.store(direction_.data(), scaled * load(at, scales_));
-        at.store(product_.data(), load(at, split_direction_) + scaled * load(at, diagonal_));
-      }
-    });
-  }
-
-  Task share_direction(Mailbox& mailbox) override {
-    return exchange(mailbox, *halo_, direction_.data(), ghosts_.data());
-  }
-
-  double multiply() override {
-    vectorized([&] {
-      tiles_.over_outer(
-          [sums = product_.data(), ghosts = ghosts_.data()](std::size_t row, std::size_t ghost, float value) {
-            sums[row] += value * ghosts[ghost];
-          });
-    });
-    pass_forward(product_.data());
-    return vectorized([&] {
-      Dot energy;
-      for (AllLanes at{0}; at.slice < slices_; ++at.slice) {
-        const auto product = load(at, scaled_direction_) + load(at, product_);
-        at.store(product_.data(), product);
-        energy.add(load(at, split_direction_), product);
-      }
-      return energy.total();
-    });
+  Task turn(double alpha, double beta, double& energy) override {
+    co_await matrix_.solve(
+        TiledRows::backward, direction_.data(),
+        [=, this](const Band& band) {
+          start_direction(band, static_cast<float>(alpha), static_cast<float>(beta));
+        },
+        [](const Band& /*band*/) {});
+    co_await matrix_.bands().exchange_ghosts(context_->mailbox, direction_.data());
+    energy = 0;
+    co_await matrix_.solve(
+        TiledRows::forward, product_.data(), [this](const Band& band) { start_product(band); },
+        [this, &energy](const Band& band) { energy += energy_in(band); }, direction_.data());
   }
 
   double reduce_residual(double alpha) override {
-    return vectorized([&, step = static_cast<float>(alpha)] {
+    return vectorized([&, step = static_cast<float>(alpha), direction = &direction_[origin_],
+                       product = &product_[origin_]] {
       Dot square;
-      for (AllLanes at{0}; at.slice < slices_; ++at.slice) {
-        const auto residual = load(at, residual_) - step * load(at, product_);
+      for_slices({origin_, count_, 0}, [&](AllLanes at) {
+        const auto residual =
+            load(at, residual_) - step * (at.load<float>(direction) - at.load<float>(product));
         at.store(residual_.data(), residual);
-        square.add(residual, residual);
-      }
+        square.add(residual * precision_of(at.load<float>(matrix_.variances())), residual);
+      });
       return square.total();
     });
   }
 
-  void finish(double alpha, double scale, double* x) const override {
+  void finish(double alpha, double scale) override {
     const double inverse = 1 / scale;
-    for (int row = 0; row < count_; ++row) x[row] += inverse * (x_[row] + alpha * direction_[row]);
+    for (int row = 0; row < count_; ++row)
+      estimate_[origin_ + row] += inverse * (x_[row] + alpha * direction_[origin_ + row]);
+  }
+
+  [[nodiscard]] const double* estimate() const override { return &estimate_[origin_]; }
+
+  Task find_residual(std::span<const double> b, double* residual) override {
+    return matrix_.find_residual(b.data(), estimate_.data(), residual);
+  }
+
+  Halo give_back(Rows& rows) override {
+    matrix_.restore(rows);
+    return localize(rows, context_->plan, context_->everyone(), context_->mailbox.self());
   }
 
  private:
-  [[nodiscard]] std::size_t size() const { return std::size_t{lanes} * slices_; }
+  template <class Kernel>
+  void for_slices(const Band& band, Kernel kernel) const {
+    const int end = (band.first - origin_ + band.count + lanes - 1) / lanes;
+    for (AllLanes at{(band.first - origin_) / lanes}; at.slice < end; ++at.slice) kernel(at);
+  }
 
-  void pass_forward(float* potentials) {
-    vectorized([&] {
-      tiles_.forward_over_lower([potentials](std::size_t row, std::size_t column, float value) {
-        potentials[row] -= value * potentials[column];
+  void start_direction(const Band& band, float step, float kept) {
+    vectorized([&, direction = &direction_[origin_]] {
+      for_slices(band, [&](AllLanes at) {
+        at.store(x_.data(), load(at, x_) + step * at.load<float>(direction));
+        const auto split = load(at, residual_) + kept * load(at, split_direction_);
+        at.store(split_direction_.data(), split);
+        at.store(direction, split * precision_of(at.load<float>(matrix_.variances())));
       });
     });
   }
 
-  const Halo* halo_;
+  /// With the sign turned, because a pass subtracts.
+  void start_product(const Band& band) {
+    vectorized([&, directions = &direction_[origin_], product = &product_[origin_]] {
+      for_slices(band, [&](AllLanes at) {
+        const auto direction = at.load<float>(directions);
+        const auto precision = precision_of(at.load<float>(matrix_.variances()));
+        at.store(product, precision * (2 * direction - load(at, split_direction_)) -
+                              direction * at.load<float>(matrix_.diagonal()));
+      });
+    });
+  }
+
+  double energy_in(const Band& band) {
+    return vectorized([&, direction = &direction_[origin_], product = &product_[origin_]] {
+      Dot energy;
+      for_slices(band, [&](AllLanes at) {
+        energy.add(load(at, split_direction_) * precision_of(at.load<float>(matrix_.variances())),
+                   at.load<float>(direction) - at.load<float>(product));
+      });
+      return energy.total();
+    });
+  }
+
+  Context* context_;
+  TiledRows matrix_;
   int count_;
-  int slices_;
-  Tiles tiles_;
-  Buffer<float> scales_;
-  /// Scaled, less 2.
-  Buffer<float> diagonal_;
-  Buffer<float> ghosts_;
+  int origin_;
+  // These three have every place.
+  Buffer<double> estimate_;
+  Buffer<float> direction_;
+  /// The direction less its split product.
+  Buffer<float> product_;
   Buffer<float> x_;
   Buffer<float> residual_;
-  /// (I + L') times the scaled direction, which is the direction over S.
+  /// (P + U) times the direction, over P.
   Buffer<float> split_direction_;
-  Buffer<float> scaled_direction_;
-  Buffer<float> direction_;
-  Buffer<float> product_;
 };
 
 }  // namespace
 
-std::unique_ptr<SplitSteps> tiled_steps(const Rows& rows, const Halo& halo, const v1::Plan& plan) {
-  return std::make_unique<TiledSteps>(rows, halo, plan);
+std::unique_ptr<SplitSteps> tiled_steps(Context& context, Rows& rows) {
+  return std::make_unique<TiledSteps>(context, rows);
 }
 
 }  // namespace gabp::nodes

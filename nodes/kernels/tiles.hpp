@@ -1,79 +1,88 @@
 #pragma once
 
+#include <bit>
 #include <cstdint>
 #include <vector>
 
-#include "nodes/rows/rows.hpp"
+#include "nodes/rows/bands.hpp"
 
 namespace gabp::nodes {
 
-/// An actor's entries for earlier own rows and for ghosts, by square tiles. Tiles go by their rows and then
-/// by their columns, and the entries of each by row. So when a lower entry is reached, its column's row is
-/// finished.
+/// An actor's off-diagonal entries by tile: the rows of one band and the columns of another. Within a tile,
+/// rows and columns count from the start of their bands, and the entries go by row.
 class Tiles {
  public:
-  /// Takes localized rows.
-  Tiles(const Rows& rows, int ghosts);
-
-  /// Each calls `visit(row, column, value)`, where the value may be changed. Ghosts count from 0.
-  template <class Visitor>
-  void forward_over_lower(Visitor visit) {
-    for (const Tile at : lower_) {
-      if (at.row != at.column) visit_in_any_order(at, visit);
-      for (Offset k = at.first; at.row == at.column && k < at.end; ++k) visit_one(at, entries_[k], visit);
-    }
-  }
-  template <class Visitor>
-  void backward_over_lower(Visitor visit) {
-    for (auto tile = lower_.rbegin(); tile != lower_.rend(); ++tile) {
-      const Tile at = *tile;
-      if (at.row != at.column) visit_in_any_order(at, visit);
-      for (Offset k = at.end; at.row == at.column && k > at.first; --k) visit_one(at, entries_[k - 1], visit);
-    }
-  }
-  template <class Visitor>
-  void over_outer(Visitor visit) {
-    for (const Tile at : outer_) visit_in_any_order(at, visit);
-  }
-
- private:
-  static constexpr int side = 1 << 16;
-
-  struct Entry {
+  struct [[gnu::may_alias]] Entry {
     std::uint16_t row;
     std::uint16_t column;
     float value;
   };
   struct Tile {
-    std::size_t row;
-    std::size_t column;
     Offset first;
     Offset end;
   };
 
+  /// Takes the entries out of the rows, whose columns must be places, and rearranges them where they lie.
+  Tiles(Rows& rows, const Bands& bands);
+  /// Puts a copy of the entries back, with columns numbered across all actors.
+  void restore(Rows& rows, const Bands& bands) const;
+
+  /// `turn` is an own band's. Its tile with itself comes in two parts: this gives the one below the diagonal.
+  [[nodiscard]] Tile tile(int turn, int other) const { return part(turn, other + (other > turn ? 1 : 0)); }
+  [[nodiscard]] Tile above_diagonal(int turn) const { return part(turn, turn + 1); }
+
   template <class Visitor>
-  static void visit_one(const Tile& at, Entry& entry, Visitor& visit) {
-    visit(at.row + entry.row, at.column + entry.column, entry.value);
+  void forward(Tile tile, Visitor visit) const {
+    const Entry* entries = this->entries();
+    for (Offset k = tile.first; k < tile.end; ++k) visit(entries[k]);
+  }
+  template <class Visitor>
+  void backward(Tile tile, Visitor visit) const {
+    const Entry* entries = this->entries();
+    for (Offset k = tile.end; k > tile.first; --k) visit(entries[k - 1]);
+  }
+  template <class Visitor>
+  void in_any_order(Tile tile, Visitor visit) const {
+    const Entry* entries = this->entries();
+    interleave(tile, [&](std::size_t k) { visit(entries[k]); });
+  }
+  /// Calls `visit(entry, value)` with the value in double precision, as it was given.
+  template <class Visitor>
+  void exactly(Tile tile, Visitor visit) const {
+    const Entry* entries = this->entries();
+    const int* remainders = remainders_.data();
+    interleave(tile, [&](std::size_t k) { visit(entries[k], joined(entries[k].value, remainders[k])); });
+  }
+
+ private:
+  struct Staged;
+
+  static double joined(float rounded, int remainder) {
+    return std::bit_cast<double>(std::bit_cast<std::int64_t>(static_cast<double>(rounded)) + remainder);
   }
 
   /// Takes turns among four parts of the tile, because a row's entries must each wait for the one before.
   template <class Visitor>
-  void visit_in_any_order(Tile at, Visitor& visit) {
+  static void interleave(Tile tile, Visitor visit) {
     constexpr std::size_t parts = 4;
-    Entry* entries = entries_.data() + at.first;
-    const std::size_t size = at.end - at.first;
-    for (std::size_t k = 0; k < size / parts; ++k) {
-      for (std::size_t part = 0; part < parts; ++part)
-        visit_one(at, entries[k + part * (size / parts)], visit);
+    const std::size_t length = (tile.end - tile.first) / parts;
+    for (std::size_t k = tile.first; k < tile.first + length; ++k) {
+      for (std::size_t part = 0; part < parts; ++part) visit(k + part * length);
     }
-    for (std::size_t k = size - size % parts; k < size; ++k) visit_one(at, entries[k], visit);
+    for (std::size_t k = tile.first + parts * length; k < tile.end; ++k) visit(k);
   }
 
-  void add_band(const Rows& rows, int ghosts, int first);
+  [[nodiscard]] Tile part(int turn, int index) const {
+    return {starts_[turn][index], starts_[turn][index + 1]};
+  }
+  [[nodiscard]] const Entry* entries() const { return reinterpret_cast<const Entry*>(words_.data()); }
+  void sort_band(std::span<const Offset> offsets, int turn, const std::uint32_t* keys, Staged& staged);
 
-  Buffer<Entry> entries_;
-  std::vector<Tile> lower_;
-  std::vector<Tile> outer_;
+  /// The storage of the rows' values, which now holds an `Entry` in place of each.
+  Buffer<double> words_;
+  /// That of their columns: how many steps of a double each value lies from its entry's float.
+  Buffer<int> remainders_;
+  std::vector<std::vector<Offset>> starts_;
 };
 
 }  // namespace gabp::nodes

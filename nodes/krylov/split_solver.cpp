@@ -33,20 +33,20 @@ class SplitSolver::Round {
 
   /// Improves x, given its residual and this actor's share of the norms. Unless the referee has ended the
   /// run, the last iteration is left for the caller to have judged.
-  Task run(const double* residual, Norms norms, bool calibrated, double* x) {
+  Task run(const double* residual, Norms norms, bool calibrated) {
     std::array<double, 2> totals{norms.plain, norms.guarded};
     co_await sum(totals);
     if (!calibrated) scale_ = 1 / std::sqrt(totals[0]);
-    std::array<double, 1> square{steps_.begin(residual, scale_)};
+    std::array<double, 1> square{};
+    co_await steps_.begin(residual, scale_, square[0]);
     co_await sum(square);
     const double first_square = square[0];
     double alpha = 0;
     // CG goes on in its old direction if the true residual is about what it expected.
     for (double beta = square[0] < surprise * last_square_ ? square[0] / earlier_square_ : 0;
          referee_.running();) {
-      steps_.turn(alpha, beta);
-      co_await steps_.share_direction(context_.mailbox);
-      std::array<double, 1> energy{steps_.multiply()};
+      std::array<double, 1> energy{};
+      co_await steps_.turn(alpha, beta, energy[0]);
       co_await sum(energy);
       alpha = square[0] / energy[0];
       if (!std::isfinite(alpha) || alpha <= 0) co_return referee_.end(v1::OUTCOME_STAGNATED);
@@ -60,7 +60,7 @@ class SplitSolver::Round {
       if (reached ? !calibrated : (reduction < trusted_reduction || referee_.checkpoint_due())) break;
       co_await referee_.confer(times(norms, estimate));
     }
-    steps_.finish(alpha, scale_, x);
+    steps_.finish(alpha, scale_);
   }
 
  private:
@@ -74,28 +74,30 @@ class SplitSolver::Round {
   double earlier_square_ = 0;
 };
 
-SplitSolver::SplitSolver(Context& context, const Rows& rows, const Halo& halo)
+SplitSolver::SplitSolver(Context& context, Rows& rows)
     : context_{&context},
       rows_{&rows},
-      halo_{&halo},
-      steps_{(context.plan.scattered() ? tiled_steps : sliced_steps)(rows, halo, context.plan)} {}
+      steps_{(context.plan.scattered() ? tiled_steps : sliced_steps)(context, rows)} {}
 
 Task SplitSolver::run(Referee& referee, std::span<const double> b) {
   const int count = rows_->count();
-  Buffer<double> x(count + halo_->ghosts.size(), 0.0);
   Buffer<double> residual(count);
-  const auto mean_of = [&x](int row) { return x[row]; };
+  const auto norms_of = [&](const double* values) {
+    Norms norms;
+    for (int row = 0; row < count; ++row) add_to_norms(*rows_, row, values[row], norms);
+    return norms;
+  };
   Round round{*this, referee};
-  Norms norms;
-  for (int row = 0; row < count; ++row) add_to_norms(*rows_, row, b[row], norms);
-  co_await round.run(b.data(), norms, false, x.data());
+  const auto mean_of = [x = steps_->estimate()](int row) { return x[row]; };
+  co_await round.run(b.data(), norms_of(b.data()), false);
   while (referee.running()) {
     if (referee.checkpoint_due()) context_->send_estimate(true, count, mean_of);
-    co_await exchange(context_->mailbox, *halo_, x.data(), x.data() + count);
-    norms = residual_norms(*rows_, b, x.data(), residual.data());
+    co_await steps_->find_residual(b, residual.data());
+    const Norms norms = norms_of(residual.data());
     co_await referee.confer(norms);
-    if (referee.running()) co_await round.run(residual.data(), norms, true, x.data());
+    if (referee.running()) co_await round.run(residual.data(), norms, true);
   }
+  residual = Buffer<double>{};
   context_->send_estimate(false, count, mean_of);
 }
 

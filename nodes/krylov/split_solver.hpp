@@ -9,9 +9,11 @@ namespace gabp::nodes {
 /// in double. It moves half the bytes of the general CG, and reads each entry once an iteration.
 class SplitSolver {
  public:
-  /// The rows and their halo must outlive it.
-  SplitSolver(Context& context, const Rows& rows, const Halo& halo);
+  /// Takes the rows as they were given. They must outlive it, and are of no other use until `give_back`.
+  SplitSolver(Context& context, Rows& rows);
 
+  Task set_up() { return steps_->set_up(); }
+  Halo give_back(Rows& rows) { return steps_->give_back(rows); }
   /// Solves from zero, and sends the coordinator the answer.
   Task run(Referee& referee, std::span<const double> b);
 
@@ -20,7 +22,6 @@ class SplitSolver {
 
   Context* context_;
   const Rows* rows_;
-  const Halo* halo_;
   std::unique_ptr<SplitSteps> steps_;
 };
 

@@ -10,6 +10,9 @@
 
 namespace gabp::nodes {
 
+/// Counts additions to the protocol. 1 brought a plan's `turns` and `shared_aggregates`.
+inline constexpr std::uint32_t protocol_revision = 1;
+
 /// The coordinator's address; node actors count from 0.
 inline constexpr int coordinator = -1;
 

@@ -159,6 +159,7 @@ std::optional<nodes::Letter> RemoteSite::note_event() {
         fmt::format("the worker at {} refused the job: {}", host->address, printable(frame.refusal()))};
   } else if (frame.has_welcome()) {
     host->threads = static_cast<int>(std::clamp<std::uint32_t>(frame.welcome().threads(), 1, most_threads));
+    revision_ = std::min(revision_, frame.welcome().revision());
   } else if (frame.has_accepted()) {
     --host->unaccepted;
   } else if (frame.has_lost_worker() && frame.lost_worker() < hosts_.size()) {

@@ -15,6 +15,7 @@ class RemoteSite final : public Site, private Listener {
              std::function<void()> check_in);
 
   [[nodiscard]] std::vector<int> capacities() const override;
+  [[nodiscard]] std::uint32_t revision() const override { return revision_; }
   void place(const Assignment& assignment) override;
   void send(nodes::Letter letter) override;
   std::optional<nodes::Letter> receive() override;
@@ -54,6 +55,7 @@ class RemoteSite final : public Site, private Listener {
   Roster* roster_;
   std::function<void()> check_in_;
   std::vector<Host> hosts_;
+  std::uint32_t revision_ = nodes::protocol_revision;
   std::vector<int> host_of_actor_;
   Inbox<Event> inbox_;
   Network network_;

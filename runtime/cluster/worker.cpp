@@ -90,6 +90,7 @@ struct Worker::State final : Listener {
     caller.timeout = hello.timeout();
     v1::Frame welcome;
     welcome.mutable_welcome()->set_threads(engine.threads());
+    welcome.mutable_welcome()->set_revision(nodes::protocol_revision);
     network.send(connection, welcome);
   }
 

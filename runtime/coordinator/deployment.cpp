@@ -5,6 +5,7 @@
 #include <gabp/error.hpp>
 
 #include "runtime/placement/graph.hpp"
+#include "runtime/placement/turns.hpp"
 #include "runtime/support/machine.hpp"
 
 namespace gabp::runtime {
@@ -70,14 +71,17 @@ Deployment::Deployment(const Options& options, const Watch& watch)
 }
 
 std::unique_ptr<Job> Deployment::launch(const System& system, const Setup& setup) {
-  v1::Plan plan = plan_for(system, setup, remote());
   for (;;) {
     try {
+      v1::Plan plan = plan_for(system, setup, remote());
       std::unique_ptr<Site> site = cluster_ ? cluster_->open_site() : open_local_site(engine_);
       Layout layout = undivided_layout(system, setup, plan.symmetric());
       const DivisionTerms terms = terms_for(system, setup, layout.graph, site->capacities());
       layout.division = divide(layout.graph, terms);
       plan.set_scattered(terms.large_expander);
+      if (site->revision() >= 1 && plan.scattered() && setup.structure == v1::STRUCTURE_SPLIT &&
+          setup.rows_per_actor == 0 && layout.division.order.empty())
+        plan_turns(layout.graph, layout.division, plan);
       const int actors = layout.division.actors();
       if (!remote() && actors > Engine::range_length && bytes_per_actor * actors > available_memory()) {
         throw InputError{fmt::format("{} actors would not fit in memory; raise --rows-per-actor", actors)};

@@ -19,7 +19,6 @@ constexpr std::int64_t single_precision_from = 100'000;
 constexpr double single_precision_range = 1e10;
 constexpr Index few_columns = 50;
 constexpr double heavy_weight = 1e4;
-constexpr double most_rows = 0.9;
 // The numbers that GCR's basis may hold, however few the rows.
 constexpr std::int64_t basis_budget = 8'000'000;
 

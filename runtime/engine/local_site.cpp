@@ -13,6 +13,7 @@ class LocalSite final : public Site {
   explicit LocalSite(Engine& engine) : engine_{&engine} {}
 
   [[nodiscard]] std::vector<int> capacities() const override { return {engine_->threads()}; }
+  [[nodiscard]] std::uint32_t revision() const override { return nodes::protocol_revision; }
 
   void place(const Assignment& assignment) override {
     crew_.emplace(*engine_, assignment.plan,

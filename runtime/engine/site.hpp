@@ -68,6 +68,8 @@ class Site {
 
   /// The threads of each host.
   [[nodiscard]] virtual std::vector<int> capacities() const = 0;
+  /// The latest revision of the protocol that every host knows.
+  [[nodiscard]] virtual std::uint32_t revision() const = 0;
   virtual void place(const Assignment& assignment) = 0;
   virtual void send(nodes::Letter letter) = 0;
   /// The next letter for the coordinator, if one comes within the poll interval.

@@ -17,7 +17,7 @@ constexpr std::int64_t row_work = 2;
 constexpr std::int64_t least_work_per_actor = 60'000;
 
 std::int64_t work_of(const Matrix& graph) {
-  return graph.nonzeros() + row_work * graph.rows();
+  return work_between(graph, 0, graph.rows());
 }
 
 /// Deals consecutive actors to the hosts, in proportion to their threads.
@@ -130,6 +130,10 @@ void divide_evenly(const Matrix& graph, const DivisionTerms& terms, Division& di
 }
 
 }  // namespace
+
+std::int64_t work_between(const Matrix& graph, Index first, Index end) {
+  return graph.offsets()[end] - graph.offsets()[first] + row_work * (end - first);
+}
 
 Division divide(const Matrix& graph, const DivisionTerms& terms) {
   Division division;

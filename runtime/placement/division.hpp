@@ -34,6 +34,9 @@ struct DivisionTerms {
   bool zero_diagonals_last = false;
 };
 
+/// What consecutive rows cost an actor, in entries.
+std::int64_t work_between(const Matrix& graph, Index first, Index end);
+
 /// With `rows_per_actor` given, the division into actors does not depend on the hosts.
 Division divide(const Matrix& graph, const DivisionTerms& terms);
 

@@ -80,7 +80,7 @@ Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes,
     if (size > 0) part.smallest_row = std::min(part.smallest_row, size);
     part.off_diagonals += offsets[row + 1] - offsets[row] - static_cast<int>(has_diagonal);
     const bool lone = has_diagonal && offsets[row + 1] - offsets[row] == 1;
-    part.lone_rows += static_cast<int>(lone);
+    if (lone) part.lone_rows.push_back(row);
     part.positive_diagonals += static_cast<int>(diagonal > 0 && !lone);
     part.negative_diagonals += static_cast<int>(diagonal < 0 && !lone);
     part.zero_diagonals += static_cast<int>(diagonal == 0 && size > 0);
@@ -129,10 +129,11 @@ Profile profile_of(const Matrix& a, Engine& engine) {
     prints.values += part_prints.values;
     total.largest = std::max(total.largest, part.largest);
     total.smallest_row = std::min(total.smallest_row, part.smallest_row);
+    total.lone_rows.insert(total.lone_rows.end(), part.lone_rows.begin(), part.lone_rows.end());
     for (const auto count :
          {&Profile::off_diagonals, &Profile::positive_diagonals, &Profile::negative_diagonals,
-          &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows, &Profile::lone_rows,
-          &Profile::unruly_rows, &Profile::zero_diagonals, &Profile::far_entries}) {
+          &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows, &Profile::unruly_rows,
+          &Profile::zero_diagonals, &Profile::far_entries}) {
       total.*count += part.*count;
     }
   });

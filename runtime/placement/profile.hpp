@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <gabp/matrix.hpp>
+#include <vector>
 
 #include "nodes/support/buffer.hpp"
 #include "runtime/engine/engine.hpp"
@@ -12,6 +13,8 @@ namespace gabp::runtime {
 /// How far the rest of a row may outweigh its diagonal while it counts as dominant, and before it is unruly.
 inline constexpr double dominance_slack = 1.1;
 inline constexpr double unruly_excess = 2;
+/// What holds for this share of the rows is taken to describe the matrix.
+inline constexpr double most_rows = 0.9;
 
 /// What one parallel pass over a matrix tells: enough to choose a method, a scaling and an order.
 struct Profile {
@@ -28,7 +31,7 @@ struct Profile {
   bool symmetric_pattern = false;
   std::int64_t off_diagonals = 0;
   /// Rows that hold only their diagonal, as fixed boundary values do. Their sign and size are arbitrary.
-  std::int64_t lone_rows = 0;
+  std::vector<Index> lone_rows;
   /// Among the other rows.
   std::int64_t positive_diagonals = 0;
   std::int64_t negative_diagonals = 0;

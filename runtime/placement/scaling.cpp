@@ -3,7 +3,6 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr double most_rows = 0.9;
 constexpr int equilibration_passes = 6;
 
 using Diagonal = nodes::Buffer<double>;
@@ -72,21 +71,23 @@ void equilibrate(const Matrix& a, Scaling& scaling) {
 }
 
 /// Makes each lone row's diagonal positive, and at least as heavy as the rest of its column.
-void weigh_lone_rows(const Matrix& a, Scaling& scaling) {
-  if (scaling.rows.empty()) scaling.rows.assign(a.rows(), 1.0);
-  const auto offsets = a.offsets();
-  Diagonal column_weights(a.rows(), 0.0);
-  for_each_entry(a, [&](Index row, Index column, double value) {
-    if (row != column) column_weights[column] += std::abs(scaling.unit * value * scaling.rows[row]);
-  });
-  for_each_entry(a, [&](Index row, Index column, double value) {
-    if (row != column || offsets[row + 1] - offsets[row] > 1) return;
-    const double diagonal = scaling.unit * value;
-    const double factor = std::max(std::abs(diagonal * scaling.rows[row]), column_weights[row]) / diagonal;
-    if (std::isfinite(factor) && factor != 0) scaling.rows[row] = factor;
-  });
-  if (std::all_of(scaling.rows.begin(), scaling.rows.end(), [](double factor) { return factor == 1; }))
-    scaling.rows.clear();
+void weigh_lone_rows(const Matrix& a, const Profile& profile, Scaling& scaling) {
+  const auto row_scale = [&](Index row) { return scaling.rows.empty() ? 1 : scaling.rows[row]; };
+  // In a symmetric pattern, a lone row's column is as empty as the row.
+  Diagonal column_weights(profile.symmetric_pattern ? 0 : a.rows(), 0.0);
+  if (!column_weights.empty()) {
+    for_each_entry(a, [&](Index row, Index column, double value) {
+      if (row != column) column_weights[column] += std::abs(scaling.unit * value * row_scale(row));
+    });
+  }
+  for (const Index row : profile.lone_rows) {
+    const double diagonal = scaling.unit * a.values()[a.offsets()[row]];
+    const double column_weight = column_weights.empty() ? 0 : column_weights[row];
+    const double factor = std::max(std::abs(diagonal * row_scale(row)), column_weight) / diagonal;
+    if (!std::isfinite(factor) || factor == 0 || factor == row_scale(row)) continue;
+    scaling.rows.resize(a.rows(), 1.0);
+    scaling.rows[row] = factor;
+  }
 }
 
 Scaling scale_by_dominance(const Matrix& a, const Profile& profile) {
@@ -120,7 +121,7 @@ Scaling scale_by_dominance(const Matrix& a, const Profile& profile) {
 
 Scaling choose_scaling(const Matrix& a, const Profile& profile) {
   Scaling scaling = scale_by_dominance(a, profile);
-  if (profile.lone_rows > 0) weigh_lone_rows(a, scaling);
+  if (!profile.lone_rows.empty()) weigh_lone_rows(a, profile, scaling);
   return scaling;
 }
 

@@ -57,6 +57,16 @@ std::vector<Scenario> scenarios() {
       v1::ITERATION_TREE);
   add("cg", small, 6, v1::STRUCTURE_ONE_LEVEL, v1::ITERATION_CG);
   add("bicgstab", windy, 3, v1::STRUCTURE_ONE_LEVEL, v1::ITERATION_BICGSTAB);
+  add("sliced split", small, 3, v1::STRUCTURE_SPLIT, v1::ITERATION_CG);
+  add("tiled split", small, 3, v1::STRUCTURE_SPLIT, v1::ITERATION_CG).plan.set_scattered(true);
+  v1::Plan& in_turns =
+      add("split in turns", systems::grid(16, 2), 2, v1::STRUCTURE_SPLIT, v1::ITERATION_CG).plan;
+  in_turns.set_scattered(true);
+  for (const int actor : {0, 1, 1, 0}) {
+    v1::Turn& turn = *in_turns.add_turns();
+    turn.set_actor(actor);
+    turn.set_rows(64);
+  }
   add("multilevel", systems::grid(12), 4, v1::STRUCTURE_MULTILEVEL, v1::ITERATION_CG)
       .plan.set_single_precision(true);
   add("multilevel gcr", systems::grid(32, 0, 1), 5, v1::STRUCTURE_MULTILEVEL, v1::ITERATION_GCR);

@@ -1,11 +1,9 @@
-#include "nodes/kernels/split_steps.hpp"
-
 #include <catch2/catch.hpp>
+#include <numeric>
 
 #include "nodes/kernels/instruction_set.hpp"
-#include "tests/nodes/rows.hpp"
+#include "tests/nodes/actor/slow_post.hpp"
 #include "tests/support/oracle.hpp"
-#include "tests/support/systems.hpp"
 
 namespace gabp::testing {
 namespace {
@@ -25,23 +23,28 @@ double sum_over_row(const Matrix& a, Index row, Term term) {
   return sum;
 }
 
-/// Textbook preconditioned CG, with the sweep as plain loops.
-Values plain_iterate(const Matrix& a, Values r, int steps) {
+/// Textbook preconditioned CG, with the sweep as plain loops over the rows in this order.
+Values plain_iterate(const Matrix& a, const std::vector<Index>& order, Values r, int steps) {
+  std::vector<Index> rank(order.size());
+  for (Index k = 0; k < a.rows(); ++k) rank[order[k]] = k;
   Values precisions(a.rows());
-  for (Index i = 0; i < a.rows(); ++i) {
-    precisions[i] =
-        a.at(i, i) - sum_over_row(a, i, [&](Index k, double v) { return k < i ? v * v / precisions[k] : 0; });
+  for (const Index i : order) {
+    precisions[i] = a.at(i, i) - sum_over_row(a, i, [&](Index k, double v) {
+                      return rank[k] < rank[i] ? v * v / precisions[k] : 0;
+                    });
   }
   Values x(a.rows(), 0.0);
   Values p = x;
   for (double before = 1; steps-- > 0;) {
     Values z = r;
-    for (Index i = 0; i < a.rows(); ++i) {
-      z[i] = (z[i] - sum_over_row(a, i, [&](Index k, double v) { return k < i ? v * z[k] : 0; })) /
-             precisions[i];
+    for (const Index i : order) {
+      z[i] =
+          (z[i] - sum_over_row(a, i, [&](Index k, double v) { return rank[k] < rank[i] ? v * z[k] : 0; })) /
+          precisions[i];
     }
-    for (Index i = a.rows(); i-- > 0;) {
-      z[i] -= sum_over_row(a, i, [&](Index k, double v) { return k > i ? v * z[k] : 0; }) / precisions[i];
+    for (auto i = order.rbegin(); i != order.rend(); ++i) {
+      z[*i] -= sum_over_row(a, *i, [&](Index k, double v) { return rank[k] > rank[*i] ? v * z[k] : 0; }) /
+               precisions[*i];
     }
     const double square = dot(r, z);
     for (Index i = 0; i < a.rows(); ++i) p[i] = z[i] + square / before * p[i];
@@ -56,41 +59,113 @@ Values plain_iterate(const Matrix& a, Values r, int steps) {
   return x;
 }
 
-Values split_iterate(nodes::SplitSteps& steps, const Values& b, int count) {
-  steps.reset();
-  double square = steps.begin(b.data(), 0.5);
-  double alpha = 0;
-  for (double beta = 0; count-- > 0;) {
-    steps.turn(alpha, beta);
-    alpha = square / steps.multiply();
-    const double before = std::exchange(square, steps.reduce_residual(alpha));
-    beta = square / before;
-  }
-  Values x(b.size(), 0.0);
-  steps.finish(alpha, 0.5, x.data());
-  return x;
+v1::Plan split_plan(bool scattered) {
+  v1::Plan plan;
+  plan.set_structure(v1::STRUCTURE_SPLIT);
+  plan.set_symmetric(true);
+  plan.set_positive_diagonal(true);
+  plan.set_scattered(scattered);
+  return plan;
+}
+
+void add_turn(v1::Plan& plan, int actor, int rows) {
+  v1::Turn& turn = *plan.add_turns();
+  turn.set_actor(actor);
+  turn.set_rows(rows);
+}
+
+Values iterate(SlowPost& post, const Values& b, int steps) {
+  v1::Solve solve;
+  solve.set_iteration(v1::ITERATION_CG);
+  solve.set_target(1e-11);
+  solve.set_max_iterations(steps);
+  solve.set_patience(100);
+  post.start();
+  post.solve(solve, b);
+  CHECK(post.failures.empty());
+  return post.x;
 }
 
 TEST_CASE("Sliced and tiled steps give the iterates of textbook CG under every instruction set", "[actors]") {
   systems::Random random{3};
-  // The last has more rows than one tile.
+  // The last has more rows than one band.
   for (const Matrix& a :
        {systems::grid(13, 0.2), systems::dominant(300, systems::Symmetry::symmetric, random),
         systems::shuffled(systems::grid(260, 0.2), random)}) {
-    v1::Plan plan;
-    for (const int start : {0, a.rows()}) plan.add_starts(start);
-    plan.set_symmetric(true);
-    plan.set_positive_diagonal(true);
-    nodes::Rows rows = actor_rows(a, 0, a.rows(), true);
-    const nodes::Halo halo = nodes::localize(rows, plan, {1, 1}, 0);
     const Values b = systems::noise(a.rows(), random);
-    const Values expected = plain_iterate(a, b, 3);
+    std::vector<Index> order(a.rows());
+    std::iota(order.begin(), order.end(), 0);
+    const Values expected = plain_iterate(a, order, b, 3);
     for (int set = 0; set <= static_cast<int>(nodes::best_instruction_set()); ++set) {
-      CAPTURE(a.rows(), set);
       nodes::instruction_set() = static_cast<nodes::InstructionSet>(set);
-      CHECK(oracle::error(split_iterate(*nodes::sliced_steps(rows, halo, plan), b, 3), expected) < 2e-5);
-      CHECK(oracle::error(split_iterate(*nodes::tiled_steps(rows, halo, plan), b, 3), expected) < 2e-5);
+      for (const bool scattered : {false, true}) {
+        CAPTURE(a.rows(), set, scattered);
+        SlowPost post{a, split_plan(scattered), 1, 0};
+        CHECK(oracle::error(iterate(post, b, 3), expected) < 2e-5);
+      }
     }
+  }
+}
+
+TEST_CASE("Actors that take turns make one serial sweep between them", "[actors]") {
+  systems::Random random{4};
+  const Matrix a = systems::dominant(3 * 192 + 1, systems::Symmetry::symmetric, random);
+  const Values b = systems::noise(a.rows(), random);
+  v1::Plan plan = split_plan(true);
+  std::vector<Index> order;
+  std::array<Index, 3> next{0, 192, 384};
+  for (const auto& [actor, rows] :
+       {std::pair{1, 64}, {0, 128}, {2, 64}, {2, 64}, {1, 128}, {2, 65}, {0, 64}}) {
+    add_turn(plan, actor, rows);
+    for (int k = 0; k < rows; ++k) order.push_back(next.at(actor)++);
+  }
+  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    SlowPost post{a, plan, 3, seed};
+    CHECK(oracle::error(iterate(post, b, 3), plain_iterate(a, order, b, 3)) < 2e-5);
+  }
+}
+
+TEST_CASE("Tiles keep every digit, for true residuals and for local updates", "[actors]") {
+  systems::Random random{5};
+  const Matrix a = systems::dominant(128, systems::Symmetry::symmetric, random);
+  const Values b = systems::noise(a.rows(), random);
+  v1::Plan plan = split_plan(true);
+  if (GENERATE(false, true)) {
+    add_turn(plan, 1, 64);
+    add_turn(plan, 0, 64);
+  }
+  SlowPost post{a, plan, 2, 1};
+  CHECK(oracle::residual(a, b, iterate(post, b, 100)) < 1e-11);
+
+  v1::Command command;
+  v1::Push& push = *command.mutable_push();
+  push.add_rows(70);
+  push.add_residuals(1);
+  push.set_threshold(1e-13);
+  push.set_reach(1000);
+  push.set_budget(1'000'000);
+  push.set_epoch(1);
+  post.command(1, command);
+  post.deliver();
+  REQUIRE(post.settled.size() == 1);
+  Values x(a.rows(), 0.0);
+  for (int k = 0; k < post.settled[0].rows_size(); ++k)
+    x[post.settled[0].rows(k)] += post.settled[0].changes(k);
+  Values unit(a.rows(), 0.0);
+  unit[70] = 1;
+  CHECK(oracle::residual(a, unit, x) < 1e-11);
+}
+
+TEST_CASE("Turns that do not cover the rows exactly are refused", "[actors]") {
+  using Turns = std::vector<std::pair<int, int>>;
+  const Matrix a = systems::grid(16, 1);
+  for (const Turns& turns : {Turns{{0, 128}}, Turns{{0, 128}, {2, 128}}, Turns{{0, 128}, {1, 192}},
+                             Turns{{0, 100}, {0, 28}, {1, 128}}, Turns{{0, 128}, {1, -64}, {1, 192}}}) {
+    v1::Plan plan = split_plan(true);
+    for (const auto& [actor, rows] : turns) add_turn(plan, actor, rows);
+    SlowPost post{a, plan, 2, 0};
+    post.start();
+    CHECK(post.failures.size() == 2);
   }
 }
 

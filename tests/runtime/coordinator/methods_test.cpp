@@ -126,6 +126,30 @@ TEST_CASE("A preconditioner in single precision still gives an answer in double"
   CHECK(result.iterations < 50);
 }
 
+TEST_CASE("A large random graph takes no more iterations on a few actors than on one", "[methods]") {
+  Random random{15};
+  const Index rows = 120'000;
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < rows; ++row) {
+    // Every thousandth row stands alone, with a negative diagonal.
+    entries.push_back({row, row, row % 1000 == 0 ? -3 : 0.5});
+    for (int k = 0; k < 4; ++k) {
+      const auto other = static_cast<Index>(rows * std::pow(systems::uniform(random, 0, 1), 2));
+      const double weight = systems::uniform(random, 0.1, 1.1);
+      if (row % 1000 == 0 || other % 1000 == 0) continue;
+      entries.insert(
+          entries.end(),
+          {{row, other, -weight}, {other, row, -weight}, {row, row, weight}, {other, other, weight}});
+    }
+  }
+  const Matrix a = Matrix::from_triplets(rows, rows, entries);
+  const Values b = systems::noise(rows, random);
+  const std::int64_t alone = solved(a, b, {.threads = 1}).iterations;
+  CHECK(alone < 15);
+  for (const int threads : {2, 3}) CHECK(solved(a, b, {.threads = threads}).iterations <= alone + 1);
+  CHECK(solved(a, b, {.threads = 6}).iterations < 30);
+}
+
 TEST_CASE("Huge penalty rows do not hide the error in the others", "[actors]") {
   const Method method = GENERATE(Method::automatic, Method::gabp, Method::krylov, Method::multilevel,
                                  Method::direct, Method::sor);
