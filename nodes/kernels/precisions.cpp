@@ -12,6 +12,9 @@ namespace {
 constexpr double smoothing_share = 0.1;
 // Rows on either side of an edge between actors move at once, and overshoot likewise.
 constexpr double crossing_share = 0.35;
+// The messages are sure to leave a smoother convergent only under diagonal dominance. Without them it is for
+// any definite matrix, so a row whose diagonal the rest outweighs by this much ignores them.
+constexpr double dominance_slack = 1.05;
 
 // These work on a number and on a pack alike.
 template <class T>
@@ -74,8 +77,11 @@ Buffer<Real> settle_variances(const Slices& slices, const Entries<Real>& entries
                         [&](auto entry) { upper += magnitude(entry.in(entries.upper.data())); });
       at.for_each_entry(slices.outer,
                         [&](auto entry) { outer += magnitude(entry.in(entries.outer.data())); });
+      const auto all = earlier + upper + outer;
+      if (smoother && loaded.definite)
+        precision = all > static_cast<Real>(dominance_slack) * diagonal ? diagonal : precision;
       precision += static_cast<Real>(crossing_share) * (diagonal < 0 ? -outer : outer);
-      precision = loaded(precision, diagonal, upper + outer, earlier + upper + outer);
+      precision = loaded(precision, diagonal, upper + outer, all);
       const auto variance =
           magnitude(precision) > std::numeric_limits<Real>::min() ? 1 / precision : 0 * precision;
       at.store(variances.data(), variance);

@@ -21,18 +21,40 @@ constexpr double usual_degree = 6;
 constexpr float chain_discount = 0.5F;
 constexpr int grown_size = 4;
 constexpr int largest_size = 6;
+// The sweep leaves out a row's edges to other actors, so the more they weigh, the better its aggregate must be.
+constexpr double crossing_mass = 10;
+// In elasticity, different components of the displacement are coupled by pairs of entries of opposite signs. An
+// aggregate that mixed them could not represent a translation.
+constexpr double opposed_margin = 1.05;
 
-/// Zero for a row that stays out.
-Buffer<float> masses_of(const Rows& rows) {
-  Buffer<float> masses(rows.count());
-  for (int row = 0; row < rows.count(); ++row) {
+struct Measure {
+  /// Zero for a row that stays out.
+  float mass;
+  /// A coupling counts only above this.
+  float least_coupling;
+};
+
+Buffer<Measure> measure(const Rows& rows) {
+  const int count = rows.count();
+  const double* mirrors = rows.mirror_values();
+  Buffer<Measure> measures(count);
+  for (int row = 0; row < count; ++row) {
+    const double sign = rows.diagonal[row] < 0 ? -0.5 : 0.5;
     double others = 0;
-    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) others += std::abs(rows.values[k]);
+    double crossing = 0;
+    double opposed = 0;
+    for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+      others += std::abs(rows.values[k]);
+      if (rows.columns[k] >= count) crossing += std::abs(rows.values[k]);
+      opposed = std::max(opposed, sign * (rows.values[k] + mirrors[k]));
+    }
     const double diagonal = std::abs(rows.diagonal[row]);
-    masses[row] =
-        diagonal >= resolved_dominance * others ? 0 : static_cast<float>(std::max(diagonal, others / 2));
+    double mass = std::max(diagonal, others / 2);
+    if (crossing > 0) mass += crossing_mass * crossing * (crossing / others);
+    measures[row] = {diagonal >= resolved_dominance * others ? 0 : static_cast<float>(mass),
+                     static_cast<float>(opposed_margin * opposed)};
   }
-  return masses;
+  return measures;
 }
 
 /// The quality of joining two groups of rows is their coupling over the harmonic mean of their masses, the
@@ -43,13 +65,13 @@ class Grower {
   Grower(const Rows& rows, bool forced)
       : rows_{rows},
         forced_{forced},
-        masses_{masses_of(rows)},
+        measures_{measure(rows)},
         pulls_(rows.count(), 0.0F),
         result_{0, Buffer<int>(rows.count())} {
     const double degree = static_cast<double>(rows.columns.size()) / std::max(rows.count(), 1);
     bar_ = forced ? 0 : static_cast<float>(least_quality * std::min(1.0, usual_degree / degree));
     for (int row = 0; row < rows.count(); ++row)
-      result_.of_row[row] = masses_[row] > 0 ? unassigned : Aggregates::none;
+      result_.of_row[row] = measures_[row].mass > 0 ? unassigned : Aggregates::none;
     groups_.reserve(rows.count() / 2);
   }
 
@@ -75,12 +97,13 @@ class Grower {
   void for_each_coupling(int row, Visitor visit) const {
     const double* mirrors = rows_.mirror_values();
     const double sign = rows_.diagonal[row] < 0 ? 0.5 : -0.5;
+    const double least = forced_ ? 0 : measures_[row].least_coupling;
     for (Offset k = rows_.offsets[row], end = rows_.offsets[row + 1]; k < end; ++k) {
       const int column = rows_.columns[k];
       if (column >= rows_.count() || column == row) continue;
       const double weight =
           forced_ ? std::abs(rows_.values[k]) + std::abs(mirrors[k]) : sign * (rows_.values[k] + mirrors[k]);
-      visit(column, static_cast<float>(weight));
+      if (weight <= 0 || weight > least) visit(column, static_cast<float>(weight));
     }
   }
 
@@ -95,7 +118,7 @@ class Grower {
     float best_merit = 0;
     for (std::size_t k = 0; k < candidates_.size(); ++k) {
       const int row = candidates_[k];
-      const float quality = pulls_[row] / group.mass + pulls_[row] / masses_[row];
+      const float quality = pulls_[row] / group.mass + pulls_[row] / measures_[row].mass;
       const float merit = group.size == 2 && k >= beside_seed ? chain_discount * quality : quality;
       if (quality <= bar_ || merit <= clearly_better * best_merit) continue;
       best = {row, quality};
@@ -110,11 +133,11 @@ class Grower {
       const int group = result_.of_row[column];
       if (group == unassigned) pull(column, weight);
       if (group < 0 || (!forced_ && groups_[group].size >= largest_size)) return;
-      const float quality = weight / masses_[seed] + weight / groups_[group].mass;
+      const float quality = weight / measures_[seed].mass + weight / groups_[group].mass;
       if (quality > host.quality) host = {group, quality};
     });
     const std::size_t beside_seed = candidates_.size();
-    Choice next = best_candidate({masses_[seed], 1}, beside_seed);
+    Choice next = best_candidate({measures_[seed].mass, 1}, beside_seed);
     if (host.quality > bar_ && next.quality < partner_preference * host.quality) {
       add(seed, host.index);
     } else {
@@ -136,14 +159,14 @@ class Grower {
   void add(int row, int group) {
     result_.of_row[row] = group;
     pulls_[row] = 0;
-    groups_[group].mass += masses_[row];
+    groups_[group].mass += measures_[row].mass;
     ++groups_[group].size;
   }
 
   const Rows& rows_;
   bool forced_;
   float bar_ = 0;
-  Buffer<float> masses_;
+  Buffer<Measure> measures_;
   /// Each free row's coupling to the growing group, and the rows that have one.
   Buffer<float> pulls_;
   Buffer<int> candidates_;

@@ -14,7 +14,7 @@ constexpr double stalled_share = 0.7;
 
 // Aggregates do not cross actors. Small actors with this share of their entries between them would make poor
 // ones, so their rows are first gathered as they are.
-constexpr double ragged_share = 0.1;
+constexpr double ragged_share = 0.05;
 constexpr double small_actor_rows = 4096;
 
 /// How many of the team's actors should become one before any aggregates are made.
@@ -28,7 +28,7 @@ Task find_raggedness(Mailbox& mailbox, Team team, const Rows& rows, int& merging
   co_await add_up(mailbox, team, totals);
   const double excess = totals[0] / (ragged_share * totals[1]);
   merging = excess > 1 && totals[2] < small_actor_rows * team.size()
-                ? static_cast<int>(std::min(2 * excess, 2 / ragged_share))
+                ? static_cast<int>(std::min(2 * excess, 1 / ragged_share))
                 : 1;
 }
 

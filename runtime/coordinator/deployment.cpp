@@ -12,7 +12,7 @@ namespace gabp::runtime {
 namespace {
 
 // The rows of a coarse level that make an actor's share of a visit outweigh its round trips.
-constexpr int gather_rows_on_threads = 1000;
+constexpr int gather_rows_on_threads = 3000;
 constexpr int gather_rows_on_workers = 10'000;
 constexpr Index reordered_from = 200;
 constexpr std::int64_t tolerable_far_share = 10;

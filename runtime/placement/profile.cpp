@@ -13,6 +13,7 @@ namespace {
 // With a margin this wide, information fades within some tens of edges, and coarse levels do not pay.
 constexpr double damping_margin = 0.008;
 constexpr double rounding = 1e-12;
+constexpr double near_balance = 1e-3;
 constexpr int far_share = 16;
 
 /// A hash of an entry that changes sign with its mirror image. The sum over a matrix cancels if it is
@@ -88,6 +89,7 @@ Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes,
     part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
     part.unruly_rows += static_cast<int>(others > unruly_excess * std::abs(diagonal));
     part.balanced_rows += static_cast<int>(std::abs(sum) <= rounding * weight);
+    part.nearly_balanced_rows += static_cast<int>(std::abs(sum) <= near_balance * weight);
   }
   prints = sum_entries(rows.data(), indices.data() + offsets[first], values.data() + offsets[first],
                        std::ssize(rows), far);
@@ -117,6 +119,7 @@ double Profile::unit() const {
 
 Profile profile_of(const Matrix& a, Engine& engine) {
   Profile total;
+  total.rows = a.rows();
   total.row_sizes.resize(a.rows());
   total.smallest_row = std::numeric_limits<double>::infinity();
   EntrySums prints;
@@ -132,7 +135,7 @@ Profile profile_of(const Matrix& a, Engine& engine) {
     total.lone_rows.insert(total.lone_rows.end(), part.lone_rows.begin(), part.lone_rows.end());
     for (const auto count :
          {&Profile::off_diagonals, &Profile::positive_diagonals, &Profile::negative_diagonals,
-          &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows, &Profile::unruly_rows,
+          &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows, &Profile::nearly_balanced_rows, &Profile::unruly_rows,
           &Profile::zero_diagonals, &Profile::far_entries}) {
       total.*count += part.*count;
     }

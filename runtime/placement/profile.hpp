@@ -20,6 +20,7 @@ inline constexpr double most_rows = 0.9;
 struct Profile {
   /// Each row's largest magnitude.
   nodes::Buffer<double> row_sizes;
+  Index rows = 0;
   double largest = 0;
   /// Among rows that are not empty.
   double smallest_row = 0;
@@ -42,8 +43,9 @@ struct Profile {
   std::int64_t damped_rows = 0;
   /// Rows whose diagonal the rest clearly outweighs.
   std::int64_t unruly_rows = 0;
-  /// Rows that add up to zero, as a graph Laplacian's do.
+  /// Rows that add up to zero, as a graph Laplacian's do, and those that nearly do, as a mesh's inner ones.
   std::int64_t balanced_rows = 0;
+  std::int64_t nearly_balanced_rows = 0;
   /// Entries so far from the diagonal that a division in file order would probably cut them.
   std::int64_t far_entries = 0;
 
@@ -51,6 +53,8 @@ struct Profile {
   [[nodiscard]] bool one_signed() const {
     return zero_diagonals == 0 && std::min(positive_diagonals, negative_diagonals) == 0;
   }
+  /// Whether a constant vector is nearly a null vector, even if the diagonal is not dominant.
+  [[nodiscard]] bool keeps_constants() const { return 2 * nearly_balanced_rows > rows; }
   /// A power of two that brings the entries near 1, negative if most of the diagonal is.
   [[nodiscard]] double unit() const;
 };

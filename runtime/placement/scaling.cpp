@@ -97,6 +97,7 @@ Scaling scale_by_dominance(const Matrix& a, const Profile& profile) {
   if (profile.nearly_symmetric) {
     if (rows.mostly && rows.unruly == 0) return scaling;
     if (profile.one_signed()) {
+      if (!rows.mostly && profile.keeps_constants()) return scaling;
       Diagonal roots = inverse_diagonal(a, scaling.unit, true);
       if (!rows.mostly || column_dominance(a, roots).unruly < rows.unruly)
         scaling.rows = scaling.columns = std::move(roots);
