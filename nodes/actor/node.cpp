@@ -191,7 +191,7 @@ Node::Live& Node::live() {
   if (!live_) {
     if (split_) halo_ = split_->give_back(rows_);
     live_ = std::make_unique<Live>();
-    live_->relaxation.emplace(context_, rows_, halo_, live_->edits);
+    live_->relaxation.emplace(context_, rows_, space_ ? &space_->matrix() : nullptr, halo_, live_->edits);
   }
   return *live_;
 }

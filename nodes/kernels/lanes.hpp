@@ -64,6 +64,7 @@ struct AllLanes {
     Offset place;
     const int* index;
 
+    [[nodiscard]] int column(int lane) const { return Consecutive ? *index + lane : index[lane]; }
     template <class Real>
     Pack<Real> in(const Real* values) const {
       return reinterpret_cast<const Unaligned<Real>*>(values + place)->pack;
@@ -89,10 +90,12 @@ struct AllLanes {
   }
 
   /// The part's entries times `x`.
-  template <class Real>
-  Pack<Real> product(const Part& part, const Buffer<Real>& entries, const Real* x) const {
+  template <class Stored, class Real>
+  Pack<Real> product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
     Pack<Real> sum{};
-    for_each_entry(part, [&](auto entry) { sum += entry.in(entries.data()) * entry.of(x); });
+    for_each_entry(part, [&](auto entry) {
+      sum += __builtin_convertvector(entry.in(entries.data()), Pack<Real>) * entry.of(x);
+    });
     return sum;
   }
 };
@@ -142,8 +145,8 @@ struct OneLane {
       visit(Entry{start.value + k, offsets[lanes + 1 + k]});
   }
 
-  template <class Real>
-  Real product(const Part& part, const Buffer<Real>& entries, const Real* x) const {
+  template <class Stored, class Real>
+  Real product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
     Real sum = 0;
     for_each_entry(part, [&](Entry entry) { sum += entry.in(entries.data()) * entry.of(x); });
     return sum;

@@ -82,8 +82,8 @@ void Sweeps<Real, Outer>::smooth(const Outer* r, Real* x, Real* scratch, Outer* 
   });
 }
 
-template <class Real>
-double multiply(const Slices& slices, const Entries<Real>& entries, const Real* x, Real* y) {
+template <class Stored, class Real>
+double multiply(const Slices& slices, const Entries<Stored>& entries, const Real* x, Real* y) {
   return vectorized([&slices, &entries, x, y] {
     Dot energy;
     forward_over(slices, [&](auto at) {
@@ -102,6 +102,7 @@ template struct Sweeps<float, float>;
 template struct Sweeps<float, double>;
 template struct Sweeps<double, double>;
 template double multiply(const Slices&, const Entries<float>&, const float*, float*);
+template double multiply(const Slices&, const Entries<float>&, const double*, double*);
 template double multiply(const Slices&, const Entries<double>&, const double*, double*);
 
 }  // namespace gabp::nodes

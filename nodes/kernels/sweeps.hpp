@@ -31,7 +31,7 @@ struct Sweeps {
 };
 
 /// y = A x, given the ghosts of x. Returns this actor's share of x . y.
-template <class Real>
-double multiply(const Slices& slices, const Entries<Real>& entries, const Real* x, Real* y);
+template <class Stored, class Real>
+double multiply(const Slices& slices, const Entries<Stored>& entries, const Real* x, Real* y);
 
 }  // namespace gabp::nodes

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "nodes/kernels/sweeps.hpp"
 #include "nodes/multilevel/hierarchy.hpp"
 #include "nodes/support/sorted.hpp"
 
@@ -30,13 +29,14 @@ Space::Space(Context& context, const Rows& rows, const Halo& halo)
   if (!rows.guards.empty()) guards_ = matrix_.slices.arrange<double>(rows.guards);
 }
 
-Task Space::set_up(const Rows& rows, const Halo& halo) {
+Task Space::set_up(Rows& rows, const Halo& halo) {
   if (normal_) {
     normal_scale_ = matrix_.slices.arrange<double>(inverse_squared_row_norms(rows));
     halfway_ = zeros();
   } else {
     co_await build_preconditioner(*context_, rows, halo, matrix_, preconditioner_);
   }
+  rows.shed_entries();
 }
 
 void Space::include(const Edits& edits) {
@@ -86,7 +86,7 @@ Vector Space::from_rows(std::span<const double> by_row) const {
 
 Task Space::multiply_once(Vector& x, Vector& y, double& energy) {
   co_await exchange(context_->mailbox, matrix_.halo, x.data(), x.data() + matrix_.slices.slots());
-  energy = nodes::multiply(matrix_.slices, matrix_.entries, x.data(), y.data());
+  energy = matrix_.multiply(x.data(), y.data());
   co_await exchange(context_->mailbox, changes_.halo, x.data(), changes_.ghosts.data());
   const auto add = [&](const std::vector<Changes::Entry>& entries, const Vector& source) {
     for (const auto& entry : entries) {

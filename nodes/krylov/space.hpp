@@ -3,7 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "nodes/kernels/sliced_rows.hpp"
+#include "nodes/kernels/finest_rows.hpp"
 #include "nodes/kernels/vectors.hpp"
 #include "nodes/krylov/preconditioner.hpp"
 #include "nodes/live/edits.hpp"
@@ -18,12 +18,14 @@ class Space {
  public:
   Space(Context& context, const Rows& rows, const Halo& halo);
 
-  Task set_up(const Rows& rows, const Halo& halo);
+  /// The rows shed their entries, which `matrix()` then has.
+  Task set_up(Rows& rows, const Halo& halo);
   /// Adds changed entries to the operator; the preconditioner stays as it was set up.
   void include(const Edits& edits);
   void begin(const v1::Solve& solve);
   void end(v1::Outcome outcome);
 
+  [[nodiscard]] const FinestRows& matrix() const { return matrix_; }
   [[nodiscard]] Vector zeros() const { return Vector(matrix_.slices.vector_size(), 0.0); }
   [[nodiscard]] Vector from_rows(std::span<const double> by_row) const;
   [[nodiscard]] Vectors<double> vectors() const { return {matrix_.slices.count}; }
@@ -57,7 +59,7 @@ class Space {
   Task multiply_once(Vector& x, Vector& y, double& energy);
 
   Context* context_;
-  SlicedRows<double> matrix_;
+  FinestRows matrix_;
   Vector weights_;
   Vector guards_;
   std::unique_ptr<Preconditioner> preconditioner_;

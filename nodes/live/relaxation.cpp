@@ -19,8 +19,14 @@ double over_relaxation(double diagonal, double others) {
 
 }  // namespace
 
-Relaxation::Relaxation(Context& context, const Rows& rows, const Halo& halo, const Edits& edits)
-    : context_{&context}, rows_{&rows}, halo_{&halo}, edits_{&edits}, own_cells_(rows.count(), -1) {}
+Relaxation::Relaxation(Context& context, const Rows& rows, const FinestRows* laid_out, const Halo& halo,
+                       const Edits& edits)
+    : context_{&context},
+      rows_{&rows},
+      laid_out_{laid_out},
+      halo_{&halo},
+      edits_{&edits},
+      own_cells_(rows.count(), -1) {}
 
 int Relaxation::cell_of(int row) {
   const int own = row - context_->first_row();
@@ -37,15 +43,23 @@ int Relaxation::cell_of(int row) {
   return cell = static_cast<int>(cells_.size()) - 1;
 }
 
+void Relaxation::read_column(int row) {
+  column_.clear();
+  // Only symmetric rows shed their offsets.
+  if (rows_->offsets.empty()) return laid_out_->read_row(row, column_);
+  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k)
+    column_.push_back({rows_->columns[k], rows_->mirror_values()[k]});
+}
+
 void Relaxation::connect(int cell) {
   const int first = context_->first_row();
   const int row = cells_[cell].row - first;
   const auto first_link = static_cast<int>(links_.size());
   double diagonal = rows_->diagonal[row];
-  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
-    const int column = rows_->columns[k];
+  read_column(row);
+  for (const auto [column, value] : column_) {
     const int other = column < rows_->count() ? first + column : halo_->ghosts[column - rows_->count()];
-    links_.push_back({cell_of(other), rows_->mirror_values()[k]});
+    links_.push_back({cell_of(other), value});
   }
   for (auto edit = edits_->lower_bound({row, 0}); edit != edits_->end() && edit->first.first == row; ++edit) {
     if (edit->first.second == first + row) {

@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include "nodes/kernels/finest_rows.hpp"
 #include "nodes/live/edits.hpp"
 #include "nodes/rows/halo.hpp"
 
@@ -13,7 +14,9 @@ namespace gabp::nodes {
 /// woke the actor last of all, so the coordinator's own are answered exactly when everything is asleep again.
 class Relaxation {
  public:
-  Relaxation(Context& context, const Rows& rows, const Halo& halo, const Edits& edits);
+  /// `laid_out` is needed where the rows have shed their entries.
+  Relaxation(Context& context, const Rows& rows, const FinestRows* laid_out, const Halo& halo,
+             const Edits& edits);
 
   void on_push(int from, const v1::Push& push);
   void on_settled(int from, const v1::Settled& settled);
@@ -44,6 +47,7 @@ class Relaxation {
   };
 
   int cell_of(int row);
+  void read_column(int row);
   void connect(int cell);
   void add_residual(int cell, double residual);
   void push_to_neighbours();
@@ -52,6 +56,7 @@ class Relaxation {
 
   Context* context_;
   const Rows* rows_;
+  const FinestRows* laid_out_;
   const Halo* halo_;
   const Edits* edits_;
   v1::Push terms_;
@@ -60,6 +65,7 @@ class Relaxation {
   std::map<int, int> foreign_cells_;
   Buffer<Cell> cells_;
   Buffer<Link> links_;
+  std::vector<RowEntry> column_;
   /// It has room for every cell and one more, so that queueing needs no branch.
   Buffer<int> queue_;
   std::size_t queued_ = 0;

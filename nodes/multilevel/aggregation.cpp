@@ -21,10 +21,11 @@ constexpr double usual_degree = 6;
 constexpr float chain_discount = 0.5F;
 constexpr int grown_size = 4;
 constexpr int largest_size = 6;
-// The sweep leaves out a row's edges to other actors, so the more they weigh, the better its aggregate must be.
+// The sweep leaves out a row's edges to other actors, so the more they weigh, the better its aggregate must
+// be.
 constexpr double crossing_mass = 10;
-// In elasticity, different components of the displacement are coupled by pairs of entries of opposite signs. An
-// aggregate that mixed them could not represent a translation.
+// In elasticity, different components of the displacement are coupled by pairs of entries of opposite signs.
+// An aggregate that mixed them could not represent a translation.
 constexpr double opposed_margin = 1.05;
 
 struct Measure {

@@ -40,7 +40,7 @@ class Hierarchy final : public Preconditioner {
     return count;
   }
 
-  Task build(const Rows& rows, const Halo& halo, SlicedRows<double>& finest) {
+  Task build(Rows& rows, const Halo& halo, FinestRows& finest) {
     const bool multilevel = context_->plan.structure() == v1::STRUCTURE_MULTILEVEL;
     finest_.team = context_->everyone();
     finest_.slices = &finest.slices;
@@ -51,14 +51,8 @@ class Hierarchy final : public Preconditioner {
       finest_.entries = &finest.entries;
       finest_.variances = std::move(variances);
     } else {
-      const auto narrowed = [](const Buffer<double>& values) {
-        return Buffer<Real>(values.begin(), values.end());
-      };
-      const Entries<double>& exact = finest.entries;
-      narrowed_ = {narrowed(exact.lower), narrowed(exact.upper), narrowed(exact.outer),
-                   narrowed(exact.diagonal)};
-      finest_.entries = &narrowed_;
-      finest_.variances = narrowed(variances);
+      finest_.entries = &finest.narrow();
+      finest_.variances.assign(variances.begin(), variances.end());
     }
     variances = Buffer<double>{};
     finest_.mean.assign(finest.slices.slots() + lanes + (multilevel ? finest.slices.ghosts : 0), 0);
@@ -74,9 +68,10 @@ class Hierarchy final : public Preconditioner {
   }
 
   /// Builds all that lies below `level`. `allowance` is the work that one visit to it may cost.
-  Task descend(Level<Real>& level, const Rows& rows, const Halo& halo, double allowance) {
+  Task descend(Level<Real>& level, Rows& rows, const Halo& halo, double allowance) {
     Coarsening next;
     co_await coarsen(*context_, level.team, rows, halo, next);
+    rows.shed_entries();
     if (next.total_rows == 0) co_return;
     level.coarsened = true;
     level.scratch.assign(level.slices->vector_size(), 0);
@@ -146,12 +141,11 @@ class Hierarchy final : public Preconditioner {
   }
 
   Context* context_;
-  Entries<Real> narrowed_;
   Level<Real> finest_;
 };
 
 template <class Real>
-Task build(Context& context, const Rows& rows, const Halo& halo, SlicedRows<double>& finest,
+Task build(Context& context, Rows& rows, const Halo& halo, FinestRows& finest,
            std::unique_ptr<Preconditioner>& result) {
   auto hierarchy = std::make_unique<Hierarchy<Real>>(context);
   co_await hierarchy->build(rows, halo, finest);
@@ -160,7 +154,7 @@ Task build(Context& context, const Rows& rows, const Halo& halo, SlicedRows<doub
 
 }  // namespace
 
-Task build_preconditioner(Context& context, const Rows& rows, const Halo& halo, SlicedRows<double>& finest,
+Task build_preconditioner(Context& context, Rows& rows, const Halo& halo, FinestRows& finest,
                           std::unique_ptr<Preconditioner>& result) {
   return context.plan.single_precision() ? build<float>(context, rows, halo, finest, result)
                                          : build<double>(context, rows, halo, finest, result);

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "nodes/kernels/sliced_rows.hpp"
+#include "nodes/kernels/finest_rows.hpp"
 #include "nodes/krylov/preconditioner.hpp"
 #include "nodes/messaging/context.hpp"
 
@@ -10,7 +10,7 @@ namespace gabp::nodes {
 
 /// Builds this actor's part of the plan's preconditioner: the GaBP sweep alone, or as the smoother of a
 /// K-cycle over aggregates. `finest` must outlive it.
-Task build_preconditioner(Context& context, const Rows& rows, const Halo& halo, SlicedRows<double>& finest,
+Task build_preconditioner(Context& context, Rows& rows, const Halo& halo, FinestRows& finest,
                           std::unique_ptr<Preconditioner>& result);
 
 }  // namespace gabp::nodes

@@ -22,6 +22,13 @@ void append_part(const google::protobuf::RepeatedField<T>& field, Buffer<T>& tar
 
 }  // namespace
 
+void Rows::shed_entries() {
+  values = Buffer<double>{};
+  if (!mirrors.empty()) return;
+  columns = Buffer<int>{};
+  offsets = Buffer<Offset>{};
+}
+
 int encode_chunk(const Rows& rows, int first, v1::Rows& chunk) {
   int end = first;
   const Offset begin = rows.offsets[first];

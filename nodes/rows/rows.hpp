@@ -30,6 +30,14 @@ struct Rows {
   [[nodiscard]] const double* mirror_values() const {
     return mirrors.empty() ? values.data() : mirrors.data();
   }
+  /// Frees the entries, once they have been laid out elsewhere. Mirrors have not, and stay with their
+  /// columns.
+  void shed_entries();
+};
+
+struct RowEntry {
+  int column;
+  double value;
 };
 
 /// Encodes whole rows from `first` on, until the chunk is large enough; returns the next row.

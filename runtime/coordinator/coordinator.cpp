@@ -32,13 +32,15 @@ Solver::Coordinator::Coordinator(const Matrix& a, Options options)
     : options_{std::move(options)},
       system_{system_of(a)},
       attempts_{plan_attempts(system_.for_nodes(), options_)},
-      state_{copy_of({}, a.rows(), deployment_.engine()), copy_of({}, a.columns(), deployment_.engine()),
-             Defect{deployment_.engine(), options_.tolerance}} {
+      state_{{}, {}, Defect{deployment_.engine(), options_.tolerance}} {
   try {
     prepare();
   } catch (const Abandoned&) {
     // The first solve reports why, or finishes the set-up.
   }
+  // Only now, so that they take memory that the set-up has freed.
+  state_.b = copy_of({}, a.rows(), deployment_.engine());
+  state_.x = copy_of({}, a.columns(), deployment_.engine());
   unreported_setup_ = watch_.seconds();
 }
 

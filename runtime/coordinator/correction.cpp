@@ -21,8 +21,7 @@ Correction::Correction(const Inputs& inputs, Job& job, const Attempt& attempt)
       unit_{inputs.system.plain() ? job.layout().scaling.unit : std::abs(inputs.system.profile().unit())},
       scale_{inverse_power_of_two(inputs.defect.norm())},
       inverse_scale_{1 / scale_},
-      earlier_iterations_{inputs.report.iterations},
-      incoming_(job.layout().graph.rows()) {
+      earlier_iterations_{inputs.report.iterations} {
   if (in_.system.plain()) return;
   form_ = in_.system.least_squares() ? Form::gradient : Form::least_norm;
   if (attempt.setup.structure == v1::STRUCTURE_BELIEFS) form_ = Form::augmented;
@@ -93,6 +92,8 @@ double Correction::step(Index user_row, double value) const {
 
 void Correction::on_estimate(Index first_row, std::span<const double> values) {
   const Division& division = job_->layout().division;
+  // As late as possible: by the time of their answer, the nodes have freed their vectors.
+  incoming_.resize(division.starts.back());
   const bool direct = !in_.system.least_norm();
   for (const double value : values) {
     const Index row = division.user_row(first_row++);

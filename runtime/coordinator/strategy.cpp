@@ -182,7 +182,8 @@ void add_krylov_attempts(const System& system, const Options& options, Method me
   setup.single_precision = system.matrix().nonzeros() >= single_precision_from &&
                            profile.balanced_rows < rows &&
                            profile.largest <= single_precision_range * profile.smallest_row &&
-                           (static_cast<double>(profile.dominant_rows) >= most_rows * rows || (definite && profile.keeps_constants()));
+                           (static_cast<double>(profile.dominant_rows) >= most_rows * rows ||
+                            (definite && profile.keeps_constants()));
   if (setup.single_precision) add_suited(quick);
   if (setup.single_precision && !levels && definite && strongly_damped(system)) {
     attempts.back().setup.structure = v1::STRUCTURE_SPLIT;

@@ -133,10 +133,10 @@ Profile profile_of(const Matrix& a, Engine& engine) {
     total.largest = std::max(total.largest, part.largest);
     total.smallest_row = std::min(total.smallest_row, part.smallest_row);
     total.lone_rows.insert(total.lone_rows.end(), part.lone_rows.begin(), part.lone_rows.end());
-    for (const auto count :
-         {&Profile::off_diagonals, &Profile::positive_diagonals, &Profile::negative_diagonals,
-          &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows, &Profile::nearly_balanced_rows, &Profile::unruly_rows,
-          &Profile::zero_diagonals, &Profile::far_entries}) {
+    for (const auto count : {&Profile::off_diagonals, &Profile::positive_diagonals,
+                             &Profile::negative_diagonals, &Profile::dominant_rows, &Profile::damped_rows,
+                             &Profile::balanced_rows, &Profile::nearly_balanced_rows, &Profile::unruly_rows,
+                             &Profile::zero_diagonals, &Profile::far_entries}) {
       total.*count += part.*count;
     }
   });
