@@ -161,7 +161,7 @@ auto load(Lanes at, const Buffer<Real>& vector) {
 /// Zero for an empty slot.
 template <class T>
 T precision_of(const T& variance) {
-  return variance > 0 ? 1 / variance : variance;
+  return variance != 0 ? 1 / variance : variance;
 }
 
 /// A sum of products in double precision, from packs and single numbers alike.

@@ -53,6 +53,8 @@ Buffer<Real> settle_variances(const Slices& slices, const Entries<Real>& entries
   const Real message_weight = plan.gauss_seidel() ? 0 : 1;
   const bool smoother = plan.structure() == v1::STRUCTURE_MULTILEVEL && !plan.gauss_seidel();
   const Real coupling_share = smoother ? smoothing_share : 0;
+  // Loading a hub's row by its weight would cripple the sweep of a random walk's matrix, which needs none.
+  const Real exposure = plan.dominant_columns() && plan.structure() == v1::STRUCTURE_ONE_LEVEL ? 0 : 1;
   Buffer<Real> variances(slices.slots() + lanes, 0);
   Buffer<Real> spreads(smoother ? variances.size() : 0, 0);
   const Real* lower = entries.lower.data();
@@ -80,8 +82,8 @@ Buffer<Real> settle_variances(const Slices& slices, const Entries<Real>& entries
       const auto all = earlier + upper + outer;
       if (smoother && loaded.definite)
         precision = all > static_cast<Real>(dominance_slack) * diagonal ? diagonal : precision;
-      precision += static_cast<Real>(crossing_share) * (diagonal < 0 ? -outer : outer);
-      precision = loaded(precision, diagonal, upper + outer, all);
+      precision += static_cast<Real>(crossing_share) * exposure * (diagonal < 0 ? -outer : outer);
+      precision = loaded(precision, diagonal, exposure * (upper + outer), all);
       const auto variance =
           magnitude(precision) > std::numeric_limits<Real>::min() ? 1 / precision : 0 * precision;
       at.store(variances.data(), variance);

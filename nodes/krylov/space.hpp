@@ -34,9 +34,7 @@ class Space {
   /// y = A x; `energy` becomes this actor's share of x . y.
   Task multiply(Vector& x, Vector& y, double& energy);
   Task precondition(const Vector& r, Vector& z);
-  Task add_up(std::span<double> values) {
-    return nodes::add_up(context_->mailbox, context_->everyone(), values);
-  }
+  Task add_up(std::span<double> values) { return context_->add_up(values); }
 
   /// This actor's share of a residual's norms, given that of its plain square.
   [[nodiscard]] Norms norms_of(const Vector& r, double square) const;

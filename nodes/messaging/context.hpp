@@ -18,6 +18,8 @@ struct Context {
 
   [[nodiscard]] Team everyone() const { return {plan.starts_size() - 1, 1}; }
   [[nodiscard]] int first_row() const { return plan.starts(mailbox.self()); }
+  /// Replaces each value by its sum over all actors.
+  Task add_up(std::span<double> values) { return nodes::add_up(mailbox, everyone(), values); }
   void reply(const v1::Reply& message) { mailbox.send(coordinator, v1::CHANNEL_REPLY, message); }
 
   /// Sends the coordinator this node's part of the answer, or of a checkpoint.

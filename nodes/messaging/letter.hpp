@@ -10,7 +10,7 @@
 
 namespace gabp::nodes {
 
-/// Counts additions to the protocol. 1 brought a plan's `turns`.
+/// Counts additions to the protocol. 1 brought a plan's `turns`, and the nonsymmetric split.
 inline constexpr std::uint32_t protocol_revision = 1;
 
 /// The coordinator's address; node actors count from 0.

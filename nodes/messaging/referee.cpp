@@ -34,7 +34,7 @@ Task Referee::confer(Norms norms) {
   if (context_->everyone().size() == 1) co_await context_->mailbox.catch_up();
   std::array<double, entries> totals{};
   fill(totals, norms);
-  co_await add_up(context_->mailbox, context_->everyone(), totals);
+  co_await context_->add_up(totals);
   judge(totals);
 }
 

@@ -133,7 +133,7 @@ Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Co
     }
     require(next.rows.count() == follower.first + follower.count, "too many coarse rows");
   }
-  check_complete(next.rows, context.plan.symmetric());
+  check_complete(next.rows, !context.plan.symmetric());
 }
 
 }  // namespace gabp::nodes

@@ -65,11 +65,11 @@ void append_chunk(const v1::Rows& chunk, int columns, Rows& rows) {
   append_part(chunk.guards(), rows.guards);
 }
 
-void check_complete(const Rows& rows, bool symmetric) {
+void check_complete(const Rows& rows, bool with_mirrors) {
   const auto whole_or_absent = [&](const Buffer<double>& part) {
     return part.empty() || part.size() == rows.diagonal.size();
   };
-  require(rows.mirrors.size() == (symmetric ? 0 : rows.values.size()) && whole_or_absent(rows.weights) &&
+  require(rows.mirrors.size() == (with_mirrors ? rows.values.size() : 0) && whole_or_absent(rows.weights) &&
               whole_or_absent(rows.guards),
           "some rows lack parts that others have");
 }

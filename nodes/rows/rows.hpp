@@ -47,6 +47,6 @@ int encode_chunk(const Rows& rows, int first, v1::Rows& chunk);
 void append_chunk(const v1::Rows& chunk, int columns, Rows& rows);
 
 /// Checks that the optional arrays are whole or absent, once all chunks are in.
-void check_complete(const Rows& rows, bool symmetric);
+void check_complete(const Rows& rows, bool with_mirrors);
 
 }  // namespace gabp::nodes

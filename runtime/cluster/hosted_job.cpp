@@ -162,7 +162,7 @@ void HostedJob::take_rows(const v1::Rows& chunk) {
   rows.values.reserve(entries);
   nodes::append_chunk(chunk, nodes::row_count(plan), rows);
   if (rows.count() == count) {
-    nodes::check_complete(rows, plan.symmetric());
+    nodes::check_complete(rows, !plan.symmetric() && plan.structure() != v1::STRUCTURE_SPLIT);
     crew_.hire(actor, std::move(rows));
     unplaced_.erase(found);
   }

@@ -120,7 +120,7 @@ Report Solver::Coordinator::update() {
 }
 
 void Solver::Coordinator::relax_locally(Report& report) {
-  if (!job_ || system_.pivoted() ||
+  if (!job_ || job_->layout().form == Layout::Form::directed || system_.pivoted() ||
       changed_rows_.size() > few_changes + system_.matrix().rows() / changed_share)
     return;
   if (system_.matrix().rows() < small_system && job_->layout().division.actors() > few_actors) return;
@@ -178,12 +178,17 @@ bool Solver::Coordinator::relax_once(nodes::Buffer<Index>& reached, double tight
   const auto finite = [](double change) { return std::isfinite(change); };
   if (settled.spread() || !std::all_of(settled.changes().begin(), settled.changes().end(), finite))
     return false;
+  const Matrix& graph = system_.graph();
   for (int k = 0; k < settled.rows_size(); ++k) {
     const Index row = layout.division.user_row(settled.rows(k));
     state_.x[row] += settled.changes(k) * layout.column_scale(row) * layout.scaling.unit;
     woken.push_back(row);
     reached.push_back(row);
-    system_.for_each_in_row(row, [&](Index neighbour, double /*value*/) { reached.push_back(neighbour); });
+    reached.insert(reached.end(), graph.indices().begin() + graph.offsets()[row],
+                   graph.indices().begin() + graph.offsets()[row + 1]);
+    const auto changed = system_.changes().find(row);
+    if (changed == system_.changes().end()) continue;
+    for (const auto& [neighbour, value] : changed->second) reached.push_back(neighbour);
   }
   defect.refresh(system_, state_.b, state_.x, reached);
   return true;

@@ -5,6 +5,7 @@
 #include <array>
 #include <gabp/error.hpp>
 #include <gabp/result.hpp>
+#include <utility>
 
 #include "runtime/coordinator/validation.hpp"
 #include "runtime/inspect/relaxation.hpp"
@@ -19,6 +20,9 @@ constexpr std::int64_t single_precision_from = 100'000;
 constexpr double single_precision_range = 1e10;
 constexpr Index few_columns = 50;
 constexpr double heavy_weight = 1e4;
+// With levels GCR needs little memory of earlier steps, and least under diagonal dominance.
+constexpr std::int64_t short_restart = 10;
+constexpr std::int64_t shortest_restart = 4;
 // The numbers that GCR's basis may hold, however few the rows.
 constexpr std::int64_t basis_budget = 8'000'000;
 
@@ -153,6 +157,20 @@ bool strongly_damped(const System& system) {
   return static_cast<double>(system.profile().damped_rows) >= most_rows * system.matrix().rows();
 }
 
+bool fits_single_precision(const System& system) {
+  const Profile& profile = system.profile();
+  // Rounding would give a singular Laplacian's null space an eigenvalue of either sign.
+  return system.matrix().nonzeros() >= single_precision_from && profile.balanced_rows < profile.rows &&
+         profile.largest <= single_precision_range * profile.smallest_row;
+}
+
+bool suits_single_precision(const System& system) {
+  const Profile& profile = system.profile();
+  return fits_single_precision(system) &&
+         (static_cast<double>(profile.dominant_rows) >= most_rows * profile.rows ||
+          (profile.nearly_symmetric && profile.one_signed() && profile.keeps_constants()));
+}
+
 /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
 void add_krylov_attempts(const System& system, const Options& options, Method method, bool last_resort,
                          const std::string& reason, std::vector<Attempt>& attempts) {
@@ -175,18 +193,26 @@ void add_krylov_attempts(const System& system, const Options& options, Method me
   };
   const auto add_suited = [&](Patience patience) {
     if (profile.nearly_symmetric) return add(v1::ITERATION_CG, "CG", patience);
-    if (levels) return add(v1::ITERATION_GCR, "GCR", patience, 10);
+    if (levels)
+      return add(v1::ITERATION_GCR, "GCR", patience,
+                 setup.single_precision ? shortest_restart : short_restart);
     add(v1::ITERATION_BICGSTAB, "BiCGStab", patience);
   };
-  // Rounding to single precision would give a singular Laplacian's null space an eigenvalue of either sign.
-  setup.single_precision = system.matrix().nonzeros() >= single_precision_from &&
-                           profile.balanced_rows < rows &&
-                           profile.largest <= single_precision_range * profile.smallest_row &&
-                           (static_cast<double>(profile.dominant_rows) >= most_rows * rows ||
-                            (definite && profile.keeps_constants()));
-  if (setup.single_precision) add_suited(quick);
-  if (setup.single_precision && !levels && definite && strongly_damped(system)) {
-    attempts.back().setup.structure = v1::STRUCTURE_SPLIT;
+  const bool scattered = !levels && system.matrix().nonzeros() > large_expander_entries && system.expander();
+  setup.single_precision = suits_single_precision(system);
+  if (scattered && !profile.nearly_symmetric && profile.one_signed() && fits_single_precision(system) &&
+      options.smoother != Smoother::gabp) {
+    // Few edges of such a graph go both ways, and only those carry a precision.
+    const Setup general = std::exchange(setup, {.structure = v1::STRUCTURE_SPLIT,
+                                                .single_precision = true,
+                                                .gauss_seidel = true,
+                                                .rows_per_actor = setup.rows_per_actor});
+    add_suited(brisk_with_levels);
+    setup = general;
+  } else if (setup.single_precision) {
+    add_suited(quick);
+    if (!levels && definite && (scattered || strongly_damped(system)))
+      attempts.back().setup.structure = v1::STRUCTURE_SPLIT;
   }
   setup.single_precision = false;
   add_suited(last_resort && definite ? slow : quick);
@@ -212,13 +238,13 @@ std::vector<Attempt> automatic_attempts(const System& system, const Options& opt
     }
   } else {
     const Profile& profile = system.profile();
-    if (is_forest(system.graph())) attempts.push_back(tree_attempt(options));
+    if (system.forest()) attempts.push_back(tree_attempt(options));
     const char* against_levels = nullptr;
     if (strongly_damped(system)) {
       against_levels = ", as the diagonal is strong enough for one level";
     } else if (!profile.one_signed()) {
       against_levels = ", as the diagonal has zeros or mixed signs";
-    } else if (is_expander(system.graph())) {
+    } else if (system.expander()) {
       against_levels = ", as coarsening would only fill this graph in";
     }
     if (against_levels == nullptr) {
@@ -257,7 +283,7 @@ std::vector<Attempt> plan_attempts(const System& system, const Options& options)
 
 Attempt plan_variances(const System& system, const Options& options) {
   Attempt attempt = tree_attempt(options);
-  if (!is_forest(system.graph())) {
+  if (!system.forest()) {
     attempt.solve.set_iteration(v1::ITERATION_PRECISIONS);
     attempt.solve.set_patience(100);
   }

@@ -23,15 +23,29 @@ const Matrix& checked(const Matrix& a) {
 }  // namespace
 
 System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
-    : matrix_{checked(a)},
-      ridge_{ridge},
-      profile_{profile_of(a, engine)},
-      graph_{square() && !profile_.symmetric_pattern ? with_symmetric_pattern(a) : a} {
+    : matrix_{checked(a)}, ridge_{ridge}, profile_{profile_of(a, engine)} {
   if (!plain()) transposed_ = a.transposed();
   find_guards(engine);
-  if (!may_pivot || !plain() || profile_.dominant_rows == a.rows()) return;
+  if (!may_pivot || !plain() || profile_.dominant_rows == a.rows() || profile_.leading_diagonals == a.rows())
+    return;
   equations_ = dominated_rows(a);
   if (!equations_.empty()) pivoted_ = std::make_unique<System>(with_rows(a, equations_), 0, false, engine);
+}
+
+const Matrix& System::graph() const {
+  if (!graph_) graph_ = square() && !profile_.symmetric_pattern ? with_symmetric_pattern(matrix_) : matrix_;
+  return *graph_;
+}
+
+// These look at the matrix first, which may spare making the graph.
+
+bool System::forest() const {
+  return profile_.off_diagonals < 2 * std::int64_t{matrix_.rows()} && is_forest(graph());
+}
+
+bool System::expander() const {
+  if (!expander_) expander_ = is_expander(matrix_) || (!profile_.symmetric_pattern && is_expander(graph()));
+  return *expander_;
 }
 
 void System::require_plain(const std::string& what) const {

@@ -34,8 +34,11 @@ class System {
   [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }
   [[nodiscard]] bool pivoted() const { return pivoted_ != nullptr; }
   [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
-  /// If square, the matrix with a symmetric pattern.
-  [[nodiscard]] const Matrix& graph() const { return graph_; }
+  /// If square, the matrix with a symmetric pattern. It is made when first asked for.
+  [[nodiscard]] const Matrix& graph() const;
+  /// Whether the graph of a square matrix has no loop, and whether it is like a random one.
+  [[nodiscard]] bool forest() const;
+  [[nodiscard]] bool expander() const;
   /// Only if not plain.
   [[nodiscard]] const Matrix& transposed() const { return *transposed_; }
 
@@ -70,10 +73,11 @@ class System {
   Matrix matrix_;
   double ridge_;
   Profile profile_;
-  Matrix graph_;
-  std::span<const std::int64_t> offsets_ = graph_.offsets();
-  std::span<const Index> indices_ = graph_.indices();
-  std::span<const double> values_ = graph_.values();
+  mutable std::optional<Matrix> graph_;
+  mutable std::optional<bool> expander_;
+  std::span<const std::int64_t> offsets_ = matrix_.offsets();
+  std::span<const Index> indices_ = matrix_.indices();
+  std::span<const double> values_ = matrix_.values();
   std::optional<Matrix> transposed_;
   nodes::Buffer<double> guards_;
   Changes changes_;

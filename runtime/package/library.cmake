@@ -44,5 +44,5 @@ if(GABP_SANITIZE)
 endif()
 
 # The tuned kernels alone may fuse, for speed.
-list(FILTER sources INCLUDE REGEX "^nodes/kernels/")
+list(FILTER sources INCLUDE REGEX "^nodes/(kernels/|krylov/(sliced|tiled)_)")
 set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=fast)

@@ -103,7 +103,8 @@ void regroup(Division& division, const std::vector<int>& actor_of) {
 void divide_by_threads(const Matrix& graph, const DivisionTerms& terms, Division& division) {
   const std::int64_t threads = std::accumulate(terms.capacities.begin(), terms.capacities.end(), 0);
   const std::int64_t useful =
-      std::clamp(work_of(graph) / least_work_per_actor, std::ssize(terms.capacities), threads);
+      std::clamp(std::min<std::int64_t>(work_of(graph) / least_work_per_actor, terms.most_actors),
+                 std::ssize(terms.capacities), threads);
   const std::int64_t needed = 1 + 2 * graph.nonzeros() / nodes::max_entries_per_actor;
   division.hosts = deal(static_cast<int>(std::min<std::int64_t>(std::max(useful, needed), graph.rows())),
                         terms.capacities);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gabp/matrix.hpp>
+#include <limits>
 #include <span>
 #include <vector>
 
@@ -26,6 +27,8 @@ struct DivisionTerms {
   std::vector<int> capacities;
   /// 0 gives each thread one actor, or fewer if the matrix is small.
   Index rows_per_actor = 0;
+  /// Threads beyond this many get none, as long as every host has one.
+  int most_actors = std::numeric_limits<int>::max();
   /// The file's order keeps neighbours apart, and a better one exists.
   bool reorder = false;
   /// METIS would take longer than the solve and find no small cut.

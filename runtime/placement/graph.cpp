@@ -173,7 +173,6 @@ Matrix with_rows(const Matrix& a, std::span<const Index> order) {
 }
 
 bool is_forest(const Matrix& graph) {
-  if (graph.nonzeros() >= 3 * std::int64_t{graph.rows()}) return false;
   const auto offsets = graph.offsets();
   const auto indices = graph.indices();
   Components components{graph.rows()};

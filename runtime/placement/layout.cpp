@@ -67,7 +67,7 @@ void scale(const Layout& layout, Index first, nodes::Rows& rows) {
     for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
       const Index column = rows.columns[k];
       rows.values[k] *= layout.row_scale(source) * layout.column_scale(column);
-      if (!layout.symmetric) rows.mirrors[k] *= layout.row_scale(column) * layout.column_scale(source);
+      if (!rows.mirrors.empty()) rows.mirrors[k] *= layout.row_scale(column) * layout.column_scale(source);
     }
   }
 }
@@ -114,7 +114,7 @@ nodes::Rows Layout::rows_of(int actor, std::span<const double> guards) const {
   rows.columns.resize(entries_of(actor));
   rows.values.resize(rows.columns.size());
   copy_rows(*this, first, rows);
-  if (!symmetric) find_mirrors(*this, first, rows);
+  if (form == Form::with_mirrors) find_mirrors(*this, first, rows);
   if (!scaling.rows.empty() || !scaling.columns.empty()) scale(*this, first, rows);
   if (!division.order.empty()) renumber(division.position, rows);
   rows.weights.resize(scaling.rows.empty() ? 0 : count);

@@ -8,8 +8,11 @@ namespace gabp::runtime {
 
 /// How the user's square matrix becomes the actors' rows.
 struct Layout {
+  /// The pattern is symmetric in the first two. A directed matrix is taken as it is, which only turns allow.
+  enum class Form { symmetric, with_mirrors, directed };
+
   Matrix graph;
-  bool symmetric = false;
+  Form form = Form::with_mirrors;
   Scaling scaling{};
   Division division{};
 

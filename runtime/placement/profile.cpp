@@ -87,6 +87,7 @@ Profile measure_rows(const Matrix& a, Index first, Index end, double* row_sizes,
     part.zero_diagonals += static_cast<int>(diagonal == 0 && size > 0);
     part.dominant_rows += static_cast<int>(others <= dominance_slack * std::abs(diagonal));
     part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
+    part.leading_diagonals += static_cast<int>(std::abs(diagonal) == size);
     part.unruly_rows += static_cast<int>(others > unruly_excess * std::abs(diagonal));
     part.balanced_rows += static_cast<int>(std::abs(sum) <= rounding * weight);
     part.nearly_balanced_rows += static_cast<int>(std::abs(sum) <= near_balance * weight);
@@ -133,10 +134,11 @@ Profile profile_of(const Matrix& a, Engine& engine) {
     total.largest = std::max(total.largest, part.largest);
     total.smallest_row = std::min(total.smallest_row, part.smallest_row);
     total.lone_rows.insert(total.lone_rows.end(), part.lone_rows.begin(), part.lone_rows.end());
-    for (const auto count : {&Profile::off_diagonals, &Profile::positive_diagonals,
-                             &Profile::negative_diagonals, &Profile::dominant_rows, &Profile::damped_rows,
-                             &Profile::balanced_rows, &Profile::nearly_balanced_rows, &Profile::unruly_rows,
-                             &Profile::zero_diagonals, &Profile::far_entries}) {
+    for (const auto count :
+         {&Profile::off_diagonals, &Profile::positive_diagonals, &Profile::negative_diagonals,
+          &Profile::dominant_rows, &Profile::damped_rows, &Profile::balanced_rows,
+          &Profile::nearly_balanced_rows, &Profile::leading_diagonals, &Profile::unruly_rows,
+          &Profile::zero_diagonals, &Profile::far_entries}) {
       total.*count += part.*count;
     }
   });

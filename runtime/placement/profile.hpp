@@ -41,6 +41,8 @@ struct Profile {
   /// Rows whose diagonal about matches or outweighs the rest, and those where it clearly outweighs it.
   std::int64_t dominant_rows = 0;
   std::int64_t damped_rows = 0;
+  /// Rows whose diagonal is their largest entry.
+  std::int64_t leading_diagonals = 0;
   /// Rows whose diagonal the rest clearly outweighs.
   std::int64_t unruly_rows = 0;
   /// Rows that add up to zero, as a graph Laplacian's do, and those that nearly do, as a mesh's inner ones.

@@ -112,6 +112,7 @@ Scaling scale_by_dominance(const Matrix& a, const Profile& profile) {
     scaling.rows = inverse_diagonal(a, scaling.unit, false);
   } else if (columns.mostly && (!rows.mostly || rows.unruly > 2 * columns.unruly)) {
     scaling.columns = inverse_diagonal(a, scaling.unit, false);
+    scaling.dominant_columns = columns.unruly == 0 && rows.unruly > 0;
   } else if (!rows.mostly) {
     equilibrate(a, scaling);
   }

@@ -9,6 +9,8 @@ struct Scaling {
   double unit = 1;
   nodes::Buffer<double> rows{};
   nodes::Buffer<double> columns{};
+  /// Whether all columns are then about dominant, though some rows are far from it.
+  bool dominant_columns = false;
 };
 
 /// Aggregates assume that a constant vector is nearly a null vector, which diagonal dominance gives and a

@@ -7,8 +7,6 @@
 namespace gabp::runtime {
 namespace {
 
-// Each band goes to all the other actors before the next is finished, so more of them would mostly wait.
-constexpr int most_actors = 4;
 // An actor waits for the band before its own, unless it has several earlier ones to go through first.
 constexpr int least_bands = 8;
 
@@ -41,7 +39,8 @@ void cut_into_bands(const Matrix& graph, int actor, Index first, Index end, std:
 void plan_turns(const Matrix& graph, Division& division, v1::Plan& plan) {
   std::vector<Index> starts = division.starts;
   for (int actor = 0; actor < division.actors(); ++actor) starts[actor] -= starts[actor] % nodes::band_grain;
-  if (division.actors() > most_actors || std::adjacent_find(starts.begin(), starts.end()) != starts.end())
+  if (division.actors() > most_actors_in_turns ||
+      std::adjacent_find(starts.begin(), starts.end()) != starts.end())
     return;
   std::vector<Turn> turns;
   for (int actor = 0; actor < division.actors(); ++actor)

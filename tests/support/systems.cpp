@@ -1,7 +1,9 @@
 #include "tests/support/systems.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <complex>
 #include <numeric>
 
 namespace gabp::testing::systems {
@@ -101,6 +103,68 @@ Matrix grid(Index side, double shift, double wind) {
     entries.push_back({row - 1, row, -1});
   }
   return Matrix::from_triplets(count, count, entries);
+}
+
+Matrix rough(Index side, Random& random) {
+  std::vector<Triplet> entries;
+  for (Index i = 0; i < side * side; ++i) {
+    for (const Index j : {i % side > 0 ? i - 1 : -1, i - side}) {
+      const double weight = std::pow(10, uniform(random, -2, 2));
+      entries.push_back({i, i, weight});
+      if (j >= 0) entries.insert(entries.end(), {{j, j, weight}, {i, j, -weight}, {j, i, -weight}});
+    }
+  }
+  return Matrix::from_triplets(side * side, side * side, entries);
+}
+
+Matrix elasticity(Index side) {
+  const auto stiffness = [](int step) { return step == 0 ? 2.0 : -1.0; };
+  const auto mass = [](int step) { return step == 0 ? 4.0 / 6 : 1.0 / 6; };
+  std::vector<Triplet> entries;
+  for (Index point = 0; point < side * side; ++point) {
+    for (int near = 0; near < 9; ++near) {
+      const int dx = near % 3 - 1;
+      const int dy = near / 3 - 1;
+      const Index x = point % side + dx;
+      const Index y = point / side + dy;
+      if (std::min(x, y) < 0 || std::max(x, y) >= side) continue;
+      const double along_x = stiffness(dx) * mass(dy);
+      const double along_y = mass(dx) * stiffness(dy);
+      const Index u = 2 * point;
+      const Index v = 2 * (y * side + x);
+      entries.insert(entries.end(), {{u, v, 3.5 * along_x + along_y},
+                                     {u + 1, v + 1, along_x + 3.5 * along_y},
+                                     {u, v + 1, -0.625 * dx * dy},
+                                     {u + 1, v, -0.625 * dx * dy}});
+    }
+  }
+  return Matrix::from_triplets(2 * side * side, 2 * side * side, entries);
+}
+
+Matrix distorted_mesh(Index side, Random& random) {
+  std::vector<std::complex<double>> points;
+  std::vector<Triplet> entries;
+  for (Index y = 0; y < side; ++y) {
+    for (Index x = 0; x < side; ++x)
+      points.emplace_back(x + uniform(random, -0.33, 0.33), y + uniform(random, -0.33, 0.33));
+    entries.push_back({y * side, y * side, 1});
+  }
+  const auto add_triangle = [&](std::array<Index, 3> corners) {
+    const auto edge_facing = [&](int k) {
+      return points[corners.at((k + 1) % 3)] - points[corners.at((k + 2) % 3)];
+    };
+    const double area = std::abs((edge_facing(0) * std::conj(edge_facing(1))).imag());
+    for (int k = 0; k < 9; ++k) {
+      entries.push_back({corners.at(k / 3), corners.at(k % 3),
+                         (edge_facing(k / 3) * std::conj(edge_facing(k % 3))).real() / area});
+    }
+  };
+  for (Index i = 0; i + side < side * side; ++i) {
+    if (i % side == side - 1) continue;
+    add_triangle({i, i + 1, i + side});
+    add_triangle({i + 1, i + side + 1, i + side});
+  }
+  return Matrix::from_triplets(side * side, side * side, entries);
 }
 
 Matrix chain(Index count) {

@@ -30,6 +30,13 @@ Matrix shuffled(const Matrix& a, Random& random);
 
 /// The five-point Laplacian with a fixed boundary, `shift` on its diagonal, and upwind convection.
 Matrix grid(Index side, double shift = 0, double wind = 0);
+/// Diffusion on a square grid whose conductances spread over four decades.
+Matrix rough(Index side, Random& random);
+/// Plane strain on square elements, with both displacements of each point together.
+Matrix elasticity(Index side);
+/// Linear triangles on a grid whose points are moved so far that many have obtuse angles, and positive
+/// entries.
+Matrix distorted_mesh(Index side, Random& random);
 Matrix chain(Index count);
 /// A ring whose first and middle variables are tied to many others.
 Matrix hubs(Index count);

@@ -150,6 +150,44 @@ TEST_CASE("A large random graph takes no more iterations on a few actors than on
   CHECK(solved(a, b, {.threads = 6}).iterations < 30);
 }
 
+TEST_CASE("A random walk with hubs is solved in few steps, and followed when it changes", "[methods]") {
+  Random random{16};
+  const Index rows = 120'000;
+  std::vector<Triplet> entries;
+  for (Index page = 0; page < rows; ++page) {
+    entries.push_back({page, page, 1});
+    for (int k = 0; k < 8; ++k)
+      entries.push_back({static_cast<Index>(rows * std::pow(systems::uniform(random, 0, 1), 2)), page, -0.1});
+  }
+  const Matrix a = Matrix::from_triplets(rows, rows, entries);
+  Values b = systems::noise(rows, random);
+  // The first two take turns over the matrix as it is; the last lays it out with mirrors.
+  for (const Options& options :
+       {Options{.threads = 2}, Options{.threads = 7}, Options{.rows_per_actor = 50'000}})
+    CHECK(solved(a, b, options).iterations < 12);
+
+  Solver solver{a, {.threads = 2}};
+  REQUIRE(solver.solve(b).converged());
+  solver.set_b(7, b[7] = 50);
+  CHECK(solver.update().converged());
+  CHECK(oracle::residual(a, b, solver.solution()) <= 1.01e-8);
+  solver.set_a(7, 99'000, a.at(7, 99'000) - 0.1);
+  CHECK(solver.update().converged());
+  CHECK(oracle::residual(systems::plus(a, {{7, 99'000, -0.1}}), b, solver.solution()) <= 1.01e-8);
+}
+
+TEST_CASE("Multilevel stays fast on finite elements and on rough coefficients, on many actors too",
+          "[methods]") {
+  Random random{17};
+  const Matrix elastic = systems::elasticity(60);
+  const std::int64_t elastic_alone = cycles_for(elastic, 1);
+  CHECK(elastic_alone < 28);
+  CHECK(cycles_for(elastic, 2) <= elastic_alone + 3);
+  CHECK(cycles_for(systems::distorted_mesh(80, random), 2) < 45);
+  const Matrix rough = systems::rough(400, random);
+  CHECK(cycles_for(rough, 16) <= cycles_for(rough, 1) + 4);
+}
+
 TEST_CASE("Huge penalty rows do not hide the error in the others", "[actors]") {
   const Method method = GENERATE(Method::automatic, Method::gabp, Method::krylov, Method::multilevel,
                                  Method::direct, Method::sor);

@@ -3,16 +3,16 @@
 #include "nodes/kernels/lanes.hpp"
 #include "nodes/kernels/precisions.hpp"
 #include "nodes/kernels/sliced_rows.hpp"
-#include "nodes/kernels/split_steps.hpp"
+#include "nodes/krylov/split_cg.hpp"
 #include "nodes/rows/residual.hpp"
 
 namespace gabp::nodes {
 namespace {
 
-class SlicedSteps final : public SplitSteps {
+class SlicedCg final : public SplitCg {
  public:
-  SlicedSteps(Context& context, Rows& rows)
-      : context_{&context},
+  SlicedCg(Context& context, Rows& rows)
+      : SplitCg{context},
         rows_{&rows},
         halo_{localize(rows, context.plan, context.everyone(), context.mailbox.self())},
         matrix_{rows, halo_},
@@ -20,17 +20,27 @@ class SlicedSteps final : public SplitSteps {
         residual_(slices_.slots()) {}
 
   Task set_up() override {
-    variances_ = settle_variances(slices_, entries_, context_->plan);
+    variances_ = settle_variances(slices_, entries_, context().plan);
     co_return;
   }
 
-  void reset() override {
+  [[nodiscard]] const double* estimate() const override { return estimate_.data(); }
+
+  Task find_residual(std::span<const double> b, double* residual) override {
+    co_await exchange(context().mailbox, halo_, estimate_.data(), estimate_.data() + rows_->count());
+    residual_norms(*rows_, b, estimate_.data(), residual);
+  }
+
+  Halo give_back(Rows& /*rows*/) override { return halo_; }
+
+ private:
+  void clear_vectors() override {
     estimate_.assign(rows_->count() + halo_.ghosts.size(), 0);
     for (Buffer<float>* vector : {&split_direction_, &direction_, &product_})
       vector->assign(slices_.vector_size(), 0);
   }
 
-  Task begin(const double* residual, double scale, double& first_square) override {
+  Task take_residual(const double* residual, double scale, double& first_square) override {
     for (int slot = 0; slot < slices_.slots(); ++slot) {
       const int row = slices_.row_of_slot[slot];
       residual_[slot] = row < 0 ? 0 : static_cast<float>(scale * residual[row]);
@@ -52,7 +62,7 @@ class SlicedSteps final : public SplitSteps {
 
   Task turn(double alpha, double beta, double& energy) override {
     find_direction(alpha, beta);
-    co_await exchange(context_->mailbox, matrix_.halo, direction_.data(),
+    co_await exchange(context().mailbox, matrix_.halo, direction_.data(),
                       direction_.data() + slices_.slots());
     energy = multiply();
   }
@@ -69,7 +79,7 @@ class SlicedSteps final : public SplitSteps {
     });
   }
 
-  void finish(double alpha, double scale) override {
+  void add_correction(double alpha, double scale) override {
     const double inverse = 1 / scale;
     for (int slot = 0; slot < slices_.slots(); ++slot) {
       const int row = slices_.row_of_slot[slot];
@@ -77,16 +87,6 @@ class SlicedSteps final : public SplitSteps {
     }
   }
 
-  [[nodiscard]] const double* estimate() const override { return estimate_.data(); }
-
-  Task find_residual(std::span<const double> b, double* residual) override {
-    co_await exchange(context_->mailbox, halo_, estimate_.data(), estimate_.data() + rows_->count());
-    residual_norms(*rows_, b, estimate_.data(), residual);
-  }
-
-  Halo give_back(Rows& /*rows*/) override { return halo_; }
-
- private:
   void find_direction(double alpha, double beta) {
     vectorized([&, step = static_cast<float>(alpha), kept = static_cast<float>(beta)] {
       backward_over(slices_, [&](auto at) {
@@ -117,7 +117,6 @@ class SlicedSteps final : public SplitSteps {
     });
   }
 
-  Context* context_;
   const Rows* rows_;
   Halo halo_;
   SlicedRows<float> matrix_;
@@ -136,8 +135,8 @@ class SlicedSteps final : public SplitSteps {
 
 }  // namespace
 
-std::unique_ptr<SplitSteps> sliced_steps(Context& context, Rows& rows) {
-  return std::make_unique<SlicedSteps>(context, rows);
+std::unique_ptr<SplitMethod> sliced_cg(Context& context, Rows& rows) {
+  return std::make_unique<SlicedCg>(context, rows);
 }
 
 }  // namespace gabp::nodes
