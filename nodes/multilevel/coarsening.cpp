@@ -4,7 +4,7 @@
 #include <array>
 #include <numeric>
 
-#include "nodes/multilevel/galerkin.hpp"
+#include "nodes/multilevel/softening.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -124,7 +124,7 @@ Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Co
                       [&](int parent) { return parent < row_count(context.plan); }),
           "a coarse row is out of range");
 
-  next.rows = sum_over_aggregates(rows, next.aggregates, first, ghost_parents);
+  next.rows = softened(sum_over_aggregates(rows, next.aggregates, first, ghost_parents), first);
   if (leader != mailbox.self()) send_rows(mailbox, leader, std::exchange(next.rows, {}));
   for (const Follower& follower : next.followers) {
     while (next.rows.count() < follower.first + follower.count) {

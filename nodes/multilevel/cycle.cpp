@@ -6,13 +6,13 @@
 
 #include "nodes/kernels/sweeps.hpp"
 #include "nodes/kernels/vectors.hpp"
+#include "nodes/multilevel/softening.hpp"
 
 namespace gabp::nodes {
 namespace {
 
-// Constant pieces overstate a smooth error's energy, so the coarse correction comes out too small.
-constexpr double boost = 1.35;
-constexpr double one_step_boost = 1.5;
+// With no Krylov step to find its length, a correction comes out shorter still.
+constexpr double one_step_boost = 1.3;
 // A second direction this close to the first is noise.
 constexpr double least_independence = 1e-5;
 
@@ -69,7 +69,7 @@ Task solve_coarse(Context& context, Level<Real>& level) {
   const double remaining = second[2] - overlap * second[0];
   const bool independent = std::abs(remaining) > least_independence * std::abs(second[2]);
   const double second_step = independent ? quotient(second[1], remaining) : 0;
-  vectors.combine(c, boost * (step - overlap * second_step), c, boost * second_step, d);
+  vectors.combine(c, coarse_boost * (step - overlap * second_step), c, coarse_boost * second_step, d);
 }
 
 /// Solves the next level for this actor and its followers.

@@ -11,11 +11,39 @@ namespace {
 
 // A diagonal that has cancelled to this share of its terms belongs to a whole component of a Laplacian.
 constexpr double cancelled = 1e-13;
+// Inner edges are alike if their variance is below this share of their mean's square.
+constexpr double even_variance = 0.01;
+constexpr int smallest_textured = 3;
+constexpr double dominance_rounding = 1e-5;
+
+/// The fine entries between the aggregate in hand and one other.
+struct Sum {
+  double value = 0;
+  double mirror = 0;
+  /// Of each entry plus its mirror.
+  double square = 0;
+  int terms = 0;
+};
+
+Texture texture_of(const Sum& inner, int size, const Rows& coarse, int row) {
+  const double total = -(inner.value + inner.mirror);
+  if (size < smallest_textured || total <= 0 ||
+      inner.terms * inner.square > (1 + even_variance) * total * total)
+    return {};
+  double others = 0;
+  for (Offset k = coarse.offsets[row]; k < coarse.offsets[row + 1]; ++k) {
+    if (coarse.values[k] > 0) return {};
+    others -= coarse.values[k];
+  }
+  const auto resistance = static_cast<float>(2 * inner.terms / total);
+  if (others > (1 + dominance_rounding) * coarse.diagonal[row] || !std::isfinite(resistance)) return {};
+  return {static_cast<float>(size), resistance, static_cast<float>(1 + total / 2 / coarse.diagonal[row])};
+}
 
 }  // namespace
 
-Rows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int first,
-                         std::span<const int> ghost_parents) {
+CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int first,
+                               std::span<const int> ghost_parents) {
   Buffer<int> foreign(ghost_parents.begin(), ghost_parents.end());
   std::erase_if(foreign, [](int parent) { return parent < 0; });
   sort_unique(foreign);
@@ -30,16 +58,12 @@ Rows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int fir
     return parent < 0 ? nowhere : aggregates.count + place_in(foreign, parent);
   });
 
-  struct Sum {
-    double value;
-    double mirror;
-    int row;
-  };
   const Members members = list_members(aggregates);
   const bool symmetric = rows.mirrors.empty();
   const double* mirrors = rows.mirror_values();
-  Buffer<Sum> sums(nowhere + 1, Sum{0, 0, -1});
-  Rows coarse;
+  Buffer<Sum> sums(nowhere + 1);
+  CoarseRows result{{}, Buffer<Texture>(aggregates.count), Buffer<std::uint8_t>(rows.columns.size())};
+  Rows& coarse = result.rows;
   coarse.offsets.resize(aggregates.count + 1);
   coarse.diagonal.resize(aggregates.count);
   coarse.columns.resize(rows.columns.size() + 1);
@@ -50,33 +74,41 @@ Rows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int fir
     const Offset start = written;
     double diagonal = 0;
     double magnitude = 0;
-    sums[parent] = sums[nowhere] = {0, 0, parent};
+    int size = 0;
+    // A term in advance keeps these two from becoming columns.
+    sums[parent] = sums[nowhere] = {.terms = 1};
     for (int row = members.first[parent]; row >= 0; row = members.next[row]) {
+      ++size;
       diagonal += rows.diagonal[row];
       magnitude += std::abs(rows.diagonal[row]);
       for (Offset k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k) {
         const int target = targets[rows.columns[k]];
         Sum& sum = sums[target];
         coarse.columns[written] = target;
-        written += static_cast<Offset>(sum.row != parent);
-        sum = {sum.value + rows.values[k], sum.mirror + mirrors[k], parent};
+        written += static_cast<Offset>(sum.terms == 0);
+        const double both = rows.values[k] + mirrors[k];
+        sum = {sum.value + rows.values[k], sum.mirror + mirrors[k], sum.square + both * both, sum.terms + 1};
       }
     }
-    diagonal += std::exchange(sums[parent], {0, 0, parent}).value;
+    Sum inner = std::exchange(sums[parent], {});
+    --inner.terms;
+    diagonal += inner.value;
     coarse.diagonal[parent] = std::abs(diagonal) <= cancelled * magnitude ? 0 : diagonal;
     for (Offset k = start; k < written; ++k) {
       const int target = coarse.columns[k];
-      const Sum sum = std::exchange(sums[target], {0, 0, parent});
+      const Sum sum = std::exchange(sums[target], {});
       coarse.values[k] = sum.value;
+      result.contacts[k] = static_cast<std::uint8_t>(std::min(sum.terms, UINT8_MAX));
       if (!symmetric) coarse.mirrors[k] = sum.mirror;
       coarse.columns[k] = target < aggregates.count ? first + target : foreign[target - aggregates.count];
     }
     coarse.offsets[parent + 1] = written;
+    result.textures[parent] = texture_of(inner, size, coarse, parent);
   }
   coarse.columns.resize(written);
   coarse.values.resize(written);
   coarse.mirrors.resize(symmetric ? 0 : written);
-  return coarse;
+  return result;
 }
 
 }  // namespace gabp::nodes

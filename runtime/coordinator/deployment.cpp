@@ -16,6 +16,7 @@ constexpr int gather_rows_on_threads = 3000;
 constexpr int gather_rows_on_workers = 10'000;
 constexpr Index reordered_from = 200;
 constexpr std::int64_t tolerable_far_share = 10;
+constexpr std::int64_t partitioned_expander_entries = 1'000'000;
 constexpr std::uint64_t bytes_per_actor = 4000;
 
 bool uses_workers(const Options& options) {
@@ -63,7 +64,9 @@ DivisionTerms terms_for(const System& system, const Setup& setup, const Matrix& 
           .rows_per_actor = setup.rows_per_actor,
           .most_actors = directed(system, setup) ? most_actors_in_turns : DivisionTerms{}.most_actors,
           .reorder = reorder && !expander,
-          .large_expander = expander && graph.nonzeros() > large_expander_entries,
+          .large_expander = expander && graph.nonzeros() > (setup.structure == v1::STRUCTURE_SPLIT
+                                                                ? tiled_expander_entries
+                                                                : partitioned_expander_entries),
           .zero_diagonals_last = system.plain() && !beliefs && profile.zero_diagonals > 0};
 }
 

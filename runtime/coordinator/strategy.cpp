@@ -198,7 +198,7 @@ void add_krylov_attempts(const System& system, const Options& options, Method me
                  setup.single_precision ? shortest_restart : short_restart);
     add(v1::ITERATION_BICGSTAB, "BiCGStab", patience);
   };
-  const bool scattered = !levels && system.matrix().nonzeros() > large_expander_entries && system.expander();
+  const bool scattered = !levels && system.matrix().nonzeros() > tiled_expander_entries && system.expander();
   setup.single_precision = suits_single_precision(system);
   if (scattered && !profile.nearly_symmetric && profile.one_signed() && fits_single_precision(system) &&
       options.smoother != Smoother::gabp) {

@@ -7,8 +7,8 @@
 
 namespace gabp::runtime {
 
-/// An expander with more entries than this is neither partitioned nor laid out in slices.
-inline constexpr std::int64_t large_expander_entries = 1'000'000;
+/// An expander with more entries than this is better laid out in tiles than in slices.
+inline constexpr std::int64_t tiled_expander_entries = 100'000;
 
 /// A square matrix with a stored zero wherever only the mirror entry was present.
 Matrix with_symmetric_pattern(const Matrix& a);

@@ -188,6 +188,17 @@ TEST_CASE("Multilevel stays fast on finite elements and on rough coefficients, o
   CHECK(cycles_for(rough, 16) <= cycles_for(rough, 1) + 4);
 }
 
+TEST_CASE("Coarse levels of a strongly anisotropic mesh are not too stiff", "[actors]") {
+  const Index side = 96;
+  std::vector<Triplet> weakening;
+  for (Index row = 0; row < side * side; ++row) {
+    weakening.push_back({row, row, -2 * 0.999});
+    if (row >= side) weakening.insert(weakening.end(), {{row, row - side, 0.999}, {row - side, row, 0.999}});
+  }
+  // Plain sums of entries need about twice as many.
+  CHECK(cycles_for(systems::plus(systems::grid(side), weakening), 2) <= 8);
+}
+
 TEST_CASE("Huge penalty rows do not hide the error in the others", "[actors]") {
   const Method method = GENERATE(Method::automatic, Method::gabp, Method::krylov, Method::multilevel,
                                  Method::direct, Method::sor);
