@@ -6,17 +6,20 @@
 namespace gabp::nodes {
 namespace {
 
-/// Says whether rounding changed nothing.
-bool round_into(const Buffer<double>& exact, Buffer<float>& rounded) {
-  rounded.resize(exact.size());
-  return vectorized([from = exact.data(), to = rounded.data(), size = exact.size()] {
+bool survives_rounding(std::span<const double> values) {
+  return vectorized([values] {
+    constexpr std::size_t block = 4096;
     std::int64_t changed = 0;
-    for (std::size_t k = 0; k < size; ++k) {
-      to[k] = static_cast<float>(from[k]);
-      changed |= static_cast<std::int64_t>(to[k] != from[k]);
+    for (std::size_t first = 0; first < values.size() && changed == 0; first += block) {
+      for (const double value : values.subspan(first, std::min(block, values.size() - first)))
+        changed |= static_cast<std::int64_t>(static_cast<float>(value) != value);
     }
     return changed == 0;
   });
+}
+
+Buffer<float> rounded(const Buffer<double>& values) {
+  return {values.begin(), values.end()};
 }
 
 template <class Real>
@@ -44,23 +47,27 @@ void read_slot(const Slices& slices, const Entries<Real>& entries, int slot, std
 
 }  // namespace
 
-const Entries<float>& FinestRows::narrow() {
-  only_narrowed_ = true;
-  only_narrowed_ &= round_into(entries.lower, narrowed_.lower);
-  only_narrowed_ &= round_into(entries.upper, narrowed_.upper);
-  only_narrowed_ &= round_into(entries.outer, narrowed_.outer);
-  only_narrowed_ &= round_into(entries.diagonal, narrowed_.diagonal);
-  if (only_narrowed_) entries = {};
-  return narrowed_;
+FinestRows::FinestRows(const Rows& rows, Halo by_row, bool single_precision)
+    : halo{std::move(by_row)},
+      only_rounded_{single_precision && survives_rounding(rows.diagonal) && survives_rounding(rows.values)} {
+  auto& [exact, single] = entries_;
+  slices = only_rounded_ ? slice_rows(rows, halo, single) : slice_rows(rows, halo, exact);
+  if (only_rounded_ || !single_precision) return;
+  single.lower_mirrors = rounded(std::exchange(exact.lower_mirrors, {}));
+  single.lower = rounded(exact.lower);
+  single.upper = rounded(exact.upper);
+  single.outer = rounded(exact.outer);
+  single.diagonal = rounded(exact.diagonal);
 }
 
 double FinestRows::multiply(const double* x, double* y) const {
-  return only_narrowed_ ? nodes::multiply(slices, narrowed_, x, y) : nodes::multiply(slices, entries, x, y);
+  return only_rounded_ ? nodes::multiply(slices, entries_.second, x, y)
+                       : nodes::multiply(slices, entries_.first, x, y);
 }
 
 void FinestRows::read_row(int row, std::vector<RowEntry>& into) const {
-  if (only_narrowed_) return read_slot(slices, narrowed_, slices.slot_of_row[row], into);
-  read_slot(slices, entries, slices.slot_of_row[row], into);
+  if (only_rounded_) return read_slot(slices, entries_.second, slices.slot_of_row[row], into);
+  read_slot(slices, entries_.first, slices.slot_of_row[row], into);
 }
 
 }  // namespace gabp::nodes

@@ -23,7 +23,7 @@ Buffer<double> inverse_squared_row_norms(const Rows& rows) {
 
 Space::Space(Context& context, const Rows& rows, const Halo& halo)
     : context_{&context},
-      matrix_{rows, halo},
+      matrix_{rows, halo, context.plan.single_precision()},
       normal_{context.plan.structure() == v1::STRUCTURE_NORMAL_EQUATIONS} {
   if (!rows.weights.empty()) weights_ = matrix_.slices.arrange<double>(rows.weights);
   if (!rows.guards.empty()) guards_ = matrix_.slices.arrange<double>(rows.guards);

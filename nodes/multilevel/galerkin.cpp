@@ -13,6 +13,8 @@ namespace {
 constexpr double cancelled = 1e-13;
 // Inner edges are alike if their variance is below this share of their mean's square.
 constexpr double even_variance = 0.01;
+// A mesh's coarse level has at most one entry for so many fine ones.
+constexpr double usual_thinning = 2.5;
 constexpr int smallest_textured = 3;
 constexpr double dominance_rounding = 1e-5;
 
@@ -62,13 +64,17 @@ CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, i
   const bool symmetric = rows.mirrors.empty();
   const double* mirrors = rows.mirror_values();
   Buffer<Sum> sums(nowhere + 1);
-  CoarseRows result{{}, Buffer<Texture>(aggregates.count), Buffer<std::uint8_t>(rows.columns.size())};
+  CoarseRows result{{}, Buffer<Texture>(aggregates.count), {}};
   Rows& coarse = result.rows;
   coarse.offsets.resize(aggregates.count + 1);
   coarse.diagonal.resize(aggregates.count);
-  coarse.columns.resize(rows.columns.size() + 1);
-  coarse.values.resize(rows.columns.size());
-  coarse.mirrors.resize(rows.mirrors.size());
+  const auto make_room = [&](std::size_t entries) {
+    coarse.columns.resize(entries);
+    coarse.values.resize(entries);
+    coarse.mirrors.resize(symmetric ? 0 : entries);
+    result.contacts.resize(entries);
+  };
+  make_room(static_cast<std::size_t>(static_cast<double>(rows.columns.size()) / usual_thinning));
   Offset written = 0;
   for (int parent = 0; parent < aggregates.count; ++parent) {
     const Offset start = written;
@@ -79,6 +85,8 @@ CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, i
     sums[parent] = sums[nowhere] = {.terms = 1};
     for (int row = members.first[parent]; row >= 0; row = members.next[row]) {
       ++size;
+      const std::size_t needed = std::size_t{written} + rows.offsets[row + 1] - rows.offsets[row];
+      if (needed > coarse.columns.size()) make_room(2 * needed);
       diagonal += rows.diagonal[row];
       magnitude += std::abs(rows.diagonal[row]);
       for (Offset k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k) {
@@ -105,9 +113,7 @@ CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, i
     coarse.offsets[parent + 1] = written;
     result.textures[parent] = texture_of(inner, size, coarse, parent);
   }
-  coarse.columns.resize(written);
-  coarse.values.resize(written);
-  coarse.mirrors.resize(symmetric ? 0 : written);
+  make_room(written);
   return result;
 }
 

@@ -45,16 +45,10 @@ class Hierarchy final : public Preconditioner {
     finest_.team = context_->everyone();
     finest_.slices = &finest.slices;
     finest_.halo = &finest.halo;
-    Buffer<double> variances = settle_variances(finest.slices, finest.entries, context_->plan);
-    finest.entries.lower_mirrors = Buffer<double>{};
-    if constexpr (std::is_same_v<Real, double>) {
-      finest_.entries = &finest.entries;
-      finest_.variances = std::move(variances);
-    } else {
-      finest_.entries = &finest.narrow();
-      finest_.variances.assign(variances.begin(), variances.end());
-    }
-    variances = Buffer<double>{};
+    Entries<Real>& entries = finest.entries<Real>();
+    finest_.entries = &entries;
+    finest_.variances = settle_variances(finest.slices, entries, context_->plan);
+    entries.lower_mirrors = Buffer<Real>{};
     finest_.mean.assign(finest.slices.slots() + lanes + (multilevel ? finest.slices.ghosts : 0), 0);
     if (!multilevel) co_return;
     std::array<double, 1> work{work_of(rows)};

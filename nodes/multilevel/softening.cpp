@@ -8,10 +8,11 @@ namespace {
 
 constexpr float most_softening = 3.5F;
 
-/// From the middle of an aggregate to the side where it has so many edges to a neighbour.
-double resistance_to_side(Texture texture, double contacts) {
-  const double length = std::max(texture.size / contacts, 1.0);
-  return (length - 1) / 2 * texture.resistance / contacts;
+/// From the middle of an aggregate to the side where it has its edges to a neighbour, each of which carries
+/// `share`.
+float resistance_to_side(Texture texture, float share) {
+  const float length = std::max(texture.size * share, 1.0F);
+  return (length - 1) / 2 * texture.resistance * share;
 }
 
 }  // namespace
@@ -28,12 +29,12 @@ Rows softened(CoarseRows coarse, int first) {
       // What the two directions have in common is diffusion. The sums get convection right.
       const double conductance = -std::max(rows.values[k], mirrors[k]);
       if (other.size == 0 || conductance <= 0) continue;
-      const double inside =
-          resistance_to_side(own, coarse.contacts[k]) + resistance_to_side(other, coarse.contacts[k]);
+      const float share = 1 / static_cast<float>(coarse.contacts[k]);
+      const float inside = resistance_to_side(own, share) + resistance_to_side(other, share);
       // Staggered aggregates touch at few points, and so look longer than they are.
-      const double plausible = std::min({own.cohesion, other.cohesion, most_softening});
-      const double softening = std::max(std::min((1 + conductance * inside) / coarse_boost, plausible), 1.0);
-      const double excess = conductance - conductance / softening;
+      const float plausible = std::min({own.cohesion, other.cohesion, most_softening});
+      const auto unmended = static_cast<float>((1 + conductance * inside) * (1 / coarse_boost));
+      const double excess = conductance * (1 - 1 / std::max(std::min(unmended, plausible), 1.0F));
       rows.values[k] += excess;
       if (!rows.mirrors.empty()) rows.mirrors[k] += excess;
       rows.diagonal[row] -= excess;

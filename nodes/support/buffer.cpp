@@ -50,12 +50,12 @@ class Pool {
     add_gap(block, size);
     used_ -= size;
     peak_ = std::max(peak_, used_ + size);
-    if (peak_ > kept_when_idle && used_ < peak_ / 16) release_locked();
+    if (peak_ > kept_when_idle && used_ < peak_ / 16) release_locked(SIZE_MAX);
   }
 
-  void release() {
+  void release(std::size_t bytes) {
     const std::lock_guard lock{mutex_};
-    release_locked();
+    release_locked(bytes);
   }
 
  private:
@@ -97,10 +97,13 @@ class Pool {
     throw std::bad_alloc{};
   }
 
-  void release_locked() {
-    for (const auto& [block, size] : Gaps{gaps_}) {
-      const auto [pages, length] = huge_pages_in(block, size);
+  /// Smaller gaps go first: the largest is often address space that was never touched.
+  void release_locked(std::size_t wanted) {
+    for (const auto& [size, block] : std::set{by_size_}) {
+      const auto [pages, room] = huge_pages_in(block, size);
+      const std::size_t length = std::min(room, wanted / huge_page * huge_page);
       if (length == 0 || munmap(pages, length) != 0) continue;
+      wanted -= length;
       remove_gap(block);
       if (pages > block) add_gap(block, pages - block);
       if (pages + length < block + size) add_gap(pages + length, block + size - pages - length);
@@ -146,8 +149,8 @@ void free_block(void* block, std::size_t bytes) noexcept {
   pool().free(static_cast<char*>(block), round_up(bytes, cache_line));
 }
 
-void release_free_blocks() {
-  pool().release();
+void release_free_blocks(std::size_t bytes) {
+  pool().release(bytes);
 }
 
 }  // namespace gabp::nodes

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <new>
 #include <utility>
 #include <vector>
@@ -11,8 +12,9 @@ namespace gabp::nodes {
 /// small pages can cost more than the whole solve.
 void* allocate_block(std::size_t bytes);
 void free_block(void* block, std::size_t bytes) noexcept;
-/// Returns the pool's free pages to the system. It does so by itself when nearly all are free.
-void release_free_blocks();
+/// Returns about so many bytes of the pool's free pages to the system. It returns all by itself when nearly
+/// all are free.
+void release_free_blocks(std::size_t bytes = SIZE_MAX);
 /// For memory from elsewhere that has not been touched yet.
 void prefer_huge_pages(void* block, std::size_t bytes);
 /// Maps its pages in one call, where the system can.

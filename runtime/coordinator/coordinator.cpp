@@ -136,6 +136,8 @@ Report Solver::Coordinator::solve(std::span<const double> b, std::span<const dou
 std::vector<double> Solver::Coordinator::copy_of_solution() {
   std::vector<double> x;
   x.reserve(state_.x.size());
+  // The system hands these pages straight back, and so the peak stays where it was.
+  nodes::release_free_blocks(x.capacity() * sizeof(double));
   nodes::prefer_huge_pages(x.data(), x.capacity() * sizeof(double));
   deployment_.engine().for_each_range(system_.matrix().columns(), [&](Index first, Index end) {
     nodes::fault_in(x.data() + first, (end - first) * sizeof(double));
