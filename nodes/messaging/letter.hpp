@@ -10,7 +10,8 @@
 
 namespace gabp::nodes {
 
-/// Counts additions to the protocol. 1 brought a plan's `turns`, and the nonsymmetric split.
+/// Counts changes that all nodes of a job must make together. 1 brought a plan's `turns`, the nonsymmetric
+/// split, and earlier gathering of coarse levels.
 inline constexpr std::uint32_t protocol_revision = 1;
 
 /// The coordinator's address; node actors count from 0.

@@ -15,20 +15,23 @@ constexpr double stalled_share = 0.7;
 // Aggregates do not cross actors. Small actors with this share of their entries between them would make poor
 // ones, so their rows are first gathered as they are.
 constexpr double ragged_share = 0.05;
+constexpr double ragged_share_of_revision_0 = 0.1;
+constexpr double most_merging = 20;
 constexpr double small_actor_rows = 4096;
 
 /// How many of the team's actors should become one before any aggregates are made.
-Task find_raggedness(Mailbox& mailbox, Team team, const Rows& rows, int& merging) {
+Task find_raggedness(Context& context, Team team, const Rows& rows, int& merging) {
   const auto is_ghost = [count = rows.count()](int column) { return column >= count; };
   const auto cut = rows.count() > 4 * small_actor_rows
                        ? 0
                        : std::count_if(rows.columns.begin(), rows.columns.end(), is_ghost);
   std::array<double, 3> totals{static_cast<double>(cut), static_cast<double>(rows.columns.size()),
                                static_cast<double>(rows.count())};
-  co_await add_up(mailbox, team, totals);
-  const double excess = totals[0] / (ragged_share * totals[1]);
+  co_await add_up(context.mailbox, team, totals);
+  const double share = context.plan.revision() >= 1 ? ragged_share : ragged_share_of_revision_0;
+  const double excess = totals[0] / (share * totals[1]);
   merging = excess > 1 && totals[2] < small_actor_rows * team.size()
-                ? static_cast<int>(std::min(2 * excess, 1 / ragged_share))
+                ? static_cast<int>(std::min(2 * excess, most_merging))
                 : 1;
 }
 
@@ -89,7 +92,7 @@ Task number_aggregates(Context& context, Team team, Coarsening& next, int& first
 Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Coarsening& next) {
   Mailbox& mailbox = context.mailbox;
   int merging = 1;
-  co_await find_raggedness(mailbox, team, rows, merging);
+  co_await find_raggedness(context, team, rows, merging);
   next.only_gathers = merging > 1 && team.size() > 1;
   if (next.only_gathers) {
     next.aggregates = {rows.count(), Buffer<int>(rows.count())};

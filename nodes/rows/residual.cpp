@@ -3,11 +3,6 @@
 #include <algorithm>
 
 namespace gabp::nodes {
-namespace {
-
-constexpr Offset prefetch_entries = 48;
-
-}  // namespace
 
 Norms residual_norms(const Rows& rows, std::span<const double> b, const double* x, double* kept) {
   const int* columns = rows.columns.data();

@@ -6,6 +6,9 @@
 
 namespace gabp::nodes {
 
+/// How far ahead a product by compressed rows asks for the values of x.
+inline constexpr int prefetch_entries = 48;
+
 /// Squared norms of a residual under the rows' weights and under their guards.
 struct Norms {
   double plain = 0;

@@ -18,7 +18,6 @@ using nodes::require;
 
 constexpr int most_workers = 1024;
 // Upper estimates, with the levels and the Krylov vectors that rows and entries lead to.
-constexpr std::uint64_t bytes_per_actor = 4000;
 constexpr std::uint64_t bytes_per_listed_actor = 20;
 constexpr std::uint64_t bytes_per_row = 300;
 constexpr std::uint64_t bytes_per_entry = 60;

@@ -3,13 +3,14 @@
 #include <limits>
 #include <mutex>
 
+#include "nodes/rows/residual.hpp"
+
 namespace gabp::runtime {
 namespace {
 
 constexpr Index block_length = 128;
 static_assert(Engine::range_length % block_length == 0);
 constexpr std::int64_t long_row = 256;
-constexpr std::int64_t prefetch_entries = 48;
 constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
 // Rounding may excuse the guarded residual, but not without bound: a huge wrong x has huge rounding errors.
 constexpr double largest_excuse = 1e3;
@@ -88,7 +89,7 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
     if (offsets[row + 1] - offsets[row] > long_row) return residual_of(system, row, b[row], x);
     Terms terms{b[row], std::abs(b[row])};
     for (auto k = offsets[row]; k < offsets[row + 1]; ++k) {
-      __builtin_prefetch(&x[indices[std::min(k + prefetch_entries, last)]]);
+      __builtin_prefetch(&x[indices[std::min(k + nodes::prefetch_entries, last)]]);
       terms.subtract(values[k] * x[indices[k]]);
     }
     return terms;

@@ -17,7 +17,6 @@ constexpr int gather_rows_on_workers = 10'000;
 constexpr Index reordered_from = 200;
 constexpr std::int64_t tolerable_far_share = 10;
 constexpr std::int64_t partitioned_expander_entries = 1'000'000;
-constexpr std::uint64_t bytes_per_actor = 4000;
 
 bool uses_workers(const Options& options) {
   return !options.workers.empty() || options.local_workers > 0;
@@ -70,17 +69,17 @@ DivisionTerms terms_for(const System& system, const Setup& setup, const Matrix& 
           .zero_diagonals_last = system.plain() && !beliefs && profile.zero_diagonals > 0};
 }
 
-Layout arrange(const System& system, Setup setup, const Site& site, v1::Plan& plan) {
+Layout arrange(const System& system, Setup setup, const std::vector<int>& capacities, v1::Plan& plan) {
   Layout layout = undivided_layout(system, setup, plan.symmetric());
-  const DivisionTerms terms = terms_for(system, setup, layout.graph, site.capacities());
+  const DivisionTerms terms = terms_for(system, setup, layout.graph, capacities);
   const bool turns = setup.structure == v1::STRUCTURE_SPLIT && terms.large_expander &&
-                     setup.rows_per_actor == 0 && site.revision() >= 1;
+                     setup.rows_per_actor == 0 && plan.revision() >= 1;
   if (turns || !directed(system, setup)) layout.division = divide(layout.graph, terms);
   if (turns && layout.division.order.empty()) plan_turns(layout.graph, layout.division, plan);
   if (directed(system, setup) && plan.turns().empty()) {
     setup.structure = v1::STRUCTURE_ONE_LEVEL;
     plan.set_structure(setup.structure);
-    return arrange(system, setup, site, plan);
+    return arrange(system, setup, capacities, plan);
   }
   plan.set_scattered(terms.large_expander);
   plan.set_dominant_columns(layout.scaling.dominant_columns);
@@ -101,7 +100,8 @@ std::unique_ptr<Job> Deployment::launch(const System& system, const Setup& setup
     try {
       v1::Plan plan = plan_for(system, setup, remote());
       std::unique_ptr<Site> site = cluster_ ? cluster_->open_site() : open_local_site(engine_);
-      Layout layout = arrange(system, setup, *site, plan);
+      plan.set_revision(site->revision());
+      Layout layout = arrange(system, setup, site->capacities(), plan);
       const int actors = layout.division.actors();
       if (!remote() && actors > Engine::range_length && bytes_per_actor * actors > available_memory()) {
         throw InputError{fmt::format("{} actors would not fit in memory; raise --rows-per-actor", actors)};

@@ -11,6 +11,9 @@ class execution_unit;
 
 namespace gabp::runtime {
 
+/// An upper estimate of what a node actor takes beside its rows.
+inline constexpr std::uint64_t bytes_per_actor = 4000;
+
 /// An actor system and its threads. Every crew and network on it must be gone before it is destroyed.
 class Engine {
  public:

@@ -167,6 +167,33 @@ Matrix distorted_mesh(Index side, Random& random) {
   return Matrix::from_triplets(side * side, side * side, entries);
 }
 
+Matrix network(Index rows, Random& random) {
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < rows; ++row) {
+    // Every thousandth row stands alone, with a negative diagonal.
+    entries.push_back({row, row, row % 1000 == 0 ? -3 : 0.5});
+    for (int k = 0; k < 4; ++k) {
+      const auto other = static_cast<Index>(rows * std::pow(uniform(random, 0, 1), 2));
+      const double weight = uniform(random, 0.1, 1.1);
+      if (row % 1000 == 0 || other % 1000 == 0) continue;
+      entries.insert(
+          entries.end(),
+          {{row, other, -weight}, {other, row, -weight}, {row, row, weight}, {other, other, weight}});
+    }
+  }
+  return Matrix::from_triplets(rows, rows, entries);
+}
+
+Matrix random_walk(Index rows, Random& random) {
+  std::vector<Triplet> entries;
+  for (Index page = 0; page < rows; ++page) {
+    entries.push_back({page, page, 1});
+    for (int k = 0; k < 8; ++k)
+      entries.push_back({static_cast<Index>(rows * std::pow(uniform(random, 0, 1), 2)), page, -0.1});
+  }
+  return Matrix::from_triplets(rows, rows, entries);
+}
+
 Matrix chain(Index count) {
   std::vector<Triplet> entries;
   for (Index row = 1; row < count; ++row) join(entries, row, row - 1, -1 - 0.1 * (row % 7));

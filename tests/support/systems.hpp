@@ -37,6 +37,10 @@ Matrix elasticity(Index side);
 /// Linear triangles on a grid whose points are moved so far that many have obtuse angles, and positive
 /// entries.
 Matrix distorted_mesh(Index side, Random& random);
+/// The damped Laplacian of a random graph with hubs.
+Matrix network(Index rows, Random& random);
+/// PageRank's matrix for random links, many of them to a few hubs.
+Matrix random_walk(Index rows, Random& random);
 Matrix chain(Index count);
 /// A ring whose first and middle variables are tied to many others.
 Matrix hubs(Index count);

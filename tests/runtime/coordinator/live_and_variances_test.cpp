@@ -79,6 +79,20 @@ TEST_CASE("After any sequence of updates the answer is that of a fresh solve", "
   }
 }
 
+TEST_CASE("A mesh whose rows were shed still takes a local update", "[actors]") {
+  // Whole numbers are kept in single precision alone.
+  const double shift = GENERATE(1.0, 1.1);
+  Random random{18};
+  const Matrix a = systems::grid(144, shift);
+  Values b = systems::noise(a.rows(), random);
+  Solver solver{a, {.method = Method::multilevel, .rows_per_actor = a.rows() / 2}};
+  REQUIRE(solver.solve(b).converged());
+  solver.set_b(a.rows() / 2, b[a.rows() / 2] += 1);
+  const Report report = solver.update();
+  CHECK((report.converged() && report.variables_woken < a.rows() / 4));
+  CHECK(oracle::residual(a, b, solver.solution()) <= 1.01e-8);
+}
+
 TEST_CASE("A change that reaches everywhere is followed on a hierarchy", "[actors]") {
   const Index rows_per_actor = GENERATE(0, 400);
   Random random{5};

@@ -32,15 +32,6 @@ std::vector<Kind> hard_kinds() {
           {"scaled columns", systems::scaled(grid, Values(grid.rows(), 1), scales)}};
 }
 
-std::int64_t cycles_for(const Matrix& a, Index actors) {
-  Random random{2};
-  const Result result = solved(a, systems::noise(a.rows(), random),
-                               {.method = Method::multilevel, .rows_per_actor = a.rows() / actors});
-  CHECK(result.levels > 1);
-  CHECK(result.actors == actors);
-  return result.iterations;
-}
-
 TEST_CASE("Krylov, multilevel and auto solve every kind of square system", "[actors]") {
   const Method method = GENERATE(Method::krylov, Method::multilevel, Method::automatic);
   const Index actors = GENERATE(1, 3);
@@ -101,102 +92,6 @@ TEST_CASE("An inconsistent square system is called singular", "[actors]") {
     failed(systems::dense({{1, 2, 3}, {4, 5, 6}, {7, 8, 9}}), {1, 0, 0}, {.method = method},
            Status::singular);
   }
-}
-
-TEST_CASE("Multilevel's iterations hardly grow with the size, the actors or disorder", "[actors]") {
-  const double wind = GENERATE(0.0, 0.5);
-  CAPTURE(wind);
-  Random random{7};
-  const Matrix large = systems::grid(96, 0, wind);
-  const std::int64_t few = cycles_for(systems::grid(32, 0, wind), 1);
-  // One level would need three times as many on a side three times as long.
-  const std::int64_t allowed = few * 3 / 2 + 2;
-  CHECK(cycles_for(large, 1) <= allowed);
-  CHECK(cycles_for(large, 8) <= allowed);
-  CHECK(cycles_for(systems::shuffled(large, random), 4) <= allowed);
-}
-
-TEST_CASE("A preconditioner in single precision still gives an answer in double", "[actors]") {
-  const auto [shift, wind] = GENERATE(std::pair{0.0, 0.0}, std::pair{1.0, 0.5});
-  Random random{8};
-  const Matrix a = systems::grid(144, shift, wind);
-  REQUIRE(a.nonzeros() > 100'000);
-  const Result result = solved(a, systems::noise(a.rows(), random), {.tolerance = 1e-12, .threads = 2});
-  CHECK(result.method != Method::direct);
-  CHECK(result.iterations < 50);
-}
-
-TEST_CASE("A large random graph takes no more iterations on a few actors than on one", "[methods]") {
-  Random random{15};
-  const Index rows = 120'000;
-  std::vector<Triplet> entries;
-  for (Index row = 0; row < rows; ++row) {
-    // Every thousandth row stands alone, with a negative diagonal.
-    entries.push_back({row, row, row % 1000 == 0 ? -3 : 0.5});
-    for (int k = 0; k < 4; ++k) {
-      const auto other = static_cast<Index>(rows * std::pow(systems::uniform(random, 0, 1), 2));
-      const double weight = systems::uniform(random, 0.1, 1.1);
-      if (row % 1000 == 0 || other % 1000 == 0) continue;
-      entries.insert(
-          entries.end(),
-          {{row, other, -weight}, {other, row, -weight}, {row, row, weight}, {other, other, weight}});
-    }
-  }
-  const Matrix a = Matrix::from_triplets(rows, rows, entries);
-  const Values b = systems::noise(rows, random);
-  const std::int64_t alone = solved(a, b, {.threads = 1}).iterations;
-  CHECK(alone < 15);
-  for (const int threads : {2, 3}) CHECK(solved(a, b, {.threads = threads}).iterations <= alone + 1);
-  CHECK(solved(a, b, {.threads = 6}).iterations < 30);
-}
-
-TEST_CASE("A random walk with hubs is solved in few steps, and followed when it changes", "[methods]") {
-  Random random{16};
-  const Index rows = 120'000;
-  std::vector<Triplet> entries;
-  for (Index page = 0; page < rows; ++page) {
-    entries.push_back({page, page, 1});
-    for (int k = 0; k < 8; ++k)
-      entries.push_back({static_cast<Index>(rows * std::pow(systems::uniform(random, 0, 1), 2)), page, -0.1});
-  }
-  const Matrix a = Matrix::from_triplets(rows, rows, entries);
-  Values b = systems::noise(rows, random);
-  // The first two take turns over the matrix as it is; the last lays it out with mirrors.
-  for (const Options& options :
-       {Options{.threads = 2}, Options{.threads = 7}, Options{.rows_per_actor = 50'000}})
-    CHECK(solved(a, b, options).iterations < 12);
-
-  Solver solver{a, {.threads = 2}};
-  REQUIRE(solver.solve(b).converged());
-  solver.set_b(7, b[7] = 50);
-  CHECK(solver.update().converged());
-  CHECK(oracle::residual(a, b, solver.solution()) <= 1.01e-8);
-  solver.set_a(7, 99'000, a.at(7, 99'000) - 0.1);
-  CHECK(solver.update().converged());
-  CHECK(oracle::residual(systems::plus(a, {{7, 99'000, -0.1}}), b, solver.solution()) <= 1.01e-8);
-}
-
-TEST_CASE("Multilevel stays fast on finite elements and on rough coefficients, on many actors too",
-          "[methods]") {
-  Random random{17};
-  const Matrix elastic = systems::elasticity(60);
-  const std::int64_t elastic_alone = cycles_for(elastic, 1);
-  CHECK(elastic_alone < 28);
-  CHECK(cycles_for(elastic, 2) <= elastic_alone + 3);
-  CHECK(cycles_for(systems::distorted_mesh(80, random), 2) < 45);
-  const Matrix rough = systems::rough(400, random);
-  CHECK(cycles_for(rough, 16) <= cycles_for(rough, 1) + 4);
-}
-
-TEST_CASE("Coarse levels of a strongly anisotropic mesh are not too stiff", "[actors]") {
-  const Index side = 96;
-  std::vector<Triplet> weakening;
-  for (Index row = 0; row < side * side; ++row) {
-    weakening.push_back({row, row, -2 * 0.999});
-    if (row >= side) weakening.insert(weakening.end(), {{row, row - side, 0.999}, {row - side, row, 0.999}});
-  }
-  // Plain sums of entries need about twice as many.
-  CHECK(cycles_for(systems::plus(systems::grid(side), weakening), 2) <= 8);
 }
 
 TEST_CASE("Huge penalty rows do not hide the error in the others", "[actors]") {
