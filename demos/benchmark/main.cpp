@@ -45,6 +45,8 @@ std::string description() {
   for (const Section& section : sections) text += fmt::format("  {:<11}{}\n", section.name, section.title);
   text += "\nSystems:\n ";
   for (const Kind& kind : kinds()) text += fmt::format(" {}", kind.name);
+  text += "\nand, only if named:\n ";
+  for (const Kind& kind : further_kinds()) text += fmt::format(" {}", kind.name);
   return text + "\n\nExample:\n  ./run benchmark --sections race,live --systems gmrf,rough --n 250000\n";
 }
 
@@ -91,7 +93,8 @@ int main(int count, char** arguments) {
   std::vector<std::string> system_names;
   gabp::demos::CommandLine command_line{"benchmark", description()};
   command_line.add("--sections", section_names, "The sections to run, with commas; all unless given");
-  command_line.add("--systems", system_names, "The systems for race and shuffled; all unless given");
+  command_line.add("--systems", system_names,
+                   "The systems for race and shuffled; the first eight unless given");
   command_line.add("--n", bench.unknowns,
                    "Unknowns; some sections take a tenth, a quarter or ten times as many", 1000, 20'000'000);
   command_line.add("--repeats", bench.repeats, "Runs of each measurement, whose median is shown", 1, 99);

@@ -20,6 +20,8 @@ struct Kind {
 };
 
 std::span<const Kind> kinds();
+/// These race only when named.
+std::span<const Kind> further_kinds();
 /// Throws `InputError` for an unknown name.
 const Kind& kind_named(std::string_view name);
 
