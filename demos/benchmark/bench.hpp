@@ -59,6 +59,7 @@ std::string figure(double value);
 void race(Bench& bench);
 void race_shuffled(Bench& bench);
 void measure_threads(Bench& bench);
+void measure_iterations(Bench& bench);
 void measure_actors(Bench& bench);
 void measure_workers(Bench& bench);
 void measure_scaling(Bench& bench);

@@ -18,10 +18,11 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 10> sections{{
+constexpr std::array<Section, 11> sections{{
     {"race", "Against PETSc, hypre and Eigen", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
     {"threads", "Two threads over one", measure_threads},
+    {"iterations", "Iterations and actors", measure_iterations},
     {"actors", "One actor for each variable", measure_actors},
     {"reading", "Reading Matrix Market", measure_reading},
     {"workers", "Workers against threads", measure_workers},
@@ -42,7 +43,7 @@ std::string description() {
   std::string text =
       "Measures the solver and prints Markdown tables. All sections together take several "
       "minutes.\n\nSections:\n";
-  for (const Section& section : sections) text += fmt::format("  {:<11}{}\n", section.name, section.title);
+  for (const Section& section : sections) text += fmt::format("  {:<12}{}\n", section.name, section.title);
   text += "\nSystems:\n ";
   for (const Kind& kind : kinds()) text += fmt::format(" {}", kind.name);
   text += "\nand, only if named:\n ";
@@ -94,7 +95,7 @@ int main(int count, char** arguments) {
   gabp::demos::CommandLine command_line{"benchmark", description()};
   command_line.add("--sections", section_names, "The sections to run, with commas; all unless given");
   command_line.add("--systems", system_names,
-                   "The systems for race and shuffled; the first eight unless given");
+                   "The systems for race, shuffled and iterations; the first eight unless given");
   command_line.add("--n", bench.unknowns,
                    "Unknowns; some sections take a tenth, a quarter or ten times as many", 1000, 20'000'000);
   command_line.add("--repeats", bench.repeats, "Runs of each measurement, whose median is shown", 1, 99);

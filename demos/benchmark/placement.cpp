@@ -36,6 +36,20 @@ void measure_threads(Bench& bench) {
   }
 }
 
+void measure_iterations(Bench& bench) {
+  bench.paragraph("Iterations with no option but the number of threads, each of which gets one actor.");
+  bench.table({"System", "1 thread", "2", "4", "8", "32"});
+  for (const Kind* kind : bench.systems) {
+    const StoredProblem problem{*kind, bench.unknowns};
+    std::vector<std::string> cells{kind->name};
+    for (const int threads : {1, 2, 4, 8, 32}) {
+      const Trial trial = median_of(1, [&] { return try_solving(problem.load(), {.threads = threads}); });
+      cells.push_back(figure(trial.iterations));
+    }
+    bench.row(cells);
+  }
+}
+
 void measure_actors(Bench& bench) {
   bench.paragraph(
       fmt::format("`--method gabp` on gmrf, with one actor for each variable, on {} threads. The last row is "
