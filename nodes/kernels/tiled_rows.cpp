@@ -167,7 +167,7 @@ void TiledRows::add_to_estimate(const float* correction, double step, double sca
     own[row] += inverse * (correction[row] + step * last[row]);
 }
 
-Task TiledRows::find_residual(const double* b, double* residual) {
+Task TiledRows::find_residual(const double* b, double* residual, Norms& norms) {
   co_await bands_.exchange_all(context_->mailbox, estimate_.data());
   for (int turn = 0; turn < bands_.swept(); ++turn) {
     if (!bands_.is_own(turn)) continue;
@@ -183,6 +183,7 @@ Task TiledRows::find_residual(const double* b, double* residual) {
     subtract(tiles_.above_diagonal(turn), bands_[turn]);
     for (int other = 0; other < bands_.count(); ++other) subtract(tiles_.tile(turn, other), bands_[other]);
   }
+  norms = norms_of(*rows_, residual);
 }
 
 }  // namespace gabp::nodes

@@ -5,6 +5,7 @@
 #include "nodes/kernels/slices.hpp"
 #include "nodes/kernels/tiles.hpp"
 #include "nodes/messaging/context.hpp"
+#include "nodes/rows/residual.hpp"
 
 namespace gabp::nodes {
 
@@ -40,7 +41,7 @@ class TiledRows {
   [[nodiscard]] const double* estimate() const { return &estimate_[bands_.origin()]; }
   /// Adds (correction + step * direction) / scale.
   void add_to_estimate(const float* correction, double step, double scale);
-  Task find_residual(const double* b, double* residual);
+  Task find_residual(const double* b, double* residual, Norms& norms);
 
  private:
   enum class Way { forward, backward };

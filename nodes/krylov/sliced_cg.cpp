@@ -26,9 +26,9 @@ class SlicedCg final : public SplitCg {
 
   [[nodiscard]] const double* estimate() const override { return estimate_.data(); }
 
-  Task find_residual(std::span<const double> b, double* residual) override {
+  Task find_residual(std::span<const double> b, double* residual, Norms& norms) override {
     co_await exchange(context().mailbox, halo_, estimate_.data(), estimate_.data() + rows_->count());
-    residual_norms(*rows_, b, estimate_.data(), residual);
+    norms = residual_norms(*rows_, b, estimate_.data(), residual);
   }
 
   Halo give_back(Rows& /*rows*/) override { return halo_; }

@@ -5,6 +5,7 @@
 
 #include "nodes/messaging/context.hpp"
 #include "nodes/rows/halo.hpp"
+#include "nodes/rows/residual.hpp"
 
 namespace gabp::nodes {
 
@@ -27,8 +28,8 @@ class SplitMethod {
 
   /// The own rows of x, in double precision.
   [[nodiscard]] virtual const double* estimate() const = 0;
-  /// b - A x, in double precision.
-  virtual Task find_residual(std::span<const double> b, double* residual) = 0;
+  /// b - A x in double precision, and this actor's share of its norms.
+  virtual Task find_residual(std::span<const double> b, double* residual, Norms& norms) = 0;
   /// Makes the rows what `localize` makes them, and returns their halo.
   virtual Halo give_back(Rows& rows) = 0;
 };

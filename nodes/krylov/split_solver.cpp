@@ -28,12 +28,6 @@ std::unique_ptr<SplitMethod> method_for(Context& context, Rows& rows) {
 SplitSolver::SplitSolver(Context& context, Rows& rows)
     : context_{&context}, rows_{&rows}, method_{method_for(context, rows)} {}
 
-Norms SplitSolver::norms_of(const double* residual) const {
-  Norms norms;
-  for (int row = 0; row < rows_->count(); ++row) add_to_norms(*rows_, row, residual[row], norms);
-  return norms;
-}
-
 // The residual is not at hand meanwhile, so its norms are taken to fall as the method's own measure does.
 Task SplitSolver::run_round(Referee& referee, const double* residual, Norms norms, bool calibrated) {
   std::array<double, 2> totals{norms.plain, norms.guarded};
@@ -58,11 +52,11 @@ Task SplitSolver::run(Referee& referee, std::span<const double> b) {
   const int count = rows_->count();
   method_->reset();
   const auto mean_of = [x = method_->estimate()](int row) { return x[row]; };
-  co_await run_round(referee, b.data(), norms_of(b.data()), false);
+  co_await run_round(referee, b.data(), norms_of(*rows_, b.data()), false);
   for (Buffer<double> residual(count); referee.running();) {
     if (referee.checkpoint_due()) context_->send_estimate(true, count, mean_of);
-    co_await method_->find_residual(b, residual.data());
-    const Norms norms = norms_of(residual.data());
+    Norms norms;
+    co_await method_->find_residual(b, residual.data(), norms);
     co_await referee.confer(norms);
     if (referee.running()) co_await run_round(referee, residual.data(), norms, true);
   }

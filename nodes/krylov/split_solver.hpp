@@ -18,7 +18,6 @@ class SplitSolver {
   Task run(Referee& referee, std::span<const double> b);
 
  private:
-  [[nodiscard]] Norms norms_of(const double* residual) const;
   /// The iterations from one true residual to the next, given this actor's share of its norms. Unless the
   /// referee has ended the run, the last is left for the caller to have judged.
   Task run_round(Referee& referee, const double* residual, Norms norms, bool calibrated);

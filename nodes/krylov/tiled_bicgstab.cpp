@@ -57,8 +57,8 @@ class TiledBicgstab final : public SplitMethod {
   void finish(double scale) override { matrix_.add_to_estimate(x_.data(), 0, scale); }
 
   [[nodiscard]] const double* estimate() const override { return matrix_.estimate(); }
-  Task find_residual(std::span<const double> b, double* residual) override {
-    return matrix_.find_residual(b.data(), residual);
+  Task find_residual(std::span<const double> b, double* residual, Norms& norms) override {
+    return matrix_.find_residual(b.data(), residual, norms);
   }
   Halo give_back(Rows& /*rows*/) override { throw ProtocolError{"rows without mirrors cannot be relaxed"}; }
 

@@ -13,8 +13,8 @@ class TiledCg final : public SplitCg {
 
   Task set_up() override { return matrix_.settle_variances(); }
   [[nodiscard]] const double* estimate() const override { return matrix_.estimate(); }
-  Task find_residual(std::span<const double> b, double* residual) override {
-    return matrix_.find_residual(b.data(), residual);
+  Task find_residual(std::span<const double> b, double* residual, Norms& norms) override {
+    return matrix_.find_residual(b.data(), residual, norms);
   }
   Halo give_back(Rows& rows) override {
     matrix_.restore(rows);

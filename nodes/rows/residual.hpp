@@ -22,6 +22,12 @@ inline void add_to_norms(const Rows& rows, int row, double residual, Norms& norm
   norms.guarded += guarded * guarded;
 }
 
+inline Norms norms_of(const Rows& rows, const double* residual) {
+  Norms norms;
+  for (int row = 0; row < rows.count(); ++row) add_to_norms(rows, row, residual[row], norms);
+  return norms;
+}
+
 /// The norms of b - A x over localized rows; `x` has the ghosts after them. Keeps the residual if given room.
 Norms residual_norms(const Rows& rows, std::span<const double> b, const double* x, double* kept = nullptr);
 
