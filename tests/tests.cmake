@@ -21,6 +21,8 @@ target_link_libraries(gabp-tests PRIVATE gabp Catch2::Catch2WithMain nlohmann_js
 target_compile_definitions(gabp-tests PRIVATE ${locations})
 # Optimising the assertion macros further takes longer than running them.
 target_compile_options(gabp-tests PRIVATE $<$<CONFIG:Release>:-O1>)
+target_precompile_headers(gabp-tests PRIVATE <catch2/catch.hpp> <filesystem> <random> <gabp/v1/control.pb.h>)
+set_property(SOURCE tests/support/skipping.cpp PROPERTY SKIP_PRECOMPILE_HEADERS ON)
 if(TARGET demo-support)
   target_link_libraries(gabp-tests PRIVATE demo-support)
 endif()

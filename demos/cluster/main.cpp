@@ -1,6 +1,7 @@
 // Solves one system on worker processes twice: undisturbed, and with a worker killed halfway.
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>

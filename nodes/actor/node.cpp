@@ -3,28 +3,13 @@
 #include <new>
 #include <utility>
 
-#include "nodes/beliefs/rounds.hpp"
-#include "nodes/krylov/space.hpp"
-#include "nodes/krylov/split_solver.hpp"
+#include "nodes/actor/parts.hpp"
 #include "nodes/live/relaxation.hpp"
 
 namespace gabp::nodes {
 namespace {
 
 constexpr int longest_restart = 2000;
-
-KrylovMethod krylov_method(v1::Iteration iteration) {
-  switch (iteration) {
-    case v1::ITERATION_CG:
-      return conjugate_gradients;
-    case v1::ITERATION_BICGSTAB:
-      return bicgstab;
-    case v1::ITERATION_GCR:
-      return gcr;
-    default:
-      return nullptr;
-  }
-}
 
 /// Many small nodes get the same terms, and one copy for each thread will do.
 std::shared_ptr<const v1::Solve> shared(const v1::Solve& solve) {
@@ -34,14 +19,16 @@ std::shared_ptr<const v1::Solve> shared(const v1::Solve& solve) {
   return latest.second;
 }
 
-void check(const v1::Solve& solve) {
-  require(v1::Iteration_IsValid(solve.iteration()) && v1::Schedule_IsValid(solve.schedule()) &&
-              v1::Acceleration_IsValid(solve.acceleration()),
+void check(const v1::Solve& solve, const v1::Plan& plan) {
+  const v1::Recipe& recipe = solve.recipe();
+  require(v1::Iteration_IsValid(recipe.iteration()) && v1::Schedule_IsValid(recipe.schedule()) &&
+              v1::Acceleration_IsValid(recipe.acceleration()),
           "the method is unknown");
-  require(solve.patience() > 0 && solve.max_iterations() > 0, "a limit is not positive");
-  require(
-      solve.iteration() != v1::ITERATION_GCR || (solve.restart() > 0 && solve.restart() <= longest_restart),
-      "the restart length is out of range");
+  require(share_setup(recipe, plan.recipe()), "the method does not fit the plan");
+  require(recipe.patience() > 0 && solve.max_iterations() > 0, "a limit is not positive");
+  require(recipe.iteration() != v1::ITERATION_GCR ||
+              (recipe.restart() > 0 && recipe.restart() <= longest_restart),
+          "the restart length is out of range");
 }
 
 }  // namespace
@@ -52,18 +39,18 @@ struct Node::Live {
   bool relaxing = false;
 };
 
-Node::Node(const v1::Plan& plan, int actor, Rows rows, Post& post)
-    : context_{Mailbox{actor, post}, plan}, rows_{std::move(rows)} {}
+Node::Node(const v1::Plan& plan, int actor, Rows rows, Transport& transport)
+    : context_{Mailbox{actor, transport}, plan}, rows_{std::move(rows)} {}
 
 Node::~Node() = default;
 
-void Node::receive(Letter letter) {
+void Node::receive(Message message) {
   if (failed_) return;
   try {
-    if (letter.channel == v1::CHANNEL_COMMAND) {
-      obey(letter.from, decode<v1::Command>(letter.body));
+    if (message.channel == v1::CHANNEL_COMMAND) {
+      obey(message.from, decode<v1::Command>(message.body));
     } else {
-      context_.mailbox.deliver(std::move(letter));
+      context_.mailbox.deliver(std::move(message));
     }
     if (task_ && task_->done()) {
       task_->rethrow();
@@ -77,10 +64,9 @@ void Node::receive(Letter letter) {
 }
 
 void Node::obey(int from, const v1::Command& command) {
-  const bool ready = graph_ || space_ || split_;
-  require(command.has_start() != ready, "a command came out of order");
+  require(command.has_start() == (program_ == nullptr), "a command came out of order");
   require(from == coordinator || command.has_push() || command.has_settled(),
-          "only the coordinator gives orders");
+          "only the coordinator gives commands");
   const bool relaxing = live_ && live_->relaxing;
   require(!task_ || command.has_stop() || command.has_checkpoint() ||
               (relaxing && (command.has_push() || command.has_settled())),
@@ -98,13 +84,10 @@ void Node::obey(int from, const v1::Command& command) {
       return;
     }
     case v1::Command::kSolve:
-      check(command.solve());
+      check(command.solve(), context_.plan);
       require(std::ssize(b_) == rows_.count(), "the right-hand side is not whole");
-      require((krylov_method(command.solve().iteration()) != nullptr) == (graph_ == nullptr),
-              "the method does not fit the plan");
       context_.stop_requested = context_.checkpoint_requested = false;
-      if (split_) return begin(solve_by_split(command.solve()));
-      return begin(space_ ? solve_by_krylov(command.solve()) : solve_by_beliefs(shared(command.solve())));
+      return begin(solve(shared(command.solve())));
     case v1::Command::kStop:
       context_.stop_requested = true;
       return;
@@ -113,7 +96,7 @@ void Node::obey(int from, const v1::Command& command) {
       return;
     case v1::Command::kEdits:
       record_edits(command.edits(), context_, live().edits);
-      return report(v1::OUTCOME_REACHED, 0);
+      return report();
     case v1::Command::kPush:
       live().relaxation->on_push(from, command.push());
       if (!task_) begin(relax());
@@ -133,49 +116,17 @@ void Node::begin(Task task) {
 }
 
 Task Node::set_up() {
-  if (context_.plan.structure() == v1::STRUCTURE_SPLIT) {
-    split_ = std::make_unique<SplitSolver>(context_, rows_);
-    co_await split_->set_up();
-    co_return report(v1::OUTCOME_REACHED, 0);
-  }
-  halo_ = localize(rows_, context_.plan, context_.everyone(), context_.mailbox.self());
-  if (context_.plan.structure() == v1::STRUCTURE_BELIEFS) {
-    graph_ = std::make_unique<BeliefGraph>(rows_, halo_);
-  } else {
-    space_ = std::make_unique<Space>(context_, rows_, halo_);
-    co_await space_->set_up(rows_, halo_);
-  }
-  report(v1::OUTCOME_REACHED, 0);
+  program_ = make_program(context_, rows_);
+  co_await program_->set_up();
+  report();
 }
 
-Task Node::solve_by_beliefs(std::shared_ptr<const v1::Solve> terms) {
-  const v1::Solve& solve = *terms;
-  Referee referee{context_, solve};
-  graph_->reset(solve, b_);
-  const BeliefRun run{context_, rows_, halo_, *graph_, solve, b_, referee};
-  const bool tree = solve.iteration() == v1::ITERATION_TREE;
-  co_await (tree ? run_two_passes : run_rounds)(run);
+Task Node::solve(std::shared_ptr<const v1::Solve> terms) {
+  ConvergenceMonitor monitor{context_, *terms};
+  if (live_) program_->include(live_->edits);
+  co_await program_->solve(monitor, b_);
   b_.clear();
-  report(referee.outcome(), tree ? 2 : referee.iterations());
-}
-
-Task Node::solve_by_krylov(v1::Solve solve) {
-  Referee referee{context_, solve};
-  if (live_) space_->include(live_->edits);
-  Vector r = space_->from_rows(std::exchange(b_, {}));
-  Vector x = space_->zeros();
-  space_->begin(solve);
-  co_await krylov_method(solve.iteration())(*space_, solve, referee, r, x);
-  space_->end(referee.outcome());
-  space_->send_estimate(false, x);
-  report(referee.outcome(), referee.iterations());
-}
-
-Task Node::solve_by_split(v1::Solve solve) {
-  Referee referee{context_, solve};
-  co_await split_->run(referee, b_);
-  b_.clear();
-  report(referee.outcome(), referee.iterations());
+  report(&monitor);
 }
 
 Task Node::relax() {
@@ -189,22 +140,22 @@ Task Node::relax() {
 
 Node::Live& Node::live() {
   if (!live_) {
-    if (split_) halo_ = split_->give_back(rows_);
     live_ = std::make_unique<Live>();
-    live_->relaxation.emplace(context_, rows_, space_ ? &space_->matrix() : nullptr, halo_, live_->edits);
+    live_->relaxation.emplace(context_, rows_, *program_, live_->edits);
   }
   return *live_;
 }
 
-void Node::report(v1::Outcome outcome, std::int64_t iterations) {
+void Node::report(const ConvergenceMonitor* run) {
   const Traffic traffic = std::exchange(context_.mailbox.traffic, {});
   v1::Reply reply;
   v1::Done& done = *reply.mutable_done();
-  done.set_outcome(outcome);
-  done.set_iterations(iterations);
+  done.set_outcome(run ? run->outcome() : v1::OUTCOME_REACHED);
+  done.set_iterations(run ? run->iterations() : 0);
+  if (run && context_.mailbox.self() == 0) *done.mutable_recipe() = run->solve().recipe();
   done.set_messages(traffic.messages);
   done.set_bytes(traffic.bytes);
-  done.set_levels(space_ ? space_->levels() : 1);
+  done.set_levels(program_->levels());
   context_.reply(reply);
 }
 

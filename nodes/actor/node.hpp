@@ -8,22 +8,21 @@
 
 namespace gabp::nodes {
 
-class BeliefGraph;
-class Space;
-class SplitSolver;
+class ConvergenceMonitor;
+class Program;
 
-/// All that one node knows and does, as a function from letters to letters. It needs no actor system, so a
-/// test can run a whole job one letter at a time.
+/// All that one node knows and does, as a function from messages to messages. It needs no actor system, so a
+/// test can run a whole job one message at a time.
 class Node {
  public:
-  /// `plan` and `post` must outlive the node. Nothing happens before the coordinator's `start`.
-  Node(const v1::Plan& plan, int actor, Rows rows, Post& post);
+  /// `plan` and `transport` must outlive the node. Nothing happens before the coordinator's `start`.
+  Node(const v1::Plan& plan, int actor, Rows rows, Transport& transport);
   ~Node();
   Node(const Node&) = delete;
   Node& operator=(const Node&) = delete;
 
-  /// Never throws: a fault goes to the coordinator as a `Failure`, and the node then ignores all letters.
-  void receive(Letter letter);
+  /// Never throws: a fault goes to the coordinator as a `Failure`, and the node then ignores all messages.
+  void receive(Message message);
 
  private:
   struct Live;
@@ -31,21 +30,16 @@ class Node {
   void obey(int from, const v1::Command& command);
   void begin(Task task);
   Task set_up();
-  Task solve_by_beliefs(std::shared_ptr<const v1::Solve> terms);
-  Task solve_by_krylov(v1::Solve solve);
-  Task solve_by_split(v1::Solve solve);
+  Task solve(std::shared_ptr<const v1::Solve> terms);
   Task relax();
   Live& live();
-  void report(v1::Outcome outcome, std::int64_t iterations);
+  void report(const ConvergenceMonitor* run = nullptr);
   void fail(const char* reason, bool out_of_memory);
 
   Context context_;
   Rows rows_;
-  Halo halo_;
   Buffer<double> b_;
-  std::unique_ptr<BeliefGraph> graph_;
-  std::unique_ptr<Space> space_;
-  std::unique_ptr<SplitSolver> split_;
+  std::unique_ptr<Program> program_;
   std::unique_ptr<Live> live_;
   std::optional<Task> task_;
   bool failed_ = false;

@@ -85,8 +85,8 @@ void BeliefGraph::reset(const v1::Solve& solve, std::span<const double> b) {
   b_ = b.data();
   zero_pivot_ = false;
   for (Edge& edge : edges_) edge.in = edge.out = {};
-  relaxed_.assign(solve.iteration() == v1::ITERATION_CLASSICAL ? b.size() : 0, 0.0);
-  broadcast_.assign(solve.broadcast() ? b.size() + edges_.size() : 0, Belief{});
+  relaxed_.assign(solve.recipe().iteration() == v1::ITERATION_CLASSICAL ? b.size() : 0, 0.0);
+  broadcast_.assign(solve.recipe().broadcast() ? b.size() + edges_.size() : 0, Belief{});
 }
 
 Belief BeliefGraph::marginal(int row) const {
@@ -103,7 +103,7 @@ double BeliefGraph::estimate(int row) const {
 }
 
 Belief BeliefGraph::damped(Belief fresh, Belief old) const {
-  const double kept = solve_->damping();
+  const double kept = solve_->recipe().damping();
   if (kept == 0) return fresh;
   return {(1 - kept) * fresh.precision + kept * old.precision,
           (1 - kept) * fresh.potential + kept * old.potential};
@@ -115,14 +115,14 @@ void BeliefGraph::update_by_gabp(int row) {
   const Offset first = rows_->offsets[row];
   const Offset end = rows_->offsets[row + 1];
   if (first == end && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
-  if (solve_->broadcast()) broadcast_[row] = total;
+  if (solve_->recipe().broadcast()) broadcast_[row] = total;
   for (Offset k = first; k < end; ++k) {
     Edge& edge = edges_[k];
     const Belief before = edge.out;
     const Belief cavity = total - edge.in;
     if (cavity.precision == 0 && mirrors[k] != 0) zero_pivot_ = true;
     edge.out = damped(message_from(cavity, rows_->values[k], mirrors[k]), before);
-    if (solve_->broadcast()) broadcast_[rows_->count() + k] = before;
+    if (solve_->recipe().broadcast()) broadcast_[rows_->count() + k] = before;
   }
 }
 
@@ -130,7 +130,7 @@ void BeliefGraph::update_by_gabp(int row) {
 void BeliefGraph::update_classically(int row) {
   const Belief total = marginal(row);
   if (total.precision == 0) zero_pivot_ = true;
-  relaxed_[row] += solve_->omega() * (total.potential / total.precision - relaxed_[row]);
+  relaxed_[row] += solve_->recipe().omega() * (total.potential / total.precision - relaxed_[row]);
   const double* mirrors = rows_->mirror_values();
   for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
     edges_[k].out.potential = -mirrors[k] * relaxed_[row];
@@ -144,7 +144,7 @@ void BeliefGraph::deliver_within(int row) {
 }
 
 void BeliefGraph::sweep() {
-  const bool parallel = solve_->schedule() == v1::SCHEDULE_PARALLEL;
+  const bool parallel = solve_->recipe().schedule() == v1::SCHEDULE_PARALLEL;
   for (int row = 0; row < rows_->count(); ++row) {
     if (relaxed_.empty()) {
       update_by_gabp(row);
@@ -161,7 +161,7 @@ void BeliefGraph::encode(int neighbour, v1::Beliefs& message) const {
     if (relaxed_.empty()) message.add_precisions(belief.precision);
     message.add_potentials(belief.potential);
   };
-  if (solve_->broadcast()) {
+  if (solve_->recipe().broadcast()) {
     for (const int row : halo_->boundary_for(halo_->neighbours[neighbour])) add(broadcast_[row]);
   } else {
     for (const Offset edge : outgoing(neighbour)) add(edges_[edge].out);
@@ -171,7 +171,7 @@ void BeliefGraph::encode(int neighbour, v1::Beliefs& message) const {
 void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
   const auto edges = incoming(neighbour);
   const auto& sender = halo_->neighbours[neighbour];
-  const auto expected = solve_->broadcast() ? sender.ghost_count : std::ssize(edges);
+  const auto expected = solve_->recipe().broadcast() ? sender.ghost_count : std::ssize(edges);
   require(
       message.potentials_size() == expected && message.precisions_size() == (relaxed_.empty() ? expected : 0),
       "a neighbour sent the wrong number of beliefs");
@@ -180,13 +180,13 @@ void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
   };
   int next = 0;
   for (const Offset k : edges) {
-    if (!solve_->broadcast()) {
+    if (!solve_->recipe().broadcast()) {
       edges_[k].in = belief_at(next++);
       continue;
     }
     const Belief total = belief_at(rows_->columns[k] - rows_->count() - sender.first_ghost);
     // In parallel, the neighbour spoke before it heard this round's message.
-    const bool crossed = solve_->schedule() == v1::SCHEDULE_PARALLEL;
+    const bool crossed = solve_->recipe().schedule() == v1::SCHEDULE_PARALLEL;
     const Belief cavity = total - (crossed ? broadcast_[rows_->count() + k] : edges_[k].out);
     edges_[k].in = damped(message_from(cavity, rows_->mirror_values()[k], rows_->values[k]), edges_[k].in);
   }

@@ -16,20 +16,20 @@ constexpr double stale_share = 1.0 / 6;
 // Going without this few is harmless even while the residual grows.
 constexpr double negligible_share = 1.0 / 64;
 
-/// One node's side of the rounds. Round k's letter to each neighbour carries the messages of sweep k and the
+/// One node's side of the rounds. Round k's message to each neighbour carries the messages of sweep k and the
 /// means after sweep k - 1, from which the neighbour finds its residual. The residuals are summed while the
-/// sweeps go on, so no node waits for all others; and none gets more than two letters ahead of a neighbour.
+/// sweeps go on, so no node waits for all others; and none gets more than two messages ahead of a neighbour.
 class Rounds {
  public:
   explicit Rounds(const BeliefRun& run)
       : run_{run},
-        iterates_{run.rows, run.halo, run.solve.acceleration()},
-        anderson_{run.solve.acceleration() == v1::ACCELERATION_ANDERSON
+        iterates_{run.rows, run.halo, run.solve.recipe().acceleration()},
+        anderson_{run.solve.recipe().acceleration() == v1::ACCELERATION_ANDERSON
                       ? std::make_unique<Anderson>(run.graph)
                       : nullptr},
-        tally_{make_tally()},
+        allreduce_{make_allreduce()},
         heard_(run.halo.neighbours.size(), 0) {
-    const bool parallel = run.solve.schedule() == v1::SCHEDULE_PARALLEL;
+    const bool parallel = run.solve.recipe().schedule() == v1::SCHEDULE_PARALLEL;
     while (!parallel && earlier_ < std::ssize(heard_) &&
            run.halo.neighbours[earlier_].actor < mailbox().self()) {
       ++earlier_;
@@ -44,17 +44,17 @@ class Rounds {
     cursor_ = 0;
   }
 
-  /// Each applies the letters that are due and have come, and says whether that was all of them.
+  /// Each applies the messages that are due and have come, and says whether that was all of them.
   bool heard_earlier() { return heard(earlier_, round_); }
   bool heard_all() { return heard(static_cast<int>(heard_.size()), round_); }
   bool heard_all_but_this_round() { return heard(static_cast<int>(heard_.size()), round_ - 1); }
   void recheck_later() { cursor_ = earlier_; }
 
   void sweep_and_send() {
-    for (int k = earlier_; k < std::ssize(heard_); ++k) apply_letters(k, round_ - 1);
+    for (int k = earlier_; k < std::ssize(heard_); ++k) apply_messages(k, round_ - 1);
     run_.graph.sweep();
     if (run_.graph.met_zero_pivot() && zero_pivot_round_ == 0) zero_pivot_round_ = round_;
-    const bool same_for_all = run_.solve.broadcast() && run_.rows.count() == 1;
+    const bool same_for_all = run_.solve.recipe().broadcast() && run_.rows.count() == 1;
     Bytes body;
     for (int k = 0; k < std::ssize(heard_); ++k) {
       const auto& neighbour = run_.halo.neighbours[k];
@@ -73,19 +73,19 @@ class Rounds {
   /// Whether to start the next sweep with the news at hand, rather than wait for all of it.
   bool runs_ahead() {
     const v1::Solve& solve = run_.solve;
-    if (solve.schedule() != v1::SCHEDULE_ASYNC || solve.broadcast() || solve.trace() ||
-        solve.acceleration() != v1::ACCELERATION_NONE) {
+    if (solve.recipe().schedule() != v1::SCHEDULE_ASYNC || solve.recipe().broadcast() || solve.trace() ||
+        solve.recipe().acceleration() != v1::ACCELERATION_NONE) {
       return false;
     }
     std::size_t missing = 0;
     for (int k = earlier_; k < std::ssize(heard_); ++k) {
-      apply_letters(k, round_);
+      apply_messages(k, round_);
       if (heard_[k] < round_) missing += run_.graph.incoming(k).size();
     }
     credit_ = std::min(credit_ + stale_share, 3 * stale_share);
     if (missing == 0) return false;
     const double share = static_cast<double>(missing) / static_cast<double>(run_.rows.columns.size());
-    if (share > credit_ || (share > negligible_share && !run_.referee.shrinking())) return false;
+    if (share > credit_ || (share > negligible_share && !run_.monitor.shrinking())) return false;
     credit_ -= share;
     return true;
   }
@@ -96,17 +96,17 @@ class Rounds {
     record();
     if (anderson_ && round_ == 1) {  // one sweep gives nothing to mix, so its sums need not travel
       Sums unused{};
-      anderson_->record(std::span{unused}.subspan(Referee::entries));
-      anderson_->mix(std::span{unused}.subspan(Referee::entries));
+      anderson_->record(std::span{unused}.subspan(ConvergenceMonitor::entries));
+      anderson_->mix(std::span{unused}.subspan(ConvergenceMonitor::entries));
     }
   }
 
   /// Takes the verdict that this round waits for, if it has come.
   bool judged() {
-    if (run_.referee.iterations() >= round_ - (anderson_ ? 1 : Iterates::lag)) return true;
+    if (run_.monitor.iterations() >= round_ - (anderson_ ? 1 : Iterates::lag)) return true;
     Sums totals{};
-    tally_.advance();
-    if (!tally_.take(totals)) return false;
+    allreduce_.advance();
+    if (!allreduce_.take(totals)) return false;
     judge(totals);
     return true;
   }
@@ -115,8 +115,8 @@ class Rounds {
   bool drained() {
     if (!heard_all()) return false;
     while (contributed_ < round_ - 1) contribute(++contributed_);
-    for (Sums totals{}; tally_.take(totals);) ++unjudged_;
-    return run_.referee.iterations() + unjudged_ == contributed_;
+    for (Sums totals{}; allreduce_.take(totals);) ++unjudged_;
+    return run_.monitor.iterations() + unjudged_ == contributed_;
   }
 
   void send_best(bool checkpoint) {
@@ -124,15 +124,15 @@ class Rounds {
   }
 
  private:
-  using Sums = std::array<double, Referee::entries + Anderson::sum_count>;
+  using Sums = std::array<double, ConvergenceMonitor::entries + Anderson::sum_count>;
 
   [[nodiscard]] std::size_t width() const {
-    return Referee::entries + (anderson_ ? Anderson::sum_count : 2 * (iterates_.candidates() - 1));
+    return ConvergenceMonitor::entries + (anderson_ ? Anderson::sum_count : 2 * (iterates_.candidates() - 1));
   }
 
   // Anderson's sums steer the iterates, so their order, and with it their rounding, must not depend on the
   // hosts.
-  Tally make_tally() {
+  Allreduce make_allreduce() {
     const v1::Plan& plan = run_.context.plan;
     if (anderson_ || mailbox().self() >= plan.places_size())
       return {mailbox(), run_.context.everyone(), width()};
@@ -143,7 +143,7 @@ class Rounds {
             plan.places(mailbox().self())};
   }
 
-  void apply_letters(int k, std::int64_t up_to) {
+  void apply_messages(int k, std::int64_t up_to) {
     const auto& neighbour = run_.halo.neighbours[k];
     while (heard_[k] < up_to && mailbox().has(neighbour.actor, v1::CHANNEL_BELIEFS)) {
       const auto& message = decode<v1::Beliefs>(mailbox().take(neighbour.actor, v1::CHANNEL_BELIEFS));
@@ -154,9 +154,9 @@ class Rounds {
   }
 
   bool heard(int end, std::int64_t up_to) {
-    tally_.advance();
+    allreduce_.advance();
     for (; cursor_ < end; ++cursor_) {
-      apply_letters(cursor_, up_to);
+      apply_messages(cursor_, up_to);
       if (heard_[cursor_] < up_to) return false;
     }
     return true;
@@ -164,7 +164,9 @@ class Rounds {
 
   Norms norms_of(std::int64_t sweep, int candidate) {
     const double* latest = iterates_.at(sweep, candidate);
-    if (run_.solve.iteration() != v1::ITERATION_PRECISIONS) return residual_norms(run_.rows, run_.b, latest);
+    if (run_.solve.recipe().iteration() != v1::ITERATION_PRECISIONS)
+      return nodes::norms_of(run_.rows,
+                             [&](int row) { return run_.b[row] - row_product(run_.rows, row, latest); });
     Norms norms;
     for (int row = 0; row < run_.rows.count(); ++row) {
       norms.plain += std::pow(1 - iterates_.at(sweep - 1)[row] / latest[row], 2);
@@ -174,33 +176,33 @@ class Rounds {
 
   void contribute(std::int64_t sweep) {
     Sums values{};
-    run_.referee.fill(values, norms_of(sweep, 0), zero_pivot_round_ != 0 && zero_pivot_round_ <= sweep);
-    if (anderson_) anderson_->record(std::span{values}.subspan(Referee::entries));
+    run_.monitor.fill(values, norms_of(sweep, 0), zero_pivot_round_ != 0 && zero_pivot_round_ <= sweep);
+    if (anderson_) anderson_->record(std::span{values}.subspan(ConvergenceMonitor::entries));
     if (iterates_.candidates() > 1) {
       const Norms extrapolated = norms_of(sweep, 1);
-      values[Referee::entries] = extrapolated.plain;
-      values[Referee::entries + 1] = extrapolated.guarded;
+      values[ConvergenceMonitor::entries] = extrapolated.plain;
+      values[ConvergenceMonitor::entries + 1] = extrapolated.row_scaled;
     }
-    tally_.contribute(std::span{values}.first(width()));
+    allreduce_.contribute(std::span{values}.first(width()));
   }
 
   void judge(Sums& totals) {
-    Referee& referee = run_.referee;
-    const Norms plain{totals[Referee::plain], totals[Referee::guarded]};
-    const Norms extrapolated{totals[Referee::entries], totals[Referee::entries + 1]};
+    ConvergenceMonitor& monitor = run_.monitor;
+    const Norms plain{totals[ConvergenceMonitor::plain], totals[ConvergenceMonitor::row_scaled]};
+    const Norms extrapolated{totals[ConvergenceMonitor::entries], totals[ConvergenceMonitor::entries + 1]};
     const bool second =
-        iterates_.candidates() > 1 && referee.distance(extrapolated) < referee.distance(plain);
+        iterates_.candidates() > 1 && monitor.distance(extrapolated) < monitor.distance(plain);
     if (second) {
-      totals[Referee::plain] = extrapolated.plain;
-      totals[Referee::guarded] = extrapolated.guarded;
+      totals[ConvergenceMonitor::plain] = extrapolated.plain;
+      totals[ConvergenceMonitor::row_scaled] = extrapolated.row_scaled;
     }
-    referee.judge(totals);
-    if (referee.latest_is_best() && std::isfinite(totals[Referee::plain])) {
-      iterates_.keep_as_best(referee.iterations(), second ? 1 : 0);
+    monitor.judge(totals);
+    if (monitor.latest_is_best() && std::isfinite(totals[ConvergenceMonitor::plain])) {
+      iterates_.keep_as_best(monitor.iterations(), second ? 1 : 0);
     }
-    if (referee.checkpoint_due()) send_best(true);
+    if (monitor.checkpoint_due()) send_best(true);
     if (anderson_) {
-      anderson_->mix(std::span{totals}.subspan(Referee::entries));
+      anderson_->mix(std::span{totals}.subspan(ConvergenceMonitor::entries));
       iterates_.record(round_, run_.graph);
     }
   }
@@ -233,7 +235,7 @@ class Rounds {
   const BeliefRun& run_;
   Iterates iterates_;
   std::unique_ptr<Anderson> anderson_;
-  Tally tally_;
+  Allreduce allreduce_;
   /// The latest round applied from each neighbour.
   Buffer<std::int64_t> heard_;
   std::int64_t round_ = 0;
@@ -251,7 +253,7 @@ class Rounds {
 Task run_rounds(const BeliefRun& run) {
   Rounds rounds{run};
   Mailbox& mailbox = run.context.mailbox;
-  while (run.referee.running()) {
+  while (run.monitor.running()) {
     rounds.begin_round();
     while (!rounds.heard_earlier()) co_await mailbox.news();
     rounds.sweep_and_send();

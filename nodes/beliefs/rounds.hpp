@@ -2,7 +2,7 @@
 
 #include "nodes/beliefs/belief_graph.hpp"
 #include "nodes/messaging/context.hpp"
-#include "nodes/messaging/referee.hpp"
+#include "nodes/messaging/monitor.hpp"
 
 namespace gabp::nodes {
 
@@ -14,7 +14,7 @@ struct BeliefRun {
   BeliefGraph& graph;
   const v1::Solve& solve;
   std::span<const double> b;
-  Referee& referee;
+  ConvergenceMonitor& monitor;
 };
 
 /// GaBP, Jacobi, Gauss-Seidel or SOR under any schedule. Sends the coordinator the best iterate.

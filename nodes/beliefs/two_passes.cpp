@@ -30,7 +30,7 @@ class TwoPasses {
   [[nodiscard]] bool met_zero_pivot() const { return zero_pivot_; }
 
   void advance() {
-    while (const auto letter = run_.context.mailbox.take_any(v1::CHANNEL_BELIEFS)) apply(*letter);
+    while (const auto message = run_.context.mailbox.take_any(v1::CHANNEL_BELIEFS)) apply(*message);
     while (!ready_.empty()) {
       const int row = ready_.back();
       ready_.pop_back();
@@ -54,22 +54,22 @@ class TwoPasses {
     if (--unheard_[row] <= 1) ready_.push_back(row);
   }
 
-  void apply(const Letter& letter) {
+  void apply(const Message& message) {
     const auto& neighbours = run_.halo.neighbours;
     const auto sender = std::partition_point(neighbours.begin(), neighbours.end(),
-                                             [&](const auto& other) { return other.actor < letter.from; });
-    require(sender != neighbours.end() && sender->actor == letter.from, "beliefs came from a stranger");
+                                             [&](const auto& other) { return other.actor < message.from; });
+    require(sender != neighbours.end() && sender->actor == message.from, "beliefs came from a stranger");
     const auto edges = run_.graph.incoming(static_cast<int>(sender - neighbours.begin()));
-    const auto& message = decode<v1::Beliefs>(letter.body);
-    require(message.precisions_size() == message.edges_size() &&
-                message.potentials_size() == message.edges_size(),
+    const auto& beliefs = decode<v1::Beliefs>(message.body);
+    require(beliefs.precisions_size() == beliefs.edges_size() &&
+                beliefs.potentials_size() == beliefs.edges_size(),
             "a neighbour sent the wrong number of beliefs");
     const auto& offsets = run_.rows.offsets;
-    for (int k = 0; k < message.edges_size(); ++k) {
-      require(message.edges(k) < edges.size(), "an edge index is out of range");
-      const Offset edge = edges[message.edges(k)];
+    for (int k = 0; k < beliefs.edges_size(); ++k) {
+      require(beliefs.edges(k) < edges.size(), "an edge index is out of range");
+      const Offset edge = edges[beliefs.edges(k)];
       const auto row = std::upper_bound(offsets.begin(), offsets.end(), edge) - offsets.begin() - 1;
-      hear(static_cast<int>(row), edge, {message.precisions(k), message.potentials(k)});
+      hear(static_cast<int>(row), edge, {beliefs.precisions(k), beliefs.potentials(k)});
     }
   }
 
@@ -124,9 +124,9 @@ Task run_two_passes(const BeliefRun& run) {
   TwoPasses passes{run};
   for (passes.advance(); !passes.finished(); passes.advance()) co_await run.context.mailbox.news();
   std::array<double, 1> zero_pivots{passes.met_zero_pivot() ? 1.0 : 0.0};
-  co_await add_up(run.context.mailbox, run.context.everyone(), zero_pivots);
+  co_await allreduce(run.context.mailbox, run.context.everyone(), zero_pivots);
   const bool exact = zero_pivots[0] == 0;
-  run.referee.end(exact ? v1::OUTCOME_REACHED : v1::OUTCOME_ZERO_PIVOT);
+  run.monitor.end(exact ? v1::OUTCOME_REACHED : v1::OUTCOME_ZERO_PIVOT, 2);
   run.context.send_estimate(false, run.rows.count(),
                             [&](int row) { return exact ? run.graph.estimate(row) : 0; });
 }

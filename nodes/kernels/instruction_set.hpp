@@ -5,6 +5,11 @@
 #include <xmmintrin.h>
 #endif
 
+// For every function that takes or returns a vector, or calls a kernel's lambda. A real call would pass
+// vectors by two instruction sets' conventions; and Clang's `flatten` is not recursive, so each level needs
+// its own.
+#define GABP_INLINE [[gnu::always_inline, gnu::flatten]] inline
+
 namespace gabp::nodes {
 
 enum class InstructionSet { baseline, avx2, avx512 };

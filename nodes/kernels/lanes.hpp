@@ -2,10 +2,11 @@
 
 #include <cstddef>
 
+#include "nodes/formats/sell.hpp"
 #include "nodes/kernels/instruction_set.hpp"
-#include "nodes/kernels/slices.hpp"
 
-// Vectors pass only between functions that are inlined into one loop, so no calling convention is at stake.
+// Vectors pass only through GABP_INLINE functions, never through lambdas, so no calling convention is at
+// stake.
 #pragma GCC diagnostic ignored "-Wpsabi"
 
 namespace gabp::nodes {
@@ -37,25 +38,17 @@ struct AllLanes {
   [[nodiscard]] std::size_t slot() const { return std::size_t{lanes} * slice; }
 
   template <class Real, class T>
-  Pack<Real> load(const T* vector) const {
+  GABP_INLINE Pack<Real> load(const T* vector) const {
     return __builtin_convertvector(reinterpret_cast<const Unaligned<T>*>(vector + slot())->pack, Pack<Real>);
   }
   template <class T, class Values>
-  void store(T* vector, const Values& values) const {
+  GABP_INLINE void store(T* vector, const Values& values) const {
     reinterpret_cast<Unaligned<T>*>(vector + slot())->pack = __builtin_convertvector(values, Pack<T>);
   }
   template <class Real>
-  static Pack<Real> gather(const Real* x, const int* at) {
+  GABP_INLINE static Pack<Real> gather(const Real* x, const int* at) {
     static_assert(lanes == 8);
     return Pack<Real>{x[at[0]], x[at[1]], x[at[2]], x[at[3]], x[at[4]], x[at[5]], x[at[6]], x[at[7]]};
-  }
-  template <class Real>
-  Pack<Real> load_through(const Real* x, const int* map) const {
-    return gather(x, map + slot());
-  }
-  template <class Real>
-  void add_through(Real* x, const int* map, const Pack<Real>& values) const {
-    for (int lane = 0; lane < lanes; ++lane) x[map[slot() + lane]] += values[lane];
   }
 
   /// One entry of each lane: its values in an array that goes with the part, or its columns' in a vector.
@@ -66,18 +59,18 @@ struct AllLanes {
 
     [[nodiscard]] int column(int lane) const { return Consecutive ? *index + lane : index[lane]; }
     template <class Real>
-    Pack<Real> in(const Real* values) const {
+    GABP_INLINE Pack<Real> in(const Real* values) const {
       return reinterpret_cast<const Unaligned<Real>*>(values + place)->pack;
     }
     template <class Real>
-    Pack<Real> of(const Real* x) const {
+    GABP_INLINE Pack<Real> of(const Real* x) const {
       if constexpr (Consecutive) return reinterpret_cast<const Unaligned<Real>*>(x + *index)->pack;
       return gather(x, index);
     }
   };
 
   template <class Visitor>
-  void for_each_entry(const Part& part, Visitor visit) const {
+  GABP_INLINE void for_each_entry(const Part& part, Visitor visit) const {
     const Part::Start start = part.starts[slice];
     const Part::Start end = part.starts[slice + 1];
     const int* index = part.indices.data() + start.index;
@@ -91,7 +84,7 @@ struct AllLanes {
 
   /// The part's entries times `x`.
   template <class Stored, class Real>
-  Pack<Real> product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
+  GABP_INLINE Pack<Real> product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
     Pack<Real> sum{};
     for_each_entry(part, [&](auto entry) {
       sum += __builtin_convertvector(entry.in(entries.data()), Pack<Real>) * entry.of(x);
@@ -107,20 +100,12 @@ struct OneLane {
   [[nodiscard]] std::size_t slot() const { return std::size_t{lanes} * slice + lane; }
 
   template <class Real, class T>
-  Real load(const T* vector) const {
+  GABP_INLINE Real load(const T* vector) const {
     return static_cast<Real>(vector[slot()]);
   }
   template <class T, class Value>
-  void store(T* vector, Value value) const {
+  GABP_INLINE void store(T* vector, Value value) const {
     vector[slot()] = static_cast<T>(value);
-  }
-  template <class Real>
-  Real load_through(const Real* x, const int* map) const {
-    return x[map[slot()]];
-  }
-  template <class Real>
-  void add_through(Real* x, const int* map, Real value) const {
-    x[map[slot()]] += value;
   }
 
   struct Entry {
@@ -128,17 +113,17 @@ struct OneLane {
     int index;
 
     template <class Real>
-    Real in(const Real* values) const {
+    GABP_INLINE Real in(const Real* values) const {
       return values[place];
     }
     template <class Real>
-    Real of(const Real* x) const {
+    GABP_INLINE Real of(const Real* x) const {
       return x[index];
     }
   };
 
   template <class Visitor>
-  void for_each_entry(const Part& part, Visitor visit) const {
+  GABP_INLINE void for_each_entry(const Part& part, Visitor visit) const {
     const Part::Start start = part.starts[slice];
     const int* offsets = part.indices.data() + start.index;
     for (int k = offsets[lane]; k < offsets[lane + 1]; ++k)
@@ -146,7 +131,7 @@ struct OneLane {
   }
 
   template <class Stored, class Real>
-  Real product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
+  GABP_INLINE Real product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
     Real sum = 0;
     for_each_entry(part, [&](Entry entry) { sum += entry.in(entries.data()) * entry.of(x); });
     return sum;
@@ -154,22 +139,22 @@ struct OneLane {
 };
 
 template <class Lanes, class Real>
-auto load(Lanes at, const Buffer<Real>& vector) {
+GABP_INLINE auto load(Lanes at, const Buffer<Real>& vector) {
   return at.template load<Real>(vector.data());
 }
 
 /// Zero for an empty slot.
 template <class T>
-T precision_of(const T& variance) {
-  return variance != 0 ? 1 / variance : variance;
+GABP_INLINE T pivot_of(const T& inverse) {
+  return inverse != 0 ? 1 / inverse : inverse;
 }
 
 /// A sum of products in double precision, from packs and single numbers alike.
 class Dot {
  public:
-  void add(double a, double b) { single_ += a * b; }
-  void add(const Pack<double>& a, const Pack<double>& b) { packed_ += a * b; }
-  void add(const Pack<float>& a, const Pack<float>& b) {
+  GABP_INLINE void add(double a, double b) { single_ += a * b; }
+  GABP_INLINE void add(const Pack<double>& a, const Pack<double>& b) { packed_ += a * b; }
+  GABP_INLINE void add(const Pack<float>& a, const Pack<float>& b) {
     add(__builtin_convertvector(a, Pack<double>), __builtin_convertvector(b, Pack<double>));
   }
   [[nodiscard]] double total() const {
@@ -184,9 +169,9 @@ class Dot {
 };
 
 template <class Kernel>
-void forward_over(const Slices& slices, Kernel kernel) {
-  for (int slice = 0; slice < slices.count; ++slice) {
-    if (slices.sequential[slice] == 0) {
+GABP_INLINE void forward_over(const SellPattern& pattern, Kernel kernel, int first = 0, int end = INT32_MAX) {
+  for (int slice = first, last = std::min(end, pattern.count); slice < last; ++slice) {
+    if (pattern.sequential[slice] == 0) {
       kernel(AllLanes{slice});
     } else {
       for (int lane = 0; lane < lanes; ++lane) kernel(OneLane{slice, lane});
@@ -195,9 +180,9 @@ void forward_over(const Slices& slices, Kernel kernel) {
 }
 
 template <class Kernel>
-void backward_over(const Slices& slices, Kernel kernel) {
-  for (int slice = slices.count - 1; slice >= 0; --slice) {
-    if (slices.sequential[slice] == 0) {
+GABP_INLINE void backward_over(const SellPattern& pattern, Kernel kernel) {
+  for (int slice = pattern.count - 1; slice >= 0; --slice) {
+    if (pattern.sequential[slice] == 0) {
       kernel(AllLanes{slice});
     } else {
       for (int lane = lanes - 1; lane >= 0; --lane) kernel(OneLane{slice, lane});

@@ -5,12 +5,6 @@
 #include "nodes/kernels/lanes.hpp"
 
 namespace gabp::nodes {
-namespace {
-
-// A block of one vector stays in the first-level cache while many others pass by.
-constexpr int block_slices = 256;
-
-}  // namespace
 
 template <class Real>
 double Vectors<Real>::dot(const Real* x, const Real* y) const {
@@ -60,7 +54,7 @@ double Vectors<Real>::combine(Real* result, double a, const Real* x, double b, c
 }
 
 template <class Real>
-void Vectors<Real>::step_and_turn(Real* x, double alpha, Real* p, double beta, const Real* z) const {
+void Vectors<Real>::update_direction(Real* x, double alpha, Real* p, double beta, const Real* z) const {
   vectorized([=, *this] {
     for (AllLanes at{0}; at.slice < slices; ++at.slice) {
       const auto direction = at.load<Real>(p);

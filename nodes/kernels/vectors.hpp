@@ -3,7 +3,7 @@
 #include <array>
 #include <span>
 
-#include "nodes/kernels/slices.hpp"
+#include "nodes/formats/sell.hpp"
 
 namespace gabp::nodes {
 
@@ -19,8 +19,8 @@ struct Vectors {
   [[nodiscard]] double weighted_square(const Real* x, const Real* weights) const;
   /// result = a x + b y, which may overwrite either. Returns the result's squared norm.
   double combine(Real* result, double a, const Real* x, double b, const Real* y) const;
-  /// x += alpha p, then p = z + beta p.
-  void step_and_turn(Real* x, double alpha, Real* p, double beta, const Real* z) const;
+  /// CG's update of x and of its direction: x += alpha p, then p = z + beta p.
+  void update_direction(Real* x, double alpha, Real* p, double beta, const Real* z) const;
 
   /// The product of x with each of the basis vectors.
   void project(std::span<const Buffer<Real>> basis, const Real* x, double* products) const;

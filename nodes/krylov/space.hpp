@@ -1,80 +1,63 @@
 #pragma once
 
-#include <memory>
-#include <span>
+#include <array>
 
-#include "nodes/kernels/finest_rows.hpp"
+#include "nodes/actor/program.hpp"
 #include "nodes/kernels/vectors.hpp"
-#include "nodes/krylov/preconditioner.hpp"
-#include "nodes/live/edits.hpp"
-#include "nodes/messaging/referee.hpp"
+#include "nodes/precondition/eisenstat.hpp"
 
 namespace gabp::nodes {
 
-using Vector = Buffer<double>;
-
-/// All that a Krylov method sees: vectors spread over the actors, A, a preconditioner, and sums.
-class Space {
+/// All that a Krylov method sees: vectors spread over the actors, A with its preconditioner, and sums. Each
+/// step is as large as a method allows, so that a space can fuse its passes over memory. Sums that the steps
+/// yield are this actor's shares.
+template <class Real>
+class Space : public Program {
  public:
-  Space(Context& context, const Rows& rows, const Halo& halo);
+  using Vector = Buffer<Real>;
 
-  /// The rows shed their entries, which `matrix()` then has.
-  Task set_up(Rows& rows, const Halo& halo);
-  /// Adds changed entries to the operator; the preconditioner stays as it was set up.
-  void include(const Edits& edits);
-  void begin(const v1::Solve& solve);
-  void end(v1::Outcome outcome);
+  [[nodiscard]] Vector zeros() const { return Vector(slots_.vector_size, 0); }
+  [[nodiscard]] Vectors<Real> vectors() const { return {slots_.slices}; }
+  Task allreduce(std::span<double> values) { return context_->allreduce(values); }
 
-  [[nodiscard]] const FinestRows& matrix() const { return matrix_; }
-  [[nodiscard]] Vector zeros() const { return Vector(matrix_.slices.vector_size(), 0.0); }
-  [[nodiscard]] Vector from_rows(std::span<const double> by_row) const;
-  [[nodiscard]] Vectors<double> vectors() const { return {matrix_.slices.count}; }
-  [[nodiscard]] int levels() const { return preconditioner_ ? preconditioner_->levels() : 1; }
+  /// z = M^-1 p, and q = A z.
+  virtual Task apply(Vector& p, Vector& z, Vector& q) = 0;
+  /// A residual's norms, given its plain square.
+  [[nodiscard]] virtual Norms norms_of(const Vector& r, double square) const = 0;
 
-  /// y = A x; `energy` becomes this actor's share of x . y.
-  Task multiply(Vector& x, Vector& y, double& energy);
-  Task precondition(const Vector& r, Vector& z);
-  Task add_up(std::span<double> values) { return context_->add_up(values); }
+  // CG's three steps. Only x and p mean the same in every space.
+  /// z = M^-1 r; `products` becomes z . r and z . q.
+  virtual Task precondition(CgVectors<Real> v, std::array<double, 2>& products) = 0;
+  /// x += alpha p, p = z + beta p, and q = A p; `curvature` becomes p . q.
+  virtual Task update_direction(CgVectors<Real> v, double alpha, double beta, double& curvature) = 0;
+  /// r -= alpha q.
+  virtual Norms update_residual(CgVectors<Real> v, double alpha) = 0;
 
-  /// This actor's share of a residual's norms, given that of its plain square.
-  [[nodiscard]] Norms norms_of(const Vector& r, double square) const;
-  void send_estimate(bool checkpoint, const Vector& x) const;
+  /// Ends an iteration. Where the recurrence for r has used up its precision, a replacement then falls due.
+  virtual Task check(ConvergenceMonitor& monitor, Norms norms) { return monitor.check(norms); }
+  [[nodiscard]] bool replacement_due() const { return replacement_due_; }
+  /// Takes x, which must be up to date, into the space's keeping and zeroes it; r becomes the true residual.
+  virtual Task replace_residual(ConvergenceMonitor& /*monitor*/, Vector& /*x*/, Vector& /*r*/) { co_return; }
+  virtual void send_estimate(bool checkpoint, const Vector& x) const = 0;
 
- private:
-  /// Changed entries, as a small matrix of their own over the rows that they touch.
-  struct Changes {
-    struct Entry {
-      int slot;
-      int column;
-      double value;
-    };
-    std::vector<Entry> own;
-    std::vector<Entry> foreign;
-    Halo halo;
-    Vector ghosts;
-  };
-
-  Task multiply_once(Vector& x, Vector& y, double& energy);
+ protected:
+  explicit Space(Context& context) : context_{&context} {}
 
   Context* context_;
-  FinestRows matrix_;
-  Vector weights_;
-  Vector guards_;
-  std::unique_ptr<Preconditioner> preconditioner_;
-  Changes changes_;
-  /// The rows hold K = [l I, S'; S, -l I], and the operator is K K, whose blocks are S'S + l l I and S S' + l
-  /// l I.
-  bool normal_;
-  bool scale_by_diagonal_ = false;
-  Vector normal_scale_;
-  Vector halfway_;
+  Slots slots_;
+  bool replacement_due_ = false;
 };
 
-/// A Krylov method: from x = 0, until the referee ends it. It may overwrite r, which starts as b.
-using KrylovMethod = Task (*)(Space& space, const v1::Solve& solve, Referee& referee, Vector& r, Vector& x);
+/// A Krylov method: from x = 0 and its residual r, until the monitor ends it.
+template <class Real>
+using KrylovMethod = Task (*)(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r,
+                              Buffer<Real>& x);
 
-Task conjugate_gradients(Space& space, const v1::Solve& solve, Referee& referee, Vector& r, Vector& x);
-Task bicgstab(Space& space, const v1::Solve& solve, Referee& referee, Vector& r, Vector& x);
-Task gcr(Space& space, const v1::Solve& solve, Referee& referee, Vector& r, Vector& x);
+template <class Real>
+Task cg(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x);
+template <class Real>
+Task bicgstab(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x);
+template <class Real>
+Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x);
 
 }  // namespace gabp::nodes

@@ -19,14 +19,8 @@ double over_relaxation(double diagonal, double others) {
 
 }  // namespace
 
-Relaxation::Relaxation(Context& context, const Rows& rows, const FinestRows* laid_out, const Halo& halo,
-                       const Edits& edits)
-    : context_{&context},
-      rows_{&rows},
-      laid_out_{laid_out},
-      halo_{&halo},
-      edits_{&edits},
-      own_cells_(rows.count(), -1) {}
+Relaxation::Relaxation(Context& context, const Rows& rows, Program& program, const Edits& edits)
+    : context_{&context}, rows_{&rows}, program_{&program}, edits_{&edits}, own_cells_(rows.count(), -1) {}
 
 int Relaxation::cell_of(int row) {
   const int own = row - context_->first_row();
@@ -35,20 +29,13 @@ int Relaxation::cell_of(int row) {
   if (cell >= 0) return cell;
   Cell fresh{.threshold = terms_.threshold(), .row = row, .queued = !is_own, .own = is_own};
   if (is_own && !rows_->weights.empty()) fresh.threshold /= std::abs(rows_->weights[own]);
-  if (is_own && !rows_->guards.empty()) {
-    fresh.threshold = std::min(fresh.threshold, terms_.guard_threshold() / std::abs(rows_->guards[own]));
+  if (is_own && !rows_->residual_weights.empty()) {
+    fresh.threshold =
+        std::min(fresh.threshold, terms_.row_scaled_threshold() / std::abs(rows_->residual_weights[own]));
   }
   cells_.push_back(fresh);
   if (queue_.size() <= cells_.size()) queue_.resize(2 * cells_.size());
   return cell = static_cast<int>(cells_.size()) - 1;
-}
-
-void Relaxation::read_column(int row) {
-  column_.clear();
-  // Only symmetric rows shed their offsets.
-  if (rows_->offsets.empty()) return laid_out_->read_row(row, column_);
-  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k)
-    column_.push_back({rows_->columns[k], rows_->mirror_values()[k]});
 }
 
 void Relaxation::connect(int cell) {
@@ -56,11 +43,9 @@ void Relaxation::connect(int cell) {
   const int row = cells_[cell].row - first;
   const auto first_link = static_cast<int>(links_.size());
   double diagonal = rows_->diagonal[row];
-  read_column(row);
-  for (const auto [column, value] : column_) {
-    const int other = column < rows_->count() ? first + column : halo_->ghosts[column - rows_->count()];
-    links_.push_back({cell_of(other), value});
-  }
+  column_.clear();
+  program_->read_column(row, column_);
+  for (const auto [other, value] : column_) links_.push_back({cell_of(other), value});
   for (auto edit = edits_->lower_bound({row, 0}); edit != edits_->end() && edit->first.first == row; ++edit) {
     if (edit->first.second == first + row) {
       diagonal += edit->second.change;
@@ -74,7 +59,7 @@ void Relaxation::connect(int cell) {
     others += std::abs(link->value);
     interior = interior && cells_[link->target].own;
   }
-  // Another actor's row has a weight and a guard that are not known here; a neighbour's stand in.
+  // Another actor's row has weights that are not known here; a neighbour's stand in.
   for (auto link = links_.begin() + first_link; !interior && link != links_.end(); ++link) {
     Cell& target = cells_[link->target];
     if (!target.own) target.threshold = std::min(target.threshold, cells_[cell].threshold);

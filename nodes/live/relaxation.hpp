@@ -3,8 +3,7 @@
 #include <map>
 #include <set>
 
-#include "nodes/kernels/finest_rows.hpp"
-#include "nodes/live/edits.hpp"
+#include "nodes/actor/program.hpp"
 #include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {
@@ -14,9 +13,7 @@ namespace gabp::nodes {
 /// woke the actor last of all, so the coordinator's own are answered exactly when everything is asleep again.
 class Relaxation {
  public:
-  /// `laid_out` is needed where the rows have shed their entries.
-  Relaxation(Context& context, const Rows& rows, const FinestRows* laid_out, const Halo& halo,
-             const Edits& edits);
+  Relaxation(Context& context, const Rows& rows, Program& program, const Edits& edits);
 
   void on_push(int from, const v1::Push& push);
   void on_settled(int from, const v1::Settled& settled);
@@ -47,7 +44,6 @@ class Relaxation {
   };
 
   int cell_of(int row);
-  void read_column(int row);
   void connect(int cell);
   void add_residual(int cell, double residual);
   void push_to_neighbours();
@@ -56,8 +52,7 @@ class Relaxation {
 
   Context* context_;
   const Rows* rows_;
-  const FinestRows* laid_out_;
-  const Halo* halo_;
+  Program* program_;
   const Edits* edits_;
   v1::Push terms_;
   std::int64_t spent_ = 0;

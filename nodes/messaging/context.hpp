@@ -3,8 +3,8 @@
 #include <span>
 
 #include "gabp/v1/control.pb.h"
+#include "nodes/messaging/allreduce.hpp"
 #include "nodes/messaging/mailbox.hpp"
-#include "nodes/messaging/tally.hpp"
 
 namespace gabp::nodes {
 
@@ -16,10 +16,11 @@ struct Context {
   bool stop_requested = false;
   bool checkpoint_requested = false;
 
+  [[nodiscard]] const v1::Setup& setup() const { return plan.recipe().setup(); }
   [[nodiscard]] Team everyone() const { return {plan.starts_size() - 1, 1}; }
   [[nodiscard]] int first_row() const { return plan.starts(mailbox.self()); }
   /// Replaces each value by its sum over all actors.
-  Task add_up(std::span<double> values) { return nodes::add_up(mailbox, everyone(), values); }
+  Task allreduce(std::span<double> values) { return nodes::allreduce(mailbox, everyone(), values); }
   void reply(const v1::Reply& message) { mailbox.send(coordinator, v1::CHANNEL_REPLY, message); }
 
   /// Sends the coordinator this node's part of the answer, or of a checkpoint.

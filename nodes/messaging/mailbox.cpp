@@ -9,7 +9,7 @@ void Mailbox::send(int to, v1::Channel channel, const google::protobuf::MessageL
 }
 
 void Mailbox::send_encoded(int to, v1::Channel channel, Bytes body) {
-  post_->send({self_, to, channel, std::move(body)});
+  transport_->send({self_, to, channel, std::move(body)});
 }
 
 Bytes Mailbox::encode(const google::protobuf::MessageLite& message) {
@@ -19,20 +19,20 @@ Bytes Mailbox::encode(const google::protobuf::MessageLite& message) {
   return body;
 }
 
-void Mailbox::deliver(Letter letter) {
-  letters_.emplace(key(letter.from, letter.channel), std::move(letter.body));
+void Mailbox::deliver(Message message) {
+  messages_.emplace(key(message.from, message.channel), std::move(message.body));
   if (waiting_) std::exchange(waiting_, nullptr).resume();
 }
 
 Bytes Mailbox::take(int from, v1::Channel channel) {
-  return std::move(letters_.extract(letters_.lower_bound(key(from, channel))).mapped());
+  return std::move(messages_.extract(messages_.lower_bound(key(from, channel))).mapped());
 }
 
-std::optional<Letter> Mailbox::take_any(v1::Channel channel) {
-  const auto found = letters_.lower_bound(key(0, channel));
-  if (found == letters_.end() || found->first > key(coordinator, channel)) return std::nullopt;
-  auto entry = letters_.extract(found);
-  return Letter{static_cast<std::int32_t>(entry.key()), self_, channel, std::move(entry.mapped())};
+std::optional<Message> Mailbox::take_any(v1::Channel channel) {
+  const auto found = messages_.lower_bound(key(0, channel));
+  if (found == messages_.end() || found->first > key(coordinator, channel)) return std::nullopt;
+  auto entry = messages_.extract(found);
+  return Message{static_cast<std::int32_t>(entry.key()), self_, channel, std::move(entry.mapped())};
 }
 
 Task Mailbox::wait_for(int from, v1::Channel channel) {

@@ -5,7 +5,7 @@
 #include <map>
 #include <optional>
 
-#include "nodes/messaging/letter.hpp"
+#include "nodes/messaging/message.hpp"
 #include "nodes/support/task.hpp"
 
 namespace gabp::nodes {
@@ -15,10 +15,10 @@ struct Traffic {
   std::int64_t bytes = 0;
 };
 
-/// Keeps a node's letters until its program asks for them, and sends the node's own.
+/// Keeps a node's messages until its program asks for them, and sends the node's own.
 class Mailbox {
  public:
-  Mailbox(int self, Post& post) : self_{self}, post_{&post} {}
+  Mailbox(int self, Transport& transport) : self_{self}, transport_{&transport} {}
 
   [[nodiscard]] int self() const { return self_; }
 
@@ -27,24 +27,24 @@ class Mailbox {
   void send_encoded(int to, v1::Channel channel, Bytes body);
   Bytes encode(const google::protobuf::MessageLite& message);
 
-  /// Files the letter, and lets the waiting program go on.
-  void deliver(Letter letter);
+  /// Files the message, and lets the waiting program go on.
+  void deliver(Message message);
 
   [[nodiscard]] bool has(int from, v1::Channel channel) const {
-    return letters_.contains(key(from, channel));
+    return messages_.contains(key(from, channel));
   }
-  /// The oldest such letter, which must be there.
+  /// The oldest such message, which must be there.
   Bytes take(int from, v1::Channel channel);
-  std::optional<Letter> take_any(v1::Channel channel);
+  std::optional<Message> take_any(v1::Channel channel);
 
   struct News : std::suspend_always {
     Mailbox* mailbox;
     void await_suspend(std::coroutine_handle<> program) const { mailbox->waiting_ = program; }
   };
-  /// Waits for the next letter of any kind.
+  /// Waits for the next message of any kind.
   News news() { return {{}, this}; }
   Task wait_for(int from, v1::Channel channel);
-  /// Lets in the letters that have reached the actor, without waiting for more.
+  /// Lets in the messages that have reached the actor, without waiting for more.
   Task catch_up();
 
   /// What this node has encoded for other nodes.
@@ -56,8 +56,8 @@ class Mailbox {
   }
 
   int self_;
-  Post* post_;
-  std::multimap<std::uint64_t, Bytes> letters_;
+  Transport* transport_;
+  std::multimap<std::uint64_t, Bytes> messages_;
   std::coroutine_handle<> waiting_;
 };
 

@@ -30,7 +30,7 @@ void send_values(Mailbox& mailbox, int to, std::size_t count, Source value_at) {
   }
 }
 
-/// Copies the letter's values to the front of `into`, and returns how many there were.
+/// Copies the message's values to the front of `into`, and returns how many there were.
 template <class T>
 std::size_t unpack_values(std::string_view body, std::span<T> into) {
   auto& message = blank<v1::Values>();

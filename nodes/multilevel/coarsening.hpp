@@ -1,37 +1,47 @@
 #pragma once
 
-#include <vector>
+#include <memory>
 
+#include "nodes/formats/sell.hpp"
 #include "nodes/messaging/context.hpp"
-#include "nodes/multilevel/aggregation.hpp"
-#include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {
 
-/// A level with at most this many unknowns is the last, and is inverted by one actor.
-inline constexpr int coarsest_rows = 160;
+/// Moves vectors between a level and the next: the prolongation P, and the restriction P'.
+template <class Real>
+class Transfer {
+ public:
+  virtual ~Transfer() = default;
 
-/// An actor whose aggregates this one holds on the next level.
-struct Follower {
-  int actor;
-  int first;
-  int count;
+  /// coarse += P' fine.
+  virtual Task restrict(const Real* fine, Real* coarse) const = 0;
+  /// fine += P coarse. The last place of a coarse vector is the transfer's to use.
+  virtual Task prolong(Real* coarse, Real* fine) const = 0;
+
+  /// What the cycle multiplies the coarse level's answer by, after two Krylov steps there and after none.
+  double over_correction = 1;
+  double over_correction_without_steps = 1;
 };
 
-/// One actor's view of the step from a level to the next.
-struct Coarsening {
-  Aggregates aggregates;
-  /// Each row is its own aggregate: the next level is this one, on fewer actors.
-  bool only_gathers = false;
-  /// The next level's team and its totals. Coarse levels are bound by latency, so they have fewer actors.
-  Team team;
-  double total_rows = 0;
-  std::vector<Follower> followers;
-  /// Not yet localized; empty unless this actor is in `team`.
-  Rows rows;
+/// One actor's share of a way to coarsen one level. It is made from the localized rows, which outlive it.
+template <class Real>
+class Coarsening {
+ public:
+  virtual ~Coarsening() = default;
+
+  [[nodiscard]] virtual int coarse_count() const = 0;
+  /// Makes this actor's coarse rows, given the number of the first across all actors. All call it together.
+  virtual Task make_rows(Context& context, const Halo& halo, int first, Rows& coarse) = 0;
+  /// Called last. `coarse` says where this actor's coarse rows, counted from 0, lie in a coarse vector.
+  virtual std::unique_ptr<Transfer<Real>> make_transfer(const SellPattern& fine, const Slots& coarse) = 0;
 };
 
-/// Every member of `team` calls this with its localized rows.
-Task coarsen(Context& context, Team team, const Rows& rows, const Halo& halo, Coarsening& next);
+/// Plain aggregation, with a piecewise constant P. `forced` asks for progress at any cost in quality.
+template <class Real>
+std::unique_ptr<Coarsening<Real>> aggregation(const Rows& rows, bool forced);
+
+/// P = I, for a level that only moves onto fewer actors.
+template <class Real>
+std::unique_ptr<Coarsening<Real>> identity_coarsening(const Rows& rows);
 
 }  // namespace gabp::nodes

@@ -15,7 +15,7 @@ constexpr double cancelled = 1e-13;
 constexpr double even_variance = 0.01;
 // A mesh's coarse level has at most one entry for so many fine ones.
 constexpr double usual_thinning = 2.5;
-constexpr int smallest_textured = 3;
+constexpr int smallest_uniform = 3;
 constexpr double dominance_rounding = 1e-5;
 
 /// The fine entries between the aggregate in hand and one other.
@@ -27,9 +27,9 @@ struct Sum {
   int terms = 0;
 };
 
-Texture texture_of(const Sum& inner, int size, const Rows& coarse, int row) {
+Interior interior_of(const Sum& inner, int size, const Rows& coarse, int row) {
   const double total = -(inner.value + inner.mirror);
-  if (size < smallest_textured || total <= 0 ||
+  if (size < smallest_uniform || total <= 0 ||
       inner.terms * inner.square > (1 + even_variance) * total * total)
     return {};
   double others = 0;
@@ -44,27 +44,27 @@ Texture texture_of(const Sum& inner, int size, const Rows& coarse, int row) {
 
 }  // namespace
 
-CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int first,
-                               std::span<const int> ghost_parents) {
-  Buffer<int> foreign(ghost_parents.begin(), ghost_parents.end());
-  std::erase_if(foreign, [](int parent) { return parent < 0; });
+CoarseRows galerkin_product(const Rows& rows, const Aggregates& aggregates, int first,
+                            std::span<const int> of_ghost) {
+  Buffer<int> foreign(of_ghost.begin(), of_ghost.end());
+  std::erase_if(foreign, [](int aggregate) { return aggregate < 0; });
   sort_unique(foreign);
 
   // Each column's target: an own aggregate, then a foreign one, then one for columns that have none.
   const int nowhere = aggregates.count + static_cast<int>(foreign.size());
-  Buffer<int> targets(rows.count() + ghost_parents.size());
+  Buffer<int> targets(rows.count() + of_ghost.size());
   const auto ghost_targets =
       std::transform(aggregates.of_row.begin(), aggregates.of_row.end(), targets.begin(),
-                     [&](int parent) { return parent < 0 ? nowhere : parent; });
-  std::transform(ghost_parents.begin(), ghost_parents.end(), ghost_targets, [&](int parent) {
-    return parent < 0 ? nowhere : aggregates.count + place_in(foreign, parent);
+                     [&](int aggregate) { return aggregate < 0 ? nowhere : aggregate; });
+  std::transform(of_ghost.begin(), of_ghost.end(), ghost_targets, [&](int aggregate) {
+    return aggregate < 0 ? nowhere : aggregates.count + place_in(foreign, aggregate);
   });
 
   const Members members = list_members(aggregates);
   const bool symmetric = rows.mirrors.empty();
   const double* mirrors = rows.mirror_values();
   Buffer<Sum> sums(nowhere + 1);
-  CoarseRows result{{}, Buffer<Texture>(aggregates.count), {}};
+  CoarseRows result{{}, Buffer<Interior>(aggregates.count), {}};
   Rows& coarse = result.rows;
   coarse.offsets.resize(aggregates.count + 1);
   coarse.diagonal.resize(aggregates.count);
@@ -76,14 +76,14 @@ CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, i
   };
   make_room(static_cast<std::size_t>(static_cast<double>(rows.columns.size()) / usual_thinning));
   Offset written = 0;
-  for (int parent = 0; parent < aggregates.count; ++parent) {
+  for (int aggregate = 0; aggregate < aggregates.count; ++aggregate) {
     const Offset start = written;
     double diagonal = 0;
     double magnitude = 0;
     int size = 0;
     // A term in advance keeps these two from becoming columns.
-    sums[parent] = sums[nowhere] = {.terms = 1};
-    for (int row = members.first[parent]; row >= 0; row = members.next[row]) {
+    sums[aggregate] = sums[nowhere] = {.terms = 1};
+    for (int row = members.first[aggregate]; row >= 0; row = members.next[row]) {
       ++size;
       const std::size_t needed = std::size_t{written} + rows.offsets[row + 1] - rows.offsets[row];
       if (needed > coarse.columns.size()) make_room(2 * needed);
@@ -98,10 +98,10 @@ CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, i
         sum = {sum.value + rows.values[k], sum.mirror + mirrors[k], sum.square + both * both, sum.terms + 1};
       }
     }
-    Sum inner = std::exchange(sums[parent], {});
+    Sum inner = std::exchange(sums[aggregate], {});
     --inner.terms;
     diagonal += inner.value;
-    coarse.diagonal[parent] = std::abs(diagonal) <= cancelled * magnitude ? 0 : diagonal;
+    coarse.diagonal[aggregate] = std::abs(diagonal) <= cancelled * magnitude ? 0 : diagonal;
     for (Offset k = start; k < written; ++k) {
       const int target = coarse.columns[k];
       const Sum sum = std::exchange(sums[target], {});
@@ -110,8 +110,8 @@ CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, i
       if (!symmetric) coarse.mirrors[k] = sum.mirror;
       coarse.columns[k] = target < aggregates.count ? first + target : foreign[target - aggregates.count];
     }
-    coarse.offsets[parent + 1] = written;
-    result.textures[parent] = texture_of(inner, size, coarse, parent);
+    coarse.offsets[aggregate + 1] = written;
+    result.interiors[aggregate] = interior_of(inner, size, coarse, aggregate);
   }
   make_room(written);
   return result;

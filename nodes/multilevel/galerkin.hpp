@@ -2,12 +2,12 @@
 
 #include <span>
 
-#include "nodes/multilevel/aggregation.hpp"
+#include "nodes/multilevel/aggregates.hpp"
 
 namespace gabp::nodes {
 
 /// An aggregate whose inner edges are all alike, as in a regular mesh, and whose row is that of a diffusion.
-struct Texture {
+struct Interior {
   /// 0 for any other aggregate.
   float size = 0;
   /// That of one inner edge.
@@ -18,14 +18,14 @@ struct Texture {
 
 struct CoarseRows {
   Rows rows;
-  Buffer<Texture> textures;
+  Buffer<Interior> interiors;
   /// For each entry, the number of fine ones that it sums.
   Buffer<std::uint8_t> contacts;
 };
 
-/// The coarse rows of an actor's aggregates: each entry is the sum of those between two aggregates. Own
-/// aggregates are numbered from `first`, and `ghost_parents` has each ghost's number, or a negative one.
-CoarseRows sum_over_aggregates(const Rows& rows, const Aggregates& aggregates, int first,
-                               std::span<const int> ghost_parents);
+/// An actor's rows of P' A P: each entry is the sum of those between two aggregates. Own
+/// aggregates are numbered from `first`, and `of_ghost` has each ghost's number, or a negative one.
+CoarseRows galerkin_product(const Rows& rows, const Aggregates& aggregates, int first,
+                            std::span<const int> of_ghost);
 
 }  // namespace gabp::nodes

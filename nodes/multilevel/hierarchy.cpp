@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <array>
 
-#include "nodes/kernels/precisions.hpp"
-#include "nodes/multilevel/cycle.hpp"
+#include "nodes/actor/parts.hpp"
 #include "nodes/multilevel/dense_inverse.hpp"
+#include "nodes/multilevel/level.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -17,6 +17,8 @@ constexpr double work_decay = 0.8;
 constexpr int alternating_depth = 4;
 // What a visit costs however small the level, in entries.
 constexpr double visit_overhead = 2000;
+// Keeping more than this share of the rows is no progress.
+constexpr double stalled_share = 0.7;
 
 template <class Real>
 class Hierarchy final : public Preconditioner {
@@ -26,132 +28,126 @@ class Hierarchy final : public Preconditioner {
   Task apply(const double* r, double* z) override { return cycle(*context_, finest_, r, z); }
 
   void reset() override {
-    for (Level<Real>* level = &finest_; level != nullptr; level = level->coarser.get()) {
-      for (Buffer<Real>* vector :
-           {&level->mean, &level->scratch, &level->correction, &level->second_correction}) {
-        std::fill(vector->begin(), vector->end(), 0);
-      }
-    }
+    const auto clear = [](auto&... vectors) { (std::fill(vectors.begin(), vectors.end(), 0), ...); };
+    clear(finest_.x, finest_.work);
+    for (auto* coarse = finest_.coarser.get(); coarse != nullptr; coarse = coarse->level.coarser.get())
+      clear(coarse->level.x, coarse->level.work, coarse->correction, coarse->second_correction);
   }
 
-  [[nodiscard]] int levels() const override {
-    int count = 0;
-    for (const Level<Real>* level = &finest_; level != nullptr; level = level->coarser.get()) ++count;
-    return count;
-  }
+  [[nodiscard]] int levels() const override { return levels_; }
 
-  Task build(Rows& rows, const Halo& halo, FinestRows& finest) {
-    const bool multilevel = context_->plan.structure() == v1::STRUCTURE_MULTILEVEL;
-    finest_.team = context_->everyone();
-    finest_.slices = &finest.slices;
-    finest_.halo = &finest.halo;
-    Entries<Real>& entries = finest.entries<Real>();
-    finest_.entries = &entries;
-    finest_.variances = settle_variances(finest.slices, entries, context_->plan);
-    entries.lower_mirrors = Buffer<Real>{};
-    finest_.mean.assign(finest.slices.slots() + lanes + (multilevel ? finest.slices.ghosts : 0), 0);
-    if (!multilevel) co_return;
+  Task build(Rows& rows, const Halo& halo, SellMatrix<Real> matrix) {
+    equip(finest_, std::move(matrix));
+    if (context_->setup().coarsening() == v1::COARSENING_NONE) co_return;
     std::array<double, 1> work{work_of(rows)};
-    co_await add_up(context_->mailbox, finest_.team, work);
-    co_await descend(finest_, rows, halo, work[0]);
+    co_await context_->allreduce(work);
+    co_await descend(finest_, rows, halo, {context_->everyone(), 0, work[0], false});
   }
 
  private:
+  /// What the levels above mean for the next.
+  struct Descent {
+    Team team;
+    int depth;
+    /// The work that one visit may cost.
+    double allowance;
+    bool two_steps;
+  };
+
   static double work_of(const Rows& rows) {
     return static_cast<double>(rows.columns.size()) + 2.0 * rows.count();
   }
 
-  /// Builds all that lies below `level`. `allowance` is the work that one visit to it may cost.
-  Task descend(Level<Real>& level, Rows& rows, const Halo& halo, double allowance) {
-    Coarsening next;
-    co_await coarsen(*context_, level.team, rows, halo, next);
+  template <class Outer>
+  void equip(Level<Real, Outer>& level, SellMatrix<Real> matrix) {
+    level.matrix = std::move(matrix);
+    level.smoother = make_smoother<Real, Outer>(*context_, level.matrix);
+    level.x.assign(level.matrix.pattern->vector_size(), 0);
+  }
+
+  /// Builds all that lies below `level`.
+  template <class Outer>
+  Task descend(Level<Real, Outer>& level, Rows& rows, const Halo& halo, Descent above) {
+    Context& context = *context_;
+    const bool alone = above.team.size() == 1;
+    int merging = 1;
+    co_await find_merging(context, above.team, rows, merging);
+    const bool only_moves = merging > 1 && !alone;
+    auto coarsening =
+        only_moves ? identity_coarsening<Real>(rows) : make_coarsening<Real>(context.setup(), rows, false);
+    if (alone && coarsening->coarse_count() > stalled_share * rows.count())
+      coarsening = make_coarsening<Real>(context.setup(), rows, true);
+    std::array<double, 2> totals{static_cast<double>(coarsening->coarse_count()),
+                                 static_cast<double>(rows.count())};
+    co_await allreduce(context.mailbox, above.team, totals);
+    const bool stalled = totals[0] > stalled_share * totals[1];
+    const bool last = totals[0] <= coarsest_rows;
+    if (totals[0] == 0 || (stalled && alone && !last)) co_return;
+
+    level.coarser = std::make_unique<CoarseLevel<Real>>(
+        CoarseLevel<Real>{{context, above.team, totals[0], std::max(merging, stalled ? 2 : 1)}});
+    CoarseLevel<Real>& coarse = *level.coarser;
+    Agglomeration& agglomeration = coarse.agglomeration;
+    int first = 0;
+    Rows coarse_rows;
+    co_await agglomeration.number_rows(context, coarsening->coarse_count(), first);
+    co_await coarsening->make_rows(context, halo, first, coarse_rows);
+    co_await agglomeration.move_rows(context, coarse_rows);
     rows.shed_entries();
-    if (next.total_rows == 0) co_return;
-    level.coarsened = true;
-    level.scratch.assign(level.slices->vector_size(), 0);
-    level.leader = next.team.leader_of(context_->mailbox.self());
-    level.followers = std::move(next.followers);
-    if (level.leader != context_->mailbox.self()) {
-      level.outbound.assign(next.aggregates.count + 1, 0);
-      link(level, next.aggregates, next.aggregates.count);
-      co_return;
+
+    const bool leads = agglomeration.leader == context.mailbox.self();
+    const Halo coarse_halo =
+        leads ? localize(coarse_rows, context.plan, agglomeration.team, agglomeration.leader) : Halo{};
+    coarse.slots.vector_size = coarse_rows.count();
+    if (leads && last) {
+      require(coarse_rows.count() > 0 && coarse_rows.count() <= coarsest_rows,
+              "the coarsest level is not the size announced");
+      coarse.inverse = dense_inverse(coarse_rows);
+    } else if (leads) {
+      equip(coarse.level, make_sell<Real>(coarse_rows, coarse_halo));
+      coarse.slots = coarse.level.matrix.pattern->vector_slots();
     }
+    const std::size_t size = ++coarse.slots.vector_size;  // the last place is the transfer's
+    for (auto* vector : {&coarse.residual, &coarse.correction}) vector->assign(size, 0);
+    level.work.assign(level.x.size(), 0);
+    level.transfer = std::exchange(coarsening, nullptr)->make_transfer(*level.matrix.pattern, coarse.slots);
+    ++levels_;
+    if (!leads || last) co_return;
 
-    level.coarser = std::make_unique<Level<Real>>();
-    Level<Real>& coarser = *level.coarser;
-    coarser.team = next.team;
-    coarser.copy = next.only_gathers;
-    coarser.depth = level.depth + (coarser.copy ? 0 : 1);
-    const Halo coarse_halo = localize(next.rows, context_->plan, next.team, level.leader);
-    const bool last = next.total_rows <= coarsest_rows;
-    const std::size_t size = last ? invert(coarser, next.rows) : lay_out(coarser, next.rows, coarse_halo);
-    coarser.residual.assign(size + 1, 0);
-    coarser.correction.assign(size + 1, 0);
-    link(level, next.aggregates, static_cast<int>(size));
-    if (last) co_return;
-
-    std::array<double, 1> work{work_of(next.rows)};
-    co_await add_up(context_->mailbox, next.team, work);
-    if (!coarser.copy) allowance *= work_decay;
-    const bool rests = context_->plan.symmetric() && coarser.depth >= alternating_depth && level.two_steps;
-    coarser.two_steps = !rests && !coarser.copy && 2 * (work[0] + visit_overhead) <= allowance;
-    if (coarser.two_steps) {
-      allowance /= 2;
-      for (auto* vector : {&coarser.product, &coarser.second_correction, &coarser.second_product})
+    std::array<double, 1> work{work_of(coarse_rows)};
+    co_await allreduce(context.mailbox, agglomeration.team, work);
+    Descent below{agglomeration.team, above.depth + (only_moves ? 0 : 1),
+                  above.allowance * (only_moves ? 1 : work_decay), false};
+    const bool rests = context.setup().symmetric() && below.depth >= alternating_depth && above.two_steps;
+    coarse.two_steps = below.two_steps =
+        !rests && !only_moves && 2 * (work[0] + visit_overhead) <= below.allowance;
+    if (coarse.two_steps) {
+      below.allowance /= 2;
+      for (auto* vector : {&coarse.product, &coarse.second_correction, &coarse.second_product})
         vector->assign(size, 0);
     }
-    co_await descend(coarser, next.rows, coarse_halo, allowance);
-  }
-
-  static std::size_t invert(Level<Real>& level, const Rows& rows) {
-    require(rows.count() > 0 && rows.count() <= coarsest_rows,
-            "the coarsest level is not the size announced");
-    level.inverse = dense_inverse(rows);
-    level.inverse_rows = rows.count();
-    return rows.count();
-  }
-
-  std::size_t lay_out(Level<Real>& level, const Rows& rows, const Halo& halo) {
-    level.owned = std::make_unique<SlicedRows<Real>>(rows, halo);
-    level.slices = &level.owned->slices;
-    level.halo = &level.owned->halo;
-    level.entries = &level.owned->entries;
-    level.variances = settle_variances(*level.slices, *level.entries, context_->plan);
-    level.mean.assign(level.slices->vector_size(), 0);
-    return level.slices->vector_size();
-  }
-
-  static void link(Level<Real>& level, Aggregates& aggregates, int spare) {
-    for (int& parent : aggregates.of_row) {
-      if (parent >= 0 && level.coarser) parent = level.coarser->slot_of(parent);
-      if (parent < 0) parent = spare;
-    }
-    level.parents = level.slices->template arrange<int>(aggregates.of_row, spare);
-    level.spare = spare;
-    aggregates = Aggregates{};
-    for (const Follower& follower : level.followers) {
-      level.outbound.resize(std::max<std::size_t>(level.outbound.size(), follower.count));
-    }
+    co_await descend(coarse.level, coarse_rows, coarse_halo, below);
   }
 
   Context* context_;
-  Level<Real> finest_;
+  Level<Real, double> finest_;
+  int levels_ = 1;
 };
 
 template <class Real>
-Task build(Context& context, Rows& rows, const Halo& halo, FinestRows& finest,
+Task build(Context& context, Rows& rows, const Halo& halo, SellMatrix<Real> matrix,
            std::unique_ptr<Preconditioner>& result) {
   auto hierarchy = std::make_unique<Hierarchy<Real>>(context);
-  co_await hierarchy->build(rows, halo, finest);
+  co_await hierarchy->build(rows, halo, std::move(matrix));
   result = std::move(hierarchy);
 }
 
 }  // namespace
 
-Task build_preconditioner(Context& context, Rows& rows, const Halo& halo, FinestRows& finest,
-                          std::unique_ptr<Preconditioner>& result) {
-  return context.plan.single_precision() ? build<float>(context, rows, halo, finest, result)
-                                         : build<double>(context, rows, halo, finest, result);
+Task build_hierarchy(Context& context, Rows& rows, const Halo& halo, const SellOperator& finest,
+                     std::unique_ptr<Preconditioner>& result) {
+  return finest.rounded.values ? build(context, rows, halo, finest.rounded, result)
+                               : build(context, rows, halo, finest.exact, result);
 }
 
 }  // namespace gabp::nodes

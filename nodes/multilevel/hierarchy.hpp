@@ -1,16 +1,13 @@
 #pragma once
 
-#include <memory>
-
-#include "nodes/kernels/finest_rows.hpp"
-#include "nodes/krylov/preconditioner.hpp"
-#include "nodes/messaging/context.hpp"
+#include "nodes/formats/sell_operator.hpp"
+#include "nodes/precondition/preconditioner.hpp"
 
 namespace gabp::nodes {
 
-/// Builds this actor's part of the plan's preconditioner: the GaBP sweep alone, or as the smoother of a
-/// K-cycle over aggregates. `finest` must outlive it.
-Task build_preconditioner(Context& context, Rows& rows, const Halo& halo, FinestRows& finest,
-                          std::unique_ptr<Preconditioner>& result);
+/// Builds this actor's part of the recipe's preconditioner: the smoother alone or, with a coarsening, a
+/// cycle.
+Task build_hierarchy(Context& context, Rows& rows, const Halo& halo, const SellOperator& finest,
+                     std::unique_ptr<Preconditioner>& result);
 
 }  // namespace gabp::nodes

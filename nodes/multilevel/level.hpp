@@ -1,52 +1,49 @@
 #pragma once
 
 #include <memory>
-#include <vector>
 
-#include "nodes/kernels/sliced_rows.hpp"
+#include "nodes/multilevel/agglomeration.hpp"
 #include "nodes/multilevel/coarsening.hpp"
+#include "nodes/precondition/preconditioner.hpp"
 
 namespace gabp::nodes {
 
-/// One actor's part of one level.
 template <class Real>
+struct CoarseLevel;
+
+/// One actor's part of one level. `Outer` is the precision of the vectors that its cycle is given.
+template <class Real, class Outer = Real>
 struct Level {
-  Team team;
-  int depth = 0;
-  /// The finest level borrows these from the operator where it can; the others point into `owned`.
-  const Slices* slices = nullptr;
-  const Halo* halo = nullptr;
-  const Entries<Real>* entries = nullptr;
-  std::unique_ptr<SlicedRows<Real>> owned;
-  Buffer<Real> variances;
-  /// Only on the coarsest level, which needs nothing else but its vectors.
-  Buffer<double> inverse;
-  int inverse_rows = 0;
-  /// Whether the level takes two Krylov steps for each visit, rather than one cycle.
-  bool two_steps = false;
-  /// Whether it is the level above, gathered onto fewer actors.
-  bool copy = false;
-
-  /// The way down, if there is one. Each slot's parent is a slot of `coarser` or, where another actor holds
-  /// the next level, a place in `outbound`. Slots that have none point at `spare`, which is kept zero.
-  bool coarsened = false;
-  std::unique_ptr<Level> coarser;
-  Buffer<int> parents;
-  int spare = 0;
-  int leader = 0;
-  Buffer<Real> outbound;
-  std::vector<Follower> followers;
-
-  Buffer<Real> mean;
-  Buffer<Real> scratch;
-  /// Coarse levels only: what is asked of the level, its answer, and the Krylov steps' vectors.
-  Buffer<Real> residual;
-  Buffer<Real> correction;
-  Buffer<Real> product;
-  Buffer<Real> second_correction;
-  Buffer<Real> second_product;
-
-  [[nodiscard]] int slot_of(int row) const { return slices == nullptr ? row : slices->slot_of_row[row]; }
+  SellMatrix<Real> matrix;
+  std::unique_ptr<Smoother<Real, Outer>> smoother;
+  Buffer<Real> x;
+  Buffer<Real> work;
+  /// The way down, if there is one.
+  std::unique_ptr<Transfer<Real>> transfer;
+  std::unique_ptr<CoarseLevel<Real>> coarser;
 };
+
+/// Where another actor leads the level, this has only the first four members.
+template <class Real>
+struct CoarseLevel {
+  Agglomeration agglomeration;
+  Slots slots{};
+  /// What is asked of the level, and its answer.
+  Buffer<Real> residual{};
+  Buffer<Real> correction{};
+
+  /// The coarsest level has its dense inverse, and any other a `level`.
+  Buffer<double> inverse{};
+  Level<Real> level{};
+  /// Whether each visit takes two Krylov steps, with these vectors, rather than one cycle.
+  bool two_steps = false;
+  Buffer<Real> product{};
+  Buffer<Real> second_correction{};
+  Buffer<Real> second_product{};
+};
+
+/// z is about A^-1 r: smoothing, a correction from the coarser levels, and smoothing again.
+template <class Real, class Outer>
+Task cycle(Context& context, Level<Real, Outer>& level, const Outer* r, Outer* z);
 
 }  // namespace gabp::nodes

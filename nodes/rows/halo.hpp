@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "gabp/v1/control.pb.h"
-#include "nodes/messaging/tally.hpp"
+#include "nodes/messaging/allreduce.hpp"
 #include "nodes/messaging/values.hpp"
 #include "nodes/rows/rows.hpp"
 
@@ -50,6 +50,16 @@ void find_neighbours(Halo& halo, const v1::Plan& plan, Team team, int actor);
 /// Renumbers the columns: own rows from 0, then the ghosts. The pattern is symmetric, so no message is
 /// needed. A coarse level's rows are numbered from the start of their actor's finest ones.
 Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor);
+
+/// Appends the entries of a localized row's column, numbered across all actors.
+inline void read_column(const Rows& rows, const Halo& halo, int first_row, int row,
+                        std::vector<RowEntry>& into) {
+  for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+    const int other = rows.columns[k];
+    into.push_back({other < rows.count() ? first_row + other : halo.ghosts[other - rows.count()],
+                    rows.mirror_values()[k]});
+  }
+}
 
 template <class T>
 void send_boundary(Mailbox& mailbox, const Halo& halo, const T* values) {

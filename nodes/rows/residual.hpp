@@ -1,6 +1,6 @@
 #pragma once
 
-#include <span>
+#include <algorithm>
 
 #include "nodes/rows/rows.hpp"
 
@@ -9,26 +9,36 @@ namespace gabp::nodes {
 /// How far ahead a product by compressed rows asks for the values of x.
 inline constexpr int prefetch_entries = 48;
 
-/// Squared norms of a residual under the rows' weights and under their guards.
+/// Squared norms of a residual in the user's units, and with every row scaled to one size.
 struct Norms {
   double plain = 0;
-  double guarded = 0;
+  double row_scaled = 0;
 };
 
-inline void add_to_norms(const Rows& rows, int row, double residual, Norms& norms) {
-  const double weighted = rows.weights.empty() ? residual : residual * rows.weights[row];
-  const double guarded = rows.guards.empty() ? 0 : residual * rows.guards[row];
-  norms.plain += weighted * weighted;
-  norms.guarded += guarded * guarded;
-}
-
-inline Norms norms_of(const Rows& rows, const double* residual) {
+/// This actor's share, given the residual of each row.
+template <class Residual>
+Norms norms_of(const Rows& rows, Residual residual_at) {
   Norms norms;
-  for (int row = 0; row < rows.count(); ++row) add_to_norms(rows, row, residual[row], norms);
+  for (int row = 0; row < rows.count(); ++row) {
+    const double residual = residual_at(row);
+    const double weighted = rows.weights.empty() ? residual : residual * rows.weights[row];
+    const double row_scaled = rows.residual_weights.empty() ? 0 : residual * rows.residual_weights[row];
+    norms.plain += weighted * weighted;
+    norms.row_scaled += row_scaled * row_scaled;
+  }
   return norms;
 }
 
-/// The norms of b - A x over localized rows; `x` has the ghosts after them. Keeps the residual if given room.
-Norms residual_norms(const Rows& rows, std::span<const double> b, const double* x, double* kept = nullptr);
+/// One localized row times `x`, which has the ghosts after the own rows.
+inline double row_product(const Rows& rows, int row, const double* x) {
+  const int* columns = rows.columns.data();
+  const Offset last = rows.offsets.back() - 1;
+  double sum = rows.diagonal[row] * x[row];
+  for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
+    __builtin_prefetch(x + columns[std::min(k + prefetch_entries, last)]);
+    sum += rows.values[k] * x[columns[k]];
+  }
+  return sum;
+}
 
 }  // namespace gabp::nodes

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "nodes/messaging/letter.hpp"
+#include "nodes/messaging/message.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -40,7 +40,7 @@ int encode_chunk(const Rows& rows, int first, v1::Rows& chunk) {
   encode_part(rows.mirrors, begin, rows.offsets[end], chunk.mutable_mirrors());
   encode_part(rows.diagonal, first, end, chunk.mutable_diagonal());
   encode_part(rows.weights, first, end, chunk.mutable_weights());
-  encode_part(rows.guards, first, end, chunk.mutable_guards());
+  encode_part(rows.residual_weights, first, end, chunk.mutable_residual_weights());
   return end;
 }
 
@@ -50,7 +50,7 @@ void append_chunk(const v1::Rows& chunk, int columns, Rows& rows) {
   const int count = chunk.lengths_size();
   require(count > 0 && chunk.diagonal_size() == count && chunk.columns_size() == entries &&
               chunk.values_size() == entries && chunk.mirrors_size() <= entries &&
-              chunk.weights_size() <= count && chunk.guards_size() <= count,
+              chunk.weights_size() <= count && chunk.residual_weights_size() <= count,
           "the parts of a chunk of rows differ in length");
   require(std::ssize(rows.columns) + entries <= max_entries_per_actor, "an actor has too many entries");
   require(std::all_of(chunk.columns().begin(), chunk.columns().end(),
@@ -62,7 +62,7 @@ void append_chunk(const v1::Rows& chunk, int columns, Rows& rows) {
   append_part(chunk.mirrors(), rows.mirrors);
   append_part(chunk.diagonal(), rows.diagonal);
   append_part(chunk.weights(), rows.weights);
-  append_part(chunk.guards(), rows.guards);
+  append_part(chunk.residual_weights(), rows.residual_weights);
 }
 
 void check_complete(const Rows& rows, bool with_mirrors) {
@@ -70,7 +70,7 @@ void check_complete(const Rows& rows, bool with_mirrors) {
     return part.empty() || part.size() == rows.diagonal.size();
   };
   require(rows.mirrors.size() == (with_mirrors ? rows.values.size() : 0) && whole_or_absent(rows.weights) &&
-              whole_or_absent(rows.guards),
+              whole_or_absent(rows.residual_weights),
           "some rows lack parts that others have");
 }
 

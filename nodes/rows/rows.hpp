@@ -24,7 +24,7 @@ struct Rows {
   /// Factors that turn a row's residual into the user's units, and into units of the row's own size.
   /// Either is empty where it would be the same for all rows.
   Buffer<double> weights;
-  Buffer<double> guards;
+  Buffer<double> residual_weights;
 
   [[nodiscard]] int count() const { return static_cast<int>(diagonal.size()); }
   [[nodiscard]] const double* mirror_values() const {

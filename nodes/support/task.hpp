@@ -6,7 +6,7 @@
 
 namespace gabp::nodes {
 
-/// A step of a node's program that may wait for letters, so that methods read as straight-line code.
+/// A step of a node's program that may wait for messages, so that methods read as straight-line code.
 /// It starts when awaited; destroying it abandons it and all that it awaits.
 class [[nodiscard]] Task {
  public:

@@ -1,6 +1,7 @@
 #include "runtime/cluster/cluster.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <gabp/error.hpp>

@@ -25,21 +25,21 @@ std::string encode_frame(const v1::Frame& frame) {
   return bytes;
 }
 
-v1::Frame frame_of(nodes::Letter letter) {
+v1::Frame frame_of(nodes::Message message) {
   v1::Frame frame;
-  v1::Parcel& parcel = *frame.mutable_parcel();
-  parcel.set_sender(letter.from);
-  parcel.set_receiver(letter.to);
-  parcel.set_channel(letter.channel);
-  parcel.set_body(letter.body.data(), letter.body.size());
+  v1::Envelope& envelope = *frame.mutable_envelope();
+  envelope.set_sender(message.from);
+  envelope.set_receiver(message.to);
+  envelope.set_channel(message.channel);
+  envelope.set_body(message.body.data(), message.body.size());
   return frame;
 }
 
-nodes::Letter letter_of(v1::Parcel& parcel) {
-  nodes::require(v1::Channel_IsValid(parcel.channel()) && parcel.channel() != v1::CHANNEL_WAKE,
-                 "a letter's channel is unknown");
-  return {parcel.sender(), parcel.receiver(), parcel.channel(),
-          nodes::Bytes{std::string_view{parcel.body()}}};
+nodes::Message message_of(v1::Envelope& envelope) {
+  nodes::require(v1::Channel_IsValid(envelope.channel()) && envelope.channel() != v1::CHANNEL_WAKE,
+                 "a message's channel is unknown");
+  return {envelope.sender(), envelope.receiver(), envelope.channel(),
+          nodes::Bytes{std::string_view{envelope.body()}}};
 }
 
 bool FrameReader::next(v1::Frame& frame) {

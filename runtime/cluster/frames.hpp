@@ -5,17 +5,18 @@
 #include <string_view>
 
 #include "gabp/v1/cluster.pb.h"
-#include "nodes/messaging/letter.hpp"
+#include "nodes/messaging/message.hpp"
 
 namespace gabp::runtime {
 
-inline constexpr std::uint32_t protocol_version = 1;
+/// Raised by any change that an earlier process would misread. A worker refuses every other version.
+inline constexpr std::uint32_t protocol_version = 2;
 inline constexpr double shortest_timeout = 1;
 inline constexpr double longest_timeout = 86400;
 
 std::string encode_frame(const v1::Frame& frame);
-v1::Frame frame_of(nodes::Letter letter);
-nodes::Letter letter_of(v1::Parcel& parcel);
+v1::Frame frame_of(nodes::Message message);
+nodes::Message message_of(v1::Envelope& envelope);
 
 /// Cuts a stream of bytes into frames. Throws `ProtocolError` for anything else.
 class FrameReader {

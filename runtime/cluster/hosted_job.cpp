@@ -8,6 +8,7 @@
 #include <malloc.h>
 #endif
 
+#include "nodes/actor/recipe.hpp"
 #include "nodes/rows/halo.hpp"
 #include "runtime/cluster/frames.hpp"
 
@@ -39,8 +40,6 @@ std::uint64_t check_job(const v1::Job& job) {
   require(starts.size() >= 2 && starts[0] == 0 &&
               std::adjacent_find(starts.begin(), starts.end(), std::greater_equal{}) == starts.end(),
           "the division into actors is not valid");
-  require(v1::Structure_IsValid(job.plan().structure()) && job.plan().gather_rows() >= 0,
-          "the plan is unknown");
   const auto workers = static_cast<std::uint32_t>(job.workers_size());
   require(job.id() != 0 && workers <= most_workers && job.worker() < workers &&
               job.hosts_size() == starts.size() - 1,
@@ -70,10 +69,10 @@ HostedJob::HostedJob(Engine& engine, Network& network, Connection coordinator, v
       job_{std::move(job)},
       timeout_{timeout},
       peers_(job_.workers_size()),
-      crew_{engine, job_.plan(), [this, trimmer = std::make_shared<HeapTrimmer>()](nodes::Letter letter) {
-              const Connection connection = route_to(letter.to);
-              network_->send(connection, frame_of(std::move(letter)));
-            }} {
+      actors_{engine, job_.plan(), [this, trimmer = std::make_shared<HeapTrimmer>()](nodes::Message message) {
+                const Connection connection = route_to(message.to);
+                network_->send(connection, frame_of(std::move(message)));
+              }} {
   for (int actor = 0; actor < job_.hosts_size(); ++actor) {
     if (job_.hosts(actor) != job_.worker()) continue;
     const std::uint32_t entries = job_.entries(static_cast<int>(unplaced_.size()));
@@ -130,7 +129,7 @@ void HostedJob::admit(Connection connection, std::uint32_t worker) {
 }
 
 void HostedJob::on_frame(Connection connection, v1::Frame& frame) {
-  if (frame.has_parcel()) return take_parcel(connection, *frame.mutable_parcel());
+  if (frame.has_envelope()) return take_envelope(connection, *frame.mutable_envelope());
   if (frame.has_refusal()) throw nodes::ProtocolError{"it refused: " + frame.refusal()};
   if (connection == coordinator_ && frame.has_rows()) return take_rows(frame.rows());
   require(connection != coordinator_ && frame.has_welcome() && awaited_welcomes_.value_or(0) > 0,
@@ -161,23 +160,23 @@ void HostedJob::take_rows(const v1::Rows& chunk) {
   rows.values.reserve(entries);
   nodes::append_chunk(chunk, nodes::row_count(plan), rows);
   if (rows.count() == count) {
-    nodes::check_complete(rows, !plan.symmetric() && plan.structure() != v1::STRUCTURE_SPLIT);
-    crew_.hire(actor, std::move(rows));
+    nodes::check_complete(rows, nodes::needs_mirrors(plan.recipe().setup()));
+    actors_.spawn(actor, std::move(rows));
     unplaced_.erase(found);
   }
   accept();
 }
 
-void HostedJob::take_parcel(Connection connection, v1::Parcel& parcel) {
-  require(awaited_welcomes_ && unplaced_.empty(), "a letter came before the job was set up");
+void HostedJob::take_envelope(Connection connection, v1::Envelope& envelope) {
+  require(awaited_welcomes_ && unplaced_.empty(), "a message came before the job was set up");
   const int actors = job_.hosts_size();
-  require(
-      parcel.receiver() >= 0 && parcel.receiver() < actors && job_.hosts(parcel.receiver()) == job_.worker(),
-      "a letter's receiver is not here");
-  require(parcel.sender() >= nodes::coordinator && parcel.sender() < actors &&
-              route_to(parcel.sender()) == connection,
-          "a letter's sender is not where it came from");
-  crew_.deliver(letter_of(parcel));
+  require(envelope.receiver() >= 0 && envelope.receiver() < actors &&
+              job_.hosts(envelope.receiver()) == job_.worker(),
+          "a message's receiver is not here");
+  require(envelope.sender() >= nodes::coordinator && envelope.sender() < actors &&
+              route_to(envelope.sender()) == connection,
+          "a message's sender is not where it came from");
+  actors_.deliver(message_of(envelope));
 }
 
 }  // namespace gabp::runtime

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "runtime/cluster/network.hpp"
-#include "runtime/engine/crew.hpp"
+#include "runtime/engine/actor_group.hpp"
 
 namespace gabp::runtime {
 
@@ -35,7 +35,7 @@ class HostedJob {
  private:
   void accept();
   void take_rows(const v1::Rows& chunk);
-  void take_parcel(Connection connection, v1::Parcel& parcel);
+  void take_envelope(Connection connection, v1::Envelope& envelope);
   [[nodiscard]] Connection route_to(int actor) const;
 
   Network* network_;
@@ -48,7 +48,7 @@ class HostedJob {
   /// The actors whose rows are still to come, with those received so far.
   std::map<int, std::pair<std::uint32_t, nodes::Rows>> unplaced_;
   std::int64_t rows_ = 0;
-  Crew crew_;
+  ActorGroup actors_;
 };
 
 }  // namespace gabp::runtime

@@ -79,14 +79,14 @@ LocalWorker::~LocalWorker() {
 
 std::string LocalWorker::await_address() {
   std::string line;
-  for (char letter = 0; letter != '\n';) {
+  for (char message = 0; message != '\n';) {
     pollfd wanted{output_.get(), POLLIN, 0};
     const int ready = poll(&wanted, 1, start_milliseconds);
     if (ready < 0 && errno == EINTR) continue;
-    if (ready <= 0 || read(output_.get(), &letter, 1) != 1) {
+    if (ready <= 0 || read(output_.get(), &message, 1) != 1) {
       throw ClusterError{fmt::format("the local worker {} did not start listening", program_)};
     }
-    if (letter != '\n') line += letter;
+    if (message != '\n') line += message;
   }
   return line.substr(line.rfind(' ') + 1);
 }

@@ -32,7 +32,8 @@ struct Network::Line {
   std::atomic<Connection> last_connection{0};
   std::shared_mutex broker_mutex;
   caf::actor broker;
-  /// Frames gather here and leave by one errand, so that no flood of letters can queue up before a heartbeat.
+  /// Frames gather here and leave by one errand, so that no flood of messages can queue up before a
+  /// heartbeat.
   std::mutex outbox_mutex;
   std::map<Connection, nodes::Bytes> outbox;
 

@@ -1,6 +1,7 @@
 #include "runtime/cluster/remote_site.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <gabp/error.hpp>
@@ -131,25 +132,25 @@ void RemoteSite::place(const Assignment& assignment) {
   await_acceptances(0);
 }
 
-void RemoteSite::send(nodes::Letter letter) {
-  const Connection connection = hosts_[host_of_actor_[letter.to]].connection;
-  network_.send(connection, frame_of(std::move(letter)));
+void RemoteSite::send(nodes::Message message) {
+  const Connection connection = hosts_[host_of_actor_[message.to]].connection;
+  network_.send(connection, frame_of(std::move(message)));
 }
 
-std::optional<nodes::Letter> RemoteSite::receive() {
-  std::optional<nodes::Letter> letter = note_event();
-  if (!letter && troubled()) handle_trouble();
-  return letter;
+std::optional<nodes::Message> RemoteSite::receive() {
+  std::optional<nodes::Message> message = note_event();
+  if (!message && troubled()) handle_trouble();
+  return message;
 }
 
-std::optional<nodes::Letter> RemoteSite::note_event() {
+std::optional<nodes::Message> RemoteSite::note_event() {
   std::optional<Event> event = inbox_.pop();
   if (!event) return std::nullopt;
   const auto host = std::find_if(hosts_.begin(), hosts_.end(),
                                  [&](const Host& each) { return each.connection == event->connection; });
   const auto worker = static_cast<int>(host - hosts_.begin());
   v1::Frame& frame = event->frame;
-  const int sender = frame.parcel().sender();
+  const int sender = frame.envelope().sender();
   if (host->ending) return std::nullopt;
   if (event->ending) {
     host->ending = event->ending;
@@ -159,15 +160,14 @@ std::optional<nodes::Letter> RemoteSite::note_event() {
         fmt::format("the worker at {} refused the job: {}", host->address, printable(frame.refusal()))};
   } else if (frame.has_welcome()) {
     host->threads = static_cast<int>(std::clamp<std::uint32_t>(frame.welcome().threads(), 1, most_threads));
-    revision_ = std::min(revision_, frame.welcome().revision());
   } else if (frame.has_accepted()) {
     --host->unaccepted;
   } else if (frame.has_lost_worker() && frame.lost_worker() < hosts_.size()) {
     host->cut_from.push_back(static_cast<int>(frame.lost_worker()));
     hosts_[frame.lost_worker()].cut_from.push_back(worker);
-  } else if (frame.has_parcel() && frame.parcel().channel() == v1::CHANNEL_REPLY && sender >= 0 &&
+  } else if (frame.has_envelope() && frame.envelope().channel() == v1::CHANNEL_REPLY && sender >= 0 &&
              sender < std::ssize(host_of_actor_) && host_of_actor_[sender] == worker) {
-    return letter_of(*frame.mutable_parcel());
+    return message_of(*frame.mutable_envelope());
   } else {
     host->ending = Ending::faulty;
     host->reason = "it sent a message that does not fit the job";

@@ -15,10 +15,9 @@ class RemoteSite final : public Site, private Listener {
              std::function<void()> check_in);
 
   [[nodiscard]] std::vector<int> capacities() const override;
-  [[nodiscard]] std::uint32_t revision() const override { return revision_; }
   void place(const Assignment& assignment) override;
-  void send(nodes::Letter letter) override;
-  std::optional<nodes::Letter> receive() override;
+  void send(nodes::Message message) override;
+  std::optional<nodes::Message> receive() override;
   [[noreturn]] void fail(int actor, const v1::Failure& failure) const override;
 
  private:
@@ -46,8 +45,8 @@ class RemoteSite final : public Site, private Listener {
   void gather_workers();
   void request(Host& host, const v1::Frame& frame);
   void await_acceptances(int allowed);
-  /// Notes the next event, if one comes, and returns it if it is a letter.
-  std::optional<nodes::Letter> note_event();
+  /// Notes the next event, if one comes, and returns it if it is a message.
+  std::optional<nodes::Message> note_event();
   [[nodiscard]] bool troubled() const;
   [[noreturn]] void handle_trouble();
   void strike_off_ended();
@@ -55,7 +54,6 @@ class RemoteSite final : public Site, private Listener {
   Roster* roster_;
   std::function<void()> check_in_;
   std::vector<Host> hosts_;
-  std::uint32_t revision_ = nodes::protocol_revision;
   std::vector<int> host_of_actor_;
   Inbox<Event> inbox_;
   Network network_;

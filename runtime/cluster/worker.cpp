@@ -73,8 +73,9 @@ struct Worker::State final : Listener {
     require(frame.has_hello(), "it sent no greeting");
     const v1::Hello& hello = frame.hello();
     if (hello.version() != protocol_version) {
-      throw ClusterError{
-          fmt::format("this worker speaks protocol version {}, not {}", protocol_version, hello.version())};
+      throw ClusterError{fmt::format(
+          "this worker speaks protocol version {}, not {}; run the same release of gabp on every host",
+          protocol_version, hello.version())};
     }
     require(hello.timeout() >= shortest_timeout && hello.timeout() <= longest_timeout,
             "the timeout is out of range");
@@ -90,7 +91,6 @@ struct Worker::State final : Listener {
     caller.timeout = hello.timeout();
     v1::Frame welcome;
     welcome.mutable_welcome()->set_threads(engine.threads());
-    welcome.mutable_welcome()->set_revision(nodes::protocol_revision);
     network.send(connection, welcome);
   }
 

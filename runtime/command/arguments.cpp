@@ -7,7 +7,7 @@
 #include "runtime/command/help.hpp"
 #include "runtime/command/requests.hpp"
 #include "runtime/command/values.hpp"
-#include "runtime/coordinator/validation.hpp"
+#include "runtime/policy/validation.hpp"
 
 namespace gabp::runtime::command {
 namespace {

@@ -74,6 +74,14 @@ std::string report_json(const RunReport& report) {
   object["status"] = to_string(solve.status);
   object["method"] = to_string(solve.method);
   object["choice"] = solve.choice;
+  const Recipe& recipe = solve.recipe;
+  object["recipe"] = {{"outer", recipe.outer},
+                      {"form", recipe.form},
+                      {"preconditioner", recipe.preconditioner},
+                      {"coarsening", recipe.coarsening},
+                      {"storage", recipe.storage},
+                      {"precision", recipe.precision},
+                      {"scaling", recipe.scaling}};
   object["hint"] = solve.hint;
   object["iterations"] = solve.iterations;
   object["relative_residual"] = solve.relative_residual;

@@ -3,6 +3,8 @@
 #include <gabp/error.hpp>
 #include <tuple>
 
+#include "nodes/actor/recipe.hpp"
+
 namespace gabp::runtime {
 namespace {
 
@@ -14,17 +16,17 @@ constexpr double augmented_reduction = 1e-2;
 
 }  // namespace
 
-Correction::Correction(const Inputs& inputs, Job& job, const Attempt& attempt)
+Correction::Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe)
     : in_{inputs},
       job_{&job},
-      attempt_{&attempt},
-      unit_{inputs.system.plain() ? job.layout().scaling.unit : std::abs(inputs.system.profile().unit())},
+      recipe_{&recipe},
+      unit_{inputs.system.plain() ? job.layout().scaling.unit : std::abs(inputs.system.facts().unit())},
       scale_{inverse_power_of_two(inputs.defect.norm())},
       inverse_scale_{1 / scale_},
       earlier_iterations_{inputs.report.iterations} {
   if (in_.system.plain()) return;
   form_ = in_.system.least_squares() ? Form::gradient : Form::least_norm;
-  if (attempt.setup.structure == v1::STRUCTURE_BELIEFS) form_ = Form::augmented;
+  if (recipe.setup().form() == v1::FORM_AUGMENTED) form_ = Form::augmented;
 }
 
 double Correction::right_side(Index user_row) const {
@@ -42,40 +44,42 @@ double Correction::right_side(Index user_row) const {
   }
   // [d I, S'; S, -d I] (x, z) = (f, r) gives (S'S + d d I) x = S' r + d f.
   if (in_.system.least_squares()) {
-    return user_row < unknowns ? scale_ * defect[user_row] / std::sqrt(attempt_->setup.shift) : 0;
+    return user_row < unknowns ? scale_ * defect[user_row] / std::sqrt(recipe_->setup().shift()) : 0;
   }
   return user_row < unknowns ? 0 : scale_ * defect[user_row - unknowns];
 }
 
 void Correction::set_targets(v1::Solve& solve) {
   const Defect& defect = in_.defect;
-  const double margin = attempt_->setup.structure == v1::STRUCTURE_BELIEFS ? 1 : krylov_margin;
+  const double margin = nodes::passes_beliefs(*recipe_) ? 1 : krylov_margin;
   solve.set_target(scale_ * std::max(margin * defect.target(), deepest_reduction * defect.norm()));
-  solve.set_guard_target(
-      scale_ * std::max(margin * defect.guarded_target(), deepest_reduction * defect.guarded_norm()));
+  solve.set_row_scaled_target(
+      scale_ * std::max(margin * defect.row_scaled_target(), deepest_reduction * defect.row_scaled_norm()));
   relative_ = 1 / (scale_ * defect.reference_norm());
-  if (form_ == Form::least_norm && !in_.system.guards().empty()) {
+  if (form_ == Form::least_norm && !in_.system.residual_weights().empty()) {
     solve.set_target(std::min(solve.target(), 0.1 * scale_ * defect.norm()));
   }
   if (form_ != Form::augmented) return;
-  const double root = std::sqrt(attempt_->setup.shift);
+  const double root = std::sqrt(recipe_->setup().shift());
   const double size = scale_ * defect.norm() / (in_.system.least_squares() ? root : 1);
   solve.set_target(augmented_reduction * std::min(root, 1.0) * size);
   relative_ = defect.relative() / size;
 }
 
-v1::Outcome Correction::run(std::int64_t max_iterations, bool checkpoints) {
-  v1::Solve solve = attempt_->solve;
+v1::Done Correction::run(std::int64_t max_iterations, bool checkpoints) {
+  v1::Solve solve;
+  *solve.mutable_recipe() = *recipe_;
+  solve.set_trace(in_.watch.traces());
   solve.set_max_iterations(max_iterations);
   set_targets(solve);
   const Division& division = job_->layout().division;
   const auto fill = [&](Index first, std::span<double> values) {
     for (double& value : values) value = right_side(division.user_row(first++));
   };
-  const v1::Done done = job_->run(solve, fill, *this, checkpoints);
+  v1::Done done = job_->run(solve, fill, *this, checkpoints);
   in_.report.iterations = earlier_iterations_ + done.iterations();
   release_sweeps(done.iterations());
-  return done.outcome();
+  return done;
 }
 
 void Correction::on_progress(const v1::Progress& progress) {
@@ -105,7 +109,7 @@ Vector Correction::corrected(Vector steps) const {
   const auto unknowns = static_cast<Index>(in_.x.size());
   if (in_.system.least_norm()) {
     // Taking x from the other half keeps it in the row space, however inexact the run.
-    const double factor = form_ == Form::augmented ? -unit_ / std::sqrt(attempt_->setup.shift) : unit_;
+    const double factor = form_ == Form::augmented ? -unit_ / std::sqrt(recipe_->setup().shift()) : unit_;
     const std::vector<double> change = in_.system.transposed().multiply(std::span{steps}.subspan(unknowns));
     for (Index row = 0; row < unknowns; ++row) steps[row] = in_.x[row] + step(row, factor * change[row]);
   }

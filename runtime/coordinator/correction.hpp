@@ -4,7 +4,6 @@
 
 #include "runtime/coordinator/defect.hpp"
 #include "runtime/coordinator/job.hpp"
-#include "runtime/coordinator/strategy.hpp"
 
 namespace gabp::runtime {
 
@@ -21,9 +20,9 @@ class Correction final : private RunObserver {
     Report& report;
   };
 
-  Correction(const Inputs& inputs, Job& job, const Attempt& attempt);
+  Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe);
 
-  v1::Outcome run(std::int64_t max_iterations, bool checkpoints);
+  v1::Done run(std::int64_t max_iterations, bool checkpoints);
 
   /// The corrected x, after `run` has returned.
   Vector take_answer() { return corrected(std::move(incoming_)); }
@@ -48,7 +47,7 @@ class Correction final : private RunObserver {
 
   Inputs in_;
   Job* job_;
-  const Attempt* attempt_;
+  const v1::Recipe* recipe_;
   Form form_ = Form::plain;
   double unit_;
   /// Brings the right-hand side near 1, whatever the size of b.

@@ -12,7 +12,8 @@ constexpr Index block_length = 128;
 static_assert(Engine::range_length % block_length == 0);
 constexpr std::int64_t long_row = 256;
 constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
-// Rounding may excuse the guarded residual, but not without bound: a huge wrong x has huge rounding errors.
+// Rounding may excuse the row_scaled residual, but not without bound: a huge wrong x has huge rounding
+// errors.
 constexpr double largest_excuse = 1e3;
 constexpr double drowned = 0.1;
 
@@ -27,17 +28,17 @@ struct Terms {
   }
 };
 
-Terms residual_of(const System& system, Index row, double b, std::span<const double> x) {
+Terms residual_of(const RowBlock& rows, Index row, double b, std::span<const double> x) {
   Terms terms{b, std::abs(b)};
   // What each addition rounds away is kept apart, or a hub's many terms would leave more error than residual.
   double lost = 0;
-  system.for_each_in_row(row, [&](Index column, double value) {
-    const double term = value * x[column];
+  for (auto k = rows.start_of(row); k < rows.start_of(row + 1); ++k) {
+    const double term = rows.values[k] * x[rows.indices[k]];
     const double before = terms.sum;
     terms.subtract(term);
     const double taken = before - terms.sum;
     lost += (before - (terms.sum + taken)) + (taken - term);
-  });
+  }
   terms.sum += lost;
   return terms;
 }
@@ -58,7 +59,7 @@ void for_each_block(Engine& engine, std::size_t length, Body body) {
 template <class RowValue>
 void Defect::sum_block(const System& system, std::span<const double> reference, Index block,
                        RowValue row_value) {
-  const auto guards = system.guards();
+  const auto residual_weights = system.residual_weights();
   const Index first = block * block_length;
   const Index end = first + std::min(block_length, static_cast<Index>(values_.size()) - first);
   Sums sums;
@@ -68,29 +69,27 @@ void Defect::sum_block(const System& system, std::span<const double> reference, 
     sums.defect += square(scale_ * terms.sum);
     sums.reference += square(scale_ * reference[row]);
     sums.terms += square(scale_ * terms.size);
-    if (guards.empty()) continue;
-    sums.guarded_defect += square(guard_scale_ * (guards[row] * terms.sum));
-    sums.guarded_reference += square(guard_scale_ * (guards[row] * reference[row]));
-    sums.guarded_terms += square(guard_scale_ * (guards[row] * terms.size));
+    if (residual_weights.empty()) continue;
+    sums.row_scaled_defect += square(weighted_scale_ * (residual_weights[row] * terms.sum));
+    sums.row_scaled_reference += square(weighted_scale_ * (residual_weights[row] * reference[row]));
+    sums.row_scaled_terms += square(weighted_scale_ * (residual_weights[row] * terms.size));
   }
   blocks_[block] = sums;
 }
 
 void Defect::sum_plain_block(const System& system, std::span<const double> b, std::span<const double> x,
                              Index block) {
-  if (!system.changes().empty()) {
-    return sum_block(system, b, block, [&](Index row) { return residual_of(system, row, b[row], x); });
-  }
-  const auto offsets = system.matrix().offsets();
-  const auto indices = system.matrix().indices();
-  const auto values = system.matrix().values();
-  const auto last = std::ssize(indices) - 1;
+  const Index first = block * block_length;
+  const RowBlock rows =
+      system.source().read(first, first + std::min(block_length, static_cast<Index>(b.size()) - first));
+  const auto last = rows.start_of(rows.end) - 1;
   sum_block(system, b, block, [&](Index row) {
-    if (offsets[row + 1] - offsets[row] > long_row) return residual_of(system, row, b[row], x);
+    const auto end = rows.start_of(row + 1);
+    if (end - rows.start_of(row) > long_row) return residual_of(rows, row, b[row], x);
     Terms terms{b[row], std::abs(b[row])};
-    for (auto k = offsets[row]; k < offsets[row + 1]; ++k) {
-      __builtin_prefetch(&x[indices[std::min(k + nodes::prefetch_entries, last)]]);
-      terms.subtract(values[k] * x[indices[k]]);
+    for (auto k = rows.start_of(row); k < end; ++k) {
+      __builtin_prefetch(&x[rows.indices[std::min(k + nodes::prefetch_entries, last)]]);
+      terms.subtract(rows.values[k] * x[rows.indices[k]]);
     }
     return terms;
   });
@@ -100,11 +99,11 @@ void Defect::add_up_blocks() {
   total_ = {};
   for (const Sums& block : blocks_) {
     total_.defect += block.defect;
-    total_.guarded_defect += block.guarded_defect;
+    total_.row_scaled_defect += block.row_scaled_defect;
     total_.reference += block.reference;
-    total_.guarded_reference += block.guarded_reference;
+    total_.row_scaled_reference += block.row_scaled_reference;
     total_.terms += block.terms;
-    total_.guarded_terms += block.guarded_terms;
+    total_.row_scaled_terms += block.row_scaled_terms;
   }
 }
 
@@ -118,27 +117,28 @@ bool Defect::aim_at(const System& system, std::span<const double> b) {
     first_gradient_ = values_;
     reference = first_gradient_;
   }
-  const auto guards = system.guards();
+  const auto residual_weights = system.residual_weights();
   double largest = 0;
-  double guarded_largest = 0;
+  double row_scaled_largest = 0;
   bool finite = true;
   std::mutex mutex;
   engine_->for_each_range(static_cast<Index>(reference.size()), [&](Index first, Index end) {
     double size = 0;
-    double guarded_size = 0;
+    double row_scaled_size = 0;
     bool all_finite = true;
     for (Index row = first; row < end; ++row) {
       all_finite = all_finite && std::isfinite(reference[row]);
       size = std::max(size, std::abs(reference[row]));
-      if (!guards.empty()) guarded_size = std::max(guarded_size, std::abs(guards[row] * reference[row]));
+      if (!residual_weights.empty())
+        row_scaled_size = std::max(row_scaled_size, std::abs(residual_weights[row] * reference[row]));
     }
     const std::lock_guard lock{mutex};
     finite = finite && all_finite;
     largest = std::max(largest, size);
-    guarded_largest = std::max(guarded_largest, guarded_size);
+    row_scaled_largest = std::max(row_scaled_largest, row_scaled_size);
   });
   scale_ = inverse_power_of_two(largest);
-  guard_scale_ = inverse_power_of_two(guarded_largest);
+  weighted_scale_ = inverse_power_of_two(row_scaled_largest);
   for_each_block(*engine_, values_.size(), [&](Index block) {
     sum_block(system, reference, block, [&](Index row) {
       return Terms{reference[row], std::abs(reference[row])};
@@ -152,13 +152,14 @@ void Defect::evaluate_gradient(const System& system, std::span<const double> b, 
   Vector residual(b.size());
   Vector sizes(b.size());
   engine_->for_each_range(static_cast<Index>(b.size()), [&](Index first, Index end) {
+    const RowBlock rows = system.source().read(first, end);
     for (Index row = first; row < end; ++row) {
-      const Terms terms = residual_of(system, row, b[row], x);
+      const Terms terms = residual_of(rows, row, b[row], x);
       residual[row] = terms.sum;
       sizes[row] = terms.size;
     }
   });
-  const double unit = std::abs(system.profile().unit());
+  const double unit = std::abs(system.facts().unit());
   const auto offsets = system.transposed().offsets();
   const auto indices = system.transposed().indices();
   const auto values = system.transposed().values();
@@ -202,24 +203,25 @@ double Defect::relative() const {
   return std::isfinite(ratio) ? ratio : std::numeric_limits<double>::max();
 }
 
-double Defect::guarded_allowance() const {
-  const double asked = tolerance_ * std::sqrt(total_.guarded_reference);
-  return std::clamp(rounding * std::sqrt(total_.guarded_terms), asked, largest_excuse * asked);
+double Defect::row_scaled_allowance() const {
+  const double asked = tolerance_ * std::sqrt(total_.row_scaled_reference);
+  return std::clamp(rounding * std::sqrt(total_.row_scaled_terms), asked, largest_excuse * asked);
 }
 
 double Defect::distance() const {
-  if (!std::isfinite(total_.defect + total_.guarded_defect)) return std::numeric_limits<double>::infinity();
-  const double guarded =
-      total_.guarded_defect == 0 ? 0 : std::sqrt(total_.guarded_defect) / guarded_allowance();
+  if (!std::isfinite(total_.defect + total_.row_scaled_defect))
+    return std::numeric_limits<double>::infinity();
+  const double row_scaled =
+      total_.row_scaled_defect == 0 ? 0 : std::sqrt(total_.row_scaled_defect) / row_scaled_allowance();
   // A residual means nothing once x is so large that b drowns in the rounding error of A x.
   const double noise = total_.terms == 0 ? 0 : rounding * std::sqrt(total_.terms / total_.reference);
-  return std::max(
-      {relative() / tolerance_, guarded, noise > drowned && total_.reference > 0 ? noise / tolerance_ : 0});
+  return std::max({relative() / tolerance_, row_scaled,
+                   noise > drowned && total_.reference > 0 ? noise / tolerance_ : 0});
 }
 
 bool Defect::at_rounding_level() const {
   return total_.defect <= square(rounding) * total_.terms &&
-         total_.guarded_defect <= square(rounding) * total_.guarded_terms;
+         total_.row_scaled_defect <= square(rounding) * total_.row_scaled_terms;
 }
 
 }  // namespace gabp::runtime

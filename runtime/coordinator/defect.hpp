@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "runtime/coordinator/system.hpp"
+#include "runtime/analysis/system.hpp"
 
 namespace gabp::runtime {
 
@@ -25,12 +25,14 @@ class Defect {
 
   [[nodiscard]] std::span<const double> values() const { return values_; }
 
-  /// The norms of `values()`, plain and under the system's guards, and those that pass.
+  /// The norms of `values()`, plain and row-scaled, and those that pass.
   [[nodiscard]] double norm() const { return std::sqrt(total_.defect) / scale_; }
-  [[nodiscard]] double guarded_norm() const { return std::sqrt(total_.guarded_defect) / guard_scale_; }
+  [[nodiscard]] double row_scaled_norm() const {
+    return std::sqrt(total_.row_scaled_defect) / weighted_scale_;
+  }
   [[nodiscard]] double reference_norm() const { return std::sqrt(total_.reference) / scale_; }
   [[nodiscard]] double target() const { return tolerance_ * reference_norm(); }
-  [[nodiscard]] double guarded_target() const { return guarded_allowance() / guard_scale_; }
+  [[nodiscard]] double row_scaled_target() const { return row_scaled_allowance() / weighted_scale_; }
 
   [[nodiscard]] double relative() const;
   /// At most 1 if the answer passes; infinite if it is not finite.
@@ -45,11 +47,11 @@ class Defect {
   /// Scaled sums of squares. They are kept by block, so that a local change costs little and cancels nothing.
   struct Sums {
     double defect = 0;
-    double guarded_defect = 0;
+    double row_scaled_defect = 0;
     double reference = 0;
-    double guarded_reference = 0;
+    double row_scaled_reference = 0;
     double terms = 0;
-    double guarded_terms = 0;
+    double row_scaled_terms = 0;
   };
 
   template <class RowValue>
@@ -58,12 +60,12 @@ class Defect {
                        Index block);
   void evaluate_gradient(const System& system, std::span<const double> b, std::span<const double> x);
   void add_up_blocks();
-  [[nodiscard]] double guarded_allowance() const;
+  [[nodiscard]] double row_scaled_allowance() const;
 
   Engine* engine_;
   double tolerance_;
   double scale_ = 1;
-  double guard_scale_ = 1;
+  double weighted_scale_ = 1;
   Vector values_;
   Vector first_gradient_;
   std::vector<Sums> blocks_;

@@ -4,11 +4,11 @@
 
 #include "runtime/cluster/cluster.hpp"
 #include "runtime/coordinator/job.hpp"
-#include "runtime/coordinator/strategy.hpp"
+#include "runtime/policy/policy.hpp"
 
 namespace gabp::runtime {
 
-/// Turns a system and a set-up into a running job, on this process's threads or on the workers still alive.
+/// Turns a system and a recipe into a running job, on this process's threads or on the workers still alive.
 class Deployment {
  public:
   Deployment(const Options& options, const Watch& watch);
@@ -17,13 +17,20 @@ class Deployment {
   [[nodiscard]] bool remote() const { return cluster_.has_value(); }
   [[nodiscard]] std::int64_t workers_lost() const { return cluster_ ? cluster_->workers_lost() : 0; }
 
+  /// What the hosts offered when they were first asked. Later there can only be less.
+  const Resources& resources();
   /// Starts again without a worker that is lost meanwhile. Ignores the system's changes.
-  std::unique_ptr<Job> launch(const System& system, const Setup& setup);
+  std::unique_ptr<Job> launch(const System& system, const v1::Recipe& recipe);
 
  private:
+  std::unique_ptr<Site> open_site();
+
   const Watch* watch_;
   Engine engine_;
   std::optional<Cluster> cluster_;
+  std::optional<Resources> resources_;
+  /// The site that was asked for its resources, until a job takes it.
+  std::unique_ptr<Site> unused_site_;
 };
 
 }  // namespace gabp::runtime

@@ -31,11 +31,15 @@ void expect(bool holds) {
 }  // namespace
 
 Job::Job(Engine& engine, std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan,
-         std::span<const double> guards, const Watch& watch)
-    : engine_{&engine}, site_{std::move(site)}, layout_{std::move(layout)}, watch_{&watch} {
+         std::span<const double> residual_weights, const Watch& watch)
+    : engine_{&engine},
+      site_{std::move(site)},
+      layout_{std::move(layout)},
+      recipe_{plan.recipe()},
+      watch_{&watch} {
   const Division& division = layout_.division;
   Assignment assignment{plan, division.hosts, [&](int actor) { return layout_.entries_of(actor); },
-                        [&](int actor) { return layout_.rows_of(actor, guards); }};
+                        [&](int actor) { return layout_.rows_of(actor, residual_weights); }};
   assignment.plan.mutable_starts()->Add(division.starts.begin(), division.starts.end());
   list_by_host(division.hosts, assignment.plan);
   watch.check_in();
@@ -51,10 +55,10 @@ void Job::command(int actor, const v1::Command& message) {
 }
 
 const v1::Reply* Job::next_reply(int& sender) {
-  const std::optional<nodes::Letter> letter = site_->receive();
-  if (!letter) return nullptr;
-  sender = letter->from;
-  expect(reply_.ParseFromArray(letter->body.data(), static_cast<int>(letter->body.size())));
+  const std::optional<nodes::Message> message = site_->receive();
+  if (!message) return nullptr;
+  sender = message->from;
+  expect(reply_.ParseFromArray(message->body.data(), static_cast<int>(message->body.size())));
   if (reply_.has_failure()) site_->fail(sender, reply_.failure());
   return &reply_;
 }
@@ -100,9 +104,9 @@ void Job::send_right_side(const RightSide& right_side) {
       command(actor, message);
     }
   };
-  // Sending a great many letters waits for the actors to read, which the engine's own threads must not do.
+  // Sending a great many messages waits for the actors to read, which the engine's own threads must not do.
   const int actors = layout_.division.actors();
-  if (actors <= engine_->threads() && starts.back() / nodes::segment_length + actors < most_unread_orders)
+  if (actors <= engine_->threads() && starts.back() / nodes::segment_length + actors < most_unread_commands)
     return engine_->for_each(actors, send_to);
   for (int actor = 0; actor < actors; ++actor) send_to(actor);
 }
@@ -139,8 +143,8 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
     } else if (reply->has_trace()) {
       observer.on_trace(checked_start(sender, 0, reply->trace().means_size()), reply->trace());
     } else if (reply->has_done()) {
-      verdict = reply->done();
-      count(verdict);
+      if (sender == 0) verdict = reply->done();
+      count(reply->done());
       --running;
     } else {
       expect(reply->has_answer() || reply->has_checkpoint());
@@ -159,9 +163,9 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
   return verdict;
 }
 
-void Job::edit(const System& system, std::span<const std::pair<Index, Index>> entries) {
+void Job::edit(const MatrixSource& a, std::span<const std::pair<Index, Index>> entries) {
   const auto change_of = [&](Index row, Index column) {
-    return layout_.scaled(row, column, system.at(row, column) - system.matrix().at(row, column));
+    return layout_.scaled(row, column, a.at(row, column) - a.original().at(row, column));
   };
   std::map<int, v1::Command> commands;
   for (const auto& [row, column] : entries) {

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "nodes/messaging/mailbox.hpp"
-#include "runtime/coordinator/system.hpp"
+#include "runtime/analysis/system.hpp"
 #include "runtime/coordinator/watch.hpp"
 #include "runtime/engine/site.hpp"
 #include "runtime/placement/layout.hpp"
@@ -29,9 +29,10 @@ class RunObserver {
 class Job {
  public:
   Job(Engine& engine, std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan,
-      std::span<const double> guards, const Watch& watch);
+      std::span<const double> residual_weights, const Watch& watch);
 
   [[nodiscard]] const Layout& layout() const { return layout_; }
+  [[nodiscard]] const v1::Recipe& recipe() const { return recipe_; }
   [[nodiscard]] int levels() const { return levels_; }
   /// The traffic since this was last called.
   nodes::Traffic take_traffic() { return std::exchange(traffic_, {}); }
@@ -42,7 +43,7 @@ class Job {
   v1::Done run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer, bool checkpoints);
 
   /// Tells the owners of these entries their current values; mirrors must be among them.
-  void edit(const System& system, std::span<const std::pair<Index, Index>> entries);
+  void edit(const MatrixSource& a, std::span<const std::pair<Index, Index>> entries);
   /// Has the nodes relax the residual at the rows of `push`, and returns what changed.
   v1::Settled relax(const v1::Push& push);
 
@@ -59,6 +60,7 @@ class Job {
   Engine* engine_;
   std::unique_ptr<Site> site_;
   Layout layout_;
+  v1::Recipe recipe_;
   const Watch* watch_;
   v1::Reply reply_;
   nodes::Traffic traffic_;

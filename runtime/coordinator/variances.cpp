@@ -1,17 +1,15 @@
+#include "runtime/coordinator/variances.hpp"
+
 #include <fmt/core.h>
 
 #include <gabp/error.hpp>
 
-#include "runtime/coordinator/coordinator.hpp"
+#include "runtime/coordinator/attempts.hpp"
+#include "runtime/policy/thresholds.hpp"
 
-namespace gabp {
-
-using namespace runtime;
-
+namespace gabp::runtime {
 namespace {
 
-// Up to this many variances are cheaper by a solve each than by a factorisation.
-constexpr std::size_t few_variances = 32;
 // The root mean square relative change of the precisions in a sweep, at which they count as settled.
 constexpr double settled_change = 1e-9;
 constexpr double loosest_exact_tolerance = 1e-8;
@@ -34,15 +32,6 @@ class VarianceGatherer final : public RunObserver {
   const Layout* layout_;
 };
 
-void check(const System& system, const VarianceOptions& wanted) {
-  const Matrix& a = system.matrix();
-  system.require_plain("--variances");
-  for (const Index row : wanted.rows) {
-    if (row < 0 || row >= a.rows())
-      throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.rows())};
-  }
-}
-
 Variances only(Variances all, const std::vector<Index>& rows) {
   if (!std::all_of(all.values.begin(), all.values.end(), [](double value) { return std::isfinite(value); })) {
     return {{}, false, Status::diverged, "some variances are too large for double precision"};
@@ -53,55 +42,21 @@ Variances only(Variances all, const std::vector<Index>& rows) {
   return all;
 }
 
-}  // namespace
-
-Variances Solver::Coordinator::variances(const VarianceOptions& wanted) {
-  check(system_, wanted);
-  watch_.restart(0, false);
-  if (!system_.changes().empty()) {
-    fold_changes(state_);
-    state_.solved = false;
-  }
-  try {
-    const Attempt by_gabp = plan_variances(system_, options_);
-    const bool approximate = wanted.method == VarianceMethod::bp;
-    if (approximate || by_gabp.solve.iteration() == v1::ITERATION_TREE) {
-      Variances found = variances_by_gabp(by_gabp);
-      if (approximate || found.status == Status::converged) return only(std::move(found), wanted.rows);
-    }
-    std::optional<Variances> by_solves;
-    if (!wanted.rows.empty() && wanted.rows.size() <= few_variances)
-      by_solves = variances_by_solves(wanted.rows);
-    if (by_solves && by_solves->exact) return *by_solves;
-    watch_.check_in();
-    try {
-      return only(variances_by_inversion(), wanted.rows);
-    } catch (const FactorTooLarge& refusal) {
-      if (!wanted.rows.empty()) return by_solves ? *by_solves : variances_by_solves(wanted.rows);
-      throw InputError{
-          fmt::format("exact variances of all variables need a factorisation, but {}; choose a few with "
-                      "--variance-rows, or take approximate ones with --variance-method bp",
-                      refusal.what())};
-    }
-  } catch (const Abandoned&) {
-    return {
-        {}, false, watch_.verdict().value_or(Status::cancelled), "stopped before the variances were found"};
-  }
-}
-
-Variances Solver::Coordinator::variances_by_gabp(const Attempt& attempt) {
-  v1::Solve solve = attempt.solve;
-  solve.set_max_iterations(options_.max_iterations);
-  solve.set_target(settled_change * std::sqrt(system_.matrix().rows()));
+Variances by_gabp(ActiveSetup& setup, const v1::Recipe& recipe) {
+  v1::Solve solve;
+  *solve.mutable_recipe() = recipe;
+  solve.set_variances(true);
+  solve.set_max_iterations(setup.options.max_iterations);
+  solve.set_target(settled_change * std::sqrt(setup.system.matrix().rows()));
   const auto zeros = [](Index /*first_row*/, std::span<double> values) {
     std::fill(values.begin(), values.end(), 0.0);
   };
   for (;;) {
-    const std::unique_ptr<Job> job = deployment_.launch(system_, attempt.setup);
+    const std::unique_ptr<Job> job = setup.deployment.launch(setup.system, recipe);
     VarianceGatherer gatherer{job->layout()};
     try {
       const v1::Outcome outcome = job->run(solve, zeros, gatherer, false).outcome();
-      watch_.check_in();
+      setup.watch.check_in();
       if (outcome == v1::OUTCOME_ZERO_PIVOT)
         return {{}, false, Status::zero_pivot, "GaBP met a zero pivot; try --variance-method exact"};
       if (outcome != v1::OUTCOME_REACHED) {
@@ -113,35 +68,77 @@ Variances Solver::Coordinator::variances_by_gabp(const Attempt& attempt) {
     } catch (const WorkerLost&) {
       continue;
     }
-    const bool tree = solve.iteration() == v1::ITERATION_TREE;
+    const bool tree = recipe.iteration() == v1::ITERATION_TREE;
     return {std::move(gatherer.values), tree, Status::converged,
             tree ? "by GaBP, which is exact on a tree"
                  : "GaBP's marginal precisions, inverted; on a graph with loops they can be far too low"};
   }
 }
 
-Variances Solver::Coordinator::variances_by_inversion() {
-  factorize();
-  if (factor_->singular())
+Variances by_inversion(ActiveSetup& setup) {
+  setup.factorize();
+  if (setup.factor->singular())
     return {{}, false, Status::singular, "the matrix is singular, so it has no inverse"};
-  return {await([factor = factor_] { return factor->inverse_diagonal(); }), true, Status::converged,
-          "by selected inversion of a sparse factorisation"};
+  return {setup.await([factor = setup.factor] { return factor->inverse_diagonal(); }), true,
+          Status::converged, "by selected inversion of a sparse factorisation"};
 }
 
-Variances Solver::Coordinator::variances_by_solves(const std::vector<Index>& rows) {
+Variances by_solves(ActiveSetup& setup, const std::vector<Index>& rows) {
   Variances found{{}, true, Status::converged, "by one solve for each"};
-  State state{{}, {}, Defect{deployment_.engine(), std::min(options_.tolerance, loosest_exact_tolerance)}};
-  Vector unit(system_.matrix().rows(), 0.0);
+  Answer answer{setup, std::min(setup.options.tolerance, loosest_exact_tolerance)};
+  Vector unit(setup.system.matrix().rows(), 0.0);
   for (const Index row : rows) {
     unit[row] = 1;
-    start(state, unit, {});
+    answer.start(unit, {});
     unit[row] = 0;
     Report report;
-    converge(state, report);
-    if (!state.solved) return {{}, false, report.status, report.hint};
-    found.values.push_back(state.x[row]);
+    converge(setup, answer, report);
+    if (!answer.solved) return {{}, false, report.status, report.hint};
+    found.values.push_back(answer.x[row]);
   }
   return found;
 }
 
-}  // namespace gabp
+}  // namespace
+
+void check_variances(const System& system, const VarianceOptions& wanted) {
+  const Matrix& a = system.matrix();
+  system.require_plain("--variances");
+  for (const Index row : wanted.rows) {
+    if (row < 0 || row >= a.rows())
+      throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.rows())};
+  }
+}
+
+Variances find_variances(ActiveSetup& setup, const VarianceOptions& wanted) {
+  try {
+    const v1::Recipe recipe =
+        attempt_for_variances(setup.system, setup.options, setup.deployment.resources()).recipe;
+    const bool approximate = wanted.method == VarianceMethod::bp;
+    if (approximate || recipe.iteration() == v1::ITERATION_TREE) {
+      Variances found = by_gabp(setup, recipe);
+      if (approximate || found.status == Status::converged) return only(std::move(found), wanted.rows);
+    }
+    std::optional<Variances> solved;
+    if (!wanted.rows.empty() && std::ssize(wanted.rows) <= thresholds::few_variances)
+      solved = by_solves(setup, wanted.rows);
+    if (solved && solved->exact) return *solved;
+    setup.watch.check_in();
+    try {
+      return only(by_inversion(setup), wanted.rows);
+    } catch (const FactorTooLarge& refusal) {
+      if (!wanted.rows.empty()) return solved ? *solved : by_solves(setup, wanted.rows);
+      throw InputError{
+          fmt::format("exact variances of all variables need a factorisation, but {}; choose a few with "
+                      "--variance-rows, or take approximate ones with --variance-method bp",
+                      refusal.what())};
+    }
+  } catch (const Abandoned&) {
+    return {{},
+            false,
+            setup.watch.verdict().value_or(Status::cancelled),
+            "stopped before the variances were found"};
+  }
+}
+
+}  // namespace gabp::runtime

@@ -40,8 +40,9 @@ class Watch {
     cancelled_ = !options_->progress({iteration, seconds(), relative_residual, messages});
   }
 
+  [[nodiscard]] bool traces() const { return observed_ && options_->trace; }
   void announce(const Sweep& sweep) const {
-    if (observed_ && options_->trace) options_->trace(sweep);
+    if (traces()) options_->trace(sweep);
   }
 
   [[nodiscard]] std::optional<Status> verdict() const {

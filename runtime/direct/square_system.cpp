@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "runtime/analysis/symmetry.hpp"
 #include "runtime/direct/refinement.hpp"
 #include "runtime/direct/system.hpp"
 
@@ -12,23 +13,6 @@ namespace {
 constexpr double large_shift = 0x1p-30;
 constexpr double small_shift = 0x1p-44;
 constexpr int wild_spread = 40;
-
-bool equal(const Matrix& a, const Matrix& b) {
-  const auto same = [](auto x, auto y) { return std::equal(x.begin(), x.end(), y.begin(), y.end()); };
-  return same(a.offsets(), b.offsets()) && same(a.indices(), b.indices()) && same(a.values(), b.values());
-}
-
-Matrix united_patterns(const Matrix& a, const Matrix& b) {
-  std::vector<std::int64_t> offsets{0};
-  std::vector<Index> indices;
-  for (Index i = 0; i < a.rows(); ++i) {
-    std::set_union(a.indices().begin() + a.offsets()[i], a.indices().begin() + a.offsets()[i + 1],
-                   b.indices().begin() + b.offsets()[i], b.indices().begin() + b.offsets()[i + 1],
-                   std::back_inserter(indices));
-    offsets.push_back(std::ssize(indices));
-  }
-  return Matrix::from_csr(a.rows(), a.columns(), offsets, indices, std::vector<double>(indices.size(), 1));
-}
 
 /// Moves zeros on the diagonal to the sign opposite the rest, which makes a saddle point quasi-definite, and
 /// the other entries away from zero.
@@ -66,9 +50,8 @@ bool has_full_diagonal(const Matrix& a) {
 }
 
 std::optional<FactoredSystem> square_system(const Matrix& a, std::uint64_t memory_limit) {
-  const Matrix transposed = a.transposed();
-  const bool symmetric = equal(a, transposed);
-  const Matrix graph = symmetric ? a : united_patterns(a, transposed);
+  const bool symmetric = is_symmetric(a);
+  const Matrix graph = symmetric ? a : with_symmetric_pattern(a);
   Equilibration scaling = equilibrate(a, symmetric);
   const Matrix scaled = scaling.apply(a);
   FactoredSystem system{std::move(scaling), scaled, scaled, nullptr};

@@ -5,8 +5,8 @@
 #include <memory>
 #include <optional>
 
+#include "runtime/analysis/equilibration.hpp"
 #include "runtime/direct/factor.hpp"
-#include "runtime/direct/scaling.hpp"
 
 namespace gabp::runtime::direct {
 

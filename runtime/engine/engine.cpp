@@ -18,13 +18,13 @@
 namespace gabp::runtime {
 namespace {
 
-// Letters that an actor may read before it lets others run: jobs that share a worker take turns.
-constexpr std::size_t letters_per_turn = 32;
+// Messages that an actor may read before it lets others run: jobs that share a worker take turns.
+constexpr std::size_t messages_per_turn = 32;
 
 struct Configuration : caf::actor_system_config {
   Configuration(int threads, bool networked) {
     set("scheduler.max-threads", static_cast<std::size_t>(threads));
-    set("scheduler.max-throughput", letters_per_turn);
+    set("scheduler.max-throughput", messages_per_turn);
     load<caf::scheduler::coordinator<SchedulingPolicy>>();
     if (!networked) return;
     set("middleman.workers", std::size_t{0});

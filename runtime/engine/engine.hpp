@@ -14,7 +14,7 @@ namespace gabp::runtime {
 /// An upper estimate of what a node actor takes beside its rows.
 inline constexpr std::uint64_t bytes_per_actor = 4000;
 
-/// An actor system and its threads. Every crew and network on it must be gone before it is destroyed.
+/// An actor system and its threads. Every group and network on it must be gone before it is destroyed.
 class Engine {
  public:
   Engine(int threads, bool networked);

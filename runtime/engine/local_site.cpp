@@ -2,7 +2,7 @@
 #include <new>
 #include <thread>
 
-#include "runtime/engine/crew.hpp"
+#include "runtime/engine/actor_group.hpp"
 #include "runtime/engine/site.hpp"
 
 namespace gabp::runtime {
@@ -13,22 +13,21 @@ class LocalSite final : public Site {
   explicit LocalSite(Engine& engine) : engine_{&engine} {}
 
   [[nodiscard]] std::vector<int> capacities() const override { return {engine_->threads()}; }
-  [[nodiscard]] std::uint32_t revision() const override { return nodes::protocol_revision; }
 
   void place(const Assignment& assignment) override {
-    crew_.emplace(*engine_, assignment.plan,
-                  [this](nodes::Letter letter) { inbox_.push(std::move(letter)); });
+    actors_.emplace(*engine_, assignment.plan,
+                    [this](nodes::Message message) { inbox_.push(std::move(message)); });
     engine_->for_each(static_cast<int>(assignment.hosts.size()),
-                      [&](int actor) { crew_->hire(actor, assignment.rows_of(actor)); });
+                      [&](int actor) { actors_->spawn(actor, assignment.rows_of(actor)); });
   }
 
-  void send(nodes::Letter letter) override {
-    while (crew_->unread_orders() > most_unread_orders)
+  void send(nodes::Message message) override {
+    while (actors_->unread_commands() > most_unread_commands)
       std::this_thread::sleep_for(std::chrono::microseconds{200});
-    crew_->deliver(std::move(letter));
+    actors_->deliver(std::move(message));
   }
 
-  std::optional<nodes::Letter> receive() override { return inbox_.pop(); }
+  std::optional<nodes::Message> receive() override { return inbox_.pop(); }
 
   [[noreturn]] void fail(int /*actor*/, const v1::Failure& failure) const override {
     if (failure.out_of_memory()) throw std::bad_alloc{};
@@ -37,8 +36,8 @@ class LocalSite final : public Site {
 
  private:
   Engine* engine_;
-  Inbox<nodes::Letter> inbox_;
-  std::optional<Crew> crew_;
+  Inbox<nodes::Message> inbox_;
+  std::optional<ActorGroup> actors_;
 };
 
 }  // namespace

@@ -22,7 +22,7 @@ class ReadyQueues {
  public:
   explicit ReadyQueues(std::size_t threads) : queues_(threads) {}
 
-  /// The actor woken last goes first, while its letter and its neighbours are in the cache. After one
+  /// The actor woken last goes first, while its message and its neighbours are in the cache. After one
   /// that is `yielding`, the one that has waited longest does.
   void push(std::size_t thread, caf::resumable* job, bool yielding = false) {
     Queue& queue = queues_[thread % queues_.size()];

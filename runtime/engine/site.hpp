@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "gabp/v1/control.pb.h"
-#include "nodes/messaging/letter.hpp"
+#include "nodes/messaging/message.hpp"
 #include "nodes/rows/rows.hpp"
 #include "runtime/engine/engine.hpp"
 
@@ -18,8 +18,8 @@ namespace gabp::runtime {
 /// How often a waiting coordinator looks at the clock and the interrupt flag.
 inline constexpr std::chrono::milliseconds poll_interval{20};
 
-/// Orders to many small actors would pile up faster than they are read, so a site may wait at this many.
-inline constexpr int most_unread_orders = 4096;
+/// Commands to many small actors would pile up faster than they are read, so a site may wait at this many.
+inline constexpr int most_unread_commands = 4096;
 
 /// Hands things from the engine's threads to the coordinator's.
 template <class Item>
@@ -68,12 +68,10 @@ class Site {
 
   /// The threads of each host.
   [[nodiscard]] virtual std::vector<int> capacities() const = 0;
-  /// The latest revision of the protocol that every host knows.
-  [[nodiscard]] virtual std::uint32_t revision() const = 0;
   virtual void place(const Assignment& assignment) = 0;
-  virtual void send(nodes::Letter letter) = 0;
-  /// The next letter for the coordinator, if one comes within the poll interval.
-  virtual std::optional<nodes::Letter> receive() = 0;
+  virtual void send(nodes::Message message) = 0;
+  /// The next message for the coordinator, if one comes within the poll interval.
+  virtual std::optional<nodes::Message> receive() = 0;
   /// Throws what a node's failure means here.
   [[noreturn]] virtual void fail(int actor, const v1::Failure& failure) const = 0;
 };

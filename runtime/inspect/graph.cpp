@@ -52,36 +52,4 @@ std::vector<Index> strong_components(const Matrix& a) {
   return component;
 }
 
-std::optional<std::vector<Branch>> branches_from_leaves(const Matrix& a) {
-  if (a.nonzeros() > 3 * std::int64_t{a.rows()}) return {};
-  const auto offsets = a.offsets();
-  const auto indices = a.indices();
-  std::vector<Index> degree(a.rows());
-  std::vector<Index> neighbours(a.rows());  // their exclusive or, which for a leaf is its one neighbour
-  const auto toggle = [&](Index i, Index j, int change) {
-    degree[i] += change;
-    degree[j] += change;
-    neighbours[i] ^= j;
-    neighbours[j] ^= i;
-  };
-  std::int64_t edges = 0;
-  for (Index i = 0; i < a.rows(); ++i) {
-    for (std::int64_t k = offsets[i]; k < offsets[i + 1]; ++k) {
-      const Index j = indices[k];
-      if (j <= i && a.at(j, i) != 0) continue;
-      toggle(i, j, 1);
-      ++edges;
-    }
-  }
-  std::vector<Branch> branches;
-  for (Index start = 0; start < a.rows(); ++start) {
-    for (Index leaf = start; degree[leaf] == 1; leaf = branches.back().parent) {
-      branches.push_back({leaf, neighbours[leaf]});
-      toggle(leaf, neighbours[leaf], -1);
-    }
-  }
-  if (std::ssize(branches) < edges) return {};
-  return branches;
-}
-
 }  // namespace gabp::runtime

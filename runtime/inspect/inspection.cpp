@@ -7,6 +7,8 @@
 #include <limits>
 #include <vector>
 
+#include "runtime/analysis/graph.hpp"
+#include "runtime/analysis/symmetry.hpp"
 #include "runtime/inspect/graph.hpp"
 #include "runtime/inspect/jacobi_matrix.hpp"
 #include "runtime/inspect/perron.hpp"

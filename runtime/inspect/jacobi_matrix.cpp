@@ -60,22 +60,6 @@ Similarity fit_similarity(const WorkMatrix& m, const nodes::Buffer<double>& mirr
 
 }  // namespace
 
-bool is_symmetric(const Matrix& a) {
-  if (a.rows() != a.columns()) return false;
-  const auto offsets = a.offsets();
-  const auto indices = a.indices();
-  const auto values = a.values();
-  std::vector<std::int64_t> next_in_row(offsets.begin(), offsets.end());
-  for (Index i = 0; i < std::ssize(offsets) - 1; ++i) {
-    for (std::int64_t k = offsets[i]; k < offsets[i + 1]; ++k) {
-      const std::int64_t mirror = next_in_row[indices[k]]++;
-      if (mirror == offsets[indices[k] + 1] || indices[mirror] != i || values[mirror] != values[k])
-        return false;
-    }
-  }
-  return true;
-}
-
 std::optional<std::vector<double>> full_diagonal(const Matrix& a) {
   if (a.rows() != a.columns() || a.nonzeros() < a.rows()) return {};
   std::vector<double> diagonal(a.rows());

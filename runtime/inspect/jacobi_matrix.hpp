@@ -11,8 +11,6 @@ namespace gabp::runtime {
 /// Compressed rows whose values are ours to change.
 using WorkMatrix = detail::MatrixStorage;
 
-bool is_symmetric(const Matrix& a);
-
 /// The diagonal, or none unless A is square with no zero on it.
 std::optional<std::vector<double>> full_diagonal(const Matrix& a);
 

@@ -5,6 +5,7 @@
 #include <random>
 #include <vector>
 
+#include "runtime/analysis/symmetry.hpp"
 #include "runtime/inspect/jacobi_matrix.hpp"
 #include "runtime/inspect/lanczos.hpp"
 

@@ -14,6 +14,13 @@ struct MatrixStorage {
   nodes::Buffer<std::int64_t> offsets;
   nodes::Buffer<Index> indices;
   nodes::Buffer<double> values;
+
+  /// For building the rows in order, once `offsets` holds its first zero.
+  void add(Index column, double value) {
+    indices.push_back(column);
+    values.push_back(value);
+  }
+  void end_row() { offsets.push_back(std::ssize(indices)); }
 };
 
 }  // namespace gabp::detail

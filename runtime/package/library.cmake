@@ -39,10 +39,13 @@ gabp_use_internals(gabp)
 target_compile_features(gabp PUBLIC cxx_std_20)
 target_include_directories(gabp PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+# Parsing these anew for every file would take most of the first build.
+target_precompile_headers(gabp PRIVATE <algorithm> <chrono> <filesystem> <functional> <map> <memory> <span> <vector>
+  <fmt/core.h> <gabp/v1/control.pb.h> <gabp/v1/nodes.pb.h>)
 if(GABP_SANITIZE)
   target_link_options(gabp INTERFACE -fsanitize=address,undefined)
 endif()
 
 # The tuned kernels alone may fuse, for speed.
-list(FILTER sources INCLUDE REGEX "^nodes/(kernels/|krylov/(sliced|tiled)_)")
+list(FILTER sources INCLUDE REGEX "^nodes/(kernels/|formats/|precondition/|krylov/eisenstat_)")
 set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=fast)

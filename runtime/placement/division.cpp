@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "nodes/rows/rows.hpp"
-#include "runtime/placement/graph.hpp"
+#include "runtime/analysis/graph.hpp"
 #include "runtime/placement/partition.hpp"
 
 namespace gabp::runtime {
@@ -100,16 +100,11 @@ void regroup(Division& division, const std::vector<int>& actor_of) {
   for (const Index row : nodes::Buffer<Index>(division.order)) division.order[next[actor_of[row]]++] = row;
 }
 
-void divide_by_threads(const Matrix& graph, const DivisionTerms& terms, Division& division) {
-  const std::int64_t threads = std::accumulate(terms.capacities.begin(), terms.capacities.end(), 0);
-  const std::int64_t useful =
-      std::clamp(std::min<std::int64_t>(work_of(graph) / least_work_per_actor, terms.most_actors),
-                 std::ssize(terms.capacities), threads);
-  const std::int64_t needed = 1 + 2 * graph.nonzeros() / nodes::max_entries_per_actor;
-  division.hosts = deal(static_cast<int>(std::min<std::int64_t>(std::max(useful, needed), graph.rows())),
-                        terms.capacities);
-  const std::vector<int> shares = shares_of(division.hosts, terms.capacities);
-  if (terms.capacities.size() > 1 && !terms.large_expander) {
+void divide_by_threads(const Matrix& graph, const v1::Placement& placement,
+                       const std::vector<int>& capacities, Division& division) {
+  division.hosts = deal(actors_for(graph, capacities, placement.most_actors()), capacities);
+  const std::vector<int> shares = shares_of(division.hosts, capacities);
+  if (capacities.size() > 1 && placement.partition()) {
     const Division in_file_order{{}, {}, split_by_work(graph, {}, shares), {}};
     std::vector<int> actor_of = actor_of_each_row(in_file_order);
     std::vector<int> rows(graph.rows());
@@ -119,14 +114,15 @@ void divide_by_threads(const Matrix& graph, const DivisionTerms& terms, Division
   division.starts = split_by_work(graph, division, shares);
 }
 
-void divide_evenly(const Matrix& graph, const DivisionTerms& terms, Division& division) {
-  for (std::int64_t row = 0; row < graph.rows(); row += terms.rows_per_actor) {
+void divide_evenly(const Matrix& graph, const v1::Placement& placement, const std::vector<int>& capacities,
+                   Division& division) {
+  for (std::int64_t row = 0; row < graph.rows(); row += placement.rows_per_actor()) {
     division.starts.push_back(static_cast<Index>(row));
   }
-  division.hosts = deal(static_cast<int>(division.starts.size()), terms.capacities);
+  division.hosts = deal(static_cast<int>(division.starts.size()), capacities);
   division.starts.push_back(graph.rows());
-  if (terms.capacities.size() > 1 && !terms.large_expander) {
-    improve_partition(graph, actor_of_each_row(division), terms.capacities, division.hosts);
+  if (capacities.size() > 1 && placement.partition()) {
+    improve_partition(graph, actor_of_each_row(division), capacities, division.hosts);
   }
 }
 
@@ -136,15 +132,24 @@ std::int64_t work_between(const Matrix& graph, Index first, Index end) {
   return graph.offsets()[end] - graph.offsets()[first] + row_work * (end - first);
 }
 
-Division divide(const Matrix& graph, const DivisionTerms& terms) {
+int actors_for(const Matrix& graph, const std::vector<int>& capacities, int most_actors) {
+  const std::int64_t threads = std::accumulate(capacities.begin(), capacities.end(), 0);
+  const std::int64_t wanted =
+      std::min<std::int64_t>(work_of(graph) / least_work_per_actor, most_actors > 0 ? most_actors : threads);
+  const std::int64_t needed = 1 + 2 * graph.nonzeros() / nodes::max_entries_per_actor;
+  return static_cast<int>(std::min<std::int64_t>(
+      std::max(std::clamp(wanted, std::ssize(capacities), threads), needed), graph.rows()));
+}
+
+Division divide(const Matrix& graph, const v1::Placement& placement, const std::vector<int>& capacities) {
   Division division;
-  if (terms.reorder && terms.rows_per_actor != 1) division.order = breadth_first(graph).order;
-  if (terms.rows_per_actor > 0) {
-    divide_evenly(graph, terms, division);
+  if (placement.breadth_first()) division.order = breadth_first(graph).order;
+  if (placement.rows_per_actor() > 0) {
+    divide_evenly(graph, placement, capacities, division);
   } else {
-    divide_by_threads(graph, terms, division);
+    divide_by_threads(graph, placement, capacities, division);
   }
-  for (int actor = 0; terms.zero_diagonals_last && actor < division.actors(); ++actor) {
+  for (int actor = 0; placement.zero_diagonals_last() && actor < division.actors(); ++actor) {
     spell_out_order(division, graph.rows());
     std::stable_partition(division.order.begin() + division.starts[actor],
                           division.order.begin() + division.starts[actor + 1],

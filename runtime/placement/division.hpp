@@ -1,10 +1,10 @@
 #pragma once
 
 #include <gabp/matrix.hpp>
-#include <limits>
 #include <span>
 #include <vector>
 
+#include "gabp/v1/recipe.pb.h"
 #include "nodes/support/buffer.hpp"
 
 namespace gabp::runtime {
@@ -22,25 +22,13 @@ struct Division {
   [[nodiscard]] Index actor_row(Index row) const { return position.empty() ? row : position[row]; }
 };
 
-struct DivisionTerms {
-  /// The threads of each host.
-  std::vector<int> capacities;
-  /// 0 gives each thread one actor, or fewer if the matrix is small.
-  Index rows_per_actor = 0;
-  /// Threads beyond this many get none, as long as every host has one.
-  int most_actors = std::numeric_limits<int>::max();
-  /// The file's order keeps neighbours apart, and a better one exists.
-  bool reorder = false;
-  /// METIS would take longer than the solve and find no small cut.
-  bool large_expander = false;
-  /// Within each actor, rows with no diagonal go last, where their neighbours' messages have given them one.
-  bool zero_diagonals_last = false;
-};
-
 /// What consecutive rows cost an actor, in entries.
 std::int64_t work_between(const Matrix& graph, Index first, Index end);
 
+/// How many actors hosts with these threads get, unless `rows_per_actor` is given.
+int actors_for(const Matrix& graph, const std::vector<int>& capacities, int most_actors);
+
 /// With `rows_per_actor` given, the division into actors does not depend on the hosts.
-Division divide(const Matrix& graph, const DivisionTerms& terms);
+Division divide(const Matrix& graph, const v1::Placement& placement, const std::vector<int>& capacities);
 
 }  // namespace gabp::runtime

@@ -105,7 +105,7 @@ std::int64_t Layout::entries_of(int actor) const {
   return entries;
 }
 
-nodes::Rows Layout::rows_of(int actor, std::span<const double> guards) const {
+nodes::Rows Layout::rows_of(int actor, std::span<const double> residual_weights) const {
   const Index first = division.starts[actor];
   const Index count = division.starts[actor + 1] - first;
   nodes::Rows rows;
@@ -114,16 +114,17 @@ nodes::Rows Layout::rows_of(int actor, std::span<const double> guards) const {
   rows.columns.resize(entries_of(actor));
   rows.values.resize(rows.columns.size());
   copy_rows(*this, first, rows);
-  if (form == Form::with_mirrors) find_mirrors(*this, first, rows);
+  if (with_mirrors) find_mirrors(*this, first, rows);
   if (!scaling.rows.empty() || !scaling.columns.empty()) scale(*this, first, rows);
   if (!division.order.empty()) renumber(division.position, rows);
   rows.weights.resize(scaling.rows.empty() ? 0 : count);
-  rows.guards.resize(guards.empty() ? 0 : count);
+  rows.residual_weights.resize(residual_weights.empty() ? 0 : count);
   for (Index row = 0; row < std::ssize(rows.weights); ++row)
     rows.weights[row] = 1 / row_scale(division.user_row(first + row));
-  for (Index row = 0; row < std::ssize(rows.guards); ++row) {
+  for (Index row = 0; row < std::ssize(rows.residual_weights); ++row) {
     const Index source = division.user_row(first + row);
-    rows.guards[row] = source < std::ssize(guards) ? guards[source] / row_scale(source) : 0;
+    rows.residual_weights[row] =
+        source < std::ssize(residual_weights) ? residual_weights[source] / row_scale(source) : 0;
   }
   return rows;
 }

@@ -1,18 +1,16 @@
 #pragma once
 
 #include "nodes/rows/rows.hpp"
+#include "runtime/analysis/scaling.hpp"
 #include "runtime/placement/division.hpp"
-#include "runtime/placement/scaling.hpp"
 
 namespace gabp::runtime {
 
 /// How the user's square matrix becomes the actors' rows.
 struct Layout {
-  /// The pattern is symmetric in the first two. A directed matrix is taken as it is, which only turns allow.
-  enum class Form { symmetric, with_mirrors, directed };
-
+  /// Its pattern is symmetric, unless it goes into a pipeline.
   Matrix graph;
-  Form form = Form::with_mirrors;
+  bool with_mirrors = false;
   Scaling scaling{};
   Division division{};
 
@@ -29,8 +27,8 @@ struct Layout {
 
   /// At least the off-diagonal entries of an actor. Throws `InputError` above an actor's limit.
   [[nodiscard]] std::int64_t entries_of(int actor) const;
-  /// `guards` is empty, or weighs the residuals of the first so many rows.
-  [[nodiscard]] nodes::Rows rows_of(int actor, std::span<const double> guards) const;
+  /// `residual_weights` is empty, or weighs the residuals of the first so many rows.
+  [[nodiscard]] nodes::Rows rows_of(int actor, std::span<const double> residual_weights) const;
 };
 
 }  // namespace gabp::runtime

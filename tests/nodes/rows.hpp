@@ -3,7 +3,8 @@
 #include <gabp/matrix.hpp>
 #include <set>
 
-#include "nodes/rows/rows.hpp"
+#include "nodes/messaging/context.hpp"
+#include "nodes/rows/halo.hpp"
 
 namespace gabp::testing {
 
@@ -27,6 +28,30 @@ inline nodes::Rows actor_rows(const Matrix& a, int first, int end, bool symmetri
     rows.diagonal.push_back(a.at(row, row));
   }
   return rows;
+}
+
+/// Localized rows that may have ghosts on both sides, but no neighbours to exchange them with.
+struct LoneActor final : nodes::Transport {
+  LoneActor(const Matrix& a, int first, int end, const v1::Recipe& recipe)
+      : rows{actor_rows(a, first, end, recipe.setup().symmetric())} {
+    *plan.mutable_recipe() = recipe;
+    for (const int start : {0, first, end, a.rows()}) plan.add_starts(start);
+    halo = nodes::localize(rows, plan, {3, 1}, 1);
+    halo.neighbours.clear();
+  }
+  void send(nodes::Message /*message*/) override { throw std::logic_error{"a lone actor sent a message"}; }
+
+  v1::Plan plan;
+  nodes::Context context{{1, *this}, plan};
+  nodes::Rows rows;
+  nodes::Halo halo;
+};
+
+/// Runs a step that needs no message.
+inline void finish(nodes::Task task) {
+  task.start();
+  if (!task.done()) throw std::logic_error{"the step waits for a message"};
+  task.rethrow();
 }
 
 }  // namespace gabp::testing

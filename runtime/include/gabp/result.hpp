@@ -23,6 +23,19 @@ enum class Status {
 std::string_view to_string(Status status);
 std::string_view to_string(Method method);
 
+/// What ran, part by part. The manual's page on the methods lists the words; later releases may add more.
+struct Recipe {
+  /// The outer method, such as "cg", and the form of the system that it iterates on.
+  std::string outer = "none";
+  std::string form = "plain";
+  /// With a coarsening, this is the smoother.
+  std::string preconditioner = "none";
+  std::string coarsening = "none";
+  std::string storage = "csr";
+  std::string precision = "double";
+  std::string scaling = "none";
+};
+
 /// How a solve went.
 struct Report {
   Status status = Status::stagnated;
@@ -47,6 +60,8 @@ struct Report {
   double setup_seconds = 0;
   double solve_seconds = 0;
   std::int64_t workers_lost = 0;
+  /// That of the attempt which gave the answer.
+  Recipe recipe{};
 
   [[nodiscard]] bool converged() const { return status == Status::converged; }
   /// A few lines for people, each ending in a newline.

@@ -2,7 +2,8 @@
 #include <cstring>
 #include <limits>
 
-#include "tests/nodes/actor/slow_post.hpp"
+#include "tests/nodes/actor/seeded_transport.hpp"
+#include "tests/nodes/recipes.hpp"
 #include "tests/support/oracle.hpp"
 
 namespace gabp::testing {
@@ -12,38 +13,35 @@ using systems::Random;
 using systems::Values;
 
 struct Scenario {
-  const char* name;
+  std::string name;
   Matrix a;
   int actors;
   v1::Plan plan{};
   v1::Solve solve{};
+  bool relaxes = true;
 };
 
 /// One of each protocol that the nodes speak.
 std::vector<Scenario> scenarios() {
   Random random{1};
   std::vector<Scenario> all;
-  const auto add = [&](const char* name, const Matrix& a, int actors, v1::Structure structure,
-                       v1::Iteration iteration) -> Scenario& {
+  const auto add = [&](const std::string& name, const Matrix& a, int actors,
+                       const v1::Recipe& recipe) -> v1::Recipe& {
     Scenario& scenario = all.emplace_back(Scenario{name, a, actors});
-    scenario.plan.set_structure(structure);
-    scenario.plan.set_symmetric(oracle::error(a.values(), a.transposed().values()) == 0);
-    scenario.plan.set_positive_diagonal(true);
-    scenario.plan.set_gather_rows(100);
-    scenario.solve.set_iteration(iteration);
     scenario.solve.set_target(1e-9);
     scenario.solve.set_max_iterations(1000);
-    scenario.solve.set_patience(100);
-    scenario.solve.set_gain(1.1);
-    scenario.solve.set_omega(1);
-    scenario.solve.set_restart(10);
-    scenario.solve.set_schedule(v1::SCHEDULE_SERIAL);
-    return scenario;
+    return *scenario.plan.mutable_recipe() = recipe;
   };
   const Matrix small = systems::grid(4, 0.5);
   const Matrix windy = systems::grid(5, 0.5, 1);
-  const auto beliefs = [&](const char* name, const Matrix& a, int actors) -> v1::Solve& {
-    return add(name, a, actors, v1::STRUCTURE_BELIEFS, v1::ITERATION_GABP).solve;
+  const auto beliefs = [&](const char* name, const Matrix& a, int actors) -> v1::Recipe& {
+    v1::Recipe recipe;
+    recipe.mutable_setup()->set_symmetric(oracle::error(a.values(), a.transposed().values()) == 0);
+    recipe.set_patience(100);
+    recipe.set_gain(1.1);
+    recipe.set_omega(1);
+    recipe.set_schedule(v1::SCHEDULE_SERIAL);
+    return add(name, a, actors, recipe);
   };
   beliefs("async", small, 16).set_schedule(v1::SCHEDULE_ASYNC);
   beliefs("async in blocks", systems::hubs(30), 6).set_schedule(v1::SCHEDULE_ASYNC);
@@ -52,24 +50,32 @@ std::vector<Scenario> scenarios() {
   beliefs("broadcast", windy, 6).set_broadcast(true);
   beliefs("aitken", small, 3).set_acceleration(v1::ACCELERATION_AITKEN);
   beliefs("anderson", small, 6).set_acceleration(v1::ACCELERATION_ANDERSON);
-  add("gauss-seidel", small, 3, v1::STRUCTURE_BELIEFS, v1::ITERATION_CLASSICAL);
-  add("tree", systems::tree(24, systems::Symmetry::nonsymmetric, random), 6, v1::STRUCTURE_BELIEFS,
-      v1::ITERATION_TREE);
-  add("cg", small, 6, v1::STRUCTURE_ONE_LEVEL, v1::ITERATION_CG);
-  add("bicgstab", windy, 3, v1::STRUCTURE_ONE_LEVEL, v1::ITERATION_BICGSTAB);
-  add("sliced split", small, 3, v1::STRUCTURE_SPLIT, v1::ITERATION_CG);
-  add("tiled split", small, 3, v1::STRUCTURE_SPLIT, v1::ITERATION_CG).plan.set_scattered(true);
-  v1::Plan& in_turns =
-      add("split in turns", systems::grid(16, 2), 2, v1::STRUCTURE_SPLIT, v1::ITERATION_CG).plan;
-  in_turns.set_scattered(true);
-  for (const int actor : {0, 1, 1, 0}) {
-    v1::Turn& turn = *in_turns.add_turns();
-    turn.set_actor(actor);
-    turn.set_rows(64);
+  beliefs("gauss-seidel", small, 3).set_iteration(v1::ITERATION_CLASSICAL);
+  beliefs("tree", systems::tree(24, systems::Symmetry::nonsymmetric, random), 6)
+      .set_iteration(v1::ITERATION_TREE);
+
+  // Every Krylov method runs in every space.
+  for (const auto iteration : {v1::ITERATION_CG, v1::ITERATION_BICGSTAB, v1::ITERATION_GCR}) {
+    const bool symmetric = iteration == v1::ITERATION_CG;
+    const std::string name = Iteration_Name(iteration);
+    const Matrix& a = symmetric ? small : windy;
+    add(name, a, 3, krylov_recipe(iteration, symmetric));
+    add(name + " by Eisenstat's trick", a, 3,
+        krylov_recipe(iteration, symmetric, v1::STORAGE_SELL, v1::PRECISION_SINGLE));
+    if (symmetric)
+      add(name + " by tiles", a, 3, krylov_recipe(iteration, true, v1::STORAGE_TILES, v1::PRECISION_SINGLE));
+    add(name + " pipelined", systems::grid(16, 2, symmetric ? 0 : 1), 2,
+        krylov_recipe(iteration, symmetric, v1::STORAGE_PIPELINED_TILES, v1::PRECISION_SINGLE));
+    for (const int actor : {0, 1, 1, 0}) add_stage(all.back().plan, actor, 64);
+    all.back().relaxes = symmetric;
   }
-  add("multilevel", systems::grid(12), 4, v1::STRUCTURE_MULTILEVEL, v1::ITERATION_CG)
-      .plan.set_single_precision(true);
-  add("multilevel gcr", systems::grid(32, 0, 1), 5, v1::STRUCTURE_MULTILEVEL, v1::ITERATION_GCR);
+  add("multilevel", systems::grid(12), 4,
+      krylov_recipe(v1::ITERATION_CG, true, v1::STORAGE_SELL, v1::PRECISION_MIXED))
+      .mutable_setup()
+      ->set_coarsening(v1::COARSENING_AGGREGATION);
+  add("multilevel gcr", systems::grid(32, 0, 1), 5, krylov_recipe(v1::ITERATION_GCR, false))
+      .mutable_setup()
+      ->set_coarsening(v1::COARSENING_AGGREGATION);
   return all;
 }
 
@@ -100,9 +106,9 @@ void overwrite(nodes::Bytes& body, std::size_t end, Number number) {
   if (end >= sizeof number) std::memcpy(&body[end - sizeof number], &number, sizeof number);
 }
 
-void mutate(nodes::Letter& letter, int actors, Random& random) {
+void mutate(nodes::Message& message, int actors, Random& random) {
   using Limits = std::numeric_limits<double>;
-  nodes::Bytes& body = letter.body;
+  nodes::Bytes& body = message.body;
   const std::size_t place = random() % (body.size() + 1);
   // Packed numbers end where the body does, so this is the end of one of them.
   const std::size_t aligned = body.size() - place / 8 * 8;
@@ -117,10 +123,10 @@ void mutate(nodes::Letter& letter, int actors, Random& random) {
       for (char& byte : body) byte = static_cast<char>(random());
       return;
     case 3:
-      letter.channel = static_cast<v1::Channel>(random() % v1::Channel_ARRAYSIZE);
+      message.channel = static_cast<v1::Channel>(random() % v1::Channel_ARRAYSIZE);
       return;
     case 4:
-      letter.from = systems::below(random, actors + 1) - 1;
+      message.from = systems::below(random, actors + 1) - 1;
       return;
     case 5:
       return overwrite(
@@ -133,48 +139,48 @@ void mutate(nodes::Letter& letter, int actors, Random& random) {
   }
 }
 
-TEST_CASE("Nodes reach the same answer in whatever order their letters arrive", "[actors]") {
+TEST_CASE("Nodes reach the same answer in whatever order their messages arrive", "[actors]") {
   for (const Scenario& scenario : scenarios()) {
     Random random{2};
     const Values b = systems::noise(scenario.a.rows(), random);
-    const bool async = scenario.solve.schedule() == v1::SCHEDULE_ASYNC;
+    const bool async = scenario.plan.recipe().schedule() == v1::SCHEDULE_ASYNC;
     Values first;
     for (int seed = 0; seed < (scenario.a.rows() > 100 ? 3 : 10); ++seed) {
       CAPTURE(scenario.name, seed);
-      SlowPost post{scenario.a, scenario.plan, scenario.actors, 7ULL * seed};
-      post.start();
-      // The second solve would trip over any letter that the first left behind.
-      post.solve(scenario.solve, Values(b.size(), 1.0));
-      post.solve(scenario.solve, b);
+      SeededTransport transport{scenario.a, scenario.plan, scenario.actors, 7ULL * seed};
+      transport.start();
+      // The second solve would trip over any message that the first left behind.
+      transport.solve(scenario.solve, Values(b.size(), 1.0));
+      transport.solve(scenario.solve, b);
 
-      CHECK(post.failures.empty());
-      REQUIRE(std::ssize(post.done) == scenario.actors);
-      for (const v1::Done& done : post.done) {
-        CHECK((done.outcome() == v1::OUTCOME_REACHED && done.iterations() == post.done[0].iterations()));
+      CHECK(transport.failures.empty());
+      REQUIRE(std::ssize(transport.done) == scenario.actors);
+      for (const v1::Done& done : transport.done) {
+        CHECK((done.outcome() == v1::OUTCOME_REACHED && done.iterations() == transport.done[0].iterations()));
       }
-      CHECK(oracle::residual(scenario.a, b, post.x) < 1e-9);
-      if (seed == 0) first = post.x;
-      CHECK(oracle::error(post.x, first) <= (async ? 1e-7 : 0));
-      // Nobody runs far ahead, so neither the post nor a node's own mailbox can fill up.
-      if (scenario.solve.iteration() != v1::ITERATION_TREE) CHECK(post.longest_lead <= 3);
-      CHECK(post.longest_queue <= 8);
+      CHECK(oracle::residual(scenario.a, b, transport.x) < 1e-9);
+      if (seed == 0) first = transport.x;
+      CHECK(oracle::error(transport.x, first) <= (async ? 1e-7 : 0));
+      // Nobody runs far ahead, so neither the transport nor a node's own mailbox can fill up.
+      if (scenario.plan.recipe().iteration() != v1::ITERATION_TREE) CHECK(transport.longest_lead <= 3);
+      CHECK(transport.longest_queue <= 8);
     }
   }
 }
 
-TEST_CASE("No order of delivery makes async send twice the letters of serial", "[actors]") {
+TEST_CASE("No order of delivery makes async send twice the messages of serial", "[actors]") {
   Scenario scenario = scenarios().front();
   const Values b(scenario.a.rows(), 1.0);
-  const auto letters = [&](v1::Schedule schedule, int seed) {
-    scenario.solve.set_schedule(schedule);
-    SlowPost post{scenario.a, scenario.plan, scenario.actors, static_cast<std::uint64_t>(seed)};
-    post.start();
-    post.solve(scenario.solve, b);
-    CHECK(oracle::residual(scenario.a, b, post.x) < 1e-9);
-    return post.delivered;
+  const auto messages = [&](v1::Schedule schedule, int seed) {
+    scenario.plan.mutable_recipe()->set_schedule(schedule);
+    SeededTransport transport{scenario.a, scenario.plan, scenario.actors, static_cast<std::uint64_t>(seed)};
+    transport.start();
+    transport.solve(scenario.solve, b);
+    CHECK(oracle::residual(scenario.a, b, transport.x) < 1e-9);
+    return transport.delivered;
   };
-  const std::int64_t serial = letters(v1::SCHEDULE_SERIAL, 0);
-  for (int seed = 0; seed < 20; ++seed) CHECK(letters(v1::SCHEDULE_ASYNC, seed) <= 2 * serial);
+  const std::int64_t serial = messages(v1::SCHEDULE_SERIAL, 0);
+  for (int seed = 0; seed < 20; ++seed) CHECK(messages(v1::SCHEDULE_ASYNC, seed) <= 2 * serial);
 }
 
 TEST_CASE("A push is answered once, with the whole change, in any order of delivery", "[actors]") {
@@ -183,16 +189,16 @@ TEST_CASE("A push is answered once, with the whole change, in any order of deliv
   Values b(16, 0.0);
   b[0] = 1;
   for (std::uint64_t seed = 0; seed < 8; ++seed) {
-    SlowPost post{scenario.a, scenario.plan, 4, seed};
-    post.start();
-    post.command(0, edit_of(0, 15, -0.25));
-    post.command(3, edit_of(15, 0, -0.25));
-    post.deliver();
-    post.command(0, push_of(0, 1));
-    post.deliver();
+    SeededTransport transport{scenario.a, scenario.plan, 4, seed};
+    transport.start();
+    transport.command(0, edit_of(0, 15, -0.25));
+    transport.command(3, edit_of(15, 0, -0.25));
+    transport.deliver();
+    transport.command(0, push_of(0, 1));
+    transport.deliver();
 
-    REQUIRE(post.settled.size() == 1);
-    const v1::Settled& settled = post.settled[0];
+    REQUIRE(transport.settled.size() == 1);
+    const v1::Settled& settled = transport.settled[0];
     Values x(16, 0.0);
     for (int k = 0; k < settled.rows_size(); ++k) x[settled.rows(k)] += settled.changes(k);
     CHECK_FALSE(settled.spread());
@@ -209,31 +215,32 @@ TEST_CASE("A node answers a command that makes no sense with one failure", "[act
   commands[4].mutable_settled();
   commands.insert(commands.end(), {push_of(8, 1), push_of(-1, 1), edit_of(8, 0, 1), edit_of(0, 16, 1)});
   for (const v1::Command& command : commands) {
-    SlowPost post{scenario.a, scenario.plan, 2, 0};
-    post.start();
-    post.command(0, command);
-    post.command(0, command);
-    post.deliver();
-    CHECK((post.failures.size() == 1 && !post.failures[0].empty()));
-    CHECK(post.replies_after_failure == 0);
+    SeededTransport transport{scenario.a, scenario.plan, 2, 0};
+    transport.start();
+    transport.command(0, command);
+    transport.command(0, command);
+    transport.deliver();
+    CHECK((transport.failures.size() == 1 && !transport.failures[0].empty()));
+    CHECK(transport.replies_after_failure == 0);
   }
 }
 
-TEST_CASE("A damaged letter is refused or ignored, and never crashes a node", "[actors]") {
+TEST_CASE("A damaged message is refused or ignored, and never crashes a node", "[actors]") {
   for (Scenario& scenario : scenarios()) {
     scenario.solve.set_max_iterations(2);
     const Values b(scenario.a.rows(), 1.0);
-    const auto run = [&](SlowPost& post) {
-      post.start();
-      post.solve(scenario.solve, b);
-      post.command(0, edit_of(0, 0, 0.5));
+    const auto run = [&](SeededTransport& transport) {
+      transport.start();
+      transport.solve(scenario.solve, b);
+      transport.command(0, edit_of(0, 0, 0.5));
+      if (!scenario.relaxes) return transport.deliver();
       v1::Command push = push_of(0, 1);
       push.mutable_push()->set_threshold(0.02);
       push.mutable_push()->set_budget(30);
-      post.command(0, push);
-      post.deliver();
+      transport.command(0, push);
+      transport.deliver();
     };
-    SlowPost sound{scenario.a, scenario.plan, scenario.actors, 0};
+    SeededTransport sound{scenario.a, scenario.plan, scenario.actors, 0};
     run(sound);
     REQUIRE(sound.failures.empty());
 
@@ -241,18 +248,18 @@ TEST_CASE("A damaged letter is refused or ignored, and never crashes a node", "[
     for (std::uint64_t seed = 0; seed < (scenario.a.rows() > 200 ? 40U : 120U); ++seed) {
       CAPTURE(scenario.name, seed);
       Random random{seed};
-      // Early letters are drawn more often: those of set-up carry sizes and indices.
+      // Early messages are drawn more often: those of set-up carry sizes and indices.
       const double share = std::pow(systems::uniform(random, 0, 1), 2);
       const auto victim = static_cast<std::int64_t>(share * static_cast<double>(sound.delivered));
-      SlowPost post{scenario.a, scenario.plan, scenario.actors, seed};
-      post.patience = 3 * sound.delivered;
-      post.tamper = [&](nodes::Letter& letter) {
-        if (post.delivered == victim) mutate(letter, scenario.actors, random);
+      SeededTransport transport{scenario.a, scenario.plan, scenario.actors, seed};
+      transport.patience = 3 * sound.delivered;
+      transport.tamper = [&](nodes::Message& message) {
+        if (transport.delivered == victim) mutate(message, scenario.actors, random);
       };
-      run(post);
-      CHECK(post.replies_after_failure == 0);
-      CHECK(post.misaddressed == 0);
-      refused += static_cast<int>(!post.failures.empty());
+      run(transport);
+      CHECK(transport.replies_after_failure == 0);
+      CHECK(transport.misaddressed == 0);
+      refused += static_cast<int>(!transport.failures.empty());
     }
     CHECK(refused > 0);
   }

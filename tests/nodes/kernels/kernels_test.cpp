@@ -1,11 +1,15 @@
 #include <catch2/catch.hpp>
 
-#include "nodes/kernels/instruction_set.hpp"
-#include "nodes/kernels/sliced_rows.hpp"
-#include "nodes/kernels/sweeps.hpp"
+#include "nodes/formats/csr_operator.hpp"
+#include "nodes/formats/sell_operator.hpp"
+#include "nodes/formats/tiles.hpp"
 #include "nodes/kernels/vectors.hpp"
+#include "nodes/precondition/dilu.hpp"
+#include "tests/nodes/instruction_sets.hpp"
+#include "tests/nodes/recipes.hpp"
 #include "tests/nodes/rows.hpp"
 #include "tests/support/oracle.hpp"
+#include "tests/support/skipping.hpp"
 #include "tests/support/systems.hpp"
 
 namespace gabp::testing {
@@ -17,18 +21,6 @@ using systems::Values;
 
 template <class Real>
 constexpr double rounding = std::is_same_v<Real, float> ? 2e-5 : 1e-13;
-
-template <class Body>
-void under_each_instruction_set(Body body) {
-  struct Restore {
-    ~Restore() { nodes::instruction_set() = nodes::best_instruction_set(); }
-  } restore;
-  for (int set = 0; set <= static_cast<int>(nodes::best_instruction_set()); ++set) {
-    CAPTURE(set);
-    nodes::instruction_set() = static_cast<nodes::InstructionSet>(set);
-    body();
-  }
-}
 
 void check_close(const char* kernel, const Values& found, const Values& expected, double tolerance) {
   INFO(kernel);
@@ -66,82 +58,72 @@ struct PlainRows {
   }
 
   [[nodiscard]] Values forward(Values x) const {
-    for (int row = 0; row < rows.count(); ++row) x[row] = variances[row] * (x[row] - sum(row, 0, row, x));
+    for (int row = 0; row < rows.count(); ++row) x[row] = inverses[row] * (x[row] - sum(row, 0, row, x));
     return x;
   }
 
   [[nodiscard]] Values sweep(const Values& r) const {
     Values x = forward(r);
-    for (int row = rows.count(); row-- > 0;) x[row] -= variances[row] * sum(row, row + 1, rows.count(), x);
+    for (int row = rows.count(); row-- > 0;) x[row] -= inverses[row] * sum(row, row + 1, rows.count(), x);
     return x;
   }
 
   nodes::Rows rows;
-  Values variances{};
+  Values inverses{};
 };
 
 template <class Real, class Outer>
-void check_sweeps(const PlainRows& plain, const nodes::Halo& halo, Random& random) {
+void check_sweeps(LoneActor& actor, Random& random) {
+  PlainRows plain{actor.rows};
   const int count = plain.rows.count();
-  const nodes::SlicedRows<Real> sliced{plain.rows, halo};
-  const nodes::Slices& slices = sliced.slices;
-  const Buffer<Real> variances = slices.arrange<Real>(plain.variances);
-  const nodes::Sweeps<Real, Outer> sweeps{slices, sliced.entries, variances.data()};
+  const auto matrix = nodes::make_sell<Real>(plain.rows, actor.halo);
+  const nodes::SellPattern& pattern = *matrix.pattern;
+  const auto smoother = nodes::dilu_smoother<Real, Outer>(actor.context, matrix);
+  for (int row = 0; row < count; ++row) {
+    double pivot = plain.rows.diagonal[row];
+    for (auto k = plain.rows.offsets[row]; k < plain.rows.offsets[row + 1]; ++k) {
+      if (plain.rows.columns[k] < row)
+        pivot -= plain.rows.values[k] * plain.rows.mirrors[k] * plain.inverses[plain.rows.columns[k]];
+    }
+    plain.inverses.push_back(1 / pivot);
+  }
   const auto by_slot = [&](auto zero, const Values& values) {
-    auto vector = slices.arrange<decltype(zero)>(values);
+    auto vector = pattern.arrange<decltype(zero)>(values);
     vector.insert(vector.end(), values.begin() + count, values.end());
-    vector.resize(slices.vector_size(), zero);
+    vector.resize(pattern.vector_size(), zero);
     return vector;
   };
   const auto by_row = [&](const auto& vector) {
     Values values;
-    for (const int slot : slices.slot_of_row) values.push_back(vector[slot]);
+    for (const int slot : pattern.slot_of_row) values.push_back(vector[slot]);
     return values;
   };
   const Values zeros(count, 0.0);
   const Values r = systems::noise(count, random);
-  const Values guess = systems::noise(count + slices.ghosts, random);
+  const Values guess = systems::noise(count + static_cast<int>(actor.halo.ghosts.size()), random);
   const Buffer<Outer> residual = by_slot(Outer{}, r);
   Buffer<Outer> z = by_slot(Outer{}, zeros);
-  Buffer<Real> scratch = by_slot(Real{}, zeros);
+  Buffer<Real> work = by_slot(Real{}, zeros);
 
   Buffer<Real> x = by_slot(Real{}, guess);
-  const double energy = nodes::multiply(slices, sliced.entries, x.data(), scratch.data());
-  check_close("multiply", by_row(scratch), plain.multiply(guess), rounding<Real>);
-  check_close("energy", {energy}, {dot_of(plain.multiply(guess), guess)}, rounding<Real>);
+  nodes::Product<Real> product{x.data(), work.data()};
+  finish(matrix.multiply(actor.context.mailbox, std::span{&product, 1}));
+  check_close("multiply", by_row(work), plain.multiply(guess), rounding<Real>);
+  check_close("energy", {product.energy}, {dot_of(plain.multiply(guess), guess)}, rounding<Real>);
 
-  sweeps.smooth(residual.data(), x.data(), scratch.data(), z.data());
-  check_close("smooth", by_row(z), mix(1, plain.sweep(mix(1, r, -1, plain.multiply(guess))), 1, guess),
+  finish(smoother->postsmooth(residual.data(), x.data(), work.data(), z.data()));
+  check_close("postsmooth", by_row(z), mix(1, plain.sweep(mix(1, r, -1, plain.multiply(guess))), 1, guess),
               rounding<Real>);
 
   // What x holds from before must not matter.
-  sweeps.pass_forward(residual.data(), x.data());
-  check_close("pass_forward", by_row(x), plain.forward(r), rounding<Real>);
-  sweeps.finish_alone(x.data(), z.data());
+  smoother->apply(residual.data(), x.data(), z.data());
   Values swept = plain.sweep(r);
-  check_close("finish_alone", by_row(z), swept, rounding<Real>);
+  check_close("apply", by_row(z), swept, rounding<Real>);
 
-  sweeps.pass_forward(residual.data(), x.data());
-  sweeps.finish_before_coarsening(residual.data(), x.data(), scratch.data());
-  check_close("finish_before_coarsening", by_row(x), swept, rounding<Real>);
-
-  // Few parents, so that lanes often share one; the last is the spare.
-  const int spare = count / 5 + 1;
-  std::vector<int> parent_of(count);
-  for (int& parent : parent_of) parent = systems::below(random, spare);
-  const Buffer<int> parents = slices.arrange<int>(parent_of, spare);
+  finish(smoother->presmooth(residual.data(), x.data(), work.data()));
+  check_close("presmooth", by_row(x), swept, rounding<Real>);
   swept.insert(swept.end(), guess.begin() + count, guess.end());
-  const Values rest = mix(1, r, -1, plain.multiply(swept));
-  Values restricted(spare + 1, 0.0);
-  for (int row = 0; row < count; ++row) restricted[parent_of[row]] += rest[row];
-  Buffer<Real> coarse(spare + 1, 0);
-  sweeps.restrict_residual(scratch.data(), x.data(), parents.data(), coarse.data());
-  check_close("restrict_residual", Values(coarse.begin(), coarse.end()), restricted, 10 * rounding<Real>);
-
-  swept.resize(count);
-  for (int row = 0; row < count; ++row) swept[row] += coarse[parent_of[row]];
-  sweeps.prolong(coarse.data(), parents.data(), x.data());
-  check_close("prolong", by_row(x), swept, rounding<Real>);
+  check_close("residual", mix(1, r, -1, by_row(work)), plain.multiply(swept), 10 * rounding<Real>);
 }
 
 template <class Real>
@@ -176,9 +158,9 @@ void check_vectors(int slices, Random& random) {
 
   result = basis[0];
   Buffer<Real> direction = basis[1];
-  vectors.step_and_turn(result.data(), 0.7, direction.data(), -0.2, basis[2].data());
+  vectors.update_direction(result.data(), 0.7, direction.data(), -0.2, basis[2].data());
   check_close("step", plain(result), mix(1, x, 0.7, y), close);
-  check_close("turn", plain(direction), mix(1, z, -0.2, y), close);
+  check_close("direction", plain(direction), mix(1, z, -0.2, y), close);
 
   Values products(3, 99.0);
   vectors.project(basis, basis[0].data(), products.data());
@@ -191,7 +173,7 @@ void check_vectors(int slices, Random& random) {
   check_close("accumulate's norm", {square}, {dot_of(expected, expected)}, close);
 }
 
-TEST_CASE("The sweeps agree with plain loops under every instruction set", "[actors]") {
+TEST_CASE("The sweeps agree with plain loops under every instruction set", "[actors][kernels]") {
   Random random{1};
   const std::vector<Matrix> matrices{systems::grid(3),
                                      systems::grid(37, 0, 1),
@@ -203,22 +185,61 @@ TEST_CASE("The sweeps agree with plain loops under every instruction set", "[act
     // All rows, then the middle of three actors, which has ghosts on both sides.
     for (const int margin : {0, a.rows() / 3}) {
       CAPTURE(a.rows(), margin);
-      v1::Plan plan;
-      for (const int start : {0, margin, a.rows() - margin, a.rows()}) plan.add_starts(start);
-      PlainRows plain{actor_rows(a, margin, a.rows() - margin, false)};
-      const nodes::Halo halo = nodes::localize(plain.rows, plan, {3, 1}, 1);
-      for (const double diagonal : plain.rows.diagonal)
-        plain.variances.push_back(systems::uniform(random, 0.8, 1.2) / diagonal);
+      LoneActor actor{a, margin, a.rows() - margin, krylov_recipe(v1::ITERATION_GCR, false)};
+      actor.plan.mutable_recipe()->mutable_setup()->set_compensate(false);
       under_each_instruction_set([&] {
-        check_sweeps<double, double>(plain, halo, random);
-        check_sweeps<float, double>(plain, halo, random);
-        check_sweeps<float, float>(plain, halo, random);
+        check_sweeps<double, double>(actor, random);
+        check_sweeps<float, double>(actor, random);
+        check_sweeps<float, float>(actor, random);
       });
     }
   }
 }
 
-TEST_CASE("The vector loops agree with plain ones under every instruction set", "[actors]") {
+TEST_CASE("Every storage multiplies several right-hand sides at once", "[actors][kernels]") {
+  Random random{3};
+  const Matrix a = systems::dominant(5000, systems::Symmetry::nonsymmetric, random);
+  const auto check = [&](nodes::Operator& matrix) {
+    const nodes::Slots& slots = matrix.slots();
+    const std::array sides{systems::noise(a.rows(), random), systems::noise(a.rows(), random),
+                           systems::noise(a.rows(), random)};
+    std::vector<Values> vectors(2 * sides.size(), Values(slots.vector_size, 0.0));
+    std::vector<nodes::Product<double>> products;
+    for (std::size_t k = 0; k < sides.size(); ++k) {
+      for (Index row = 0; row < a.rows(); ++row) vectors[2 * k][slots.of(row)] = sides[k][row];
+      products.push_back({vectors[2 * k].data(), vectors[2 * k + 1].data()});
+    }
+    finish(matrix.multiply(products));
+    for (std::size_t k = 0; k < sides.size(); ++k) {
+      Values found;
+      for (Index row = 0; row < a.rows(); ++row) found.push_back(products[k].y[slots.of(row)]);
+      check_close("product", found, a.multiply(sides[k]), rounding<double>);
+      check_close("energy", {products[k].energy}, {dot_of(found, sides[k])}, 1e-11);
+    }
+  };
+  under_each_instruction_set([&] {
+    LoneActor actor{a, 0, a.rows(), krylov_recipe(v1::ITERATION_GCR, false)};
+    nodes::CsrOperator plain{actor.context, actor.rows};
+    check(plain);
+    nodes::SellOperator sliced{actor.context, actor.rows, actor.halo};
+    check(sliced);
+    Buffer<nodes::Tiles::Weights> weights;
+    nodes::Tiles tiled{actor.context, actor.rows, weights};
+    check(tiled);
+  });
+}
+
+TEST_CASE("The kernels are also tried under the widest instruction set",
+          unless_lacking(nodes::best_instruction_set() == nodes::InstructionSet::avx512
+                             ? ""
+                             : "the kernels under AVX-512, which this processor lacks",
+                         "[actors][kernels]")) {
+  Random random{4};
+  REQUIRE(nodes::instruction_set() == nodes::InstructionSet::avx512);
+  check_vectors<double>(3, random);
+}
+
+TEST_CASE("The vector loops agree with plain ones under every instruction set", "[actors][kernels]") {
   Random random{2};
   for (const int slices : {1, 3, 256, 601}) {
     CAPTURE(slices);

@@ -1,6 +1,7 @@
 #include "tests/runtime/cluster/fixture.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>

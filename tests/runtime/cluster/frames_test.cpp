@@ -82,7 +82,7 @@ bool is_safe(const v1::Job& job) {
          std::count(job.hosts().begin(), job.hosts().end(), job.worker()) == job.entries_size();
 }
 
-struct Tally final : Listener {
+struct Allreduce final : Listener {
   void on_accepted(Connection /*connection*/, const std::string& /*peer*/) override {}
   void on_ended(Connection /*connection*/, Ending /*ending*/, const std::string& /*reason*/) override {
     ++endings;
@@ -156,9 +156,9 @@ TEST_CASE("Every sound job is accepted, and no damaged one that is unsafe", "[cl
 
 TEST_CASE("A host whose threads are all busy for longer than the timeout is still heard", "[cluster]") {
   Engine engine{2, true};
-  Tally tally;
-  Network network{engine, nullptr, tally};
-  tally.network = &network;
+  Allreduce allreduce;
+  Network network{engine, nullptr, allreduce};
+  allreduce.network = &network;
   Address address{"127.0.0.1", 0};
   network.accept_from(listen_on(address));
   // Each loop holds its caller and one of the engine's threads.
@@ -177,8 +177,8 @@ TEST_CASE("A host whose threads are all busy for longer than the timeout is stil
   hello.set_timeout(shortest_timeout);
   network.dial(address, hello);
   std::this_thread::sleep_for(std::chrono::duration<double>{1.75 * shortest_timeout});
-  CHECK(tally.frames == 2);
-  CHECK(tally.endings == 0);
+  CHECK(allreduce.frames == 2);
+  CHECK(allreduce.endings == 0);
   released.count_down();
 }
 

@@ -6,6 +6,7 @@
 
 #include "tests/runtime/cluster/fixture.hpp"
 #include "tests/runtime/cluster/relay.hpp"
+#include "tests/support/skipping.hpp"
 
 namespace gabp::testing {
 namespace {
@@ -81,6 +82,14 @@ class Hosts {
   std::deque<Process> holders_;
 };
 
+std::string lack_of_namespaces() {
+  const bool possible =
+      std::system(
+          "unshare --user --map-root-user --net sh -c "
+          "'PATH=$PATH:/usr/sbin:/sbin exec ip link add a type veth peer name b' >/dev/null 2>&1") == 0;
+  return possible ? "" : "the test on three hosts, as network namespaces cannot be made here";
+}
+
 }  // namespace
 
 TEST_CASE("Workers with certificates from one authority carry a large matrix over TLS", "[cluster]") {
@@ -143,34 +152,28 @@ TEST_CASE("A worker does not start with TLS files that it cannot use, nor beyond
 }
 
 TEST_CASE("A solve on three hosts survives a cut cable between workers, and then one to the coordinator",
-          "[cluster]") {
-  std::optional<Hosts> hosts;
-  try {
-    hosts.emplace();
-  } catch (const std::exception& error) {
-    WARN("Skipped, as network namespaces cannot be made here: " << error.what());
-    return;
-  }
+          unless_lacking(lack_of_namespaces(), "[cluster]")) {
+  const Hosts hosts;
   for (const char* everywhere : {"0.0.0.0:0", "[::]:0"}) {
     CHECK(
-        run_process(hosts->on(1) + Words{GABP_PROGRAM, "worker", "--exit-with-stdin", "--listen", everywhere})
+        run_process(hosts.on(1) + Words{GABP_PROGRAM, "worker", "--exit-with-stdin", "--listen", everywhere})
             .code == 2);
   }
   Workers workers{0};
   for (int host = 1; host < Hosts::count; ++host)
-    workers.emplace_back(Words{"--insecure"}, Hosts::name(host), hosts->on(host));
+    workers.emplace_back(Words{"--insecure"}, Hosts::name(host), hosts.on(host));
   const ScratchFolder folder;
   Mesh mesh{{.side = 15}};
-  LiveProcess live{mesh.files_in(folder), workers.addresses(), hosts->on(0)};
+  LiveProcess live{mesh.files_in(folder), workers.addresses(), hosts.on(0)};
   const auto workers_lost_after_another_solve = [&] {
     for (double& value : mesh.x) value = 1 - value * value;
     CHECK(live.error_for(mesh) < 1e-6);
     return live.workers_lost;
   };
   CHECK(workers_lost_after_another_solve() == 0);
-  hosts->cut(1, 2);
+  hosts.cut(1, 2);
   CHECK(workers_lost_after_another_solve() == 1);
-  hosts->cut(0, 3);
+  hosts.cut(0, 3);
   CHECK(workers_lost_after_another_solve() == 2);
 }
 

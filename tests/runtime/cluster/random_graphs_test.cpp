@@ -13,19 +13,17 @@ Matrix random_graph(Symmetry symmetry, Random& random) {
                                          : systems::random_walk(rows, random);
 }
 
-TEST_CASE("Workers take turns on a random graph, unless one of them is too old to", "[cluster]") {
+TEST_CASE("Workers make one pipelined sweep of a random graph", "[cluster]") {
   Random random{1};
   const Matrix a = random_graph(GENERATE(Symmetry::symmetric, Symmetry::nonsymmetric), random);
   const Values b = systems::noise(a.rows(), random);
   const Workers workers{2};
-  const std::int64_t in_turns = solved(a, b, {.workers = workers.addresses()}).iterations;
-  CHECK(in_turns <= solved(a, b, {.threads = 1}).iterations + 1);
-  Relay old{workers[1].address};
-  old.hides_revision = true;
-  CHECK(solved(a, b, {.workers = {workers[0].address, old.address}}).iterations > in_turns + 1);
+  const Result result = solved(a, b, {.workers = workers.addresses()});
+  CHECK(result.recipe.storage == "pipelined-tiles");
+  CHECK(result.iterations <= solved(a, b, {.threads = 1}).iterations + 1);
 }
 
-TEST_CASE("A sweep in turns survives a worker that is killed in the middle of it", "[cluster]") {
+TEST_CASE("A pipelined sweep survives a worker that is killed in the middle of it", "[cluster]") {
   Random random{2};
   const Matrix a = random_graph(GENERATE(Symmetry::symmetric, Symmetry::nonsymmetric), random);
   const Values b = systems::noise(a.rows(), random);
@@ -33,8 +31,9 @@ TEST_CASE("A sweep in turns survives a worker that is killed in the middle of it
   const Relay counter{workers[2].address};
   solved(a, b, {.workers = {workers[0].address, workers[1].address, counter.address}});
   const Relay trigger{workers[2].address, 3 * counter.bytes / 4, [&] { workers[2].signal(SIGKILL); }};
-  CHECK(solved(a, b, {.workers = {workers[0].address, workers[1].address, trigger.address}}).workers_lost ==
-        1);
+  const Result result = solved(a, b, {.workers = {workers[0].address, workers[1].address, trigger.address}});
+  CHECK(result.workers_lost == 1);
+  CHECK(result.recipe.storage == "pipelined-tiles");
 }
 
 }  // namespace

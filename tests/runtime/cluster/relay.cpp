@@ -8,7 +8,6 @@
 #include <array>
 #include <gabp/error.hpp>
 
-#include "gabp/v1/cluster.pb.h"
 #include "tests/support/process.hpp"
 
 namespace gabp::testing {
@@ -25,17 +24,6 @@ Descriptor blocking(Descriptor socket) {
   setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &yes, sizeof yes);
   setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
   return socket;
-}
-
-void hide_revision(std::string& piece) {
-  constexpr std::size_t length_bytes = 4;
-  v1::Frame frame;
-  if (piece.size() < length_bytes || !frame.ParseFromString(piece.substr(length_bytes)) ||
-      !frame.has_welcome())
-    return;
-  frame.mutable_welcome()->clear_revision();
-  const std::string body = frame.SerializeAsString();
-  piece = std::string{static_cast<char>(body.size()), 0, 0, 0} + body;
 }
 
 }  // namespace
@@ -87,7 +75,6 @@ void Relay::accept_connections() {
 void Relay::carry(int number, const Descriptor& from, const Descriptor& to) {
   const auto cut = [&] { return number > 0 && number < cut_below_; };
   for (std::string piece = receive_some(from); !piece.empty(); piece = receive_some(from)) {
-    if (hides_revision) hide_revision(piece);
     const std::int64_t before = bytes.fetch_add(std::ssize(piece));
     if (before <= mark_ && mark_ < before + std::ssize(piece)) on_mark_();
     std::this_thread::sleep_for(delay.load());

@@ -30,8 +30,6 @@ class Relay {
   std::atomic<std::int64_t> bytes{0};
   /// Added to every hop. It keeps the workers from running far ahead of the progress callback.
   std::atomic<std::chrono::milliseconds> delay{};
-  /// Makes the worker seem to know only revision 0 of the protocol.
-  std::atomic<bool> hides_revision{false};
 
  private:
   void accept_connections();

@@ -13,19 +13,19 @@ using Catch::Contains;
 using runtime::encode_frame;
 namespace fs = std::filesystem;
 
-fs::path facts_of(const Process& process) {
+fs::path folder_of(const Process& process) {
   return fs::path{"/proc"} / std::to_string(process.pid());
 }
 
 std::ptrdiff_t open_descriptors(const Process& process) {
-  return std::distance(fs::directory_iterator{facts_of(process) / "fd"}, {});
+  return std::distance(fs::directory_iterator{folder_of(process) / "fd"}, {});
 }
 
 /// Whether all threads sleep, and none is woken, for longer than a heartbeat's interval.
 bool rests(const Process& process) {
   const auto activity = [&] {
     std::string lines;
-    for (const auto& thread : fs::directory_iterator{facts_of(process) / "task"}) {
+    for (const auto& thread : fs::directory_iterator{folder_of(process) / "task"}) {
       std::ifstream status{thread.path() / "status"};
       for (std::string line; std::getline(status, line);) {
         if (line.starts_with("State") || line.find("ctxt_switches") != std::string::npos) lines += line;
@@ -52,7 +52,7 @@ std::string job(int host = 0) {
   v1::Frame frame;
   v1::Job& terms = *frame.mutable_job();
   terms.set_id(1);
-  terms.mutable_plan()->set_symmetric(true);
+  terms.mutable_plan()->mutable_recipe()->mutable_setup()->set_symmetric(true);
   for (const int start : {0, 2}) terms.mutable_plan()->add_starts(start);
   terms.add_workers("127.0.0.1:0");
   terms.add_hosts(host);
@@ -78,7 +78,7 @@ std::string rows(const std::vector<int>& columns) {
   return encode_frame(frame);
 }
 
-std::string parcel(int sender, int receiver, v1::Channel channel = v1::CHANNEL_COMMAND) {
+std::string envelope(int sender, int receiver, v1::Channel channel = v1::CHANNEL_COMMAND) {
   return encode_frame(runtime::frame_of({sender, receiver, channel, "\xff\xff"}));
 }
 
@@ -92,7 +92,8 @@ std::string objection_to(const WorkerProcess& worker, const std::string& bytes) 
     for (v1::Frame frame; reader.next(frame);) {
       if (frame.has_refusal()) return frame.refusal();
       v1::Reply reply;
-      if (frame.has_parcel() && reply.ParseFromString(frame.parcel().body())) return reply.failure().reason();
+      if (frame.has_envelope() && reply.ParseFromString(frame.envelope().body()))
+        return reply.failure().reason();
     }
   }
   return {};
@@ -108,6 +109,7 @@ TEST_CASE("A worker names what is wrong with a message, and outlives it", "[clus
            {std::string(4, '\0'), "cannot be decoded"},
            {job(), "no greeting"},
            {hello(runtime::protocol_version + 1), "protocol version"},
+           {hello(1), "not 1; run the same release"},
            {hello(runtime::protocol_version, std::nan("")), "timeout is out of range"},
            {hello(runtime::protocol_version, 60, 99), "job is not here"},
            {hello() + "\xff\xff\xff\xff", "too large"},
@@ -117,12 +119,12 @@ TEST_CASE("A worker names what is wrong with a message, and outlives it", "[clus
            {hello() + job() + link() + link(), "already linked"},
            {hello() + job() + rows({1, 2}), "column index is out of range"},
            {hello() + job() + rows({1, 0, 0}), "more rows came"},
-           {hello() + job() + link() + parcel(-1, 0), "before the job was set up"},
+           {hello() + job() + link() + envelope(-1, 0), "before the job was set up"},
            {placed + rows({1}), "expects none"},
-           {placed + parcel(-1, 1), "receiver is not here"},
-           {placed + parcel(0, 0), "sender is not where it came from"},
-           {placed + parcel(-1, 0, v1::CHANNEL_WAKE), "channel is unknown"},
-           {placed + parcel(-1, 0), "cannot be decoded"}}) {
+           {placed + envelope(-1, 1), "receiver is not here"},
+           {placed + envelope(0, 0), "sender is not where it came from"},
+           {placed + envelope(-1, 0, v1::CHANNEL_WAKE), "channel is unknown"},
+           {placed + envelope(-1, 0), "cannot be decoded"}}) {
     CHECK_THAT(objection_to(worker, bytes), Contains(fault));
   }
   CHECK(error_on({worker.address}, Mesh{{}}) < 1e-6);

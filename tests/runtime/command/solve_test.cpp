@@ -67,6 +67,9 @@ TEST_CASE_METHOD(CommandFixture, "Every method writes its answer, its report and
 
   const Json report = Json::parse(run.out);
   CHECK(report.at("status") == "converged");
+  for (const char* part :
+       {"outer", "form", "preconditioner", "coarsening", "storage", "precision", "scaling"})
+    CHECK(report.at("recipe").at(part).is_string());
   CHECK(report.at("method") == method);
   CHECK(report.at("relative_residual") <= 1e-8);
   for (const char* key : {"iterations", "actors", "messages", "bytes", "read_seconds", "setup_seconds",

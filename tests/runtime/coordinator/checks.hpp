@@ -12,6 +12,13 @@ using systems::Random;
 using systems::Symmetry;
 using systems::Values;
 
+/// A report's recipe without its scaling, such as "cg plain dilu none sell double".
+inline std::string parts_of(const Report& report) {
+  const Recipe& recipe = report.recipe;
+  return recipe.outer + ' ' + recipe.form + ' ' + recipe.preconditioner + ' ' + recipe.coarsening + ' ' +
+         recipe.storage + ' ' + recipe.precision;
+}
+
 inline Result solve(const Matrix& a, const Values& b, const Options& options = {}) {
   return Solver{a, options}.solve(b);
 }

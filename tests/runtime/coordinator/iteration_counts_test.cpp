@@ -7,6 +7,8 @@ std::int64_t cycles_for(const Matrix& a, Index actors) {
   Random random{2};
   const Result result = solved(a, systems::noise(a.rows(), random),
                                {.method = Method::multilevel, .rows_per_actor = a.rows() / actors});
+  CHECK(result.recipe.coarsening == "aggregation");
+  CHECK_THAT(result.choice, !Catch::Contains("fell short"));
   CHECK(result.levels > 1);
   CHECK(result.actors == actors);
   return result.iterations;
@@ -31,7 +33,8 @@ TEST_CASE("A preconditioner in single precision still gives an answer in double"
   const Matrix a = systems::grid(144, shift, wind);
   REQUIRE(a.nonzeros() > 100'000);
   const Result result = solved(a, systems::noise(a.rows(), random), {.tolerance = 1e-12, .threads = 2});
-  CHECK(result.method != Method::direct);
+  CHECK(parts_of(result) ==
+        (wind == 0 ? "cg plain dilu aggregation sell mixed" : "bicgstab plain dilu none sell mixed"));
   CHECK(result.iterations < 50);
 }
 
@@ -42,8 +45,12 @@ TEST_CASE("A large random graph takes no more iterations on a few actors than on
   const Values b = systems::noise(rows, random);
   const std::int64_t alone = solved(a, b, {.threads = 1}).iterations;
   CHECK(alone < 15);
-  for (const int threads : {2, 3}) CHECK(solved(a, b, {.threads = threads}).iterations <= alone + 1);
-  CHECK(solved(a, b, {.threads = 6}).iterations < 30);
+  for (const int threads : {2, 3, 6}) {
+    const Result result = solved(a, b, {.threads = threads});
+    CHECK(parts_of(result) == (threads < 6 ? "cg eisenstat dilu none pipelined-tiles single"
+                                           : "cg eisenstat dilu none tiles single"));
+    CHECK(result.iterations <= (threads < 6 ? alone + 1 : 29));
+  }
 }
 
 TEST_CASE("A random walk with hubs is solved in few steps, and followed when it changes", "[methods]") {
@@ -51,10 +58,14 @@ TEST_CASE("A random walk with hubs is solved in few steps, and followed when it 
   const Index rows = 120'000;
   const Matrix a = systems::random_walk(rows, random);
   Values b = systems::noise(rows, random);
-  // The first two take turns over the matrix as it is; the last lays it out with mirrors.
+  // The first two pipeline the matrix as it is; the last lays it out with mirrors.
   for (const Options& options :
-       {Options{.threads = 2}, Options{.threads = 7}, Options{.rows_per_actor = 50'000}})
-    CHECK(solved(a, b, options).iterations < 12);
+       {Options{.threads = 2}, Options{.threads = 7}, Options{.rows_per_actor = 50'000}}) {
+    const Result result = solved(a, b, options);
+    CHECK(result.recipe.outer == "bicgstab");
+    CHECK(result.recipe.storage == (options.rows_per_actor == 0 ? "pipelined-tiles" : "sell"));
+    CHECK(result.iterations < 12);
+  }
 
   Solver solver{a, {.threads = 2}};
   REQUIRE(solver.solve(b).converged());

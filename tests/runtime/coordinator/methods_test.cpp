@@ -57,6 +57,7 @@ TEST_CASE("Krylov and multilevel run with one variable an actor, and with either
   const Values b = systems::noise(36, random);
   const Result result = solved(a, b, {.method = method, .smoother = smoother, .rows_per_actor = 1});
   CHECK(result.actors == 36);
+  CHECK(result.recipe.preconditioner == (smoother == Smoother::gabp ? "dilu" : "gauss-seidel"));
   CHECK(oracle::error(result.x, oracle::solve(a, b)) < 1e-6);
 }
 

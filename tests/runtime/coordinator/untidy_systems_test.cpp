@@ -13,7 +13,7 @@ void check_few_cycles(const Matrix& a, Index rows_per_actor = 0) {
   Random random{1};
   const Result result =
       solved(a, a.multiply(systems::noise(a.rows(), random)), {.rows_per_actor = rows_per_actor});
-  CHECK(result.method == Method::multilevel);
+  CHECK(result.recipe.coarsening == "aggregation");
   CHECK(result.iterations <= 18);
 }
 
@@ -119,7 +119,7 @@ TEST_CASE("A large random graph is solved on several actors, by tiles", "[actors
   }
   const Result result =
       solved(Matrix::from_triplets(count, count, entries), systems::noise(count, random), {.threads = 2});
-  CHECK(result.method == Method::krylov);
+  CHECK(parts_of(result) == "cg eisenstat dilu none pipelined-tiles single");
   CHECK(result.iterations < 30);
 }
 

@@ -1,0 +1,224 @@
+#include "nodes/formats/sell.hpp"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "nodes/formats/level_schedule.hpp"
+
+namespace gabp::nodes {
+namespace {
+
+constexpr int kinds = 3;  // lower, upper, outer
+constexpr int prefetch_slices = 3;
+constexpr Offset most_padding = 3;
+
+/// Sizes the three parts, then writes them one slice at a time.
+template <class Real>
+class SliceWriter {
+ public:
+  SliceWriter(const Rows& rows, SellPattern& pattern, SellValues<Real>& entries)
+      : rows_{rows},
+        pattern_{pattern},
+        entries_{entries},
+        shapes_{assign_slots(rows, pattern)},
+        parts_{&pattern.lower, &pattern.upper, &pattern.outer},
+        values_{&entries.lower, &entries.upper, &entries.outer} {}
+
+  void write() {
+    for (Part* part : parts_) part->starts.assign(pattern_.count + 1, {0, 0});
+    uneven_.resize(pattern_.count);
+    for (int slice = 0; slice < pattern_.count; ++slice) measure(slice);
+    const auto sequential = std::count(pattern_.sequential.begin(), pattern_.sequential.end(), 1);
+    for (int kind = 0; kind < kinds; ++kind) {
+      values_[kind]->resize(parts_[kind]->starts.back().value);
+      parts_[kind]->indices.resize(values_[kind]->size() + sequential * (lanes + 1));
+    }
+    entries_.diagonal.resize(pattern_.slots());
+    entries_.lower_mirrors.resize(rows_.mirrors.empty() ? 0 : entries_.lower.size());
+    for (int slice = 0; slice < pattern_.count; ++slice) {
+      prefetch(slice + prefetch_slices);
+      if (pattern_.sequential[slice] != 0) {
+        write_in_sequence(slice);
+      } else {
+        write_side_by_side(slice);
+      }
+    }
+    for (Part* part : parts_) {
+      part->indices.resize(part->starts.back().index);
+      if (part->indices.size() < part->indices.capacity() / 2) part->indices.shrink_to_fit();
+    }
+  }
+
+ private:
+  /// Where a row's next entry of each kind goes.
+  struct Cursors {
+    std::array<int*, kinds> indices;
+    std::array<Real*, kinds> values;
+  };
+
+  [[nodiscard]] int row_at(int slice, int lane) const { return pattern_.row_of_slot[slice * lanes + lane]; }
+  [[nodiscard]] Shape shape_at(int slice, int lane) const {
+    return row_at(slice, lane) < 0 ? Shape{} : shapes_[row_at(slice, lane)];
+  }
+
+  void measure(int slice) {
+    Shape widths{};
+    Shape totals{};
+    for (int lane = 0; lane < lanes; ++lane) {
+      const Shape shape = shape_at(slice, lane);
+      for (int kind = 0; kind < kinds; ++kind) {
+        widths[kind] = std::max(widths[kind], shape[kind]);
+        totals[kind] += shape[kind];
+      }
+    }
+    const std::uint64_t padded = std::uint64_t{lanes} * (widths[0] + widths[1] + widths[2]);
+    const Offset stored = totals[0] + totals[1] + totals[2];
+    uneven_[slice] = padded != stored ? 1 : 0;
+    if (padded > std::uint64_t{most_padding} * stored) pattern_.sequential[slice] = 1;
+    for (int kind = 0; kind < kinds; ++kind) {
+      auto& starts = parts_[kind]->starts;
+      starts[slice + 1].value =
+          starts[slice].value + (pattern_.sequential[slice] != 0 ? totals[kind] : widths[kind] * lanes);
+    }
+  }
+
+  // Inlined by force: the compiler drops a call that does nothing but prefetch.
+  [[gnu::always_inline]] void prefetch(int slice) const {
+    if (slice + prefetch_slices >= pattern_.count) return;
+    for (int lane = 0; lane < lanes; ++lane) {
+      const int far = std::max(row_at(slice + prefetch_slices, lane), 0);
+      __builtin_prefetch(&rows_.offsets[far]);
+      __builtin_prefetch(&rows_.diagonal[far]);
+      const int near = std::max(row_at(slice, lane), 0);
+      for (const Offset place : {rows_.offsets[near], rows_.offsets[near + 1]}) {
+        __builtin_prefetch(rows_.columns.data() + place);
+        __builtin_prefetch(rows_.values.data() + place);
+      }
+    }
+  }
+
+  Cursors cursors_at(int slice) {
+    Cursors cursors{};
+    for (int kind = 0; kind < kinds; ++kind) {
+      cursors.indices[kind] = parts_[kind]->indices.data() + parts_[kind]->starts[slice].index;
+      cursors.values[kind] = values_[kind]->data() + parts_[kind]->starts[slice].value;
+    }
+    return cursors;
+  }
+
+  /// Writes one row's entries of each kind `stride` apart, from `places` past the cursors on.
+  void write_row(int slot, const Cursors& cursors, Shape places, Offset stride) {
+    const int row = pattern_.row_of_slot[slot];
+    entries_.diagonal[slot] = row < 0 ? 0 : static_cast<Real>(rows_.diagonal[row]);
+    if (row < 0) return;
+    const int count = rows_.count();
+    const int* columns = rows_.columns.data();
+    const double* values = rows_.values.data();
+    const Offset first = rows_.offsets[row];
+    const Offset end = rows_.offsets[row + 1];
+    if (!rows_.mirrors.empty()) {
+      auto place = cursors.values[0] - entries_.lower.data() + places[0];
+      for (Offset k = first; k < end; ++k) {
+        if (columns[k] < row)
+          entries_.lower_mirrors[std::exchange(place, place + stride)] = static_cast<Real>(rows_.mirrors[k]);
+      }
+    }
+    for (Offset k = first; k < end; ++k) {
+      const int column = columns[k];
+      const int kind = static_cast<int>(column >= row) + static_cast<int>(column >= count);
+      const Offset place = std::exchange(places[kind], places[kind] + stride);
+      cursors.indices[kind][place] = column;
+      cursors.values[kind][place] = static_cast<Real>(values[k]);
+    }
+  }
+
+  /// Apart from `write_row`, so that these scattered reads overlap.
+  void turn_into_slots(int kind, int* columns, Offset size) const {
+    const int* slot_of_row = pattern_.slot_of_row.data();
+    const int count = rows_.count();
+    const int ghost_shift = pattern_.slots() - count;
+    if (kind == kinds - 1) {
+      for (Offset k = 0; k < size; ++k) columns[k] = std::max(columns[k], count) + ghost_shift;
+    } else {
+      for (Offset k = 0; k < size; ++k) columns[k] = slot_of_row[columns[k]];
+    }
+  }
+
+  void write_in_sequence(int slice) {
+    Cursors cursors = cursors_at(slice);
+    const auto offsets = cursors.indices;
+    for (int*& indices : cursors.indices) indices += lanes + 1;
+    Shape places{};
+    for (int lane = 0; lane < lanes; ++lane) {
+      write_row(slice * lanes + lane, cursors, places, 1);
+      for (int kind = 0; kind < kinds; ++kind) {
+        offsets[kind][lane] = static_cast<int>(places[kind]);
+        places[kind] += shape_at(slice, lane)[kind];
+      }
+    }
+    for (int kind = 0; kind < kinds; ++kind) {
+      turn_into_slots(kind, cursors.indices[kind], places[kind]);
+      offsets[kind][lanes] = static_cast<int>(places[kind]);
+      parts_[kind]->starts[slice + 1].index = parts_[kind]->starts[slice].index + lanes + 1 + places[kind];
+    }
+  }
+
+  void write_side_by_side(int slice) {
+    const Cursors cursors = cursors_at(slice);
+    Shape sizes{};
+    for (int kind = 0; kind < kinds; ++kind) {
+      sizes[kind] = parts_[kind]->starts[slice + 1].value - parts_[kind]->starts[slice].value;
+      if (uneven_[slice] == 0) continue;
+      std::fill_n(cursors.indices[kind], sizes[kind], 0);
+      std::fill_n(cursors.values[kind], sizes[kind], 0);
+    }
+    if (uneven_[slice] != 0 && !entries_.lower_mirrors.empty()) {
+      std::fill_n(entries_.lower_mirrors.data() + pattern_.lower.starts[slice].value, sizes[0], 0);
+    }
+    for (Offset lane = 0; lane < lanes; ++lane)
+      write_row(slice * lanes + static_cast<int>(lane), cursors, {lane, lane, lane}, lanes);
+    for (int kind = 0; kind < kinds; ++kind) {
+      turn_into_slots(kind, cursors.indices[kind], sizes[kind]);
+      parts_[kind]->starts[slice + 1].index =
+          parts_[kind]->starts[slice].index + keep_firsts_if_consecutive(cursors.indices[kind], sizes[kind]);
+    }
+  }
+
+  /// Returns how many indices remain.
+  static Offset keep_firsts_if_consecutive(int* indices, Offset size) {
+    for (const int* group = indices; group != indices + size; group += lanes) {
+      int misses = 0;
+      for (int lane = 1; lane < lanes; ++lane) misses |= group[lane] ^ (group[0] + lane);
+      if (misses != 0) return size;
+    }
+    for (std::size_t group = 1; group < size / lanes; ++group) indices[group] = indices[group * lanes];
+    return size / lanes;
+  }
+
+  const Rows& rows_;
+  SellPattern& pattern_;
+  SellValues<Real>& entries_;
+  Buffer<Shape> shapes_;
+  /// Slices whose rows differ in shape, and so need padding.
+  Buffer<std::uint8_t> uneven_;
+  std::array<Part*, kinds> parts_;
+  std::array<Buffer<Real>*, kinds> values_;
+};
+
+}  // namespace
+
+template <class Real>
+SellMatrix<Real> make_sell(const Rows& rows, const Halo& halo) {
+  const auto pattern = std::make_shared<SellPattern>();
+  const auto values = std::make_shared<SellValues<Real>>();
+  SliceWriter<Real>{rows, *pattern, *values}.write();
+  pattern->halo = halo;
+  for (int& row : pattern->halo.boundary) row = pattern->slot_of_row[row];
+  return {pattern, values};
+}
+
+template SellMatrix<float> make_sell(const Rows&, const Halo&);
+template SellMatrix<double> make_sell(const Rows&, const Halo&);
+
+}  // namespace gabp::nodes

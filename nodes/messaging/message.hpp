@@ -1,0 +1,85 @@
+#pragma once
+
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+#include "gabp/v1/nodes.pb.h"
+#include "nodes/support/buffer.hpp"
+
+namespace gabp::nodes {
+
+/// The coordinator's address; node actors count from 0.
+inline constexpr int coordinator = -1;
+
+/// Vectors travel in pieces of this many values, which stay in the cache.
+inline constexpr int segment_length = 1 << 13;
+
+/// Encoded bytes. Vectors travel in bursts of megabytes, so these too come from the pool.
+using Bytes = std::basic_string<char, std::char_traits<char>, BufferAllocator<char>>;
+
+inline Bytes encode(const google::protobuf::MessageLite& message) {
+  Bytes bytes(message.ByteSizeLong(), '\0');
+  message.SerializeWithCachedSizesToArray(reinterpret_cast<std::uint8_t*>(bytes.data()));
+  return bytes;
+}
+
+/// One Protobuf-encoded message on its way.
+struct Message {
+  int from = coordinator;
+  int to = coordinator;
+  v1::Channel channel = v1::CHANNEL_COMMAND;
+  Bytes body;
+};
+
+/// Carries messages, in order between any two actors, to this process or another.
+class Transport {
+ public:
+  virtual ~Transport() = default;
+  virtual void send(Message message) = 0;
+};
+
+/// A message does not fit the protocol or the receiver's rows. It ends the job, not the process.
+class ProtocolError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+inline void require(bool holds, const char* fault) {
+  if (!holds) throw ProtocolError{fault};
+}
+
+inline void parse(std::string_view body, google::protobuf::MessageLite& message) {
+  require(message.ParseFromArray(body.data(), static_cast<int>(body.size())), "a message cannot be decoded");
+}
+
+/// This thread's empty message of a type. Reuse saves allocations; do not hold it across a wait.
+template <class Body>
+Body& blank() {
+  thread_local Body message;
+  message.Clear();
+  return message;
+}
+
+/// Valid until this thread next decodes a message of the same type.
+template <class Body>
+const Body& decode(std::string_view body) {
+  thread_local Body message;
+  parse(body, message);
+  return message;
+}
+
+/// Makes room for `count` more numbers in a repeated field, and returns the first.
+template <class T>
+T* extend(google::protobuf::RepeatedField<T>& field, std::size_t count) {
+  field.Reserve(field.size() + static_cast<int>(count));
+  return count == 0 ? nullptr : field.AddNAlreadyReserved(static_cast<int>(count));
+}
+
+template <class T>
+void append(google::protobuf::RepeatedField<T>& field, std::span<const T> values) {
+  std::copy(values.begin(), values.end(), extend(field, values.size()));
+}
+
+}  // namespace gabp::nodes

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <limits>
+
+#include "nodes/messaging/context.hpp"
+#include "nodes/rows/residual.hpp"
+
+namespace gabp::nodes {
+
+/// Decides when a run ends. Every node has one, gives it the same totals, and so reaches the same verdict.
+class ConvergenceMonitor {
+ public:
+  /// What each node adds to the sum for one iteration.
+  enum Entry { plain, row_scaled, messages, requests, entries };
+
+  ConvergenceMonitor(Context& context, const v1::Solve& solve) : context_{&context}, solve_{&solve} {}
+
+  void fill(std::span<double> values, Norms norms, bool zero_pivot = false);
+  /// Judges the next iteration by the totals of what `fill` wrote, and tells the coordinator.
+  void judge(std::span<const double> totals);
+  /// Ends an iteration of a method that waits for its verdict, given this actor's share of the norms. Totals
+  /// that `defer` picks are not judged, and the iteration is to be checked again.
+  Task check(Norms norms, std::function<bool(Norms)> defer = {});
+  /// Ends a run that cannot take another step, after so many that were not judged.
+  void end(v1::Outcome outcome, int unjudged = 0) {
+    outcome_ = outcome;
+    iterations_ += unjudged;
+  }
+
+  /// How far a residual is from both targets: at most 1 once it has reached them.
+  [[nodiscard]] double distance(Norms norms) const;
+  [[nodiscard]] const v1::Solve& solve() const { return *solve_; }
+  [[nodiscard]] bool running() const { return outcome_ == v1::OUTCOME_RUNNING; }
+  [[nodiscard]] v1::Outcome outcome() const { return outcome_; }
+  [[nodiscard]] std::int64_t iterations() const { return iterations_; }
+  [[nodiscard]] bool checkpoint_due() const { return checkpoint_due_; }
+  [[nodiscard]] bool latest_is_best() const { return latest_ <= best_; }
+  [[nodiscard]] bool shrinking() const { return shrinking_; }
+
+ private:
+  static constexpr double infinity = std::numeric_limits<double>::infinity();
+
+  bool stalled();
+
+  Context* context_;
+  const v1::Solve* solve_;
+  std::int64_t iterations_ = 0;
+  double latest_ = infinity;
+  double best_ = infinity;
+  double window_best_ = infinity;
+  double earlier_window_best_ = infinity;
+  v1::Outcome outcome_ = v1::OUTCOME_RUNNING;
+  std::uint8_t poor_windows_ = 0;
+  bool checkpoint_due_ = false;
+  bool shrinking_ = false;
+};
+
+}  // namespace gabp::nodes

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "nodes/support/task.hpp"
+
+namespace gabp::nodes {
+
+/// An approximate inverse that all actors apply together.
+class Preconditioner {
+ public:
+  virtual ~Preconditioner() = default;
+
+  virtual Task apply(const double* r, double* z) = 0;
+  /// Clears the work vectors, which a failed run may have left infinite.
+  virtual void reset() {}
+  /// Right for the first actor, which has a part of every level.
+  [[nodiscard]] virtual int levels() const { return 1; }
+};
+
+/// An approximate inverse M^-1 of one level's matrix, as a cycle uses it. `Real` is its own precision, and
+/// `Outer` that of the residual and the correction around it. x and `work` have room for the ghosts.
+template <class Real, class Outer>
+class Smoother {
+ public:
+  virtual ~Smoother() = default;
+
+  /// z = M^-1 r, for a level with no coarser one. Overwrites x.
+  virtual void apply(const Outer* r, Real* x, Outer* z) const = 0;
+  /// x = M^-1 r, and work = r - A x.
+  virtual Task presmooth(const Outer* r, Real* x, Real* work) const = 0;
+  /// z = x + M^-1 (r - A x). Overwrites x and `work`.
+  virtual Task postsmooth(const Outer* r, Real* x, Real* work, Outer* z) const = 0;
+};
+
+}  // namespace gabp::nodes

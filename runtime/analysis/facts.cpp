@@ -1,0 +1,112 @@
+#include "runtime/analysis/facts.hpp"
+
+#include <mutex>
+
+#include "runtime/policy/thresholds.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+using namespace thresholds;
+
+constexpr double rounding = 1e-12;
+constexpr double near_balance = 1e-3;
+
+Facts measure(const RowBlock& block, Index far, double* row_sizes) {
+  const Index* indices = block.indices;
+  const double* values = block.values;
+  Facts part;
+  part.rows = block.end - block.first;
+  for (Index row = block.first; row < block.end; ++row) {
+    const auto start = block.start_of(row);
+    const auto end = block.start_of(row + 1);
+    double size = 0;
+    double weight = 0;
+    double sum = 0;
+    std::int64_t below = 0;
+    std::int64_t far_entries = 0;
+    for (auto k = start; k < end; ++k) {
+      size = std::max(size, std::abs(values[k]));
+      weight += std::abs(values[k]);
+      sum += values[k];
+      below += static_cast<int>(indices[k] < row);
+      far_entries += static_cast<int>(std::abs(indices[k] - row) > far);
+    }
+    const auto middle = start + below;
+    const bool has_diagonal = middle < end && indices[middle] == row;
+    const double diagonal = has_diagonal ? values[middle] : 0;
+    const double others = weight - std::abs(diagonal);
+    row_sizes[row] = size;
+    part.far_entries += far_entries;
+    part.largest = std::max(part.largest, size);
+    if (size > 0) part.smallest_row = std::min(part.smallest_row, size);
+    part.off_diagonals += end - start - static_cast<int>(has_diagonal);
+    const bool lone = has_diagonal && end - start == 1;
+    if (lone) part.diagonal_rows.push_back(row);
+    part.positive_diagonals += static_cast<int>(diagonal > 0 && !lone);
+    part.negative_diagonals += static_cast<int>(diagonal < 0 && !lone);
+    part.zero_diagonals += static_cast<int>(diagonal == 0 && size > 0);
+    part.dominant_rows += static_cast<int>(others <= dominance_slack * std::abs(diagonal));
+    part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
+    part.leading_diagonals += static_cast<int>(std::abs(diagonal) == size);
+    part.heavy_rows += static_cast<int>(others > heavy_row_excess * std::abs(diagonal));
+    part.balanced_rows += static_cast<int>(std::abs(sum) <= rounding * weight);
+    part.nearly_balanced_rows += static_cast<int>(std::abs(sum) <= near_balance * weight);
+  }
+  return part;
+}
+
+}  // namespace
+
+double Facts::unit() const {
+  return inverse_power_of_two(largest) * (negative_diagonals > positive_diagonals ? -1 : 1);
+}
+
+Facts& Facts::operator+=(const Facts& part) {
+  asymmetry.pattern += part.asymmetry.pattern;
+  asymmetry.values += part.asymmetry.values;
+  largest = std::max(largest, part.largest);
+  smallest_row = std::min(smallest_row, part.smallest_row);
+  diagonal_rows.insert(diagonal_rows.end(), part.diagonal_rows.begin(), part.diagonal_rows.end());
+  for (const auto count :
+       {&Facts::rows, &Facts::off_diagonals, &Facts::positive_diagonals, &Facts::negative_diagonals,
+        &Facts::dominant_rows, &Facts::damped_rows, &Facts::balanced_rows, &Facts::nearly_balanced_rows,
+        &Facts::leading_diagonals, &Facts::heavy_rows, &Facts::zero_diagonals, &Facts::far_entries}) {
+    this->*count += part.*count;
+  }
+  return *this;
+}
+
+Facts facts_of(const RowSource& a, Engine& engine) {
+  const bool square = a.rows() == a.columns();
+  Facts total;
+  total.row_sizes.resize(a.rows());
+  std::mutex mutex;
+  engine.for_each_range(a.rows(), [&](Index first, Index end) {
+    const RowBlock block = a.read(first, end);
+    Facts part = measure(block, a.rows() / far_distance, total.row_sizes.data());
+    if (square) part.asymmetry = asymmetry_of(block);
+    const std::lock_guard lock{mutex};
+    total += part;
+  });
+  total.smallest_row = std::min(total.smallest_row, total.largest);
+  total.nearly_symmetric = square && (total.symmetric() || is_nearly_symmetric(a));
+  return total;
+}
+
+ColumnDominance column_dominance(const RowSource& a, const Facts& facts, std::span<const double> factors) {
+  nodes::Buffer<double> diagonals(a.rows(), 0.0);
+  nodes::Buffer<double> others(a.rows(), 0.0);
+  a.for_each_entry([&](Index row, Index column, double value) {
+    (row == column ? diagonals : others)[column] += std::abs(value) * (factors.empty() ? 1 : factors[row]);
+  });
+  for (const Index row : facts.diagonal_rows) others[row] = 0;
+  ColumnDominance counts;
+  for (std::size_t k = 0; k < others.size(); ++k) {
+    counts.dominant += static_cast<int>(others[k] <= dominance_slack * diagonals[k]);
+    counts.heavy += static_cast<int>(others[k] > heavy_row_excess * diagonals[k]);
+  }
+  return counts;
+}
+
+}  // namespace gabp::runtime

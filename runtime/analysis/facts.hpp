@@ -1,0 +1,77 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "runtime/analysis/symmetry.hpp"
+
+namespace gabp::runtime {
+
+/// What one parallel pass over a matrix tells. Each is a sum over the rows, or follows from such sums, so
+/// whoever holds some of the rows can find their share.
+struct Facts {
+  /// Each row's largest magnitude.
+  nodes::Buffer<double> row_sizes;
+  std::int64_t rows = 0;
+  double largest = 0;
+  /// Among rows that are not empty.
+  double smallest_row = HUGE_VAL;
+
+  // The rest is for square matrices.
+  Asymmetry asymmetry;
+  /// Symmetric but for rounding, which is as good for a Krylov method.
+  bool nearly_symmetric = false;
+  std::int64_t off_diagonals = 0;
+  /// Rows that hold only their diagonal, as fixed boundary values do. Their sign and size are arbitrary.
+  std::vector<Index> diagonal_rows;
+  /// Among the other rows.
+  std::int64_t positive_diagonals = 0;
+  std::int64_t negative_diagonals = 0;
+  /// Not counting empty rows.
+  std::int64_t zero_diagonals = 0;
+  /// Rows whose diagonal about matches or outweighs the rest, and those where it clearly outweighs it.
+  std::int64_t dominant_rows = 0;
+  std::int64_t damped_rows = 0;
+  /// Rows whose diagonal is their largest entry.
+  std::int64_t leading_diagonals = 0;
+  /// Rows whose diagonal the rest clearly outweighs.
+  std::int64_t heavy_rows = 0;
+  /// Rows that add up to zero, as a graph Laplacian's do, and those that nearly do, as a mesh's inner ones.
+  std::int64_t balanced_rows = 0;
+  std::int64_t nearly_balanced_rows = 0;
+  /// Entries so far from the diagonal that a division in file order would probably cut them.
+  std::int64_t far_entries = 0;
+
+  Facts& operator+=(const Facts& part);
+
+  [[nodiscard]] bool symmetric_pattern() const { return asymmetry.pattern == 0; }
+  [[nodiscard]] bool symmetric() const { return symmetric_pattern() && asymmetry.values == 0; }
+  /// Whether the diagonal allows the matrix to be definite, or semidefinite.
+  [[nodiscard]] bool one_signed() const {
+    return zero_diagonals == 0 && std::min(positive_diagonals, negative_diagonals) == 0;
+  }
+  /// Whether a constant vector is nearly a null vector, even if the diagonal is not dominant.
+  [[nodiscard]] bool keeps_constants() const { return 2 * nearly_balanced_rows > rows; }
+  /// A power of two that brings the entries near 1, negative if most of the diagonal is.
+  [[nodiscard]] double unit() const;
+};
+
+Facts facts_of(const RowSource& a, Engine& engine);
+
+/// The columns that are dominant, and those that are heavy, as `Facts` counts rows.
+struct ColumnDominance {
+  std::int64_t dominant = 0;
+  std::int64_t heavy = 0;
+};
+
+/// After scaling the rows by `factors`, if there are any. A diagonal row can be weighed to suit its column.
+ColumnDominance column_dominance(const RowSource& a, const Facts& facts,
+                                 std::span<const double> factors = {});
+
+/// A power of two whose product with `size` is near 1; 1 for a size of 0.
+inline double inverse_power_of_two(double size) {
+  return size > 0 ? std::ldexp(1.0, -std::clamp(std::ilogb(size), -1020, 1020)) : 1;
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,203 @@
+#include "runtime/analysis/graph.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <gabp/error.hpp>
+#include <limits>
+#include <utility>
+
+#include "runtime/matrix/storage.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+constexpr Index expander_sample = 4000;
+constexpr Index smallest_expander = 5 * expander_sample;
+
+/// Visits rows breadth-first. A hub, such as a constraint on all unknowns, is listed but not followed: it
+/// would make every row a neighbour of every other.
+class Search {
+ public:
+  explicit Search(const Matrix& graph)
+      : offsets_{graph.offsets()},
+        indices_{graph.indices()},
+        hub_length_{100 + 10 * graph.nonzeros() / graph.rows()},
+        seen_(graph.rows(), 0),
+        order_(graph.rows() + 1) {}
+
+  [[nodiscard]] Index visited() const { return visited_; }
+  [[nodiscard]] Index found() const { return found_; }
+
+  void start_at(Index row) {
+    order_[found_] = row;
+    found_ += 1 - std::exchange(seen_[row], 1);
+  }
+
+  void visit_next() {
+    if (visited_ + 16 < found_) {
+      __builtin_prefetch(&offsets_[order_[visited_ + 16]]);
+      __builtin_prefetch(indices_.data() + offsets_[order_[visited_ + 8]]);
+    }
+    const Index row = order_[visited_++];
+    if (offsets_[row + 1] - offsets_[row] > hub_length_) return;
+    const Index first_child = found_;
+    for (auto k = offsets_[row]; k < offsets_[row + 1]; ++k) start_at(indices_[k]);
+    // Cuthill and McKee's rule, fewest neighbours first, keeps each front of a mesh in order from end to end.
+    const auto degree_of = [&](Index child) { return offsets_[child + 1] - offsets_[child]; };
+    std::sort(&order_[first_child], &order_[found_], [&](Index a, Index b) {
+      return std::pair{degree_of(a), a} < std::pair{degree_of(b), b};
+    });
+  }
+
+  nodes::Buffer<Index> take_order() {
+    order_.resize(found_);
+    return std::move(order_);
+  }
+
+ private:
+  std::span<const std::int64_t> offsets_;
+  std::span<const Index> indices_;
+  std::int64_t hub_length_;
+  nodes::Buffer<std::uint8_t> seen_;
+  nodes::Buffer<Index> order_;
+  Index visited_ = 0;
+  Index found_ = 0;
+};
+
+/// A row with the fewest neighbours, which on a mesh is a corner.
+Index corner_of(const Matrix& graph) {
+  const auto offsets = graph.offsets();
+  Index corner = 0;
+  auto fewest = std::numeric_limits<std::int64_t>::max();
+  for (Index row = 0; row + 1 < std::ssize(offsets); ++row) {
+    const auto length = offsets[row + 1] - offsets[row];
+    if (length > 1 && length < fewest) {
+      fewest = length;
+      corner = row;
+    }
+  }
+  return corner;
+}
+
+}  // namespace
+
+std::shared_ptr<detail::MatrixStorage> square_storage(std::int64_t rows, std::int64_t entries) {
+  if (rows > std::numeric_limits<Index>::max())
+    throw InputError{"rows and columns together are above the limit of 2^31"};
+  auto storage = std::make_shared<detail::MatrixStorage>();
+  storage->rows = storage->columns = static_cast<Index>(rows);
+  storage->offsets.reserve(rows + 1);
+  storage->offsets.push_back(0);
+  storage->indices.reserve(entries);
+  storage->values.reserve(entries);
+  return storage;
+}
+
+Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d) {
+  const std::int64_t size = std::int64_t{a.rows()} + a.columns();
+  auto result = square_storage(size, 2 * a.nonzeros() + size);
+  const auto add_row = [&](const Matrix& source, Index row, Index shift) {
+    const auto indices = source.indices();
+    const auto values = source.values();
+    for (auto k = source.offsets()[row], end = source.offsets()[row + 1]; k < end; ++k) {
+      result->add(shift + indices[k], u * values[k]);
+    }
+  };
+  for (Index unknown = 0; unknown < a.columns(); ++unknown) {
+    result->add(unknown, d);
+    add_row(transposed, unknown, a.columns());
+    result->end_row();
+  }
+  for (Index equation = 0; equation < a.rows(); ++equation) {
+    add_row(a, equation, 0);
+    result->add(a.columns() + equation, -d);
+    result->end_row();
+  }
+  return Matrix{result};
+}
+
+nodes::Buffer<Index> dominated_rows(const Matrix& a) {
+  const auto offsets = a.offsets();
+  const auto values = a.values();
+  nodes::Buffer<Index> rows(a.rows(), -1);
+  for (Index row = 0; row < std::ssize(rows); ++row) {
+    if (offsets[row] == offsets[row + 1]) return {};
+    const auto largest = std::max_element(values.begin() + offsets[row], values.begin() + offsets[row + 1],
+                                          [](double x, double y) { return std::abs(x) < std::abs(y); });
+    if (std::exchange(rows[a.indices()[largest - values.begin()]], row) >= 0) return {};
+  }
+  if (std::is_sorted(rows.begin(), rows.end())) return {};
+  return rows;
+}
+
+Matrix with_rows(const Matrix& a, std::span<const Index> order) {
+  const auto offsets = a.offsets();
+  const auto indices = a.indices();
+  const auto values = a.values();
+  auto result = square_storage(a.rows(), a.nonzeros());
+  for (const Index row : order) {
+    result->indices.insert(result->indices.end(), indices.begin() + offsets[row],
+                           indices.begin() + offsets[row + 1]);
+    result->values.insert(result->values.end(), values.begin() + offsets[row],
+                          values.begin() + offsets[row + 1]);
+    result->end_row();
+  }
+  return Matrix{result};
+}
+
+std::optional<std::vector<Branch>> branches_from_leaves(const Matrix& a) {
+  if (a.nonzeros() > 3 * std::int64_t{a.rows()}) return {};
+  const auto offsets = a.offsets();
+  const auto indices = a.indices();
+  std::vector<Index> degree(a.rows());
+  std::vector<Index> neighbours(a.rows());  // their exclusive or, which for a leaf is its one neighbour
+  const auto toggle = [&](Index i, Index j, int change) {
+    degree[i] += change;
+    degree[j] += change;
+    neighbours[i] ^= j;
+    neighbours[j] ^= i;
+  };
+  std::int64_t edges = 0;
+  for (Index i = 0; i < a.rows(); ++i) {
+    for (std::int64_t k = offsets[i]; k < offsets[i + 1]; ++k) {
+      const Index j = indices[k];
+      if (j <= i && a.at(j, i) != 0) continue;
+      toggle(i, j, 1);
+      ++edges;
+    }
+  }
+  std::vector<Branch> branches;
+  for (Index start = 0; start < a.rows(); ++start) {
+    for (Index leaf = start; degree[leaf] == 1; leaf = branches.back().parent) {
+      branches.push_back({leaf, neighbours[leaf]});
+      toggle(leaf, neighbours[leaf], -1);
+    }
+  }
+  if (std::ssize(branches) < edges) return {};
+  return branches;
+}
+
+bool is_expander(const Matrix& graph) {
+  if (graph.rows() < smallest_expander) return false;
+  Search search{graph};
+  for (Index start = graph.rows() / 2; search.visited() < expander_sample; search.visit_next()) {
+    while (search.visited() == search.found()) search.start_at(start++);
+  }
+  return 2 * (search.found() - search.visited()) > 3 * search.visited();
+}
+
+Traversal breadth_first(const Matrix& graph) {
+  Search search{graph};
+  search.start_at(corner_of(graph));
+  Traversal traversal;
+  Index depth = 0;
+  for (Index start = 0, rows = graph.rows(); search.visited() < rows;) {
+    for (; search.visited() == search.found(); depth = 0) search.start_at(start++);
+    for (const Index end = search.found(); search.visited() < end;) search.visit_next();
+    traversal.depth = std::max(traversal.depth, ++depth);
+  }
+  traversal.order = search.take_order();
+  return traversal;
+}
+
+}  // namespace gabp::runtime

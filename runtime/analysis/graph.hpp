@@ -1,0 +1,67 @@
+#pragma once
+
+#include <gabp/matrix.hpp>
+#include <numeric>
+#include <optional>
+
+#include "nodes/support/buffer.hpp"
+
+namespace gabp::runtime {
+
+/// Room for a square matrix that is built row by row. Throws `InputError` if it has too many.
+std::shared_ptr<detail::MatrixStorage> square_storage(std::int64_t rows, std::int64_t entries);
+
+/// [d I, u A'; u A, -d I], with the unknowns first: the paper's construction for a rectangular A.
+Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d);
+
+/// For each column, the row whose largest entry lies in it. Empty unless that pairs all of a square matrix's
+/// rows and columns, and moves some.
+nodes::Buffer<Index> dominated_rows(const Matrix& a);
+
+/// The rows of a square matrix in another order.
+Matrix with_rows(const Matrix& a, std::span<const Index> order);
+
+/// Sets of rows that grow by joining.
+class Components {
+ public:
+  explicit Components(Index rows) : parents_(rows) { std::iota(parents_.begin(), parents_.end(), 0); }
+
+  Index root_of(Index row) {
+    while (parents_[row] != row) row = parents_[row] = parents_[parents_[row]];
+    return row;
+  }
+  /// False if the two were already joined.
+  bool join(Index a, Index b) {
+    a = root_of(a);
+    b = root_of(b);
+    parents_[std::max(a, b)] = std::min(a, b);
+    return a != b;
+  }
+
+ private:
+  nodes::Buffer<Index> parents_;
+};
+
+struct Branch {
+  Index child;
+  Index parent;
+};
+
+/// The edges of a square matrix's graph from the leaves inwards, or none if the graph has a loop.
+std::optional<std::vector<Branch>> branches_from_leaves(const Matrix& a);
+
+// The rest take a matrix with a symmetric pattern.
+
+/// Whether neighbourhoods grow exponentially, as in a random graph. No order of such a graph has a small cut,
+/// and coarsening only fills it in. Looks at a few thousand rows.
+bool is_expander(const Matrix& graph);
+
+struct Traversal {
+  /// Rows in breadth-first order, in which neighbours are near each other.
+  nodes::Buffer<Index> order;
+  Index depth = 0;
+};
+
+Traversal breadth_first(const Matrix& graph);
+
+}  // namespace gabp::runtime

@@ -1,0 +1,48 @@
+#include "runtime/analysis/row_source.hpp"
+
+#include "runtime/matrix/assembly.hpp"
+
+namespace gabp::runtime {
+
+RowBlock MatrixSource::read(Index first, Index end) const {
+  const RowBlock stored{first, end, &matrix_.offsets()[first], matrix_.indices().data(),
+                        matrix_.values().data()};
+  auto changed = changes_.lower_bound(first);
+  if (changed == changes_.end() || changed->first >= end) return stored;
+  const auto merged =
+      std::make_shared<detail::MatrixStorage>(detail::MatrixStorage{end - first, columns(), {0}, {}, {}});
+  for (Index row = first; row < end; ++row) {
+    auto k = stored.start_of(row);
+    const auto copy_before = [&](Index column) {
+      for (; k < stored.start_of(row + 1) && stored.indices[k] < column; ++k)
+        merged->add(stored.indices[k], stored.values[k]);
+    };
+    if (changed != changes_.end() && changed->first == row) {
+      for (const auto& [column, value] : (changed++)->second) {
+        copy_before(column);
+        merged->add(column, value);
+        k += static_cast<int>(k < stored.start_of(row + 1) && stored.indices[k] == column);
+      }
+    }
+    copy_before(columns());
+    merged->end_row();
+  }
+  return {first, end, merged->offsets.data(), merged->indices.data(), merged->values.data(), merged};
+}
+
+Matrix MatrixSource::current() const {
+  return changes_.empty() ? matrix_ : canonical_matrix(*read(0, rows()).owner);
+}
+
+double MatrixSource::at(Index row, Index column) const {
+  const auto changed = changes_.find(row);
+  const bool listed = changed != changes_.end() && changed->second.contains(column);
+  return listed ? changed->second.at(column) : matrix_.at(row, column);
+}
+
+void MatrixSource::set(Index row, Index column, double value) {
+  if (rows() == columns()) changes_[column].try_emplace(row, matrix_.at(column, row));
+  changes_[row][column] = value;
+}
+
+}  // namespace gabp::runtime

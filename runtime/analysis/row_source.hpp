@@ -1,0 +1,70 @@
+#pragma once
+
+#include <algorithm>
+#include <gabp/matrix.hpp>
+#include <map>
+
+#include "runtime/engine/engine.hpp"
+#include "runtime/matrix/storage.hpp"
+
+namespace gabp::runtime {
+
+/// Consecutive rows, each sorted by column. Row i's entries start at `offsets[i - first]`.
+struct RowBlock {
+  Index first = 0;
+  Index end = 0;
+  const std::int64_t* offsets = nullptr;
+  const Index* indices = nullptr;
+  const double* values = nullptr;
+  /// Empty if the arrays are the source's own.
+  std::shared_ptr<const detail::MatrixStorage> owner{};
+
+  [[nodiscard]] std::int64_t start_of(Index row) const { return offsets[row - first]; }
+};
+
+/// A matrix that gives any range of its rows on request, any number of times and to several threads at once.
+class RowSource {
+ public:
+  virtual ~RowSource() = default;
+
+  [[nodiscard]] virtual Index rows() const = 0;
+  [[nodiscard]] virtual Index columns() const = 0;
+  [[nodiscard]] virtual RowBlock read(Index first, Index end) const = 0;
+
+  /// Calls `visit(row, column, value)` in order, holding one block at a time.
+  template <class Visitor>
+  void for_each_entry(Visitor visit) const {
+    for (Index first = 0, count = rows(); first < count;) {
+      const RowBlock block = read(first, first + std::min(Engine::range_length, count - first));
+      for (; first < block.end; ++first) {
+        for (auto k = block.start_of(first), end = block.start_of(first + 1); k < end; ++k)
+          visit(first, block.indices[k], block.values[k]);
+      }
+    }
+  }
+};
+
+/// A matrix in memory, with the entries that have been changed since. Its rows may hold zeros.
+class MatrixSource final : public RowSource {
+ public:
+  explicit MatrixSource(Matrix a) : matrix_{std::move(a)} {}
+
+  [[nodiscard]] Index rows() const override { return matrix_.rows(); }
+  [[nodiscard]] Index columns() const override { return matrix_.columns(); }
+  [[nodiscard]] RowBlock read(Index first, Index end) const override;
+
+  /// Without the changes, and with them.
+  [[nodiscard]] const Matrix& original() const { return matrix_; }
+  [[nodiscard]] Matrix current() const;
+  /// By row, then column. If the matrix is square, each changed entry's mirror is listed too.
+  using Changes = std::map<Index, std::map<Index, double>>;
+  [[nodiscard]] const Changes& changes() const { return changes_; }
+  [[nodiscard]] double at(Index row, Index column) const;
+  void set(Index row, Index column, double value);
+
+ private:
+  Matrix matrix_;
+  Changes changes_;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "gabp/v1/recipe.pb.h"
+#include "runtime/analysis/facts.hpp"
+
+namespace gabp::runtime {
+
+/// The nodes hold `unit` * R A C. Either diagonal is empty where it is the identity.
+struct Scaling {
+  double unit = 1;
+  nodes::Buffer<double> rows{};
+  nodes::Buffer<double> columns{};
+};
+
+/// 1 / A_ii, or its root, after the unit.
+nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root);
+
+/// The factors of the scaling that a recipe names. Rows that hold only their diagonal are made positive too.
+Scaling scaling_for(const Matrix& a, const Facts& facts, const v1::Setup& setup);
+
+}  // namespace gabp::runtime

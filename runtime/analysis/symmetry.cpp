@@ -1,0 +1,121 @@
+#include "runtime/analysis/symmetry.hpp"
+
+#include <bit>
+#include <cmath>
+
+#include "nodes/kernels/instruction_set.hpp"
+#include "runtime/analysis/graph.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+constexpr double rounding = 1e-14;
+
+/// A hash of an entry that changes sign with its mirror image. The sum over a matrix cancels if it is
+/// symmetric, and otherwise with a chance near 2^-64; unlike a search for each mirror, this reads the entries
+/// in order.
+std::uint64_t fingerprint(Index row, Index column, double value) {
+  const auto side =
+      static_cast<std::uint64_t>(static_cast<int>(column > row) - static_cast<int>(column < row));
+  const auto bits = std::bit_cast<std::uint64_t>(value);
+  std::uint64_t hash = static_cast<std::uint64_t>(std::min(row, column)) << 32 |
+                       static_cast<std::uint64_t>(std::max(row, column));
+  hash = hash * 0x9e3779b97f4a7c15 ^ bits;
+  hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93;
+  return side * (hash ^ hash >> 29);
+}
+
+/// Most matrices that are not symmetric show it within their first rows, which spares a pass over all.
+bool starts_nearly_symmetric(const RowSource& a) {
+  constexpr Index first_rows = 4096;
+  const RowBlock block = a.read(0, std::min(first_rows, a.rows()));
+  for (Index row = 0; row < block.end; ++row) {
+    double size = 0;
+    double difference = 0;
+    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k) {
+      size += std::abs(block.values[k]);
+      if (block.indices[k] >= block.end) continue;
+      const Index* end = block.indices + block.start_of(block.indices[k] + 1);
+      const Index* mirror = std::lower_bound(block.indices + block.start_of(block.indices[k]), end, row);
+      difference += std::abs(block.values[k] -
+                             (mirror < end && *mirror == row ? block.values[mirror - block.indices] : 0));
+    }
+    if (difference > 2 * rounding * size) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+Asymmetry asymmetry_of(const RowBlock& block) {
+  // With each entry's row spelled out, a vector unit can take the entries without regard to rows.
+  const std::int64_t start = block.offsets[0];
+  nodes::Buffer<Index> rows(block.start_of(block.end) - start);
+  for (Index row = block.first; row < block.end; ++row)
+    std::fill(rows.data() + (block.start_of(row) - start), rows.data() + (block.start_of(row + 1) - start),
+              row);
+  return nodes::vectorized(
+      [row = rows.data(), count = rows.size(), column = block.indices + start, value = block.values + start] {
+        Asymmetry sums;
+        for (std::size_t k = 0; k < count; ++k) {
+          sums.pattern += fingerprint(row[k], column[k], 1);
+          sums.values += fingerprint(row[k], column[k], value[k]);
+        }
+        return sums;
+      });
+}
+
+bool is_symmetric(const Matrix& a) {
+  return a.rows() == a.columns() && asymmetry_of(MatrixSource{a}.read(0, a.rows())).values == 0;
+}
+
+// Compares A v with A' v, where v is another irregular vector for each row, so that no structure cancels.
+bool is_nearly_symmetric(const RowSource& a) {
+  if (!starts_nearly_symmetric(a)) return false;
+  nodes::Buffer<double> differences(a.rows(), 0.0);
+  nodes::Buffer<double> sizes(a.rows(), 0.0);
+  a.for_each_entry([&](Index row, Index column, double value) {
+    const double weight =
+        0.5 +
+        0x1p-21 * static_cast<double>(fingerprint(std::min(row, column), std::max(row, column), 1) >> 44);
+    sizes[row] += std::abs(value);
+    if (row == column) return;
+    differences[row] += weight * value;
+    differences[column] -= weight * value;
+  });
+  return std::equal(differences.begin(), differences.end(), sizes.begin(),
+                    [](double difference, double size) { return std::abs(difference) <= rounding * size; });
+}
+
+bool has_symmetric_changes(const MatrixSource& a) {
+  for (const auto& [row, entries] : a.changes()) {
+    for (const auto& [column, value] : entries) {
+      if (std::abs(value - a.at(column, row)) > rounding * std::abs(value)) return false;
+    }
+  }
+  return true;
+}
+
+Matrix with_symmetric_pattern(const Matrix& a) {
+  const Matrix mirror = a.transposed();
+  const auto indices = a.indices();
+  const auto mirror_indices = mirror.indices();
+  const auto values = a.values();
+  auto result = square_storage(a.rows(), 2 * a.nonzeros());
+  for (Index row = 0; row < a.rows(); ++row) {
+    auto own = a.offsets()[row];
+    auto other = mirror.offsets()[row];
+    const auto own_end = a.offsets()[row + 1];
+    const auto other_end = mirror.offsets()[row + 1];
+    while (own < own_end || other < other_end) {
+      const bool stored = own < own_end && (other == other_end || indices[own] <= mirror_indices[other]);
+      const Index column = stored ? indices[own] : mirror_indices[other];
+      result->add(column, stored ? values[own++] : 0);
+      if (other < other_end && mirror_indices[other] == column) ++other;
+    }
+    result->end_row();
+  }
+  return Matrix{result};
+}
+
+}  // namespace gabp::runtime

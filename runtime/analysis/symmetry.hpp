@@ -1,0 +1,25 @@
+#pragma once
+
+#include "runtime/analysis/row_source.hpp"
+
+namespace gabp::runtime {
+
+/// Sums over the rows of a square matrix that are zero if its pattern is symmetric, and if it is itself.
+struct Asymmetry {
+  std::uint64_t pattern = 0;
+  std::uint64_t values = 0;
+};
+
+Asymmetry asymmetry_of(const RowBlock& block);
+bool is_symmetric(const Matrix& a);
+
+/// Whether each row differs from its column by rounding alone, which is as good as symmetry for a Krylov
+/// method.
+bool is_nearly_symmetric(const RowSource& a);
+/// Whether the changed entries are, to rounding, those of their mirrors.
+bool has_symmetric_changes(const MatrixSource& a);
+
+/// A square matrix with a stored zero wherever only the mirror entry was present.
+Matrix with_symmetric_pattern(const Matrix& a);
+
+}  // namespace gabp::runtime

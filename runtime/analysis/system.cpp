@@ -1,0 +1,120 @@
+#include "runtime/analysis/system.hpp"
+
+#include <fmt/core.h>
+
+#include <gabp/error.hpp>
+
+#include "runtime/analysis/graph.hpp"
+#include "runtime/policy/thresholds.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+// Rows that differ in size by less than this cannot hide much from each other.
+constexpr double alike = 32;
+constexpr double rounding = 1e-14;
+
+const Matrix& checked(const Matrix& a) {
+  if (a.rows() == 0 || a.columns() == 0)
+    throw InputError{"the matrix is empty: it has no rows or no columns"};
+  return a;
+}
+
+}  // namespace
+
+System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
+    : source_{checked(a)}, ridge_{ridge}, facts_{facts_of(source_, engine)} {
+  if (!plain()) transposed_ = a.transposed();
+  find_residual_weights(engine);
+  if (!may_pivot || !plain() || facts_.dominant_rows == a.rows() || facts_.leading_diagonals == a.rows())
+    return;
+  equations_ = dominated_rows(a);
+  if (!equations_.empty()) pivoted_ = std::make_unique<System>(with_rows(a, equations_), 0, false, engine);
+}
+
+const Matrix& System::graph() const {
+  if (!graph_) graph_ = square() && !facts_.symmetric_pattern() ? with_symmetric_pattern(matrix()) : matrix();
+  return *graph_;
+}
+
+bool System::forest() const {
+  return facts_.off_diagonals < 2 * std::int64_t{matrix().rows()} &&
+         branches_from_leaves(matrix()).has_value();
+}
+
+// This looks at the matrix first, which may spare making the graph.
+bool System::expander() const {
+  if (!expander_) expander_ = is_expander(matrix()) || (!facts_.symmetric_pattern() && is_expander(graph()));
+  return *expander_;
+}
+
+void System::require_plain(const std::string& what) const {
+  if (ridge_ > 0) throw InputError{what + " does not apply with --ridge"};
+  if (square()) return;
+  throw InputError{fmt::format("{} needs a square matrix, but this one is {} by {}", what, matrix().rows(),
+                               matrix().columns())};
+}
+
+void System::find_residual_weights(Engine& engine) {
+  nodes::Buffer<double> sizes = std::move(facts_.row_sizes);
+  double smallest = facts_.smallest_row;
+  if (least_squares()) {
+    Facts columns = facts_of(MatrixSource{*transposed_}, engine);
+    sizes = std::move(columns.row_sizes);
+    smallest = std::max(columns.smallest_row, std::sqrt(ridge_));
+  }
+  if (facts_.largest <= alike * smallest) return;
+  engine.for_each_range(static_cast<Index>(sizes.size()), [&](Index first, Index end) {
+    for (Index k = first; k < end; ++k) {
+      const double weight = smallest / std::max(sizes[k], smallest);
+      sizes[k] = least_squares() ? weight * weight : weight;
+    }
+  });
+  residual_weights_ = std::move(sizes);
+}
+
+bool System::resized(Index row) const {
+  const auto size_in = [row](const RowBlock& block) {
+    double size = 0;
+    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k)
+      size = std::max(size, std::abs(block.values[k]));
+    return size;
+  };
+  const double before = size_in(MatrixSource{matrix()}.read(row, row + 1));
+  const double now = size_in(source_.read(row, row + 1));
+  return std::max(before, now) > thresholds::drastic_change * std::min(before, now);
+}
+
+bool provably_inconsistent(const System& system, std::span<const double> b, double slack) {
+  if (!system.plain()) return false;
+  const auto rows = static_cast<Index>(b.size());
+  struct Sums {
+    double column = 0;
+    double column_weight = 0;
+    double b = 0;
+    Index members = 0;
+    bool balanced = true;
+    bool empty_row = true;
+  };
+  std::vector<Sums> sums(rows);
+  Components components{rows};
+  system.source().for_each_entry([&](Index row, Index column, double value) {
+    if (value == 0) return;
+    sums[row].empty_row = false;
+    components.join(row, column);
+    sums[column].column += value;
+    sums[column].column_weight += std::abs(value);
+  });
+  for (Index row = 0; row < rows; ++row) {
+    if (sums[row].empty_row && std::abs(b[row]) > slack) return true;
+    Sums& whole = sums[components.root_of(row)];
+    whole.b += b[row];
+    ++whole.members;
+    whole.balanced = whole.balanced && std::abs(sums[row].column) <= rounding * sums[row].column_weight;
+  }
+  return std::any_of(sums.begin(), sums.end(), [&](const Sums& whole) {
+    return whole.balanced && std::abs(whole.b) > slack * std::sqrt(whole.members);
+  });
+}
+
+}  // namespace gabp::runtime

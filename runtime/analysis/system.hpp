@@ -1,0 +1,73 @@
+#pragma once
+
+#include <gabp/matrix.hpp>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "runtime/analysis/facts.hpp"
+
+namespace gabp::runtime {
+
+/// The user's matrix as it was last set up, what is known about it, and the entries changed since.
+class System {
+ public:
+  /// With `may_pivot`, looks for a better order of the equations.
+  System(const Matrix& a, double ridge, bool may_pivot, Engine& engine);
+
+  /// Without the changes.
+  [[nodiscard]] const Matrix& matrix() const { return source_.original(); }
+  /// With them.
+  [[nodiscard]] MatrixSource& source() { return source_; }
+  [[nodiscard]] const MatrixSource& source() const { return source_; }
+  [[nodiscard]] bool changed() const { return !source_.changes().empty(); }
+  [[nodiscard]] const Facts& facts() const { return facts_; }
+  [[nodiscard]] double ridge() const { return ridge_; }
+  [[nodiscard]] bool square() const { return matrix().rows() == matrix().columns(); }
+  /// Whether success is judged by the gradient of the residual's norm.
+  [[nodiscard]] bool least_squares() const { return ridge_ > 0 || matrix().rows() > matrix().columns(); }
+  [[nodiscard]] bool least_norm() const { return !square() && !least_squares(); }
+  /// Whether the nodes hold the matrix itself rather than the augmented one.
+  [[nodiscard]] bool plain() const { return square() && ridge_ == 0; }
+  /// Throws `InputError`, naming what needs it, unless the system is plain.
+  void require_plain(const std::string& what) const;
+  /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
+  /// with each equation moved to the unknown that dominates it.
+  [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }
+  [[nodiscard]] bool pivoted() const { return pivoted_ != nullptr; }
+  [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
+  /// If square, the matrix with a symmetric pattern. It is made when first asked for.
+  [[nodiscard]] const Matrix& graph() const;
+  /// Whether the graph of a square matrix has no loop, and whether it is like a random one.
+  [[nodiscard]] bool forest() const;
+  [[nodiscard]] bool expander() const;
+  /// Only if not plain.
+  [[nodiscard]] const Matrix& transposed() const { return *transposed_; }
+
+  /// Weights that put every row's residual on one scale, so that huge rows cannot hide the others' error; for
+  /// least squares, every column's. Empty if the sizes are alike anyway.
+  [[nodiscard]] std::span<const double> residual_weights() const { return residual_weights_; }
+
+  /// Whether the changes have made a row far larger or far smaller.
+  [[nodiscard]] bool resized(Index row) const;
+
+ private:
+  void find_residual_weights(Engine& engine);
+
+  MatrixSource source_;
+  double ridge_;
+  Facts facts_;
+  mutable std::optional<Matrix> graph_;
+  mutable std::optional<bool> expander_;
+  std::optional<Matrix> transposed_;
+  nodes::Buffer<double> residual_weights_;
+  nodes::Buffer<Index> equations_;
+  std::unique_ptr<System> pivoted_;
+};
+
+/// Whether b provably lies outside the range of the matrix: an empty row has a value, or b does not add up to
+/// zero over a part of the graph whose columns all do. `slack` is the residual's norm that would pass.
+bool provably_inconsistent(const System& system, std::span<const double> b, double slack);
+
+}  // namespace gabp::runtime

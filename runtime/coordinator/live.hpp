@@ -1,0 +1,34 @@
+#pragma once
+
+#include "runtime/coordinator/answer.hpp"
+
+namespace gabp::runtime {
+
+/// Follows changes to A and b: by local relaxation where a change dies out nearby, and otherwise by a solve.
+class LiveUpdates {
+ public:
+  LiveUpdates(ActiveSetup& setup, Answer& answer) : setup_{setup}, answer_{answer} {}
+
+  void set_b(Index row, double value);
+  void set_a(Index row, Index column, double value);
+  void update(Report& report);
+  /// For a new right-hand side.
+  void forget_changed_rows() { changed_rows_.clear(); }
+
+ private:
+  void relax_locally(Report& report);
+  bool relax_once(double tightening, Report& report, nodes::Buffer<Index>& woken);
+
+  ActiveSetup& setup_;
+  Answer& answer_;
+  const System& system_ = setup_.system;
+  /// Rows whose residual the pending changes alter.
+  nodes::Buffer<Index> changed_rows_;
+  /// The share of the tolerance that the last answer left unused.
+  double spare_ = 0;
+  /// After changes that reached everywhere, this many updates skip the local attempt.
+  int updates_to_skip_ = 0;
+  int spreads_in_a_row_ = 0;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "gabp/v1/control.pb.h"
+#include "nodes/messaging/message.hpp"
+#include "nodes/rows/rows.hpp"
+#include "runtime/engine/engine.hpp"
+
+namespace gabp::runtime {
+
+/// The node actors of one job that live in this process. Destroying it ends them.
+class ActorGroup {
+ public:
+  /// Takes messages for the coordinator and for actors elsewhere, on any thread, until the group is
+  /// destroyed.
+  using Outside = std::function<void(nodes::Message)>;
+
+  ActorGroup(Engine& engine, v1::Plan plan, Outside outside);
+  ~ActorGroup();
+
+  /// Starts one actor. Several threads may spawn at once, but all before the first message.
+  void spawn(int actor, nodes::Rows rows);
+  void deliver(nodes::Message message);
+  /// The coordinator's messages that are still in mailboxes.
+  [[nodiscard]] int unread_commands() const;
+
+  /// What the actors share.
+  struct Directory;
+
+ private:
+  Engine* engine_;
+  std::shared_ptr<Directory> directory_;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <cstdint>
+
+/// Every number that the choice of a recipe depends on.
+namespace gabp::runtime::thresholds {
+
+// What counts as a property of A.
+
+/// What holds for this share of the rows describes the matrix: boundaries and a few odd rows do not matter.
+inline constexpr double most_rows = 0.9;
+/// A row is dominant while the rest outweighs its diagonal by at most this, which forgives rounding and
+/// slightly obtuse elements. Beyond it, precision messages can make a smoother diverge.
+inline constexpr double dominance_slack = 1.05;
+/// Beyond this a row is heavy: a step in the scale of the rows or the columns makes such rows.
+inline constexpr double heavy_row_excess = 2;
+/// With a diagonal this far above the rest, information fades within some tens of edges, and levels do not
+/// pay.
+inline constexpr double damping_margin = 0.008;
+/// An entry is far if it lies 1/this of the rows from the diagonal, where a division would probably cut it.
+inline constexpr int far_distance = 16;
+/// With more than this share of far entries, the given order is not worth keeping.
+inline constexpr double tolerable_far_share = 0.1;
+
+// The parts of a recipe.
+
+/// Below this many entries, single precision saves no time that anyone would notice.
+inline constexpr std::int64_t single_precision_from = 100'000;
+/// Rows further apart in size than this would leave a float's range once they are multiplied.
+inline constexpr double single_precision_range = 1e10;
+/// A random graph with more entries than this is swept faster in tiles than in slices.
+inline constexpr std::int64_t tiles_from = 100'000;
+/// Each band goes to all the other actors before the next is finished, so more of them would mostly wait.
+inline constexpr int most_pipelined_actors = 4;
+/// On a random graph with more entries, METIS takes longer than the solve and finds no small cut.
+inline constexpr std::int64_t partitioned_expander_entries = 1'000'000;
+/// A better order pays from this many rows. The paper's serial sweep is defined by the order of the rows, so
+/// it keeps the user's for as long as speed allows.
+inline constexpr int reordered_from = 200;
+inline constexpr int beliefs_reordered_from = 1 << 15;
+/// The rows of a coarse level that make an actor's share of a visit outweigh its round trips.
+inline constexpr int agglomeration_rows_on_threads = 3000;
+inline constexpr int agglomeration_rows_on_workers = 10'000;
+/// Up to here, the paper's methods can afford one actor for each variable.
+inline constexpr int one_row_per_actor_up_to = 10'000;
+/// A small gradient says little about x in a fit of so few parameters, or with rows this far apart in weight.
+inline constexpr int few_columns = 50;
+inline constexpr double heavy_weight = 1e4;
+/// With levels GCR needs little memory of earlier steps, and least under diagonal dominance.
+inline constexpr int short_restart = 10;
+inline constexpr int shortest_restart = 4;
+/// The numbers that GCR's basis may hold, however few the rows.
+inline constexpr int basis_budget = 8'000'000;
+
+/// An attempt is given up when two windows of so many iterations each gain less than this. It is brisk while
+/// a surer one remains, and a cycle is expected to gain what ten one-level steps do.
+struct Patience {
+  std::int64_t window;
+  double gain;
+};
+inline constexpr Patience brisk_with_levels{25, 4};
+inline constexpr Patience brisk{300, 2};
+inline constexpr Patience patient_with_levels{200, 1.1};
+inline constexpr Patience patient{1500, 1.1};
+
+// Updates and variances.
+
+/// Beyond this many changed rows, they slow every product more than a new set-up would cost.
+constexpr std::int64_t many_changes(std::int64_t rows) {
+  return 64 + rows / 50;
+}
+/// A row that changes in size by this factor has outgrown its scaling and its residual weight.
+inline constexpr double drastic_change = 1e4;
+/// A change reaches all of so small a system. More actors than this each see too little of it to notice that,
+/// and local relaxation would send several solves' worth of messages.
+inline constexpr int small_system = 1000;
+inline constexpr int few_actors = 8;
+/// Up to this many variances are cheaper by a solve each than by a factorisation.
+inline constexpr int few_variances = 32;
+
+}  // namespace gabp::runtime::thresholds

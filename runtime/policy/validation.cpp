@@ -1,0 +1,113 @@
+#include "runtime/policy/validation.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <gabp/error.hpp>
+#include <gabp/result.hpp>
+#include <set>
+
+#include "runtime/cluster/frames.hpp"
+#include "runtime/cluster/sockets.hpp"
+#include "runtime/support/machine.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+constexpr int most_local_workers = 64;
+
+template <class Number>
+void check_range(const char* flag, Number value, bool holds, const std::string& constraint) {
+  if (!holds) throw InputError{fmt::format("{} is {}, but must be {}", flag, value, constraint)};
+}
+
+void check_ranges(const Options& options) {
+  check_range("--tol", options.tolerance, options.tolerance > 0 && options.tolerance < 1,
+              "above 0 and below 1");
+  check_range("--max-iterations", options.max_iterations, options.max_iterations > 0, "at least 1");
+  check_range("--time-limit", options.time_limit.value_or(1), options.time_limit.value_or(1) > 0, "above 0");
+  check_range("--damping", options.damping, options.damping >= 0 && options.damping < 1,
+              "at least 0 and below 1");
+  const double omega = options.omega.value_or(1);
+  check_range("--omega", omega, omega > 0 && omega < 2, "above 0 and below 2");
+  check_range("--ridge", options.ridge, options.ridge >= 0 && std::isfinite(options.ridge),
+              "finite and at least 0");
+  check_range("--rows-per-actor", options.rows_per_actor, options.rows_per_actor >= 0, "at least 1");
+  check_range("--threads", options.threads, options.threads >= 0 && options.threads <= most_threads,
+              fmt::format("from 1 to {}", most_threads));
+  check_range("--local-workers", options.local_workers,
+              options.local_workers >= 0 && options.local_workers <= most_local_workers,
+              fmt::format("from 1 to {}", most_local_workers));
+  check_range("--worker-timeout", options.worker_timeout,
+              options.worker_timeout >= shortest_timeout && options.worker_timeout <= longest_timeout,
+              fmt::format("from {} to {} seconds", shortest_timeout, longest_timeout));
+}
+
+void check_applicability(const Options& options) {
+  const Method method = options.method;
+  const auto only_for = [&](const char* flag, bool given, bool applies, const char* methods) {
+    if (!given || applies) return;
+    throw InputError{
+        fmt::format("{} does not apply to --method {}; it is for {}", flag, to_string(method), methods)};
+  };
+  const Schedule implied = method == Method::jacobi ? Schedule::parallel : Schedule::serial;
+  only_for("--schedule", options.schedule.has_value(),
+           method == Method::gabp || (passes_beliefs(method) && options.schedule == implied),
+           "gabp (jacobi is always parallel, and gauss-seidel and sor are always serial)");
+  only_for("--messages", options.messages.has_value(), method == Method::gabp, "gabp");
+  only_for("--damping", options.damping != 0, method == Method::gabp || method == Method::jacobi,
+           "gabp and jacobi");
+  only_for("--accelerate", options.acceleration != Acceleration::none, passes_beliefs(method),
+           "gabp, jacobi, gauss-seidel and sor");
+  only_for("a trace", options.trace != nullptr, passes_beliefs(method), "gabp, jacobi, gauss-seidel and sor");
+  only_for("--omega", options.omega.has_value(), method == Method::sor, "sor");
+  only_for("--smoother", options.smoother.has_value(),
+           method == Method::krylov || method == Method::multilevel, "krylov and multilevel");
+  only_for("--ridge", options.ridge != 0,
+           method != Method::multilevel && (method == Method::gabp || !passes_beliefs(method)),
+           "auto, gabp, krylov and direct");
+  const char* with_actors = "the methods that run on actors";
+  only_for("--rows-per-actor", options.rows_per_actor != 0, method != Method::direct, with_actors);
+  only_for("--workers", !options.workers.empty(), method != Method::direct, with_actors);
+  only_for("--local-workers", options.local_workers != 0, method != Method::direct, with_actors);
+}
+
+void check_workers(const Options& options) {
+  if (!options.workers.empty() && options.local_workers > 0)
+    throw InputError{"give --workers or --local-workers, not both"};
+  const Tls& tls = options.tls;
+  if (options.workers.empty() && !(tls.certificate + tls.key + tls.authority).empty()) {
+    throw InputError{"--tls-cert, --tls-key and --tls-ca apply only with --workers"};
+  }
+  std::set<std::string> seen;
+  for (const std::string& worker : options.workers) {
+    const Address address = Address::parse(worker);
+    if (address.port == 0)
+      throw InputError{fmt::format("--workers has {}; give the port that the worker printed", worker)};
+    if (!seen.insert(address.text()).second) throw InputError{fmt::format("--workers has {} twice", worker)};
+  }
+}
+
+}  // namespace
+
+bool passes_beliefs(Method method) {
+  return method == Method::gabp || method == Method::jacobi || method == Method::gauss_seidel ||
+         method == Method::sor;
+}
+
+void validate(const Options& options) {
+  check_ranges(options);
+  check_applicability(options);
+  check_workers(options);
+}
+
+void validate(const Options& options, const System& system) {
+  const Method method = options.method;
+  if (options.smoother) system.require_plain("--smoother");
+  if (options.trace) system.require_plain("a trace");
+  if (method == Method::multilevel || (passes_beliefs(method) && method != Method::gabp))
+    system.require_plain(fmt::format("--method {}", to_string(method)));
+}
+
+}  // namespace gabp::runtime
