@@ -86,7 +86,7 @@ std::string lack_of_namespaces() {
   const bool possible =
       std::system(
           "unshare --user --map-root-user --net sh -c "
-          "'PATH=$PATH:/usr/sbin:/sbin exec ip link add a type veth peer name b' >/dev/null 2>&1") == 0;
+          "'PATH=$PATH:/usr/sbin:/sbin exec ip link add name one type veth peer name two' >/dev/null 2>&1") == 0;
   return possible ? "" : "the test on three hosts, as network namespaces cannot be made here";
 }
 
