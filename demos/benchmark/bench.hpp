@@ -21,6 +21,7 @@ struct Trial {
   double messages = 0;
   double bytes = 0;
   double megabytes = 0;
+  double factor_megabytes = 0;
 
   [[nodiscard]] double seconds() const { return setup_seconds + solve_seconds; }
 };
@@ -36,6 +37,8 @@ class Bench {
   /// Seconds for one solve by a peer.
   double limit = 15;
   std::vector<const Kind*> systems;
+  /// Files of square matrices.
+  std::vector<std::string> matrices;
   std::filesystem::path folder;
 
   /// The median trial.
@@ -58,6 +61,8 @@ std::string figure(double value);
 // The sections.
 void race(Bench& bench);
 void race_shuffled(Bench& bench);
+void race_directly(Bench& bench);
+void measure_factor(Bench& bench);
 void measure_threads(Bench& bench);
 void measure_iterations(Bench& bench);
 void measure_actors(Bench& bench);

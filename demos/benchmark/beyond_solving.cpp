@@ -23,9 +23,9 @@ struct Updates {
   [[nodiscard]] double seconds() const { return median_seconds; }
 };
 
-Updates follow_changes(Problem problem, Change change) {
+Updates follow_changes(Problem problem, Change change, Method method) {
   const Stopwatch first;
-  Solver solver{problem.a, {.threads = cores}};
+  Solver solver{problem.a, {.method = method, .threads = cores}};
   const Result result = solver.solve(problem.b);
   const double first_seconds = first.seconds();
   problem.verify(result.x, tolerance);
@@ -35,6 +35,7 @@ Updates follow_changes(Problem problem, Change change) {
   std::vector<std::pair<double, double>> seconds_and_woken;
   const Index stretch = problem.a.rows() / changes_in_a_row;
   for (int k = 0; k < changes_in_a_row; ++k) {
+    if (stretch < 2) throw InputError{"the matrix has too few rows for this section"};
     // Each change has its own stretch of rows, so that no entry changes twice.
     const Index row = k * stretch + 1 + static_cast<Index>(random() % (stretch - 1));
     const Index column = change == Change::diagonal ? row : problem.a.indices()[problem.a.offsets()[row]];
@@ -99,28 +100,31 @@ void measure_live(Bench& bench) {
   bench.paragraph(
       fmt::format("{} changes of one entry each, with an update after each. A fresh solve includes set-up.",
                   changes_in_a_row));
-  bench.table({"System", "Unknowns", "Change", "Fresh solve, ms", "Median update, ms", "Slowest update, ms",
-               "Fresh / median", "Variables woken"});
-  const std::array<std::pair<const char*, int>, 3> cases{
-      {{"gmrf", bench.unknowns / 4}, {"gmrf", bench.unknowns}, {"poisson2d", bench.unknowns}}};
-  for (const auto& [name, unknowns] : cases) {
-    const StoredProblem problem{kind_named(name), unknowns};
+  bench.table({"System", "Unknowns", "Method", "Change", "Fresh solve, ms", "Median update, ms",
+               "Slowest update, ms", "Fresh / median", "Variables woken"});
+  const auto enter = [&](const std::string& name, const StoredProblem& problem, Method method) {
     for (const Change change : {Change::right_side, Change::diagonal, Change::off_diagonal}) {
-      const Updates updates = median_of(1, [&] { return follow_changes(problem.load(), change); });
-      bench.row({name, figure(problem.rows()),
+      const Updates updates = median_of(1, [&] { return follow_changes(problem.load(), change, method); });
+      bench.row({name, figure(problem.rows()), std::string{to_string(method)},
                  std::array{"b", "A, on the diagonal", "A, off the diagonal"}[static_cast<int>(change)],
                  figure(1e3 * updates.first_seconds), figure(1e3 * updates.median_seconds),
                  figure(1e3 * updates.slowest_seconds),
                  figure(updates.first_seconds / updates.median_seconds), figure(updates.woken)});
     }
-  }
+  };
+  for (const std::filesystem::path path : bench.matrices)
+    enter(path.stem(), StoredProblem{path}, Method::direct);
+  if (!bench.matrices.empty()) return;
+  for (const char* name : {"gmrf", "poisson2d"})
+    enter(name, {kind_named(name), bench.unknowns}, Method::automatic);
+  enter("poisson2d", {kind_named("poisson2d"), bench.unknowns / 4}, Method::direct);
 }
 
 void measure_variances(Bench& bench) {
   bench.paragraph("The whole diagonal of the inverse. Three exact entries are checked by a solve each.");
   bench.table({"System", "Unknowns", "Exact, s", "`bp`, s", "`bp` too low on average, %", "At worst, %"});
   for (const char* name : {"gmrf", "poisson2d"}) {
-    const StoredProblem problem{kind_named(name), bench.unknowns / 4};
+    const StoredProblem problem{kind_named(name), bench.unknowns};
     const VarianceTrial trial = median_of(bench.repeats, [&] { return find_variances(problem.load()); });
     bench.row({name, figure(problem.rows()), figure(trial.exact_seconds), figure(trial.bp_seconds),
                figure(100 * trial.mean_shortfall), figure(100 * trial.worst_shortfall)});

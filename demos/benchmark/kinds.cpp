@@ -101,30 +101,30 @@ constexpr std::array<Kind, 8> main_kinds{{
      [](int n, Random&) {
        return grid(n, {line, line});
      },
-     true, false},
+     false},
     {"poisson3d",
      [](int n, Random&) {
        return grid(n, {line, line, line});
      },
-     true, false},
+     false},
     {"anisotropic",
      [](int n, Random&) {
        return grid(n, {line, {-1e-3, 2e-3, -1e-3}});
      },
-     true, false},
-    {"rough", rough, true, false},
+     false},
+    {"rough", rough, false},
     {"convection",
      [](int n, Random&) {
        return grid(n, {{-1.5, 2.5, -1}, {-1, 2.2, -1.2}});
      },
-     false, false},
+     false},
     {"gmrf",
      [](int n, Random&) {
        return grid(n, {{-1, 2.05, -1}, {-1, 2.05, -1}});
      },
-     true, true},
-    {"random-graph", [](int n, Random& random) { return random_graph(n, 1, random); }, true, true},
-    {"power-law", [](int n, Random& random) { return random_graph(n, 3, random); }, true, true},
+     true},
+    {"random-graph", [](int n, Random& random) { return random_graph(n, 1, random); }, true},
+    {"power-law", [](int n, Random& random) { return random_graph(n, 3, random); }, true},
 }};
 
 /// Eight links from each page, many of them to a few hubs, and a damping factor of 0.85.
@@ -190,9 +190,9 @@ Matrix elasticity(int unknowns, Random& /*random*/) {
 }
 
 constexpr std::array<Kind, 3> other_kinds{{
-    {"pagerank", pagerank, false, true},
-    {"small-world", small_world, true, true},
-    {"elasticity", elasticity, true, true},
+    {"pagerank", pagerank, true},
+    {"small-world", small_world, true},
+    {"elasticity", elasticity, true},
 }};
 
 }  // namespace

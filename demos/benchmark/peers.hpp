@@ -6,20 +6,29 @@
 
 namespace gabp::benchmark {
 
-struct PeerTrial {
-  Ending ending = Ending::failed;
-  /// Set-up and solve or, if the peer ran out of time, the limit.
-  double seconds = 0;
-  int iterations = 0;
+/// As petsc.py knows them.
+inline constexpr std::array<const char*, 4> iterative_peers{"Jacobi", "ILU", "hypre", "hypre-aggressive"};
+inline constexpr std::array<const char*, 3> direct_peers{"CHOLMOD", "UMFPACK", "MUMPS"};
+
+/// Times other solvers on one system, through PETSc. The best time so far limits those that follow.
+class Peers {
+ public:
+  Peers(const Bench& bench, const StoredProblem& problem) : bench_{&bench}, problem_{&problem} {}
+
+  /// Each gives a table's cells, in the order of the names above.
+  std::vector<std::string> iterative(bool one_level_first);
+  std::vector<std::string> direct();
+  [[nodiscard]] std::optional<double> fastest() const { return fastest_; }
+
+ private:
+  std::vector<std::string> run(const std::vector<std::string>& names, int ranks);
+
+  const Bench* bench_;
+  const StoredProblem* problem_;
+  std::optional<double> fastest_;
 };
 
-/// As petsc.py knows them.
-inline constexpr std::array<const char*, 4> petsc_peers{"Jacobi", "ILU", "hypre", "hypre-aggressive"};
-
-std::array<PeerTrial, petsc_peers.size()> try_petsc(const Bench& bench, const Kind& kind,
-                                                    const StoredProblem& problem);
-
-/// Eigen's simplicial Cholesky on one thread, once. The matrix must be symmetric.
-PeerTrial try_cholesky(const Bench& bench, const StoredProblem& problem);
+/// Writes the geometric mean and the worst of our times over the fastest peer's.
+void summarise_ratios(Bench& bench, const std::vector<double>& ratios);
 
 }  // namespace gabp::benchmark

@@ -1,4 +1,4 @@
-"""Times PETSc's and hypre's solvers, set-up included, on a system that the benchmark stored. Run under mpirun.
+"""Times the peers through PETSc, set-up included, on a system that the benchmark stored. Run under mpirun.
 
 For each peer it prints `peer-started LIMIT`, then `peer-solved SECONDS ITERATIONS`, `peer-overran` or
 `peer-failed`. A set-up cannot be interrupted, so one that passes the limit ends the process by SIGALRM.
@@ -13,8 +13,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-# Debian keeps petsc4py beside PETSc, and each rank must stay on one thread.
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+# Debian keeps petsc4py beside PETSc. A rank's only threads are those that the caller gives the BLAS.
+os.environ.update(OMP_NUM_THREADS="1")
 for build in sorted(Path("/usr/lib/petscdir").glob("petsc3*/*-real"), reverse=True):
     os.environ.setdefault("PETSC_DIR", str(build))
 if "PETSC_DIR" in os.environ:
@@ -43,11 +43,19 @@ def boomeramg(aggressive_levels: int) -> dict[str, str]:
     return {"pc_type": "hypre"} | {f"pc_hypre_boomeramg_{key}": value for key, value in tuning.items()}
 
 
+def factorisation(package: str, kind: str) -> dict[str, str]:
+    return {"ksp_type": "preonly", "pc_type": kind, "pc_factor_mat_solver_type": package}
+
+
 PEERS: dict[str, dict[str, str]] = {
     "Jacobi": {"pc_type": "jacobi"},
     "ILU": {"pc_type": "bjacobi", "sub_pc_type": "ilu"},
     "hypre": boomeramg(0),
     "hypre-aggressive": boomeramg(1),
+    "CHOLMOD": factorisation("cholmod", "cholesky"),
+    "UMFPACK": factorisation("umfpack", "lu"),
+    # With room for delayed pivots.
+    "MUMPS": factorisation("mumps", "lu") | {"mat_mumps_icntl_14": "100"},
 }
 
 
@@ -58,23 +66,23 @@ class Trial:
     solved: bool
 
 
-def load(path: str) -> tuple[PETSc.Mat, PETSc.Vec]:
-    """Reads this rank's rows, in the layout of StoredProblem."""
-    rows, nonzeros = numpy.fromfile(path, numpy.int64, 2).tolist()
+def load(path: str) -> tuple[PETSc.Mat, PETSc.Vec, bool]:
+    """Reads this rank's rows, in the layout of StoredProblem, and whether the matrix is symmetric."""
+    rows, nonzeros, symmetric = numpy.fromfile(path, numpy.int64, 3).tolist()
     b = PETSc.Vec().createMPI(rows)
     first, end = b.getOwnershipRange()
 
     def part(start: int, dtype: type, low: int, high: int) -> numpy.ndarray:
         return numpy.fromfile(path, dtype, high - low, offset=start + low * numpy.dtype(dtype).itemsize)
 
-    offsets = part(16, numpy.int64, first, end + 1)
+    offsets = part(24, numpy.int64, first, end + 1)
     low, high = int(offsets[0]), int(offsets[-1])
-    indices_at = 16 + 8 * (rows + 1)
+    indices_at = 24 + 8 * (rows + 1)
     indices = part(indices_at, numpy.int32, low, high)
     values = part(indices_at + 4 * nonzeros, numpy.float64, low, high)
     b.setArray(part(indices_at + 12 * nonzeros, numpy.float64, first, end))
     csr = ((offsets - low).astype(PETSc.IntType), indices.astype(PETSc.IntType), values)
-    return PETSc.Mat().createAIJ((b.getSizes(), b.getSizes()), csr=csr), b
+    return PETSc.Mat().createAIJ((b.getSizes(), b.getSizes()), csr=csr), b, bool(symmetric)
 
 
 def agreed(seconds: float) -> float:
@@ -84,10 +92,16 @@ def agreed(seconds: float) -> float:
     return times.max()[1]
 
 
-def attempt(a: PETSc.Mat, b: PETSc.Vec, peer: str, method: str, tolerance: float, limit: float) -> Trial:
+def attempt(a: PETSc.Mat, b: PETSc.Vec, peer: str, symmetric: bool, tolerance: float, limit: float) -> Trial:
     solver = PETSc.KSP().create()
     solver.setOptionsPrefix(f"{peer}_")
-    settings = PEERS[peer] | {"ksp_type": method, "ksp_norm_type": "unpreconditioned", "ksp_max_it": "1000000"}
+    method = "cg" if symmetric else "bcgs"
+    direct = "ksp_type" in PEERS[peer]
+    settings = PEERS[peer] | (
+        {} if direct else {"ksp_type": method, "ksp_norm_type": "unpreconditioned", "ksp_max_it": "1000000"}
+    )
+    if peer == "MUMPS" and symmetric:
+        settings["pc_type"] = "cholesky"
     for key, value in settings.items():
         PETSc.Options().setValue(f"{peer}_{key}", value)
     solver.setOperators(a)
@@ -111,7 +125,7 @@ def attempt(a: PETSc.Mat, b: PETSc.Vec, peer: str, method: str, tolerance: float
     solver.solve(b, x)
     seconds = agreed(time.perf_counter() - start)
     # A Krylov method's own residual drifts from the true one; the peers get the benefit of the doubt.
-    trial = Trial(seconds, solver.getIterationNumber(), (b - a * x).norm() <= 2 * target)
+    trial = Trial(seconds, 0 if direct else solver.getIterationNumber(), (b - a * x).norm() <= 2 * target)
     solver.destroy()
     return trial
 
@@ -125,24 +139,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("system")
     parser.add_argument("peers", nargs="+", choices=PEERS)
-    parser.add_argument("--method", choices=["cg", "bcgs"], required=True)
     parser.add_argument("--tolerance", type=float, required=True)
     parser.add_argument("--repeats", type=int, required=True)
     parser.add_argument("--limit", type=float, required=True, help="seconds for one solve")
     parser.add_argument("--fastest", type=float, required=True, help="the best time of any peer so far")
     asked = parser.parse_args()
 
-    a, b = load(asked.system)
+    a, b, symmetric = load(asked.system)
     fastest: float = asked.fastest
     for peer in asked.peers:
         limit = min(asked.limit, max(SHORTEST_LIMIT, HOPELESS * fastest))
         say("peer-started", limit)
-        trials = [attempt(a, b, peer, asked.method, asked.tolerance, limit)]
+        trials = [attempt(a, b, peer, symmetric, asked.tolerance, limit)]
         if not trials[0].solved:
             say("peer-overran" if trials[0].seconds > limit else "peer-failed")
             continue
         while len(trials) < asked.repeats and trials[0].seconds <= CONTENDING * fastest:
-            trials.append(attempt(a, b, peer, asked.method, asked.tolerance, 2 * asked.limit))
+            trials.append(attempt(a, b, peer, symmetric, asked.tolerance, 2 * asked.limit))
         solved = sorted(trial for trial in trials if trial.solved)
         median = solved[len(solved) // 2]
         fastest = min(fastest, median.seconds)

@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <fstream>
+#include <gabp/gabp.hpp>
 #include <numeric>
 
 namespace gabp::benchmark {
@@ -21,6 +22,23 @@ Matrix renumbered(const Matrix& a, Random& random) {
     }
   }
   return Matrix::from_triplets(a.rows(), a.rows(), entries);
+}
+
+std::vector<double> standard_normal(Index count, Random& random) {
+  std::vector<double> values(count);
+  std::normal_distribution<double> normal;
+  for (double& value : values) value = normal(random);
+  return values;
+}
+
+/// To the rounding errors of an assembly.
+bool is_symmetric(const Matrix& a) {
+  for (Index row = 0; row < a.rows(); ++row) {
+    for (auto k = a.offsets()[row]; k < a.offsets()[row + 1]; ++k) {
+      if (std::abs(a.values()[k] - a.at(a.indices()[k], row)) > 1e-14 * std::abs(a.values()[k])) return false;
+    }
+  }
+  return true;
 }
 
 template <class T>
@@ -55,14 +73,26 @@ void Problem::verify(std::span<const double> x, double tolerance, std::span<cons
 }
 
 StoredProblem::StoredProblem(const Kind& kind, int unknowns, bool shuffled) {
-  const auto make = [&] {
-    Random random{0};
+  store(fmt::format("{} with {} unknowns", kind.name, unknowns), [&](Random& random) {
     Matrix a = kind.make(unknowns, random);
     if (shuffled) a = renumbered(a, random);
-    std::vector<double> b(a.rows());
-    std::normal_distribution<double> normal;
-    for (double& value : b) value = normal(random);
-    sizes_ = {a.rows(), a.nonzeros()};
+    return Problem{a, standard_normal(a.rows(), random)};
+  });
+}
+
+StoredProblem::StoredProblem(const std::filesystem::path& matrix) {
+  store(matrix, [&](Random& random) {
+    const Matrix a = read_matrix(matrix);
+    if (a.rows() != a.columns()) throw InputError{matrix.string() + " is not square"};
+    return Problem{a, a.multiply(standard_normal(a.rows(), random))};
+  });
+}
+
+void StoredProblem::store(const std::string& name, const std::function<Problem(Random&)>& make) {
+  const auto work = [&] {
+    Random random{0};
+    const auto [a, b] = make(random);
+    sizes_ = {a.rows(), a.nonzeros(), static_cast<std::int64_t>(is_symmetric(a))};
     std::ofstream file{path(), std::ios::binary};
     write<Sizes>(file, {&sizes_, 1});
     write(file, a.offsets());
@@ -70,8 +100,8 @@ StoredProblem::StoredProblem(const Kind& kind, int unknowns, bool shuffled) {
     write(file, a.values());
     write<double>(file, b);
   };
-  if (run_isolated(make, std::as_writable_bytes(std::span{&sizes_, 1})) != Ending::finished) {
-    throw Error{fmt::format("{} with {} unknowns could not be made", kind.name, unknowns)};
+  if (run_isolated(work, std::as_writable_bytes(std::span{&sizes_, 1})) != Ending::finished) {
+    throw Error{name + " could not be made"};
   }
 }
 

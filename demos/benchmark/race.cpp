@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <gabp/result.hpp>
-#include <limits>
 
 #include "demos/benchmark/peers.hpp"
 #include "demos/support/chart.hpp"
@@ -10,45 +9,23 @@
 namespace gabp::benchmark {
 namespace {
 
-constexpr double none = std::numeric_limits<double>::quiet_NaN();
-
-double seconds_of(const PeerTrial& trial) {
-  return trial.ending == Ending::finished ? trial.seconds : none;
-}
-
 std::string cell(const Trial& trial) {
   return fmt::format("{} ({})", figure(trial.seconds()), trial.iterations);
 }
 
-std::string cell(const PeerTrial& trial) {
-  if (trial.ending == Ending::failed) return "failed";
-  if (trial.ending == Ending::out_of_time) return "> " + figure(trial.seconds);
-  return figure(trial.seconds) + (trial.iterations > 0 ? fmt::format(" ({})", trial.iterations) : "");
-}
-
-void summarise(Bench& bench, const std::vector<double>& ratios) {
-  if (ratios.empty()) return bench.paragraph("No peer solved any of these systems in time.");
-  double logarithms = 0;
-  for (const double ratio : ratios) logarithms += std::log(ratio);
-  bench.paragraph(
-      fmt::format("Our time over the fastest peer's, on {} systems: geometric mean {:.2f}, worst {:.2f}.",
-                  ratios.size(), std::exp(logarithms / static_cast<double>(ratios.size())),
-                  *std::max_element(ratios.begin(), ratios.end())));
-}
-
-/// The shuffled race leaves out our variants, and Cholesky, which orders the rows itself.
+/// The shuffled race leaves out our variants, and the direct peers, which order the rows themselves.
 void run_race(Bench& bench, bool shuffled) {
   bench.paragraph(
       fmt::format("Seconds for set-up and solve, with iterations in brackets, at about {} unknowns{}. Ours "
                   "runs on {} threads with "
                   "no other option, and PETSc runs CG, or BiCGStab if A is not symmetric, on {} ranks. A "
                   "peer is stopped after "
-                  "{:g} s, and PETSc also at twice its best time; only those near the best are repeated.",
+                  "{:g} s, or at twice the best time; only those near the best are repeated.",
                   figure(bench.unknowns), shuffled ? " numbered at random" : "", cores, cores, bench.limit));
   std::vector<std::string> columns{"System", "Method", "Ours"};
   if (!shuffled) columns.insert(columns.end(), {"With Gauss-Seidel", "`--method krylov`"});
-  columns.insert(columns.end(), petsc_peers.begin(), petsc_peers.end());
-  if (!shuffled) columns.emplace_back("Eigen Cholesky");
+  columns.insert(columns.end(), iterative_peers.begin(), iterative_peers.end());
+  if (!shuffled) columns.insert(columns.end(), direct_peers.begin(), direct_peers.end());
   columns.emplace_back("Ours / fastest peer");
   bench.table(columns);
 
@@ -71,14 +48,11 @@ void run_race(Bench& bench, bool shuffled) {
       cells.push_back(
           kind->one_level ? cell(bench.solve(problem, {.method = Method::krylov, .threads = cores})) : "");
     }
-    double fastest = none;
-    const auto enter = [&](const PeerTrial& trial) {
-      fastest = std::fmin(fastest, seconds_of(trial));
-      cells.push_back(cell(trial));
-    };
-    for (const PeerTrial& trial : try_petsc(bench, *kind, problem)) enter(trial);
-    if (!shuffled && kind->symmetric) enter(try_cholesky(bench, problem));
-    if (!shuffled && !kind->symmetric) cells.emplace_back();
+    Peers peers{bench, problem};
+    for (const std::string& entry : peers.iterative(kind->one_level)) cells.push_back(entry);
+    if (!shuffled)
+      for (const std::string& entry : peers.direct()) cells.push_back(entry);
+    const double fastest = peers.fastest().value_or(std::nan(""));
     if (!std::isnan(fastest)) ratios.push_back(ours.seconds() / fastest);
     cells.push_back(std::isnan(fastest) ? "" : fmt::format("{:.2f}", ratios.back()));
     bench.row(cells);
@@ -86,7 +60,7 @@ void run_race(Bench& bench, bool shuffled) {
     chart.series[0].values.push_back(ours.seconds());
     chart.series[1].values.push_back(fastest);
   }
-  summarise(bench, ratios);
+  summarise_ratios(bench, ratios);
   demos::save(chart, bench.folder / (shuffled ? "shuffled.svg" : "race.svg"));
 }
 

@@ -10,9 +10,9 @@
 #include <numeric>
 
 #include "demos/rating/network.hpp"
-#include "demos/rating/rows.hpp"
 #include "demos/support/chart.hpp"
 #include "demos/support/command_line.hpp"
+#include "demos/support/rows.hpp"
 #include "demos/support/svg.hpp"
 
 using namespace gabp;

@@ -10,7 +10,7 @@
 #include <span>
 #include <unordered_map>
 
-#include "demos/rating/rows.hpp"
+#include "demos/support/rows.hpp"
 
 namespace gabp::demos {
 namespace {

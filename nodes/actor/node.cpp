@@ -105,6 +105,8 @@ void Node::obey(int from, const v1::Command& command) {
       live().relaxation->on_settled(from, command.settled());
       if (!task_) begin(relax());
       return;
+    case v1::Command::kElimination:
+      return begin(eliminate(command.elimination()));
     case v1::Command::KIND_NOT_SET:
       throw ProtocolError{"the command is unknown"};
   }
@@ -127,6 +129,12 @@ Task Node::solve(std::shared_ptr<const v1::Solve> terms) {
   co_await program_->solve(monitor, b_);
   b_.clear();
   report(&monitor);
+}
+
+Task Node::eliminate(const v1::Elimination& command) {
+  const bool answered = command.has_factorize() || command.has_substitute() || command.has_request();
+  co_await program_->eliminate(command);
+  if (answered) report();
 }
 
 Task Node::relax() {

@@ -31,6 +31,7 @@ class Node {
   void begin(Task task);
   Task set_up();
   Task solve(std::shared_ptr<const v1::Solve> terms);
+  Task eliminate(const v1::Elimination& command);
   Task relax();
   Live& live();
   void report(const ConvergenceMonitor* run = nullptr);

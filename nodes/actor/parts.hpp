@@ -44,6 +44,7 @@ inline std::unique_ptr<EisenstatOperator> make_eisenstat_operator(Context& conte
 }
 
 inline std::unique_ptr<Program> make_program(Context& context, Rows& rows) {
+  if (context.plan.recipe().iteration() == v1::ITERATION_ELIMINATION) return junction_program(context);
   if (passes_beliefs(context.plan.recipe())) return belief_program(context, rows);
   return (context.setup().form() == v1::FORM_EISENSTAT ? eisenstat_space : preconditioned_space)(context,
                                                                                                  rows);

@@ -16,13 +16,18 @@ class Program {
 
   virtual Task set_up() { co_return; }
   /// Solves from zero until the monitor ends the run, and sends the coordinator the answer. May free `b`.
-  virtual Task solve(ConvergenceMonitor& monitor, Buffer<double>& b) = 0;
+  virtual Task solve(ConvergenceMonitor& /*monitor*/, Buffer<double>& /*b*/) { throw ProtocolError{misfit}; }
+  /// A step of elimination. The command is valid only until the task first waits.
+  virtual Task eliminate(const v1::Elimination& /*command*/) { throw ProtocolError{misfit}; }
   /// Makes changed entries part of later solves, where the recipe allows that.
   virtual void include(const Edits& /*edits*/) {}
   /// For local relaxation: appends the entries of an own row's column, numbered across all actors.
-  virtual void read_column(int row, std::vector<RowEntry>& into) = 0;
+  virtual void read_column(int /*row*/, std::vector<RowEntry>& /*into*/) { throw ProtocolError{misfit}; }
   /// Right for the first actor, which has a part of every level.
   [[nodiscard]] virtual int levels() const { return 1; }
+
+ private:
+  static constexpr const char* misfit = "the command does not fit the recipe";
 };
 
 /// The paper's methods, which pass beliefs along every edge.
@@ -31,5 +36,8 @@ std::unique_ptr<Program> belief_program(Context& context, Rows& rows);
 std::unique_ptr<Program> preconditioned_space(Context& context, Rows& rows);
 /// A Krylov method whose product and preconditioner are one step, by Eisenstat's trick.
 std::unique_ptr<Program> eisenstat_space(Context& context, Rows& rows);
+
+/// Exact messages on a junction tree. Its cliques come as commands, in place of rows.
+std::unique_ptr<Program> junction_program(Context& context);
 
 }  // namespace gabp::nodes

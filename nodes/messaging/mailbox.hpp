@@ -21,6 +21,7 @@ class Mailbox {
   Mailbox(int self, Transport& transport) : self_{self}, transport_{&transport} {}
 
   [[nodiscard]] int self() const { return self_; }
+  [[nodiscard]] Transport& transport() const { return *transport_; }
 
   void send(int to, v1::Channel channel, const google::protobuf::MessageLite& message);
   /// Sends bytes that `encode` made; a broadcast is encoded, and counted, once.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 #include <stdexcept>
 #include <string>
@@ -38,6 +39,11 @@ class Transport {
  public:
   virtual ~Transport() = default;
   virtual void send(Message message) = 0;
+  /// Runs `body(0)` up to `body(count - 1)`, with the help of any idle threads on this host. It throws once
+  /// the job has ended, so that long arithmetic does not outlast it.
+  virtual void share_work(int count, const std::function<void(int)>& body) {
+    for (int index = 0; index < count; ++index) body(index);
+  }
 };
 
 /// A message does not fit the protocol or the receiver's rows. It ends the job, not the process.

@@ -16,8 +16,7 @@ constexpr std::size_t huge_page = std::size_t{2} << 20;
 constexpr std::size_t least_region = 128 * huge_page;
 constexpr std::size_t cache_line = 64;
 #ifdef GABP_SANITIZE
-constexpr std::size_t pooled_from =
-    SIZE_MAX;  // the sanitizer residual_weights only what operator new returns
+constexpr std::size_t pooled_from = SIZE_MAX;  // the sanitizer watches only what operator new returns
 #else
 constexpr std::size_t pooled_from = 4096;
 #endif

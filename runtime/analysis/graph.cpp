@@ -93,7 +93,7 @@ std::shared_ptr<detail::MatrixStorage> square_storage(std::int64_t rows, std::in
   return storage;
 }
 
-Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d) {
+Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d, double e) {
   const std::int64_t size = std::int64_t{a.rows()} + a.columns();
   auto result = square_storage(size, 2 * a.nonzeros() + size);
   const auto add_row = [&](const Matrix& source, Index row, Index shift) {
@@ -110,7 +110,7 @@ Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d) 
   }
   for (Index equation = 0; equation < a.rows(); ++equation) {
     add_row(a, equation, 0);
-    result->add(a.columns() + equation, -d);
+    result->add(a.columns() + equation, -e);
     result->end_row();
   }
   return Matrix{result};

@@ -11,8 +11,8 @@ namespace gabp::runtime {
 /// Room for a square matrix that is built row by row. Throws `InputError` if it has too many.
 std::shared_ptr<detail::MatrixStorage> square_storage(std::int64_t rows, std::int64_t entries);
 
-/// [d I, u A'; u A, -d I], with the unknowns first: the paper's construction for a rectangular A.
-Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d);
+/// [d I, u A'; u A, -e I], with the unknowns first: the paper's construction for a rectangular A.
+Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d, double e);
 
 /// For each column, the row whose largest entry lies in it. Empty unless that pairs all of a square matrix's
 /// rows and columns, and moves some.

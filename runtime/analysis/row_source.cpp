@@ -11,6 +11,10 @@ RowBlock MatrixSource::read(Index first, Index end) const {
   if (changed == changes_.end() || changed->first >= end) return stored;
   const auto merged =
       std::make_shared<detail::MatrixStorage>(detail::MatrixStorage{end - first, columns(), {0}, {}, {}});
+  const std::size_t room = stored.start_of(end) - stored.start_of(first) + changed->second.size();
+  merged->offsets.reserve(end - first + 1);
+  merged->indices.reserve(room);
+  merged->values.reserve(room);
   for (Index row = first; row < end; ++row) {
     auto k = stored.start_of(row);
     const auto copy_before = [&](Index column) {
@@ -38,6 +42,13 @@ double MatrixSource::at(Index row, Index column) const {
   const auto changed = changes_.find(row);
   const bool listed = changed != changes_.end() && changed->second.contains(column);
   return listed ? changed->second.at(column) : matrix_.at(row, column);
+}
+
+bool MatrixSource::stores(Index row, Index column) const {
+  const auto changed = changes_.find(row);
+  const Index* indices = matrix_.indices().data();
+  return (changed != changes_.end() && changed->second.contains(column)) ||
+         std::binary_search(indices + matrix_.offsets()[row], indices + matrix_.offsets()[row + 1], column);
 }
 
 void MatrixSource::set(Index row, Index column, double value) {

@@ -60,6 +60,8 @@ class MatrixSource final : public RowSource {
   using Changes = std::map<Index, std::map<Index, double>>;
   [[nodiscard]] const Changes& changes() const { return changes_; }
   [[nodiscard]] double at(Index row, Index column) const;
+  /// Whether the place is in the pattern, even as a zero.
+  [[nodiscard]] bool stores(Index row, Index column) const;
   void set(Index row, Index column, double value);
 
  private:

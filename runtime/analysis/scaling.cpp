@@ -1,18 +1,12 @@
 #include "runtime/analysis/scaling.hpp"
 
+#include <bit>
+
 #include "nodes/actor/recipe.hpp"
-#include "runtime/analysis/equilibration.hpp"
+#include "runtime/analysis/matching.hpp"
 
 namespace gabp::runtime {
 namespace {
-
-/// Each side takes half of the unit back, as the equilibration includes it.
-nodes::Buffer<double> factors_of(const std::vector<int>& exponents, double unit) {
-  nodes::Buffer<double> factors;
-  for (const int exponent : exponents)
-    factors.push_back(std::ldexp(1.0, std::clamp(exponent - std::ilogb(unit) / 2, -500, 500)));
-  return factors;
-}
 
 /// Makes each diagonal row positive and, `by_column`, at least as heavy as the rest of its column.
 void weigh_diagonal_rows(const MatrixSource& a, const Facts& facts, bool by_column, Scaling& scaling) {
@@ -45,6 +39,25 @@ nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool roo
   return inverses;
 }
 
+nodes::Buffer<double> inverse_roots_of_diagonal(const Matrix& a, double largest_entry) {
+  const RowBlock rows = MatrixSource{a}.read(0, a.rows());
+  nodes::Buffer<double> roots(a.rows());
+  for (Index row = 0; row < rows.end; ++row) {
+    auto k = rows.offsets[row];
+    while (k < rows.offsets[row + 1] && rows.indices[k] < row) ++k;
+    if (k == rows.offsets[row + 1] || rows.indices[k] != row || !std::isnormal(rows.values[k])) return {};
+    const std::int64_t exponent = std::bit_cast<std::int64_t>(std::abs(rows.values[k])) >> 52;
+    roots[row] = std::bit_cast<double>((1023 - ((exponent - 1022) >> 1)) << 52);
+  }
+  for (Index row = 0; std::isfinite(largest_entry) && row < rows.end; ++row) {
+    double largest = 0;
+    for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k)
+      largest = std::max(largest, std::abs(rows.values[k]) * roots[rows.indices[k]]);
+    if (largest * roots[row] > largest_entry) return {};
+  }
+  return roots;
+}
+
 Scaling scaling_for(const Matrix& a, const Facts& facts, const v1::Setup& setup) {
   const MatrixSource source{a};
   const v1::Scaling kind = setup.scaling();
@@ -54,9 +67,14 @@ Scaling scaling_for(const Matrix& a, const Facts& facts, const v1::Setup& setup)
   if (kind == v1::SCALING_ROWS) scaling.rows = inverse_diagonal(source, scaling.unit, false);
   if (kind == v1::SCALING_COLUMNS) scaling.columns = inverse_diagonal(source, scaling.unit, false);
   if (kind == v1::SCALING_EQUILIBRATION) {
-    const Equilibration exponents = equilibrate(a, setup.symmetric());
-    scaling.rows = factors_of(exponents.rows, scaling.unit);
-    scaling.columns = factors_of(exponents.columns, scaling.unit);
+    Matching matching = match(a, setup.symmetric());
+    // Each side takes half of the unit back.
+    const double root = std::ldexp(1.0, -std::ilogb(scaling.unit) / 2);
+    scaling.rows = std::move(matching.row_scale);
+    scaling.columns = std::move(matching.column_scale);
+    for (auto* side : {&scaling.rows, &scaling.columns}) {
+      for (double& factor : *side) factor = std::clamp(factor * root, 0x1p-500, 0x1p500);
+    }
   }
   // In a symmetric pattern, such a row's column is as empty as the row.
   if (!facts.diagonal_rows.empty())

@@ -15,6 +15,10 @@ struct Scaling {
 /// 1 / A_ii, or its root, after the unit.
 nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root);
 
+/// Powers of two that bring the diagonal near 1 when both sides are scaled by them. Empty if the diagonal has
+/// a zero, or if another entry would then be above `largest_entry`.
+nodes::Buffer<double> inverse_roots_of_diagonal(const Matrix& a, double largest_entry = HUGE_VAL);
+
 /// The factors of the scaling that a recipe names. Rows that hold only their diagonal are made positive too.
 Scaling scaling_for(const Matrix& a, const Facts& facts, const v1::Setup& setup);
 

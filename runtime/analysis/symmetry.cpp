@@ -96,24 +96,20 @@ bool has_symmetric_changes(const MatrixSource& a) {
   return true;
 }
 
-Matrix with_symmetric_pattern(const Matrix& a) {
-  const Matrix mirror = a.transposed();
-  const auto indices = a.indices();
-  const auto mirror_indices = mirror.indices();
-  const auto values = a.values();
-  auto result = square_storage(a.rows(), 2 * a.nonzeros());
-  for (Index row = 0; row < a.rows(); ++row) {
-    auto own = a.offsets()[row];
-    auto other = mirror.offsets()[row];
-    const auto own_end = a.offsets()[row + 1];
-    const auto other_end = mirror.offsets()[row + 1];
-    while (own < own_end || other < other_end) {
-      const bool stored = own < own_end && (other == other_end || indices[own] <= mirror_indices[other]);
-      const Index column = stored ? indices[own] : mirror_indices[other];
-      result->add(column, stored ? values[own++] : 0);
-      if (other < other_end && mirror_indices[other] == column) ++other;
+Matrix on_union(const Matrix& values, const Matrix& pattern) {
+  const RowBlock own = MatrixSource{values}.read(0, values.rows());
+  const RowBlock other = MatrixSource{pattern}.read(0, values.rows());
+  const auto result = square_storage(values.rows(), values.nonzeros() + pattern.nonzeros());
+  for (Index row = 0; row < own.end; ++row, result->end_row()) {
+    auto k = own.offsets[row];
+    auto l = other.offsets[row];
+    while (k < own.offsets[row + 1] || l < other.offsets[row + 1]) {
+      const bool stored =
+          k < own.offsets[row + 1] && (l == other.offsets[row + 1] || own.indices[k] <= other.indices[l]);
+      const Index column = stored ? own.indices[k] : other.indices[l];
+      result->add(column, stored ? own.values[k++] : 0);
+      if (l < other.offsets[row + 1] && other.indices[l] == column) ++l;
     }
-    result->end_row();
   }
   return Matrix{result};
 }

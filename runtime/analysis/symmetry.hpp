@@ -19,7 +19,11 @@ bool is_nearly_symmetric(const RowSource& a);
 /// Whether the changed entries are, to rounding, those of their mirrors.
 bool has_symmetric_changes(const MatrixSource& a);
 
-/// A square matrix with a stored zero wherever only the mirror entry was present.
-Matrix with_symmetric_pattern(const Matrix& a);
+/// A square matrix with a stored zero wherever only `pattern` has an entry.
+Matrix on_union(const Matrix& values, const Matrix& pattern);
+
+inline Matrix with_symmetric_pattern(const Matrix& a) {
+  return on_union(a, a.transposed());
+}
 
 }  // namespace gabp::runtime

@@ -33,6 +33,10 @@ struct HeapTrimmer {
   }
 };
 
+bool holds_cliques(const v1::Job& job) {
+  return job.plan().recipe().iteration() == v1::ITERATION_ELIMINATION;
+}
+
 }  // namespace
 
 std::uint64_t check_job(const v1::Job& job) {
@@ -60,7 +64,7 @@ std::uint64_t check_job(const v1::Job& job) {
              bytes_per_entry * job.entries(own++);
   }
   require(own == job.entries_size(), "an actor's size is not valid");
-  return bytes;
+  return holds_cliques(job) ? job.clique_bytes() : bytes;
 }
 
 HostedJob::HostedJob(Engine& engine, Network& network, Connection coordinator, v1::Job job, double timeout)
@@ -75,8 +79,12 @@ HostedJob::HostedJob(Engine& engine, Network& network, Connection coordinator, v
               }} {
   for (int actor = 0; actor < job_.hosts_size(); ++actor) {
     if (job_.hosts(actor) != job_.worker()) continue;
-    const std::uint32_t entries = job_.entries(static_cast<int>(unplaced_.size()));
-    unplaced_[actor].first = entries;
+    if (holds_cliques(job_)) {
+      actors_.spawn(actor, {});
+    } else {
+      const std::uint32_t entries = job_.entries(static_cast<int>(unplaced_.size()));
+      unplaced_[actor].first = entries;
+    }
     rows_ += job_.plan().starts(actor + 1) - job_.plan().starts(actor);
   }
   accept();

@@ -83,6 +83,12 @@ std::vector<int> RemoteSite::capacities() const {
   return threads;
 }
 
+std::vector<std::uint64_t> RemoteSite::memory() const {
+  std::vector<std::uint64_t> bytes;
+  for (const Host& host : hosts_) bytes.push_back(host.free_bytes);
+  return bytes;
+}
+
 void RemoteSite::request(Host& host, const v1::Frame& frame) {
   ++host.unaccepted;
   network_.send(host.connection, frame);
@@ -106,6 +112,7 @@ void RemoteSite::place(const Assignment& assignment) {
   job.mutable_hosts()->Add(host_of_actor_.begin(), host_of_actor_.end());
   for (int worker = 0; worker < std::ssize(hosts_); ++worker) {
     job.set_worker(worker);
+    job.set_clique_bytes(assignment.clique_bytes.empty() ? 0 : assignment.clique_bytes[worker]);
     job.clear_entries();
     for (int actor = 0; actor < std::ssize(host_of_actor_); ++actor) {
       if (host_of_actor_[actor] == worker)
@@ -160,6 +167,7 @@ std::optional<nodes::Message> RemoteSite::note_event() {
         fmt::format("the worker at {} refused the job: {}", host->address, printable(frame.refusal()))};
   } else if (frame.has_welcome()) {
     host->threads = static_cast<int>(std::clamp<std::uint32_t>(frame.welcome().threads(), 1, most_threads));
+    host->free_bytes = frame.welcome().free_bytes();
   } else if (frame.has_accepted()) {
     --host->unaccepted;
   } else if (frame.has_lost_worker() && frame.lost_worker() < hosts_.size()) {

@@ -15,6 +15,7 @@ class RemoteSite final : public Site, private Listener {
              std::function<void()> check_in);
 
   [[nodiscard]] std::vector<int> capacities() const override;
+  [[nodiscard]] std::vector<std::uint64_t> memory() const override;
   void place(const Assignment& assignment) override;
   void send(nodes::Message message) override;
   std::optional<nodes::Message> receive() override;
@@ -31,6 +32,7 @@ class RemoteSite final : public Site, private Listener {
     std::string address;
     Connection connection = 0;
     int threads = 0;
+    std::uint64_t free_bytes = 0;
     int unaccepted = 0;
     std::optional<Ending> ending{};
     std::string reason{};

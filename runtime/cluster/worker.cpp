@@ -91,6 +91,7 @@ struct Worker::State final : Listener {
     caller.timeout = hello.timeout();
     v1::Frame welcome;
     welcome.mutable_welcome()->set_threads(engine.threads());
+    welcome.mutable_welcome()->set_free_bytes(free_bytes);
     network.send(connection, welcome);
   }
 

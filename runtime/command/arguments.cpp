@@ -153,8 +153,8 @@ void declare_solve(CLI::App& command, SolveRequest& request) {
   flags.text("--x0", "FILE", request.guess, "A starting guess; default zero");
   flags.text("--history", "FILE.csv", request.history,
              "Write each iteration's seconds, residual and messages");
-  auto* variances =
-      flags.text("--variances", "FILE", request.variances, "Write the diagonal of the inverse of A");
+  auto* variances = flags.text("--variances", "FILE", request.variances,
+                               "Write the diagonal of the inverse of A, or of A'A + PSI I for a fit");
   flags
       .choice<VarianceMethod>("--variance-method", request.variance_options.method,
                               {{"exact", VarianceMethod::exact}, {"bp", VarianceMethod::bp}},
@@ -164,6 +164,9 @@ void declare_solve(CLI::App& command, SolveRequest& request) {
       .value("--variance-rows", "I,J,...", "Only these variables, counted from 1",
              [&request](Text given) { request.variance_options.rows = parse_rows(given); })
       ->needs(variances);
+  flags.text("--covariances", "FILE.mtx", request.covariances,
+             "Write the inverse's entries wherever A has one");
+  flags.toggle("--log-determinant", request.log_determinant, "Report log |det A| and the determinant's sign");
 }
 
 void declare_inspect(CLI::App& command, InspectRequest& request) {

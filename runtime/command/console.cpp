@@ -33,10 +33,19 @@ void ProgressLine::show(std::string_view activity) {
   width_ = activity.size();
 }
 
-void ProgressLine::show(const Progress& progress) {
+bool ProgressLine::due() {
   const auto now = std::chrono::steady_clock::now();
-  if (now < next_) return;
+  if (now < next_) return false;
   next_ = now + std::chrono::milliseconds{100};
+  return true;
+}
+
+void ProgressLine::show_elimination(double share) {
+  if (due()) show(fmt::format("passing messages on the junction tree   {:.0f}%", 100 * share));
+}
+
+void ProgressLine::show(const Progress& progress) {
+  if (!due()) return;
   show(fmt::format("iteration {}   residual {:.2e}   {:.1f} s", progress.iteration,
                    progress.relative_residual, progress.seconds));
 }

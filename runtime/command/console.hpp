@@ -26,9 +26,12 @@ class ProgressLine {
   [[nodiscard]] bool enabled() const { return enabled_; }
   void show(std::string_view activity);
   void show(const Progress& progress);
+  void show_elimination(double share);
   void clear();
 
  private:
+  bool due();
+
   bool enabled_;
   std::size_t width_ = 0;
   std::chrono::steady_clock::time_point next_;

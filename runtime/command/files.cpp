@@ -46,8 +46,10 @@ void check_paths(const SolveRequest& request) {
     piped = input.name;
   }
 
-  const NamedPath outputs[] = {
-      {"-o", request.output}, {"--variances", request.variances}, {"--history", request.history}};
+  const NamedPath outputs[] = {{"-o", request.output},
+                               {"--variances", request.variances},
+                               {"--covariances", request.covariances},
+                               {"--history", request.history}};
   for (const NamedPath& output : outputs) {
     if (output.path.empty()) continue;
     check_output_path(output.path);
@@ -58,6 +60,10 @@ void check_paths(const SolveRequest& request) {
                       output.name, output.path.string(), other.name));
     }
     taken.push_back(output);
+  }
+  if (!request.covariances.empty() && output_format(request.covariances) != OutputFormat::matrix_market) {
+    throw InputError(
+        fmt::format("--covariances {}: the name must end in .mtx", request.covariances.string()));
   }
   if (!request.history.empty() && output_format(request.history) != OutputFormat::csv) {
     throw InputError(fmt::format("--history {}: the name must end in .csv", request.history.string()));

@@ -85,6 +85,8 @@ std::string report_json(const RunReport& report) {
   object["hint"] = solve.hint;
   object["iterations"] = solve.iterations;
   object["relative_residual"] = solve.relative_residual;
+  object["rank"] = solve.rank ? Json(*solve.rank) : Json(nullptr);
+  object["factor_bytes"] = solve.factor_bytes;
   object["actors"] = solve.actors;
   object["levels"] = solve.levels;
   object["messages"] = solve.messages;
@@ -99,6 +101,12 @@ std::string report_json(const RunReport& report) {
     object["variances_exact"] = variances->exact && variances->status == Status::converged;
     object["variances_note"] = variances->note;
     object["variances_seconds"] = report.variance_seconds;
+  }
+  if (report.covariances) object["covariances_status"] = to_string(report.covariances->status);
+  if (const auto& determinant = report.determinant) {
+    const bool found = determinant->status == Status::converged;
+    object["log_determinant"] = found ? Json(determinant->value) : Json(nullptr);
+    object["determinant_sign"] = found ? Json(determinant->sign) : Json(nullptr);
   }
   return as_line(object);
 }

@@ -18,6 +18,8 @@ struct RunReport {
   double read_seconds = 0;
   std::optional<Variances> variances{};
   double variance_seconds = 0;
+  std::optional<Covariances> covariances{};
+  std::optional<LogDeterminant> determinant{};
 };
 
 std::string report_json(const RunReport& report);

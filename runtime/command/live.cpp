@@ -33,6 +33,7 @@ Options options_for(const LiveRequest& request, ProgressLine& line) {
       line.show(progress);
       return true;
     };
+    options.elimination_progress = [&line](double share) { line.show_elimination(share); };
   }
   return options;
 }

@@ -24,6 +24,8 @@ struct SolveRequest : SystemRequest {
   std::filesystem::path history;
   std::filesystem::path variances;
   VarianceOptions variance_options;
+  std::filesystem::path covariances;
+  bool log_determinant = false;
   bool json = false;
 };
 

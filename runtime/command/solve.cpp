@@ -34,22 +34,33 @@ struct Outcome {
   [[nodiscard]] bool has_variances() const {
     return report.variances && report.variances->status == Status::converged;
   }
+  [[nodiscard]] bool has_covariances() const {
+    return report.covariances && report.covariances->status == Status::converged;
+  }
+  [[nodiscard]] bool has_determinant() const {
+    return report.determinant && report.determinant->status == Status::converged;
+  }
 };
 
-void check_variances(const SolveRequest& request, const Matrix& a) {
-  if (a.rows() != a.columns()) {
-    throw InputError(fmt::format("--variances needs a square matrix, and {} is {} by {}", request.a.string(),
-                                 a.rows(), a.columns()));
-  }
+/// Refuses by the file's name, and before any set-up.
+void check_inference(const SolveRequest& request, const Matrix& a) {
+  const auto refuse = [&](const char* needs) {
+    throw InputError(fmt::format("{}, and {} is {} by {}", needs, request.a.string(), a.rows(), a.columns()));
+  };
+  const bool square = a.rows() == a.columns();
+  if (!square && !request.covariances.empty()) refuse("--covariances needs a square matrix");
+  if (!square && request.log_determinant) refuse("--log-determinant needs a square matrix");
+  if (a.rows() < a.columns() && request.options.ridge == 0 && !request.variances.empty())
+    refuse("--variances needs a square or tall matrix, or --ridge");
   for (const Index row : request.variance_options.rows) {
-    if (row >= a.rows())
-      throw InputError(fmt::format("--variance-rows: {} is past the last row, {}", row + 1, a.rows()));
+    if (row >= a.columns())
+      throw InputError(fmt::format("--variance-rows: {} is past the last row, {}", row + 1, a.columns()));
   }
 }
 
 System read_system(const SolveRequest& request) {
   System system{read_matrix(request.a), {}, {}};
-  if (!request.variances.empty()) check_variances(request, system.a);
+  check_inference(request, system.a);
   system.b = read_right_sides(request, system.a);
   if (!request.guess.empty()) system.guesses = read_columns(request.guess, system.a.columns());
   if (system.guesses.size() > 1 && system.guesses.size() != system.b.size()) {
@@ -89,6 +100,8 @@ Outcome solve(const SolveRequest& request, const System& system, ProgressLine& l
     };
   }
 
+  if (line.enabled()) options.elimination_progress = [&](double share) { line.show_elimination(share); };
+
   line.show("setting up");
   Solver solver{system.a, std::move(options)};
   // Variances need no b, and a refusal of them should not wait for the solve.
@@ -98,9 +111,15 @@ Outcome solve(const SolveRequest& request, const System& system, ProgressLine& l
     outcome.report.variances = solver.variances(request.variance_options);
     outcome.report.variance_seconds = seconds_after(start);
   }
+  if (!request.covariances.empty()) outcome.report.covariances = solver.covariances();
+  if (request.log_determinant) outcome.report.determinant = solver.log_determinant();
+  // A history tells the columns apart by when each solve begins.
+  std::vector<Result> block;
+  if (system.b.size() > 1 && system.guesses.empty() && !recording) block = solver.solve_block(system.b);
   for (std::size_t column = 0; column < system.b.size(); ++column) {
     outcome.history.begin_solve();
-    Result result = solver.solve(system.b[column], system.guess(column));
+    Result result =
+        block.empty() ? solver.solve(system.b[column], system.guess(column)) : std::move(block[column]);
     outcome.history.end_solve(result);
     outcome.x.push_back(std::move(result.x));
     if (!result.converged() && system.b.size() > 1) {
@@ -138,7 +157,9 @@ bool write_outputs(const SolveRequest& request, const System& system, const Outc
   };
   const RunReport& report = outcome.report;
   attempt(!request.output.empty(), [&] { write_solution(request.output, outcome.x, report.solve); });
-  attempt(outcome.has_variances(), [&] { write_variances(request, system.a.rows(), *report.variances); });
+  attempt(outcome.has_variances(), [&] { write_variances(request, system.a.columns(), *report.variances); });
+  attempt(outcome.has_covariances(),
+          [&] { write_triplets(request.covariances, system.a.rows(), report.covariances->entries); });
   attempt(!request.history.empty(), [&] { write_atomically(request.history, outcome.history.csv()); });
   attempt(request.output.empty() && !request.json, [&] { print_solution(outcome.x); });
   attempt(request.json, [&] { print(report_json(report)); });
@@ -160,6 +181,11 @@ void tell_outcome(const SolveRequest& request, const Outcome& outcome) {
       tell(fmt::format("variances ({}): {}\n", variances->exact ? "exact" : "approximate", variances->note));
     }
   }
+  // No file holds it, so it is told even under --quiet, unless the report has it.
+  if (outcome.has_determinant() && !(request.quiet && request.json)) {
+    tell(fmt::format("log |det A| = {}, and the sign is {}\n", outcome.report.determinant->value,
+                     outcome.report.determinant->sign));
+  }
   if (!report.converged()) {
     // The summary holds the hint already.
     const std::string hint = request.quiet ? report.hint + '\n' : "";
@@ -167,10 +193,13 @@ void tell_outcome(const SolveRequest& request, const Outcome& outcome) {
     tell(fmt::format("gabp: not converged ({}); {} is only the best estimate\n{}", to_string(report.status),
                      holder, hint));
   }
-  if (variances && !outcome.has_variances()) {
-    tell(fmt::format("gabp: no variances were written ({}): {}\n", to_string(variances->status),
-                     variances->note));
-  }
+  const auto tell_failure = [](const char* missing, const auto& inference) {
+    if (inference && inference->status != Status::converged)
+      tell(fmt::format("gabp: no {} ({}): {}\n", missing, to_string(inference->status), inference->note));
+  };
+  tell_failure("variances were written", variances);
+  tell_failure("covariances were written", outcome.report.covariances);
+  tell_failure("determinant was found", outcome.report.determinant);
 }
 
 }  // namespace
@@ -191,7 +220,9 @@ ExitCode run(const SolveRequest& request) {
 
   const bool written = write_outputs(request, system, outcome);
   tell_outcome(request, outcome);
-  const bool complete = written && (request.variances.empty() || outcome.has_variances());
+  const bool complete = written && (request.variances.empty() || outcome.has_variances()) &&
+                        (request.covariances.empty() || outcome.has_covariances()) &&
+                        (!request.log_determinant || outcome.has_determinant());
   return complete && outcome.report.solve.converged() ? ExitCode::success : ExitCode::not_converged;
 }
 

@@ -1,8 +1,8 @@
 #include "runtime/coordinator/active_setup.hpp"
 
+#include "nodes/support/sorted.hpp"
 #include "runtime/policy/thresholds.hpp"
 #include "runtime/policy/validation.hpp"
-#include "runtime/support/machine.hpp"
 
 namespace gabp::runtime {
 
@@ -21,21 +21,31 @@ Policy& ActiveSetup::policy() {
   return policy_ ? *policy_ : policy_.emplace(system.for_nodes(), options, deployment.resources());
 }
 
-void ActiveSetup::factorize() {
-  if (factor) return;
-  factor = await([a = system.matrix(), ridge = system.ridge()] {
-    return std::shared_ptr<const Factorization>{runtime::factorize(a, ridge, available_memory())};
-  });
+Elimination& ActiveSetup::factorize() {
+  if (!factor) factor.emplace(deployment, watch, options);
+  try {
+    if (!factor_follows_) factor->follow(system, live);
+    factor_follows_ = true;
+    factor->prepare();
+  } catch (...) {
+    factor.reset();
+    factor_follows_ = false;
+    throw;
+  }
+  return *factor;
 }
 
 void ActiveSetup::prepare() {
   const Stopwatch setting_up;
-  const bool direct = attempt().method == Method::direct;
-  if (direct ? factor != nullptr : job && nodes::share_setup(job->recipe(), attempt().recipe)) return;
-  job.reset();
-  if (direct) {
+  if (attempt().method == Method::direct) {
+    job.reset();
+    const bool due = !factor_follows_ || !unsent_changes_.empty();
+    send_changes();
     factorize();
+    if (!due) return;
   } else {
+    if (job && nodes::share_setup(job->recipe(), attempt().recipe)) return;
+    job.reset();
     job = deployment.launch(system.for_nodes(), attempt().recipe);
   }
   fresh_iterations_ = excess_iterations_ = 0;
@@ -55,13 +65,14 @@ void ActiveSetup::with_job(const std::function<void()>& work) {
   }
 }
 
-void ActiveSetup::collect_traffic(Report& report) const {
-  if (!job) return;
-  const nodes::Traffic traffic = job->take_traffic();
+void ActiveSetup::collect_traffic(Report& report) {
+  const bool direct = eliminating();
+  if (!job && !direct) return;
+  const nodes::Traffic traffic = direct ? factor->take_traffic() : job->take_traffic();
   report.messages += traffic.messages;
   report.bytes += traffic.bytes;
-  report.actors = job->layout().division.actors();
-  report.levels = job->levels();
+  report.actors = direct ? factor->factor().actors() : job->layout().division.actors();
+  report.levels = direct ? 1 : job->levels();
 }
 
 void ActiveSetup::set_entry(Index row, Index column, double value) {
@@ -70,21 +81,29 @@ void ActiveSetup::set_entry(Index row, Index column, double value) {
 }
 
 void ActiveSetup::send_changes() {
-  if (!unsent_changes_.empty()) job->edit(system.source(), std::exchange(unsent_changes_, {}));
+  if (unsent_changes_.empty()) return;
+  const auto changes = std::exchange(unsent_changes_, {});
+  factor_follows_ = eliminating();
+  if (!factor_follows_) return job->edit(system.source(), changes);
+  for (const auto& [row, column] : changes) factor->set(row, column, system.source().at(row, column));
 }
 
 bool ActiveSetup::outgrown() const {
-  return std::any_of(unsent_changes_.begin(), unsent_changes_.end(),
-                     [&](const auto& entry) { return system.plain() && system.resized(entry.first); });
+  if (!system.plain()) return false;
+  nodes::Buffer<Index> rows;
+  for (const auto& change : unsent_changes_) rows.push_back(change.first);
+  nodes::sort_unique(rows);
+  return std::any_of(rows.begin(), rows.end(), [&](Index row) { return system.resized(row); });
 }
 
 bool ActiveSetup::folding_pays() {
   if (!system.changed()) return false;
+  if (std::ssize(system.source().changes()) > thresholds::many_changes(system.matrix().rows()) || outgrown())
+    return true;
+  if (eliminating()) return !system.plain() || !factor->takes_entries(has_symmetric_changes(system.source()));
   const bool editable =
       job && takes_edits(job->recipe()) && nodes::share_setup(job->recipe(), attempt().recipe);
-  return !editable || system.pivoted() || outgrown() || fresh_iterations_ == 0 ||
-         excess_iterations_ > fresh_iterations_ ||
-         std::ssize(system.source().changes()) > thresholds::many_changes(system.matrix().rows());
+  return !editable || system.pivoted() || fresh_iterations_ == 0 || excess_iterations_ > fresh_iterations_;
 }
 
 void ActiveSetup::fold_changes() {
@@ -92,7 +111,7 @@ void ActiveSetup::fold_changes() {
   // Where message passing has already failed, a change is unlikely to mend it.
   const bool eliminated = planned() && attempt().method == Method::direct;
   job.reset();
-  factor.reset();
+  factor_follows_ = false;
   factor_refusal.clear();
   unsent_changes_.clear();
   policy_.reset();

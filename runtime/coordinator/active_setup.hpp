@@ -1,10 +1,7 @@
 #pragma once
 
-#include <future>
-#include <thread>
-
 #include "runtime/coordinator/deployment.hpp"
-#include "runtime/direct/factorization.hpp"
+#include "runtime/direct/elimination.hpp"
 
 namespace gabp::runtime {
 
@@ -21,8 +18,13 @@ class ActiveSetup {
   void prepare();
   /// Any exception leaves the job useless, so it is dropped. A lost worker or a call to stop is no error.
   void with_job(const std::function<void()>& work);
-  void collect_traffic(Report& report) const;
-  void factorize();
+  void collect_traffic(Report& report);
+  /// The exact solver, whatever the attempt in hand, with its factor up to date.
+  Elimination& factorize();
+  /// Whether the attempt in hand is elimination, and its factor follows the system.
+  [[nodiscard]] bool eliminating() {
+    return factor_follows_ && planned() && attempt().method == Method::direct;
+  }
 
   void set_entry(Index row, Index column, double value);
   void send_changes();
@@ -35,37 +37,25 @@ class ActiveSetup {
   [[nodiscard]] std::int64_t iteration_allowance(std::int64_t left) const;
   void note_iterations(std::int64_t spent);
 
-  /// Work in a library that cannot be interrupted runs on a thread of its own, which finishes by itself if we
-  /// leave.
-  template <class Work>
-  auto await(Work work) {
-    std::packaged_task<decltype(work())()> task{std::move(work)};
-    auto result = task.get_future();
-    std::thread thread{std::move(task)};
-    while (result.wait_for(poll_interval) != std::future_status::ready) {
-      if (!watch.verdict()) continue;
-      thread.detach();
-      throw Abandoned{};
-    }
-    thread.join();
-    return result.get();
-  }
-
   const Options options;
   Watch watch{options};
   Deployment deployment{options, watch};
   System system;
   std::size_t index = 0;
   std::unique_ptr<Job> job;
-  std::shared_ptr<const Factorization> factor;
+  std::optional<Elimination> factor;
   /// Why there is no factor, if it was tried.
   std::string factor_refusal;
   double unreported_seconds = 0;
+  /// Whether the user has ever changed an entry of A or b, and so is likely to again.
+  bool live = false;
 
  private:
   System system_of(const Matrix& a);
 
   std::optional<Policy> policy_;
+  /// Whether the factor has all changes but the unsent ones.
+  bool factor_follows_ = false;
   std::vector<std::pair<Index, Index>> unsent_changes_;
   /// The iterations that a solve took while the set-up was fresh, and those spent beyond that since.
   std::int64_t fresh_iterations_ = 0;

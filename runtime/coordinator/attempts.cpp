@@ -74,14 +74,13 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
 }
 
 v1::Outcome eliminate(ActiveSetup& setup, Answer& answer, Report& report) {
-  report.actors = 0;
-  report.levels = 1;
   // A correction would keep whatever the guess has in a null space, or get the ridge wrong.
-  const bool plain = setup.system.plain();
-  const std::vector<double> found = setup.factor->solve(plain ? answer.defect.values() : answer.b);
-  Vector x(found.begin(), found.end());
-  if (plain) std::transform(x.begin(), x.end(), answer.x.begin(), x.begin(), std::plus{});
+  const bool corrects = setup.system.plain() && answer.defect.relative() != 1 && !setup.factor->singular();
+  const std::span<const double> right_side = corrects ? answer.defect.values() : answer.b;
+  Vector x = std::move(setup.factor->solve({&right_side, 1}).front());
+  if (corrects) std::transform(x.begin(), x.end(), answer.x.begin(), x.begin(), std::plus{});
   answer.adopt(std::move(x), false);
+  describe_elimination(setup, report);
   setup.watch.announce(++report.iterations, answer.defect.relative(), report.messages);
   return v1::OUTCOME_REACHED;
 }
@@ -108,7 +107,7 @@ v1::Outcome make_attempt(ActiveSetup& setup, Answer& answer, Report& report) {
 
 /// Says whether to go on after an attempt that ended short.
 bool move_on(ActiveSetup& setup, const Answer& answer, Report& report, v1::Outcome outcome) {
-  const bool eliminated = setup.attempt().method == Method::direct && setup.factor;
+  const bool eliminated = setup.eliminating();
   const Defect& defect = answer.defect;
   if ((eliminated && setup.factor->singular() && !setup.system.least_squares() &&
        !defect.at_rounding_level()) ||
@@ -145,6 +144,14 @@ void announce(const Attempt& attempt, Report& report) {
   report.method = attempt.method;
   report.choice = attempt.description + (attempt.reason.empty() ? "" : ", as " + attempt.reason);
   report.recipe = in_words(attempt.recipe);
+}
+
+void describe_elimination(ActiveSetup& setup, Report& report) {
+  announce(setup.attempt(), report);
+  report.rank = setup.factor->rank();
+  report.factor_bytes = setup.factor->factor().bytes();
+  report.recipe = in_words(setup.factor->factor().recipe());
+  setup.collect_traffic(report);
 }
 
 void converge(ActiveSetup& setup, Answer& answer, Report& report) {

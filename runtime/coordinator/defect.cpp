@@ -12,7 +12,7 @@ constexpr Index block_length = 128;
 static_assert(Engine::range_length % block_length == 0);
 constexpr std::int64_t long_row = 256;
 constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
-// Rounding may excuse the row_scaled residual, but not without bound: a huge wrong x has huge rounding
+// Rounding may excuse the row-scaled residual, but not without bound: a huge wrong x has huge rounding
 // errors.
 constexpr double largest_excuse = 1e3;
 constexpr double drowned = 0.1;

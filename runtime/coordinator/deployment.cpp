@@ -20,7 +20,8 @@ Layout undivided_layout(const System& system, const v1::Recipe& recipe) {
   const bool mirrors = nodes::needs_mirrors(setup);
   const double unit = system.facts().unit();
   if (!system.plain())
-    return {augmented(system.matrix(), system.transposed(), std::abs(unit), std::sqrt(setup.shift()))};
+    return {augmented(system.matrix(), system.transposed(), std::abs(unit), std::sqrt(setup.shift()),
+                      std::sqrt(setup.shift()))};
   return {
       setup.symmetric() || mirrors ? system.graph() : system.matrix(), mirrors,
       nodes::passes_beliefs(recipe) ? Scaling{unit} : scaling_for(system.matrix(), system.facts(), setup)};

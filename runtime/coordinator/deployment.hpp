@@ -19,12 +19,13 @@ class Deployment {
 
   /// What the hosts offered when they were first asked. Later there can only be less.
   const Resources& resources();
+  /// For a job that is not launched here. `return_site` takes back one that was only asked what it offers.
+  std::unique_ptr<Site> open_site();
+  void return_site(std::unique_ptr<Site> site) { unused_site_ = std::move(site); }
   /// Starts again without a worker that is lost meanwhile. Ignores the system's changes.
   std::unique_ptr<Job> launch(const System& system, const v1::Recipe& recipe);
 
  private:
-  std::unique_ptr<Site> open_site();
-
   const Watch* watch_;
   Engine engine_;
   std::optional<Cluster> cluster_;

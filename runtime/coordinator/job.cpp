@@ -24,8 +24,15 @@ void list_by_host(const std::vector<int>& hosts, v1::Plan& plan) {
   for (int place = 0; place < actors.size(); ++place) plan.set_places(actors[place], place);
 }
 
-void expect(bool holds) {
-  if (!holds) throw ClusterError{"a node's reply does not fit the job"};
+Assignment assignment_of(const Layout& layout, const v1::Plan& plan,
+                         std::span<const double> residual_weights) {
+  const Division& division = layout.division;
+  Assignment assignment{
+      plan, division.hosts, [&](int actor) { return layout.entries_of(actor); },
+      [&layout, residual_weights](int actor) { return layout.rows_of(actor, residual_weights); }};
+  assignment.plan.mutable_starts()->Add(division.starts.begin(), division.starts.end());
+  list_by_host(division.hosts, assignment.plan);
+  return assignment;
 }
 
 }  // namespace
@@ -33,52 +40,10 @@ void expect(bool holds) {
 Job::Job(Engine& engine, std::unique_ptr<Site> site, Layout layout, const v1::Plan& plan,
          std::span<const double> residual_weights, const Watch& watch)
     : engine_{&engine},
-      site_{std::move(site)},
       layout_{std::move(layout)},
       recipe_{plan.recipe()},
-      watch_{&watch} {
-  const Division& division = layout_.division;
-  Assignment assignment{plan, division.hosts, [&](int actor) { return layout_.entries_of(actor); },
-                        [&](int actor) { return layout_.rows_of(actor, residual_weights); }};
-  assignment.plan.mutable_starts()->Add(division.starts.begin(), division.starts.end());
-  list_by_host(division.hosts, assignment.plan);
-  watch.check_in();
-  site_->place(assignment);
-  v1::Command start;
-  start.mutable_start();
-  for (int actor = 0; actor < division.actors(); ++actor) command(actor, start);
-  await_done(division.actors());
-}
-
-void Job::command(int actor, const v1::Command& message) {
-  site_->send({nodes::coordinator, actor, v1::CHANNEL_COMMAND, nodes::encode(message)});
-}
-
-const v1::Reply* Job::next_reply(int& sender) {
-  const std::optional<nodes::Message> message = site_->receive();
-  if (!message) return nullptr;
-  sender = message->from;
-  expect(reply_.ParseFromArray(message->body.data(), static_cast<int>(message->body.size())));
-  if (reply_.has_failure()) site_->fail(sender, reply_.failure());
-  return &reply_;
-}
-
-void Job::count(const v1::Done& done) {
-  traffic_.messages += done.messages();
-  traffic_.bytes += done.bytes();
-  levels_ = std::max(levels_, done.levels());
-}
-
-void Job::await_done(int actors) {
-  for (int sender = 0; actors > 0;) {
-    watch_->check_in();
-    const v1::Reply* reply = next_reply(sender);
-    if (reply == nullptr) continue;
-    expect(reply->has_done());
-    count(reply->done());
-    --actors;
-  }
-}
+      watch_{&watch},
+      nodes_{std::move(site), assignment_of(layout_, plan, residual_weights), watch} {}
 
 int Job::actor_of(Index row) const {
   const auto& starts = layout_.division.starts;
@@ -101,7 +66,7 @@ void Job::send_right_side(const RightSide& right_side) {
       segment.Clear();
       segment.set_offset(row - starts[actor]);
       right_side(row, {nodes::extend(*segment.mutable_values(), length), length});
-      command(actor, message);
+      nodes_.command(actor, message);
     }
   };
   // Sending a great many messages waits for the actors to read, which the engine's own threads must not do.
@@ -118,7 +83,7 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
   send_right_side(right_side);
   v1::Command message;
   *message.mutable_solve() = solve;
-  for (int actor = 0; actor < actors; ++actor) command(actor, message);
+  for (int actor = 0; actor < actors; ++actor) nodes_.command(actor, message);
 
   v1::Done verdict;
   std::optional<Stopwatch> stopping;
@@ -130,13 +95,13 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
     if (!stopping && watch_->verdict()) {
       stopping.emplace();
       message.mutable_stop();
-      command(0, message);
+      nodes_.command(0, message);
     } else if (checkpoints && awaited == 0 && since_checkpoint.seconds() > checkpoint_seconds(rows)) {
       awaited = rows;
       message.mutable_checkpoint();
-      command(0, message);
+      nodes_.command(0, message);
     }
-    const v1::Reply* reply = next_reply(sender);
+    v1::Reply* reply = nodes_.next_reply(sender);
     if (reply == nullptr) continue;
     if (reply->has_progress()) {
       observer.on_progress(reply->progress());
@@ -144,7 +109,6 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
       observer.on_trace(checked_start(sender, 0, reply->trace().means_size()), reply->trace());
     } else if (reply->has_done()) {
       if (sender == 0) verdict = reply->done();
-      count(reply->done());
       --running;
     } else {
       expect(reply->has_answer() || reply->has_checkpoint());
@@ -175,8 +139,8 @@ void Job::edit(const MatrixSource& a, std::span<const std::pair<Index, Index>> e
     edits.add_changes(change_of(row, column));
     edits.add_mirror_changes(change_of(column, row));
   }
-  for (const auto& [actor, message] : commands) command(actor, message);
-  await_done(static_cast<int>(commands.size()));
+  for (const auto& [actor, message] : commands) nodes_.command(actor, message);
+  nodes_.await_done(static_cast<int>(commands.size()));
 }
 
 v1::Settled Job::relax(const v1::Push& push) {
@@ -191,20 +155,20 @@ v1::Settled Job::relax(const v1::Push& push) {
     message.mutable_push()->add_rows(push.rows(k));
     message.mutable_push()->add_residuals(push.residuals(k));
   }
-  for (const auto& [actor, message] : commands) command(actor, message);
+  for (const auto& [actor, message] : commands) nodes_.command(actor, message);
   v1::Settled all;
   for (int unanswered = static_cast<int>(commands.size()), sender = 0; unanswered > 0;) {
     watch_->check_in();
-    const v1::Reply* reply = next_reply(sender);
+    v1::Reply* reply = nodes_.next_reply(sender);
     if (reply == nullptr) continue;
     const v1::Settled& part = reply->settled();
     expect(reply->has_settled() && part.rows_size() == part.changes_size());
     for (const Index row : part.rows()) expect(row >= 0 && row < layout_.division.starts.back());
     const std::int64_t sweeps = std::max(all.sweeps(), part.sweeps());
-    traffic_.messages += part.messages();
-    traffic_.bytes += part.bytes();
+    nodes_.traffic.messages += part.messages();
+    nodes_.traffic.bytes += part.bytes();
     if (all.rows().empty() && !all.spread()) {
-      all.Swap(reply_.mutable_settled());
+      all.Swap(reply->mutable_settled());
     } else {
       all.MergeFrom(part);
     }

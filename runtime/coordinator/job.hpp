@@ -3,10 +3,8 @@
 #include <functional>
 #include <memory>
 
-#include "nodes/messaging/mailbox.hpp"
 #include "runtime/analysis/system.hpp"
-#include "runtime/coordinator/watch.hpp"
-#include "runtime/engine/site.hpp"
+#include "runtime/coordinator/dispatcher.hpp"
 #include "runtime/placement/layout.hpp"
 
 namespace gabp::runtime {
@@ -33,9 +31,9 @@ class Job {
 
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const v1::Recipe& recipe() const { return recipe_; }
-  [[nodiscard]] int levels() const { return levels_; }
+  [[nodiscard]] int levels() const { return nodes_.levels; }
   /// The traffic since this was last called.
-  nodes::Traffic take_traffic() { return std::exchange(traffic_, {}); }
+  nodes::Traffic take_traffic() { return std::exchange(nodes_.traffic, {}); }
 
   /// Fills the right-hand side's values from a row on. Several threads may call it at once.
   using RightSide = std::function<void(Index first_row, std::span<double> values)>;
@@ -48,23 +46,15 @@ class Job {
   v1::Settled relax(const v1::Push& push);
 
  private:
-  void command(int actor, const v1::Command& message);
-  /// The next reply and its sender, if one comes within the poll interval.
-  const v1::Reply* next_reply(int& sender);
-  void await_done(int actors);
-  void count(const v1::Done& done);
   [[nodiscard]] int actor_of(Index row) const;
   [[nodiscard]] Index checked_start(int actor, std::int64_t offset, std::int64_t length) const;
   void send_right_side(const RightSide& right_side);
 
   Engine* engine_;
-  std::unique_ptr<Site> site_;
   Layout layout_;
   v1::Recipe recipe_;
   const Watch* watch_;
-  v1::Reply reply_;
-  nodes::Traffic traffic_;
-  int levels_ = 1;
+  Dispatcher nodes_;
   std::uint64_t epoch_ = 0;
 };
 

@@ -15,6 +15,8 @@ namespace {
 constexpr double sleeping_share = 0.5;
 // While the last answer has tolerance to spare, it sleeps below this share of that.
 constexpr double spare_share = 1.0 / 200;
+// Means stop on their way down the junction tree where they would mend less than this share of such a split.
+constexpr double unpropagated_share = 1e-4;
 constexpr int local_rounds = 3;
 constexpr double tightening_per_round = 0.25;
 // Relaxations that an actor may spend: so many for each of its rows, and in all about one sweep's worth.
@@ -38,6 +40,7 @@ void check_finite(double value) {
 void LiveUpdates::set_b(Index row, double value) {
   check_index("row", row, system_.matrix().rows());
   check_finite(value);
+  setup_.live = true;
   if (std::exchange(answer_.b[row], value) != value && answer_.solved) changed_rows_.push_back(row);
 }
 
@@ -45,6 +48,7 @@ void LiveUpdates::set_a(Index row, Index column, double value) {
   check_index("row", row, system_.matrix().rows());
   check_index("column", column, system_.matrix().columns());
   check_finite(value);
+  setup_.live = true;
   if (system_.source().at(row, column) == value) return;
   setup_.set_entry(row, column, value);
   if (answer_.solved) changed_rows_.push_back(row);
@@ -58,7 +62,7 @@ void LiveUpdates::update(Report& report) {
     answer_.defect.refresh(system_, answer_.b, answer_.x, changed_rows_);
     if (answer_.defect.in_range()) {
       report.variables_woken = 0;
-      if (!answer_.defect.satisfied()) relax_locally(report);
+      if (!answer_.defect.satisfied()) setup_.eliminating() ? propagate(report) : relax_locally(report);
       done = answer_.defect.satisfied();
     }
   }
@@ -71,6 +75,30 @@ void LiveUpdates::update(Report& report) {
       answer_.start(answer_.b, system_.least_norm() ? std::span<const double>{} : answer_.x);
     }
     converge(setup_, answer_, report);
+  }
+}
+
+void LiveUpdates::propagate(Report& report) {
+  if (setup_.folding_pays()) return;
+  Defect& defect = answer_.defect;
+  const auto rows = static_cast<double>(answer_.b.size());
+  const double target = system_.residual_weights().empty()
+                            ? defect.target()
+                            : std::min(defect.target(), defect.row_scaled_target());
+  try {
+    setup_.with_job([&] {
+      setup_.prepare();
+      if (setup_.factor->singular()) return;
+      Vector x = setup_.factor->propagate(changed_rows_, defect.values(),
+                                          unpropagated_share * target / std::sqrt(rows));
+      report.variables_woken = std::ssize(x) - std::count(x.begin(), x.end(), 0.0);
+      std::transform(x.begin(), x.end(), answer_.x.begin(), x.begin(), std::plus{});
+      answer_.adopt(std::move(x), false);
+      describe_elimination(setup_, report);
+      setup_.watch.announce(++report.iterations, defect.relative(), report.messages);
+    });
+  } catch (const FactorTooLarge&) {
+    // The full solve that follows meets this again, and knows what else to try.
   }
 }
 

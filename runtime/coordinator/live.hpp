@@ -4,7 +4,8 @@
 
 namespace gabp::runtime {
 
-/// Follows changes to A and b: by local relaxation where a change dies out nearby, and otherwise by a solve.
+/// Follows changes to A and b: through the factor if there is one, by local relaxation where a change dies
+/// out nearby, and otherwise by a solve.
 class LiveUpdates {
  public:
   LiveUpdates(ActiveSetup& setup, Answer& answer) : setup_{setup}, answer_{answer} {}
@@ -16,6 +17,8 @@ class LiveUpdates {
   void forget_changed_rows() { changed_rows_.clear(); }
 
  private:
+  /// Through the factor: along the changed cliques' paths to the root, and down as far as the means move.
+  void propagate(Report& report);
   void relax_locally(Report& report);
   bool relax_once(double tightening, Report& report, nodes::Buffer<Index>& woken);
 

@@ -32,6 +32,7 @@ std::string Report::summary() const {
   if (levels > 1) text += counted(levels, "level") + ", ";
   if (actors > 0) text += fmt::format("{}, {}; ", counted(actors, "actor"), counted(messages, "message"));
   text += fmt::format("set-up {:.3f} s, solve {:.3f} s\n", setup_seconds, solve_seconds);
+  if (rank) text.insert(text.find('\n', text.find('\n') + 1), fmt::format("; the rank is {}", *rank));
   if (workers_lost > 0)
     text += fmt::format("lost {}; the rows moved to the others\n", counted(workers_lost, "worker"));
   if (!hint.empty()) text += hint + "\n";

@@ -1,13 +1,21 @@
 #include <gabp/solver.hpp>
 
 #include "runtime/coordinator/attempts.hpp"
+#include "runtime/coordinator/inference.hpp"
 #include "runtime/coordinator/live.hpp"
-#include "runtime/coordinator/variances.hpp"
 #include "runtime/policy/validation.hpp"
 
 namespace gabp {
 
 using namespace runtime;
+
+namespace {
+
+// Right-hand sides that share one pass over the factor: more gain little, and each takes room for every
+// variable.
+constexpr std::size_t block_width = 32;
+
+}  // namespace
 
 /// Holds a solver's parts together, and opens and closes each report.
 class Solver::Coordinator {
@@ -32,6 +40,31 @@ class Solver::Coordinator {
     report.solve_seconds = setup.watch.seconds() - report.setup_seconds;
   }
 
+  ActiveSetup& begin_inference() {
+    setup.watch.restart(0, false);
+    if (setup.system.changed()) {
+      setup.fold_changes();
+      answer.solved = false;
+    }
+    return setup;
+  }
+
+  /// `found`, if given, is elimination's answer, which is judged like any other.
+  Result solve(Report begun, std::span<const double> b, std::span<const double> guess, Vector found = {}) {
+    Result result{std::move(begun)};
+    answer.start(b, guess);
+    live.forget_changed_rows();
+    if (!found.empty() && !answer.defect.satisfied()) {
+      answer.adopt(std::move(found), false);
+      result.iterations = 1;
+      setup.with_job([&] { describe_elimination(setup, result); });
+    }
+    converge(setup, answer, result);
+    result.x = answer.copy_of_x();
+    end_report(result);
+    return result;
+  }
+
   ActiveSetup setup;
   /// Made after the set-up, so that its vectors take memory that the set-up has freed.
   Answer answer{setup, setup.options.tolerance};
@@ -51,15 +84,28 @@ Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
 
 Result Solver::solve(std::span<const double> b, std::span<const double> guess) {
-  Coordinator& parts = *coordinator_;
-  Result result{parts.begin_report()};
-  parts.answer.check(b, guess);
-  parts.answer.start(b, guess);
-  parts.live.forget_changed_rows();
-  converge(parts.setup, parts.answer, result);
-  result.x = parts.answer.copy_of_x();
-  parts.end_report(result);
-  return result;
+  Report report = coordinator_->begin_report();
+  coordinator_->answer.check(b, guess);
+  return coordinator_->solve(std::move(report), b, guess);
+}
+
+std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& right_sides) {
+  ActiveSetup& setup = coordinator_->setup;
+  const std::vector<std::span<const double>> sides(right_sides.begin(), right_sides.end());
+  for (const std::span<const double> b : sides) coordinator_->answer.check(b, {});
+  std::vector<Result> results;
+  while (results.size() < sides.size()) {
+    Report report = coordinator_->begin_report();
+    const auto block =
+        std::span{sides}.subspan(results.size(), std::min(block_width, sides.size() - results.size()));
+    std::vector<Vector> found(1);
+    if (setup.eliminating() && !setup.system.changed())
+      setup.with_job([&] { found = setup.factor->solve(block); });
+    for (std::size_t k = 0; k < found.size(); ++k)
+      results.push_back(coordinator_->solve(k == 0 ? report : coordinator_->begin_report(), block[k], {},
+                                            std::move(found[k])));
+  }
+  return results;
 }
 
 void Solver::set_b(Index row, double value) {
@@ -82,14 +128,18 @@ std::span<const double> Solver::solution() const {
 }
 
 Variances Solver::variances(const VarianceOptions& options) {
-  ActiveSetup& setup = coordinator_->setup;
-  check_variances(setup.system, options);
-  setup.watch.restart(0, false);
-  if (setup.system.changed()) {
-    setup.fold_changes();
-    coordinator_->answer.solved = false;
-  }
-  return find_variances(setup, options);
+  check_variances(coordinator_->setup.system, options);
+  return find_variances(coordinator_->begin_inference(), options);
+}
+
+Covariances Solver::covariances() {
+  coordinator_->setup.system.require_plain("--covariances");
+  return find_covariances(coordinator_->begin_inference());
+}
+
+LogDeterminant Solver::log_determinant() {
+  coordinator_->setup.system.require_plain("--log-determinant");
+  return find_log_determinant(coordinator_->begin_inference());
 }
 
 }  // namespace gabp

@@ -1,8 +1,12 @@
 #pragma once
 
 #include <chrono>
+#include <future>
 #include <gabp/result.hpp>
 #include <optional>
+#include <thread>
+
+#include "runtime/engine/site.hpp"
 
 namespace gabp::runtime {
 
@@ -52,6 +56,27 @@ class Watch {
   }
   void check_in() const {
     if (verdict()) throw Abandoned{};
+  }
+
+  void announce_share(double share) const {
+    if (options_->elimination_progress) options_->elimination_progress(share);
+  }
+
+  /// Long work in a library that cannot be interrupted runs on a thread of its own, which finishes by itself
+  /// if we leave. So it must own all that it uses.
+  template <class Work>
+  auto await(bool long_work, Work work) const {
+    if (!long_work) return work();
+    std::packaged_task<decltype(work())()> task{std::move(work)};
+    auto result = task.get_future();
+    std::thread thread{std::move(task)};
+    while (result.wait_for(poll_interval) != std::future_status::ready) {
+      if (!verdict()) continue;
+      thread.detach();
+      throw Abandoned{};
+    }
+    thread.join();
+    return result.get();
   }
 
  private:

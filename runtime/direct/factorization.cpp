@@ -1,142 +1,210 @@
 #include "runtime/direct/factorization.hpp"
 
-#include <fmt/core.h>
+#include <numeric>
+#include <random>
 
-#include <algorithm>
-#include <cmath>
-#include <utility>
-
-#include "runtime/direct/refinement.hpp"
-#include "runtime/direct/system.hpp"
+#include "nodes/junction/pivoting.hpp"
+#include "runtime/direct/mapping.hpp"
+#include "runtime/direct/ordering.hpp"
+#include "runtime/policy/thresholds.hpp"
+#include "runtime/support/machine.hpp"
 
 namespace gabp::runtime {
 namespace {
 
-using direct::FactoredSystem;
-using direct::max_norm;
-
-constexpr std::int64_t max_matrix_size = 500'000'000;  // Keeps an augmented matrix within 32-bit indices.
-constexpr int max_deflations = 12;
-
-FactoredSystem system_for(const Matrix& a, double ridge, std::uint64_t memory_limit) {
-  if (ridge > 0 || a.rows() != a.columns()) return direct::augmented_system(a, ridge, memory_limit);
-  if (auto system = direct::square_system(a, memory_limit)) return std::move(*system);
-  FactoredSystem system = direct::augmented_system(a, 0, memory_limit);
-  system.singular = true;
-  return system;
-}
-
-std::vector<double> scaled_inverse_diagonal(const Matrix& a, const direct::Factor& factor,
-                                            std::uint64_t memory_limit) {
-  // Nothing refines a selected inverse, so a factor that is shifted or has weak pivots will not do.
-  const bool stable = direct::backward_stable(a, factor);
-  if (stable && direct::has_full_diagonal(a)) return factor.inverse_diagonal();
-
-  std::vector<double> unit(a.rows(), 0.0);
-  const double solves_cost = 4 * factor.entries() * a.rows();
-  try {
-    const auto pivoted =
-        direct::pivoted_factor(a, unit, memory_limit, std::min(solves_cost, direct::max_operations));
-    if (pivoted) return pivoted->inverse_diagonal();
-  } catch (const FactorTooLarge&) {
-    // A diagonal that is foreign to the pattern can fill the factor so much that one solve per column is
-    // cheaper.
-    if (solves_cost > direct::max_operations) throw;
-  }
-  std::vector<double> diagonal(a.rows());
-  for (Index i = 0; i < a.rows(); ++i) {
-    unit[i] = 1;
-    diagonal[i] = (stable ? factor.solve(unit) : direct::refined_solve(a, factor, unit))[i];
-    unit[i] = 0;
-  }
-  return diagonal;
-}
-
-class RefinedFactorization final : public Factorization {
- public:
-  RefinedFactorization(const Matrix& a, double ridge, std::uint64_t memory_limit)
-      : a_(a), ridge_(ridge), memory_limit_(memory_limit), system_(system_for(a, ridge, memory_limit)) {}
-
-  [[nodiscard]] std::vector<double> solve(std::span<const double> b) const override {
-    if (std::ssize(b) != a_.rows())
-      throw InputError(fmt::format("b has {} entries, but the matrix has {} rows", b.size(), a_.rows()));
-    if (std::isinf(max_norm(b))) throw InputError("b has an entry that is not a finite number");
-    const auto& [rows, columns] = system_.scaling;
-    const int size = scaled_exponent(b);
-    std::vector<double> scaled_b(b.size());
-    for (std::size_t i = 0; i < b.size(); ++i) scaled_b[i] = std::ldexp(b[i], rows[i] - size);
-
-    auto x = solve_scaled(scaled_b);
-    if (system_.singular) deflate(x);
-    for (std::size_t j = 0; j < x.size(); ++j) x[j] = std::ldexp(x[j], columns[j] + size);
-    if (std::isinf(max_norm(x))) std::fill(x.begin(), x.end(), 0.0);
-    return x;
-  }
-
-  [[nodiscard]] bool singular() const override { return system_.singular; }
-
-  [[nodiscard]] std::vector<double> inverse_diagonal() const override {
-    if (a_.rows() != a_.columns()) throw InputError("a matrix that is not square has no inverse");
-    if (ridge_ > 0) return factorize(a_, 0, memory_limit_)->inverse_diagonal();
-    if (system_.singular) throw InputError("the matrix is singular, so it has no inverse");
-    auto diagonal = scaled_inverse_diagonal(system_.square, *system_.factor, memory_limit_);
-    for (std::size_t i = 0; i < diagonal.size(); ++i)
-      diagonal[i] = std::ldexp(diagonal[i], system_.scaling.rows[i] + system_.scaling.columns[i]);
-    return diagonal;
-  }
-
- private:
-  /// The power of two to take out of the scaled b: the middle of its range, but leaving room to grow.
-  [[nodiscard]] int scaled_exponent(std::span<const double> b) const {
-    std::vector<int> exponents;
-    for (std::size_t i = 0; i < b.size(); ++i)
-      if (b[i] != 0) exponents.push_back(std::ilogb(b[i]) + system_.scaling.rows[i]);
-    if (exponents.empty()) return 0;
-    const auto [low, high] = std::minmax_element(exponents.begin(), exponents.end());
-    return std::max((*low + *high) / 2, *high - 700);
-  }
-
-  [[nodiscard]] std::vector<double> solve_scaled(const std::vector<double>& b) const {
-    std::vector<double> padded(system_.square.rows(), 0.0);
-    std::copy(b.begin(), b.end(), padded.begin() + system_.b_start);
-    const auto solution = system_.singular ? direct::singular_solve(system_.square, *system_.factor,
-                                                                    system_.shift, std::move(padded))
-                                           : direct::refined_solve(system_.square, *system_.factor, padded);
-    return {solution.begin() + system_.x_start, solution.begin() + system_.x_start + a_.columns()};
-  }
-
-  /// Rounding lets a little of what no x can fit come back as a large null vector. A x has no such part, so
-  /// solving for it gives the same fit without that vector.
-  void deflate(std::vector<double>& x) const {
-    for (int round = 0; round < max_deflations; ++round) {
-      const double before = max_norm(x);
-      x = solve_scaled(direct::accurate_product(system_.scaled, x));
-      if (max_norm(x) >= before / 2) break;
-    }
-  }
-
-  Matrix a_;
-  double ridge_;
-  std::uint64_t memory_limit_;
-  FactoredSystem system_;
-};
+// A smaller matrix is ordered before anyone could interrupt it.
+constexpr std::int64_t long_ordering_from = 20'000;
+// Random right-hand sides that size up each small pivot, and the roundings that a null one may add up to.
+constexpr int rank_probes = 4;
+constexpr double rank_roundings = 16;
 
 }  // namespace
 
-std::unique_ptr<Factorization> factorize(const Matrix& a, double ridge, std::uint64_t memory_limit) {
-  if (a.rows() == 0 || a.columns() == 0) throw InputError("the matrix has no rows or no columns");
-  if (!std::isfinite(ridge) || ridge < 0)
-    throw InputError(fmt::format("ridge is {}, but must be finite and not negative", ridge));
-  const std::int64_t size = a.nonzeros() + a.rows() + a.columns();
-  if (size > max_matrix_size)
-    throw FactorTooLarge(
-        fmt::format("the matrix has {} entries, rows and columns together, and the limit for "
-                    "elimination is {}",
-                    size, max_matrix_size));
-  // Scaling and ordering make copies of the matrix before the factor is counted.
-  const direct::Budget copies{memory_limit, 40 * static_cast<double>(size), 0};
-  copies.require({}, "at least");
-  return std::make_unique<RefinedFactorization>(a, ridge, memory_limit);
+Factorization::Factorization(Workplace& workplace, ScaledMatrix a, v1::Recipe recipe, bool expect_changes)
+    : workplace_{&workplace},
+      a_{std::make_shared<ScaledMatrix>(std::move(a))},
+      recipe_{std::move(recipe)},
+      expect_changes_{expect_changes} {}
+
+void Factorization::note_change(Index row, Index column, bool is_new) {
+  current_ = false;
+  if (!tree_) return;
+  changed_.resize(tree_->size(), false);
+  tree_->mark_path(tree_->holder_of(row, column), changed_);
+  if (!is_new || tree_->clique_of[row] == tree_->clique_of[column]) return;
+  for (const Index end : {row, column}) {
+    tree_->mark_path(tree_->clique_of[end], changed_);
+    newly_joined_.push_back(end);
+  }
+}
+
+void Factorization::set(Index equation, Index unknown, double value) {
+  expect_changes_ = true;
+  const bool is_new = !a_->stores(a_->row_of(equation), unknown);
+  const auto [row, column] = a_->set(equation, unknown, value);
+  note_change(row, column, is_new);
+}
+
+void Factorization::replace(ScaledMatrix a, v1::Recipe recipe) {
+  const Matrix before = a_->whole();
+  a.take(on_union(a.whole(), before));
+  const RowBlock old = MatrixSource{before}.read(0, before.rows());
+  std::int64_t next = 0;
+  a.by_rows.for_each_entry([&](Index row, Index column, double value) {
+    const bool stored = next < old.offsets[row + 1] && old.indices[next] == column;
+    if (!stored || old.values[next] != value) note_change(row, column, !stored && !a_->stores(row, column));
+    next += static_cast<int>(stored);
+  });
+  *a_ = std::move(a);
+  if (!nodes::share_setup(recipe, recipe_)) job_.reset();
+  recipe_ = std::move(recipe);
+  // Where nearly all is eliminated again each time, kept messages would save nothing.
+  expect_changes_ =
+      expect_changes_ || 2 * std::count(changed_.begin(), changed_.end(), true) < std::ssize(changed_);
+}
+
+void Factorization::include(std::span<const std::pair<Index, Index>> places) {
+  std::vector<Triplet> missing;
+  for (const auto& [row, column] : places) {
+    if (!a_->stores(row, column)) missing.insert(missing.end(), {{row, column, 1}, {column, row, 1}});
+  }
+  if (missing.empty()) return;
+  for (const Triplet& entry : missing) note_change(entry.row, entry.column, true);
+  a_->take(on_union(a_->whole(), Matrix::from_triplets(a_->size(), a_->size(), missing)));
+}
+
+double Factorization::total_memory() {
+  std::unique_ptr<Site> site = workplace_->deployment.open_site();
+  const std::vector<std::uint64_t> limits = site->memory();
+  workplace_->deployment.return_site(std::move(site));
+  const double total = std::accumulate(limits.begin(), limits.end(), 0.0);
+  // Local workers each offer the whole of this machine's.
+  return workplace_->options.local_workers > 0 ? std::min(total, static_cast<double>(available_memory()))
+                                               : total;
+}
+
+void Factorization::update_tree() {
+  if (tree_ && !newly_joined_.empty()) {
+    const int old_size = tree_->size();
+    Index top = 0;
+    for (int id = 0; id < old_size; ++id) top += changed_[id] ? tree_->cliques[id].count : 0;
+    // A fresh start is no dearer once the top is most of the tree, or reorderings have left much fill or
+    // litter.
+    bool worthwhile =
+        2 * std::int64_t{top} < a_->size() &&
+        tree_->variables.size() < std::min<std::size_t>(INT32_MAX / 2, std::size_t{16} * a_->size());
+    if (worthwhile) {
+      tree_->reorder_top(*a_, changed_, newly_joined_);
+      worthwhile = tree_->fill().operations <= thresholds::tolerable_tree_growth * fresh_operations_;
+    }
+    newly_joined_.clear();
+    if (worthwhile) {
+      map_new_cliques(*tree_, old_size);
+      changed_.resize(tree_->size(), true);
+    } else {
+      tree_.reset();
+    }
+  }
+  if (tree_) return;
+  job_.reset();
+  const bool asked = workplace_->options.method == Method::direct;
+  const Budget budget{total_memory(), asked ? HUGE_VAL : thresholds::most_unasked_operations,
+                      a_->symmetric ? 1 : 2};
+  try {
+    tree_ =
+        workplace_->watch.await(a_->by_rows.original().nonzeros() >= long_ordering_from, [a = a_, budget] {
+          return JunctionTree{*a, budget};
+        });
+  } catch (const Abandoned&) {
+    a_ = std::make_shared<ScaledMatrix>(*a_);
+    throw;
+  }
+  fresh_operations_ = tree_->fill().operations;
+  ++orderings_;
+}
+
+void Factorization::factorize() {
+  update_tree();
+  // The first change is the sign that messages are worth their memory.
+  const bool starts_keeping = job_ && expect_changes_ && !job_->asked_to_keep_messages();
+  if (starts_keeping) job_.reset();
+  // A null pivot may stop being one whichever clique has changed.
+  if (!job_ || !job_->keeps_messages() || !pivots_.null_labels().empty())
+    changed_.assign(tree_->size(), true);
+  if (!job_) {
+    const double memory = total_memory();
+    Deployment& deployment = workplace_->deployment;
+    job_.emplace(deployment.engine(), deployment.open_site(), *a_, *tree_, recipe_, expect_changes_, memory,
+                 workplace_->watch);
+  }
+  changed_.resize(tree_->size(), false);
+  eliminated_variables_ = 0;
+  for (int id = 0; id < tree_->size(); ++id)
+    eliminated_variables_ += changed_[id] ? tree_->cliques[id].count : 0;
+  pivots_ = job_->factorize(changed_);
+  if (pivots_.smallest() < nodes::suspect_pivot) {
+    v1::Substitute terms;
+    terms.set_pass(v1::Substitute::PASS_FIND_RANK);
+    terms.set_width(rank_probes);
+    terms.set_rounding(rank_roundings * std::numeric_limits<double>::epsilon() *
+                       std::max(1.0, pivots_.largest()));
+    std::mt19937_64 random;
+    std::normal_distribution<double> normal;
+    nodes::Buffer<double> probes(std::size_t{rank_probes} * a_->size());
+    for (double& probe : probes) probe = normal(random);
+    pivots_ = job_->substitute(terms, probes);
+  }
+  changed_.assign(tree_->size(), false);
+  current_ = true;
+}
+
+void Factorization::with_factor(const std::function<void()>& work) {
+  const auto collect_traffic = [this] {
+    const nodes::Traffic traffic = job_ ? std::exchange(job_->traffic(), {}) : nodes::Traffic{};
+    workplace_->traffic.messages += traffic.messages;
+    workplace_->traffic.bytes += traffic.bytes;
+  };
+  for (;;) {
+    try {
+      if (!job_ || !current_) factorize();
+      work();
+      return collect_traffic();
+    } catch (const WorkerLost&) {
+      collect_traffic();
+      job_.reset();
+      workplace_->watch.check_in();
+    } catch (...) {
+      job_.reset();
+      throw;
+    }
+  }
+}
+
+const v1::Pivots& Factorization::pivots() {
+  with_factor([] {});
+  return pivots_;
+}
+
+void Factorization::substitute(const v1::Substitute& terms, std::span<double> values) {
+  // Only workers can be lost, and then the potentials are needed again.
+  const nodes::Buffer<double> given(values.begin(),
+                                    workplace_->deployment.remote() ? values.end() : values.begin());
+  with_factor([&] {
+    std::copy(given.begin(), given.end(), values.begin());
+    job_->substitute(terms, values);
+  });
+}
+
+std::vector<double> Factorization::inverse_entries(std::span<const std::pair<Index, Index>> wanted) {
+  std::vector<double> found;
+  with_factor([&] { found = job_->inverse_entries(wanted); });
+  return found;
+}
+
+v1::Pivots Factorization::determinant() {
+  v1::Pivots product;
+  with_factor([&] { product = job_->determinant(); });
+  return product;
 }
 
 }  // namespace gabp::runtime

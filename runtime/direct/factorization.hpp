@@ -1,37 +1,72 @@
 #pragma once
 
-#include <cstdint>
-#include <gabp/error.hpp>
-#include <gabp/matrix.hpp>
-#include <memory>
-#include <span>
-#include <vector>
+#include "runtime/coordinator/deployment.hpp"
+#include "runtime/direct/clique_job.hpp"
 
 namespace gabp::runtime {
 
-/// The estimate of a factor's size is above the limit; the message gives both.
-class FactorTooLarge : public InputError {
- public:
-  using InputError::InputError;
+/// What elimination runs on, and within.
+struct Workplace {
+  Deployment& deployment;
+  const Watch& watch;
+  const Options& options;
+  /// What its actors have encoded since this was last taken.
+  nodes::Traffic traffic{};
 };
 
-/// Sparse elimination of one matrix, for any number of right-hand sides.
+/// The factor of one scaled square matrix, on actors. It follows changes to the matrix with as little work as
+/// they allow, and is built again on the others when a worker is lost. Every member may throw
+/// `FactorTooLarge`.
 class Factorization {
  public:
-  virtual ~Factorization() = default;
+  /// With `expect_changes` the cliques keep their messages from the start; otherwise from the first change.
+  Factorization(Workplace& workplace, ScaledMatrix a, v1::Recipe recipe, bool expect_changes);
 
-  /// The refined solution of A x = b: least squares for a tall A or a ridge, least norm for a wide A. For a
-  /// singular A it is a solution where one exists. Always finite; the caller judges it by its residual.
-  [[nodiscard]] virtual std::vector<double> solve(std::span<const double> b) const = 0;
+  [[nodiscard]] const ScaledMatrix& matrix() const { return *a_; }
+  [[nodiscard]] const v1::Recipe& recipe() const { return recipe_; }
+  [[nodiscard]] int actors() const { return job_ ? job_->actors() : 0; }
+  [[nodiscard]] std::int64_t bytes() const { return pivots_.factor_bytes(); }
+  /// The variables in the cliques that were eliminated last, and how often the whole matrix has been ordered.
+  [[nodiscard]] std::int64_t eliminated_variables() const { return eliminated_variables_; }
+  [[nodiscard]] int orderings() const { return orderings_; }
 
-  /// Whether A is singular, or short of full rank, to working precision.
-  [[nodiscard]] virtual bool singular() const = 0;
+  /// An entry of the matrix as it was given.
+  void set(Index equation, Index unknown, double value);
+  /// The same unknowns and order of equations, with any values and pattern.
+  void replace(ScaledMatrix a, v1::Recipe recipe);
+  /// Makes these places part of the pattern.
+  void include(std::span<const std::pair<Index, Index>> places);
 
-  /// The diagonal of the inverse of a square A that is not singular.
-  [[nodiscard]] virtual std::vector<double> inverse_diagonal() const = 0;
+  /// Brings the factor up to date. Its null pivots are named by variable.
+  const v1::Pivots& pivots();
+  /// As `CliqueJob` has them.
+  void substitute(const v1::Substitute& terms, std::span<double> values);
+  std::vector<double> inverse_entries(std::span<const std::pair<Index, Index>> wanted);
+  v1::Pivots determinant();
+
+ private:
+  void note_change(Index row, Index column, bool is_new);
+  void update_tree();
+  void factorize();
+  [[nodiscard]] double total_memory();
+  /// Runs the work on a job whose factor is up to date, again and again if workers are lost.
+  void with_factor(const std::function<void()>& work);
+
+  Workplace* workplace_;
+  /// An ordering that is abandoned keeps this, and leaves a copy.
+  std::shared_ptr<ScaledMatrix> a_;
+  v1::Recipe recipe_;
+  bool expect_changes_;
+  std::optional<JunctionTree> tree_;
+  std::optional<CliqueJob> job_;
+  v1::Pivots pivots_;
+  /// The cliques to eliminate again, and the ends of the edges that the tree does not allow for.
+  std::vector<bool> changed_;
+  std::vector<Index> newly_joined_;
+  bool current_ = false;
+  double fresh_operations_ = 0;
+  std::int64_t eliminated_variables_ = 0;
+  int orderings_ = 0;
 };
-
-/// Estimates the factor's memory first, and throws `FactorTooLarge` if it is above `memory_limit` bytes.
-std::unique_ptr<Factorization> factorize(const Matrix& a, double ridge, std::uint64_t memory_limit);
 
 }  // namespace gabp::runtime

@@ -1,46 +1,75 @@
 #pragma once
 
-#include <cstdint>
+#include <gabp/error.hpp>
 #include <gabp/matrix.hpp>
-#include <vector>
 
-namespace gabp::runtime::direct {
+#include "nodes/support/buffer.hpp"
 
-/// The variables in the order of their elimination.
-using Order = std::vector<Index>;
+namespace gabp::runtime {
 
-/// For each variable, its place in the order.
-std::vector<Index> positions(const Order& order);
+/// The factor would pass a limit; the message gives both sizes.
+class FactorTooLarge : public InputError {
+ public:
+  using InputError::InputError;
+};
 
-/// The size of a Cholesky factor. Doubles, because a hopeless one overflows any integer.
+/// An undirected graph, each of whose vertices stands for `weights` variables that are eliminated together.
+struct Graph {
+  nodes::Buffer<Index> offsets{0};
+  nodes::Buffer<Index> neighbours;
+  nodes::Buffer<Index> weights;
+
+  [[nodiscard]] Index size() const { return static_cast<Index>(weights.size()); }
+  [[nodiscard]] std::span<const Index> neighbours_of(Index vertex) const {
+    return {neighbours.data() + offsets[vertex], neighbours.data() + offsets[vertex + 1]};
+  }
+  void end_vertex(Index weight) {
+    offsets.push_back(static_cast<Index>(neighbours.size()));
+    weights.push_back(weight);
+  }
+};
+
+/// The size of a Cholesky factor, of which L U has twice as much. Doubles, as a hopeless one overflows any
+/// integer.
 struct Fill {
   double entries = 0;
   double operations = 0;
+
+  /// Adds a clique with so many variables of its own, and so many that it shares with its parent.
+  void add(double own, double shared) {
+    entries += own * (shared + (own + 1) / 2);
+    operations += own * (shared * (shared + own + 1) + (own + 1) * (2 * own + 1) / 6);
+  }
 };
 
-/// Counts the factor of a symmetric pattern without forming it, in time nearly linear in the pattern.
-Fill count_fill(const Matrix& graph, const Order& order);
+/// What eliminating the vertices in an order does. Each array goes by place in that order.
+struct EliminationTree {
+  nodes::Buffer<Index> order;
+  /// The number of vertices for a root.
+  nodes::Buffer<Index> parents;
+  /// The variables that a vertex is joined to when its turn comes.
+  nodes::Buffer<Index> separators;
+  Fill fill;
+};
 
-/// A sparse minor of the graph on at most `size` vertices. It is quick to order and hardly fills more than
-/// the graph does, so it exposes a hopeless graph early.
-Matrix graph_minor(const Matrix& graph, Index size);
+/// Counts the factor without forming it, in time nearly linear in the graph. The order that comes back fills
+/// as the given one does, and has every subtree in one run.
+EliminationTree elimination_tree(const Graph& graph, std::span<const Index> order);
 
-/// Elimination cannot be interrupted, so hours of it would be a hang.
-constexpr double max_operations = 2e12;
-
-/// What a factor may cost, and how that follows from its fill.
+/// What a factor may cost.
 struct Budget {
-  std::uint64_t memory_limit;
-  double fixed_bytes;
-  double bytes_per_entry;
-  double operation_limit = max_operations;
+  double bytes;
+  double operations;
+  /// 1 for a symmetric matrix, and 2 for any other.
+  int triangles;
 
-  /// Whether the factor is within `slack` times the limits on memory and entries, and its square on
-  /// operations.
+  /// Whether the factor is within `slack` times the memory, and its square times the operations.
   [[nodiscard]] bool allows(Fill fill, double slack = 1) const;
-
-  /// Throws `FactorTooLarge` unless the factor is allowed. `qualifier` is "about" or "at least".
-  void require(Fill fill, const char* qualifier = "about") const;
+  /// Throws `FactorTooLarge` unless it is allowed. `qualifier` is "about" or "at least".
+  void require(Fill fill, const char* qualifier) const;
 };
 
-}  // namespace gabp::runtime::direct
+/// Throws `FactorTooLarge` for memory.
+[[noreturn]] void refuse_factor(const char* qualifier, double bytes, double limit);
+
+}  // namespace gabp::runtime

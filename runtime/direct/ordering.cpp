@@ -1,149 +1,134 @@
 #include "runtime/direct/ordering.hpp"
 
 #include <metis.h>
+#include <suitesparse/amd.h>
+#include <suitesparse/camd.h>
 
-#include <Eigen/OrderingMethods>
 #include <algorithm>
-#include <cmath>
-#include <numeric>
+#include <array>
+#include <random>
 
+#include "runtime/policy/thresholds.hpp"
 #include "runtime/support/metis_lock.hpp"
 
-namespace gabp::runtime::direct {
+namespace gabp::runtime {
 namespace {
 
-constexpr Index minor_size = 50'000;
-constexpr double dissection_pays = 5'000;  // Operations per matrix entry above which METIS earns its time.
-constexpr double dissection_gain = 2;      // About the most that it saves in entries.
-constexpr double dense_row_harm = 20;      // Growth of the fill that is worth weaker pivoting to avoid.
+using Indices = nodes::Buffer<Index>;
 
-Order minimum_degree(const Matrix& graph) {
-  // Eigen's AMD wants the diagonal present, and its hash sums overflow 32-bit indices at a hub.
-  const Index n = graph.rows();
-  const auto offsets = graph.offsets();
-  const auto indices = graph.indices();
-  Eigen::SparseMatrix<char, Eigen::ColMajor, std::int64_t> lower(n, n);
-  lower.reserve(graph.nonzeros() / 2 + n);
-  for (Index j = 0; j < n; ++j) {
-    lower.startVec(j);
-    lower.insertBack(j, j) = 1;
-    for (auto p = offsets[j]; p < offsets[j + 1]; ++p)
-      if (indices[p] > j) lower.insertBack(indices[p], j) = 1;
+constexpr Index minor_size = 50'000;
+constexpr std::size_t minor_degree = 16;
+// About the most that nested dissection saves in entries.
+constexpr double dissection_gain = 3;
+
+// AMD's inner routine, which spares the outer one's checks and copies of a graph that is symmetric already.
+Indices minimum_degree(const Graph& graph) {
+  const Index n = graph.size();
+  const auto edges = static_cast<Index>(graph.neighbours.size());
+  const auto room =
+      static_cast<Index>(std::min<std::int64_t>(INT32_MAX, edges + std::int64_t{edges} / 2 + n));
+  Indices lists(room);
+  std::copy(graph.neighbours.begin(), graph.neighbours.end(), lists.begin());
+  Indices order(n);
+  Indices arrays(std::size_t{8} * n);
+  const auto array = [&](std::size_t index) { return &arrays[index * n]; };
+  for (Index vertex = 0; vertex < n; ++vertex) {
+    array(0)[vertex] = graph.offsets[vertex];
+    array(1)[vertex] = graph.offsets[vertex + 1] - graph.offsets[vertex];
   }
-  lower.finalize();
-  Eigen::AMDOrdering<std::int64_t>::PermutationType order;
-  Eigen::AMDOrdering<std::int64_t>{}(lower.selfadjointView<Eigen::Lower>(), order);
-  return {order.indices().data(), order.indices().data() + n};
+  amd_2(n, array(0), lists.data(), array(1), room, edges, array(2), array(3), order.data(), array(4),
+        array(5), array(6), array(7), nullptr, nullptr);
+  return order;
 }
 
 /// Empty if METIS fails.
-Order nested_dissection(const Matrix& graph) {
-  idx_t n = graph.rows();
-  const auto offsets = graph.offsets();
-  const auto indices = graph.indices();
-  std::vector<idx_t> starts{0};
-  std::vector<idx_t> neighbours;
-  for (Index i = 0; i < n; ++i) {
-    for (auto p = offsets[i]; p < offsets[i + 1]; ++p)
-      if (indices[p] != i) neighbours.push_back(indices[p]);
-    starts.push_back(static_cast<idx_t>(neighbours.size()));
-  }
-  std::vector<idx_t> order(n);
-  std::vector<idx_t> position(n);
+Indices nested_dissection(Graph graph) {
+  static_assert(std::is_same_v<idx_t, Index>);
+  idx_t n = graph.size();
+  Indices order(n);
+  Indices places(n);
   const std::lock_guard lock{metis_mutex()};
-  if (METIS_NodeND(&n, starts.data(), neighbours.data(), nullptr, nullptr, order.data(), position.data()) !=
-      METIS_OK)
-    return {};
-  return {order.begin(), order.end()};
+  const int status = METIS_NodeND(&n, graph.offsets.data(), graph.neighbours.data(), graph.weights.data(),
+                                  nullptr, order.data(), places.data());
+  return status == METIS_OK ? order : Indices{};
 }
 
-Order column_minimum_degree(const Matrix& a) {
-  const Matrix by_columns = a.transposed();
-  const std::vector<char> marks(a.nonzeros(), 1);
-  const std::vector<std::int64_t> rows(by_columns.indices().begin(), by_columns.indices().end());
-  const Eigen::Map<const Eigen::SparseMatrix<char, Eigen::ColMajor, std::int64_t>> pattern(
-      a.rows(), a.columns(), a.nonzeros(), by_columns.offsets().data(), rows.data(), marks.data());
-  Eigen::COLAMDOrdering<std::int64_t>::PermutationType position;
-  Eigen::COLAMDOrdering<std::int64_t>{}(pattern, position);
-  return positions({position.indices().data(), position.indices().data() + a.columns()});
-}
-
-/// Ordering a large graph without small separators takes minutes, so a minor of it is judged first.
-void refuse_if_hopeless(const Matrix& graph, const Budget& budget) {
-  if (graph.rows() < 2 * minor_size) return;
-  const Matrix small = graph_minor(graph, minor_size);
-  const Fill fill = count_fill(small, minimum_degree(small));
-  if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
-}
-
-/// Joins the columns of each row of at most `longest` entries to the one eliminated first. In that order this
-/// graph fills as A^T A does, which bounds L and U whatever rows are exchanged.
-Matrix row_stars(const Matrix& a, const Order& order, std::int64_t longest) {
-  const auto position = positions(order);
-  const auto offsets = a.offsets();
-  std::vector<Triplet> edges;
-  for (Index i = 0; i < a.rows(); ++i) {
-    const auto row = a.indices().subspan(offsets[i], offsets[i + 1] - offsets[i]);
-    if (row.empty() || std::ssize(row) > longest) continue;
-    const Index first = *std::min_element(row.begin(), row.end(),
-                                          [&](Index j, Index k) { return position[j] < position[k]; });
-    for (const Index j : row)
-      if (j != first) edges.insert(edges.end(), {{first, j, 1}, {j, first, 1}});
+/// A sparse minor of the graph. It is quick to order and hardly fills more than the graph does.
+Graph minor_of(const Graph& graph) {
+  constexpr Index none = -1;
+  Indices cell(graph.size(), none);
+  Indices queue;
+  std::minstd_rand random;
+  for (Index k = 0; k < minor_size; ++k) {
+    const auto seed = static_cast<Index>(random() % cell.size());
+    if (cell[seed] != none) continue;
+    cell[seed] = k;
+    queue.push_back(seed);
   }
-  return Matrix::from_triplets(a.columns(), a.columns(), edges);
+  // The cells grow from their seeds breadth first, and are joined where they touch.
+  std::vector<std::vector<Index>> joined(minor_size);
+  for (std::size_t head = 0; head < queue.size(); ++head) {
+    const Index own = cell[queue[head]];
+    for (const Index neighbour : graph.neighbours_of(queue[head])) {
+      const Index other = cell[neighbour];
+      if (other == none) {
+        cell[neighbour] = own;
+        queue.push_back(neighbour);
+      } else if (other != own && joined[own].size() < minor_degree && joined[other].size() < minor_degree &&
+                 std::count(joined[own].begin(), joined[own].end(), other) == 0) {
+        joined[own].push_back(other);
+        joined[other].push_back(own);
+      }
+    }
+  }
+  Graph minor;
+  for (const std::vector<Index>& neighbours : joined) {
+    minor.neighbours.insert(minor.neighbours.end(), neighbours.begin(), neighbours.end());
+    minor.end_vertex(1);
+  }
+  return minor;
 }
 
 }  // namespace
 
-Order symmetric_order(const Matrix& graph, const Budget& budget) {
-  refuse_if_hopeless(graph, budget);
-  Order order = minimum_degree(graph);
-  Fill fill = count_fill(graph, order);
-  if (fill.operations > dissection_pays * static_cast<double>(graph.nonzeros() + graph.rows()) &&
-      budget.allows(fill, dissection_gain)) {
-    Order dissected = nested_dissection(graph);
-    const Fill rival = dissected.empty() ? fill : count_fill(graph, dissected);
-    if (rival.operations < fill.operations) {
-      order = std::move(dissected);
-      fill = rival;
+EliminationTree order_graph(const Graph& graph, const Budget& budget) {
+  // Ordering a large graph without small separators takes minutes, so a minor of it is judged first, if even
+  // a dense one would be refused.
+  Fill dense_minor;
+  dense_minor.add(minor_size, 0);
+  if (graph.size() >= 2 * minor_size && !budget.allows(dense_minor, 1.25)) {
+    const Graph minor = minor_of(graph);
+    const Fill fill = elimination_tree(minor, minimum_degree(minor)).fill;
+    if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
+  }
+  EliminationTree tree = elimination_tree(graph, minimum_degree(graph));
+  const auto edges = static_cast<double>(graph.neighbours.size() + graph.size());
+  const bool dear = budget.triangles * tree.fill.operations > thresholds::dissection_from * edges;
+  if ((dear || !budget.allows(tree.fill)) && budget.allows(tree.fill, dissection_gain)) {
+    if (const Indices order = nested_dissection(graph); !order.empty()) {
+      EliminationTree rival = elimination_tree(graph, order);
+      if (rival.fill.operations < tree.fill.operations) tree = std::move(rival);
     }
   }
-  budget.require(fill);
-  return order;
+  budget.require(tree.fill, "about");
+  return tree;
 }
 
-ColumnOrder column_order(const Matrix& a, const Budget& budget) {
-  const Index n = a.rows();
-  const auto longest = static_cast<std::int64_t>(10 * std::sqrt(n));
-  Order natural(n);
-  std::iota(natural.begin(), natural.end(), 0);
-  refuse_if_hopeless(row_stars(a, natural, longest), budget);
-
-  // Dense rows would mislead the ordering and make it quadratic.
-  ColumnOrder result;
-  std::vector<Triplet> sparse_part;
-  const auto offsets = a.offsets();
-  const auto indices = a.indices();
-  for (Index i = 0; i < n; ++i) {
-    if (offsets[i + 1] - offsets[i] > longest)
-      result.late_rows.push_back(i);
-    else
-      for (auto p = offsets[i]; p < offsets[i + 1]; ++p) sparse_part.push_back({i, indices[p], 1});
-  }
-  result.order =
-      sparse_part.empty() ? natural : column_minimum_degree(Matrix::from_triplets(n, n, sparse_part));
-
-  Fill fill = count_fill(row_stars(a, result.order, longest), result.order);
-  if (!result.late_rows.empty()) {
-    fill.entries += static_cast<double>(result.late_rows.size()) * n;
-    const Fill unrestricted = count_fill(row_stars(a, result.order, n), result.order);
-    if (unrestricted.entries <= dense_row_harm * fill.entries) {
-      result.late_rows.clear();
-      fill = unrestricted;
-    }
-  }
-  budget.require(fill);
-  return result;
+EliminationTree order_graph_in_stages(const Graph& graph, std::span<const int> stages) {
+  Indices order(graph.size());
+  // CAMD wants an array even where there are no edges, and stages below the number of vertices.
+  const Index no_edge = 0;
+  std::vector<int> bounded(stages.begin(), stages.end());
+  for (int& stage : bounded) stage = std::min(stage, graph.size() - 1);
+  std::array<double, CAMD_CONTROL> settings{};
+  camd_defaults(settings.data());
+  settings[CAMD_DENSE] = -1;
+  if (camd_order(graph.size(), graph.offsets.data(),
+                 graph.neighbours.empty() ? &no_edge : graph.neighbours.data(), order.data(), settings.data(),
+                 nullptr, bounded.data()) < CAMD_OK)
+    throw std::bad_alloc{};
+  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return stages[a] < stages[b]; });
+  return elimination_tree(graph, order);
 }
 
-}  // namespace gabp::runtime::direct
+}  // namespace gabp::runtime

@@ -1,22 +1,13 @@
 #pragma once
 
-#include <gabp/matrix.hpp>
-#include <vector>
-
 #include "runtime/direct/fill.hpp"
 
-namespace gabp::runtime::direct {
+namespace gabp::runtime {
 
-/// An order for pivots on the diagonal, from a symmetric pattern. Throws `FactorTooLarge`.
-Order symmetric_order(const Matrix& graph, const Budget& budget);
+/// By minimum degree or, where the factorisation is dear, by nested dissection. Throws `FactorTooLarge`.
+EliminationTree order_graph(const Graph& graph, const Budget& budget);
 
-struct ColumnOrder {
-  Order order;
-  /// Dense rows that would fill the whole factor if they gave an early pivot.
-  std::vector<Index> late_rows;
-};
+/// By minimum degree, with all vertices of a lower stage before those of a higher.
+EliminationTree order_graph_in_stages(const Graph& graph, std::span<const int> stages);
 
-/// An order of a square matrix's columns that bounds the fill under row exchanges. Throws `FactorTooLarge`.
-ColumnOrder column_order(const Matrix& a, const Budget& budget);
-
-}  // namespace gabp::runtime::direct
+}  // namespace gabp::runtime

@@ -1,165 +1,156 @@
 #include "runtime/direct/refinement.hpp"
 
-#include <algorithm>
 #include <cmath>
-#include <limits>
-#include <random>
+#include <mutex>
+#include <numeric>
 
-namespace gabp::runtime::direct {
+namespace gabp::runtime {
 namespace {
 
-constexpr double epsilon = std::numeric_limits<double>::epsilon();
-constexpr double infinity = std::numeric_limits<double>::infinity();
-constexpr int max_refinements = 30;
-constexpr int max_trials = 12;
-constexpr int projections = 2;
-constexpr double vanished = 1e-13;  // Of the first error. To get there, a trial must gain a digit on average.
-constexpr double least_gain = 1e-3;
-constexpr double inflated = 1e4;
+using Vector = nodes::Buffer<double>;
 
-struct Residual {
-  std::vector<double> value;  ///< b - A x
-  std::vector<double> scale;  ///< |b| + |A| |x|, the size of the terms that cancel in it
-};
+constexpr int most_refinements = 30;
+constexpr Index rows_per_task = 4096;
+// Refinement ends when the next step would be this small beside x, and the last residual was this small
+// beside its terms.
+constexpr double settled_step = 1e-15;
+constexpr double settled_residual = 1e-8;
+constexpr int most_projection_steps = 300;
 
-/// An empty b is zero.
-Residual residual(const Matrix& a, std::span<const double> x, std::span<const double> b) {
-  const auto offsets = a.offsets();
-  const auto indices = a.indices();
-  const auto values = a.values();
-  Residual result{std::vector<double>(a.rows()), std::vector<double>(a.rows())};
-  for (std::size_t i = 0; i < result.value.size(); ++i) {
-    long double sum = b.empty() ? 0 : b[i];
-    long double scale = std::abs(sum);
-    for (auto p = offsets[i]; p < offsets[i + 1]; ++p) {
-      const long double term = static_cast<long double>(values[p]) * x[indices[p]];
-      sum -= term;
-      scale += std::abs(term);
-    }
-    result.value[i] = static_cast<double>(sum);
-    result.scale[i] = static_cast<double>(scale);
-  }
-  return result;
-}
-
-/// Row by row, so that a few huge rows hide nothing.
-double backward_error(const Residual& r) {
+/// b - A x. Returns the componentwise backward error, so that a few huge rows hide nothing.
+double find_residual(const ScaledMatrix& a, Engine& engine, int width, const Vector& b, const Vector& x,
+                     Vector& residual) {
   double worst = 0;
-  for (std::size_t i = 0; i < r.value.size(); ++i)
-    if (r.scale[i] > 0) worst = std::max(worst, std::abs(r.value[i]) / r.scale[i]);
+  std::mutex mutex;
+  engine.for_each((a.size() - 1) / rows_per_task + 1, [&](int task) {
+    const RowBlock rows =
+        a.by_rows.read(task * rows_per_task,
+                       task * rows_per_task + std::min(rows_per_task, a.size() - task * rows_per_task));
+    double error = 0;
+    for (Index row = rows.first; row < rows.end; ++row) {
+      for (std::size_t side = 0, stride = width; side < stride; ++side) {
+        long double sum = b[row * stride + side];
+        double size = std::abs(b[row * stride + side]);
+        for (auto k = rows.start_of(row), end = rows.start_of(row + 1); k < end; ++k) {
+          const double& mean = x[rows.indices[k] * stride + side];
+          sum -= static_cast<long double>(rows.values[k]) * mean;
+          size += std::abs(rows.values[k] * mean);
+        }
+        const double left = residual[row * stride + side] = static_cast<double>(sum);
+        if (std::abs(left) > error * size) error = std::abs(left) / size;
+      }
+    }
+    const std::lock_guard lock{mutex};
+    worst = std::max(worst, error);
+  });
   return worst;
 }
 
-std::vector<double> random_vector(Index size, std::mt19937_64& random) {
-  std::uniform_real_distribution<double> uniform{-1, 1};
-  std::vector<double> x(size);
-  for (double& entry : x) entry = uniform(random);
-  return x;
+/// The largest step, beside its own right-hand side's x; not finite if a step is not.
+double relative_size(int width, const Vector& step, const Vector& x) {
+  double worst = 0;
+  for (int side = 0; side < width; ++side) {
+    double step_size = 0;
+    double x_size = 0;
+    double check = 0;
+    for (std::size_t k = side; k < x.size(); k += width) {
+      step_size = std::max(step_size, std::abs(step[k]));
+      x_size = std::max(x_size, std::abs(x[k]));
+      check += 0 * step[k];
+    }
+    if (check != 0) return HUGE_VAL;
+    if (step_size > 0) worst = std::max(worst, step_size / std::max(x_size, step_size));
+  }
+  return worst;
 }
 
-void add(std::vector<double>& x, const std::vector<double>& step, double weight = 1) {
-  for (std::size_t i = 0; i < x.size(); ++i) x[i] += weight * step[i];
-}
-
-std::vector<double> times(std::span<const double> diagonal, std::vector<double> x) {
-  for (std::size_t i = 0; i < x.size(); ++i) x[i] *= diagonal[i];
-  return x;
-}
-
-/// Whether the shift, and not rounding, is what the factor sees of a null vector.
-bool resolves_shift(const Factor& factor, std::span<const double> shift, const std::vector<double>& null) {
-  if (shift.empty()) return false;
-  auto miss = factor.solve(times(shift, null));
-  add(miss, null, -1);
-  return max_norm(miss) <= max_norm(null) / 64;
+double dot(const Vector& x, const Vector& y) {
+  return std::inner_product(x.begin(), x.end(), y.begin(), 0.0);
 }
 
 }  // namespace
 
-// Refines towards the solution of A x = 0. Unlike a pivot's size or a condition number, the rate of that does
-// not depend on the scale of rows and columns.
-Verdict judge(const Matrix& a, const Factor* factor, std::span<const double> shift) {
-  if (factor == nullptr) return Verdict::useless;
-  std::mt19937_64 random;
-  auto error = random_vector(a.rows(), random);
-  const double first = max_norm(error);
-  double previous = first;
-  Residual r = residual(a, error, {});
-  const double first_scale = max_norm(r.scale);
-  for (int trial = 0; trial < max_trials; ++trial) {
-    // Disturb A in its last digits: a matrix that only rounding keeps from being singular is singular.
-    const auto noise = random_vector(a.rows(), random);
-    for (std::size_t i = 0; i < error.size(); ++i)
-      r.value[i] += std::copysign(epsilon * r.scale[i], error[i]) * (1 + 4 * noise[i]);
-    add(error, factor->solve(r.value));
-    const double size = max_norm(error);
-    if (size == infinity) break;
-    r = residual(a, error, {});
-    // A factor that loses every digit at a tiny pivot can still converge, by luck, on one vector.
-    if (trial == 0 && max_norm(r.value) > least_gain * first_scale) break;
-    if (size <= vanished * first) return Verdict::regular;
-    const bool settled = trial > 0 && size > previous / 2;
-    if (settled && max_norm(r.value) <= 16 * epsilon * (max_norm(r.scale) + size))
-      return size <= inflated * first && resolves_shift(*factor, shift, error) ? Verdict::singular
-                                                                               : Verdict::useless;
-    previous = size;
-  }
-  return Verdict::useless;
-}
-
-bool backward_stable(const Matrix& a, const Factor& factor) {
-  std::mt19937_64 random;
-  const auto b = accurate_product(a, random_vector(a.rows(), random));
-  const Residual r = residual(a, factor.solve(b), b);
-  return max_norm(r.value) <= 200 * epsilon * max_norm(r.scale);
-}
-
-std::vector<double> refined_solve(const Matrix& a, const Factor& factor, std::span<const double> b) {
-  auto x = factor.solve(b);
-  double last_step = infinity;
-  double last_error = infinity;
-  for (int round = 0; round < max_refinements; ++round) {
-    const Residual r = residual(a, x, b);
-    const auto step = factor.solve(r.value);
-    const double size = max_norm(step);
-    if (size == infinity) break;
-    add(x, step);
-    const double error = backward_error(r);
-    const bool x_improves = size > epsilon * max_norm(x) && size < last_step / 2;
-    const bool residual_improves = error > epsilon && error < last_error / 2;
-    if (!x_improves && !residual_improves) break;
+bool refine(Factorization& factor, Engine& engine, int width, const Vector& b, Vector& x) {
+  v1::Substitute terms;
+  terms.set_width(width);
+  if (x.empty()) factor.substitute(terms, x = b);
+  Vector step(b.size());
+  double last_step = 1;
+  double last_error = HUGE_VAL;
+  for (int round = 0; round < most_refinements; ++round) {
+    const double error = find_residual(factor.matrix(), engine, width, b, x, step);
+    if (error == 0 && relative_size(width, step, x) == 0) return true;
+    factor.substitute(terms, step);
+    const double size = relative_size(width, step, x);
+    if (!std::isfinite(size)) return false;
+    std::transform(x.begin(), x.end(), step.begin(), x.begin(), std::plus{});
+    const bool x_improves = size * (size / last_step) > settled_step && size < last_step / 2;
+    const bool residual_improves = error > settled_residual && error < last_error / 2;
+    if (!x_improves && !residual_improves) return size < std::sqrt(settled_step);
     last_step = std::min(last_step, size);
     last_error = std::min(last_error, error);
   }
-  return x;
+  return false;
 }
 
-// With M = A + S, the products S M^-1 and M^-1 S keep what A cannot reach or cannot see, and damp the rest.
-std::vector<double> singular_solve(const Matrix& a, const Factor& factor, std::span<const double> shift,
-                                   std::vector<double> b) {
-  auto x = refined_solve(a, factor, b);
-  for (int round = 0; round < projections; ++round) {
-    auto outside = residual(a, x, b).value;
-    if (max_norm(outside) <= 100 * epsilon * max_norm(b)) break;
-    for (int power = 0; power < projections; ++power) outside = times(shift, factor.solve(outside));
-    add(b, outside, -1);
-    x = refined_solve(a, factor, b);
+// Least squares for the null vectors' coefficients, by CG. The vectors are never formed, as there may be very
+// many: the factor applies them. The preconditioner is exact where they do not overlap, as for a graph's
+// components.
+void remove_null_part(Factorization& factor, std::span<const double> weights, bool right_side, Vector& v) {
+  const std::vector<Index> nulls(factor.pivots().null_labels().begin(), factor.pivots().null_labels().end());
+  double heaviest = 0;
+  for (const Index variable : nulls) heaviest = std::max(heaviest, weights[variable]);
+  Vector scale(weights.begin(), weights.end());
+  for (double& weight : scale) weight /= heaviest;
+  v1::Substitute terms;
+  terms.set_width(1);
+  const auto scaled = [&](Vector vector) {
+    std::transform(vector.begin(), vector.end(), scale.begin(), vector.begin(), std::multiplies{});
+    return vector;
+  };
+  const auto combine = [&](const Vector& coefficients) {
+    Vector vector(v.size(), 0.0);
+    for (std::size_t k = 0; k < nulls.size(); ++k) vector[nulls[k]] = coefficients[k];
+    terms.set_pass(v1::Substitute::PASS_FROM_NULL_SPACE);
+    factor.substitute(terms, vector);
+    return scaled(std::move(vector));
+  };
+  const auto products_with = [&](const Vector& given) {
+    Vector vector = scaled(given);
+    terms.set_pass(v1::Substitute::PASS_ONTO_NULL_SPACE);
+    factor.substitute(terms, vector);
+    Vector products;
+    for (const Index variable : nulls) products.push_back(vector[variable]);
+    return products;
+  };
+  Vector squares = products_with(combine(Vector(nulls.size(), 1.0)));
+  for (std::size_t k = 0; k < nulls.size(); ++k)
+    squares[k] = std::max({std::abs(squares[k]), std::pow(scale[nulls[k]], 2), 1e-300});
+
+  Vector rest = v;
+  for (std::size_t k = 0; k < v.size(); ++k) rest[k] = right_side ? v[k] / scale[k] : v[k] * scale[k];
+  Vector direction(nulls.size(), 0.0);
+  double before = 1;
+  for (int step = 0; step < most_projection_steps; ++step) {
+    const Vector gradient = products_with(rest);
+    Vector preconditioned(nulls.size());
+    std::transform(gradient.begin(), gradient.end(), squares.begin(), preconditioned.begin(), std::divides{});
+    const double square = dot(gradient, preconditioned);
+    if (!(square > std::pow(settled_step, 2) * dot(rest, rest))) break;
+    for (std::size_t k = 0; k < nulls.size(); ++k)
+      direction[k] = preconditioned[k] + square / before * direction[k];
+    before = square;
+    const Vector change = combine(direction);
+    const double length = dot(change, rest) / dot(change, change);
+    if (!std::isfinite(length)) break;
+    for (std::size_t k = 0; k < v.size(); ++k) rest[k] -= length * change[k];
+    // What is left of the gradient is rounding error once a step changes nothing.
+    if (length * length * dot(change, change) <= std::pow(10 * settled_step, 2) * dot(rest, rest)) break;
   }
-  for (int round = 0; round < projections; ++round) add(x, factor.solve(times(shift, x)), -1);
-  add(x, refined_solve(a, factor, residual(a, x, b).value));
-  return x;
+  for (std::size_t k = 0; k < v.size(); ++k) {
+    const double found = right_side ? rest[k] * scale[k] : rest[k] / scale[k];
+    if (std::isfinite(found)) v[k] = found;
+  }
 }
 
-std::vector<double> accurate_product(const Matrix& a, std::span<const double> x) {
-  auto product = residual(a, x, {}).value;
-  for (double& entry : product) entry = -entry;
-  return product;
-}
-
-double max_norm(std::span<const double> x) {
-  double largest = 0;
-  for (const double entry : x) largest = std::isnan(entry) ? infinity : std::max(largest, std::abs(entry));
-  return largest;
-}
-
-}  // namespace gabp::runtime::direct
+}  // namespace gabp::runtime

@@ -1,39 +1,20 @@
 #pragma once
 
-#include <gabp/matrix.hpp>
-#include <span>
-#include <vector>
+#include "runtime/direct/factorization.hpp"
 
-#include "runtime/direct/factor.hpp"
+// Solves with a factor, in the scaled matrix's own variables. A block has `width` values for each, side by
+// side.
 
-namespace gabp::runtime::direct {
+namespace gabp::runtime {
 
-/// What iterative refinement with a factor, exact or shifted, does to the error of an equilibrated system.
-enum class Verdict {
-  regular,   ///< It removes all of it.
-  singular,  ///< It removes all but a null vector of the matrix, which it does not inflate.
-  useless,
-};
+/// Improves x, which may be empty, with residuals in extended precision for as long as that helps. Says
+/// whether it converged.
+bool refine(Factorization& factor, Engine& engine, int width, const nodes::Buffer<double>& b,
+            nodes::Buffer<double>& x);
 
-/// Tries the factor, which may be null, on a fixed random error. Only a factor with its `shift` given can
-/// be found to serve a singular matrix.
-Verdict judge(const Matrix& a, const Factor* factor, std::span<const double> shift = {});
+/// For a singular symmetric matrix: removes from a scaled right-hand side what no x can fit, or from a scaled
+/// x what does not change the fit. `weights` is the scaling, so that the norms are those of the user's units.
+void remove_null_part(Factorization& factor, std::span<const double> weights, bool right_side,
+                      nodes::Buffer<double>& v);
 
-/// Whether one solve, unrefined, is as accurate as the matrix's condition allows.
-bool backward_stable(const Matrix& a, const Factor& factor);
-
-/// Solves, and refines with residuals in extended precision for as long as that helps.
-std::vector<double> refined_solve(const Matrix& a, const Factor& factor, std::span<const double> b);
-
-/// The same for a singular A, whose factor has `shift` on its diagonal. The part of b outside A's range is
-/// dropped, and so is the part of x in the null space.
-std::vector<double> singular_solve(const Matrix& a, const Factor& factor, std::span<const double> shift,
-                                   std::vector<double> b);
-
-/// A x, summed in extended precision.
-std::vector<double> accurate_product(const Matrix& a, std::span<const double> x);
-
-/// The largest magnitude; infinite if an entry is not a number.
-double max_norm(std::span<const double> x);
-
-}  // namespace gabp::runtime::direct
+}  // namespace gabp::runtime

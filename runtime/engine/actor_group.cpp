@@ -18,6 +18,7 @@ namespace gabp::runtime {
 struct ActorGroup::Directory {
   /// First, so that it goes last: what it holds may wait for the actors' memory to be free.
   Outside outside;
+  Engine* engine = nullptr;
   v1::Plan plan;
   std::vector<caf::actor> actors;
   std::atomic<bool> stopped{false};
@@ -65,6 +66,13 @@ class NodeActor final : public caf::event_based_actor, private nodes::Transport 
 
   void send(nodes::Message message) override { directory_->route(std::move(message)); }
 
+  void share_work(int count, const std::function<void(int)>& body) override {
+    directory_->engine->for_each(count, [&](int index) {
+      if (directory_->stopped) throw std::runtime_error{"the job has ended"};
+      body(index);
+    });
+  }
+
   std::shared_ptr<ActorGroup::Directory> directory_;
   std::optional<nodes::Node> node_;
 };
@@ -76,6 +84,7 @@ ActorGroup::ActorGroup(Engine& engine, v1::Plan plan, Outside outside)
   directory_->actors.resize(nodes::actor_count(plan));
   for (int thread = 0; thread < engine.threads(); ++thread)
     directory_->homes.push_back(engine.thread(thread));
+  directory_->engine = &engine;
   directory_->plan = std::move(plan);
   directory_->outside = std::move(outside);
 }

@@ -11,7 +11,7 @@
 #include <caf/io/middleman.hpp>
 #include <caf/scheduler/coordinator.hpp>
 #include <exception>
-#include <latch>
+#include <thread>
 
 #include "runtime/engine/scheduler.hpp"
 
@@ -44,7 +44,10 @@ struct Engine::State {
 Engine::Engine(int threads, bool networked)
     : threads_{threads}, state_{std::make_unique<State>(threads, networked)} {}
 
-Engine::~Engine() = default;
+// Actors may use the engine until they end.
+Engine::~Engine() {
+  state_->system.await_all_actors_done();
+}
 
 caf::actor_system& Engine::system() {
   return state_->system;
@@ -56,32 +59,35 @@ caf::execution_unit* Engine::thread(int index) {
 }
 
 void Engine::for_each(int count, const std::function<void(int)>& body) {
-  std::atomic<int> next{0};
-  std::once_flag failed;
-  std::exception_ptr failure;
-  const auto work = [&] {
-    try {
-      for (int index = next++; index < count; index = next++) body(index);
-    } catch (...) {
-      next = count;
-      std::call_once(failed, [&] { failure = std::current_exception(); });
+  // A helper may start only after all is done, when it touches nothing but this.
+  struct Loop {
+    const std::function<void(int)>* body;
+    int count;
+    std::atomic<int> next{0};
+    std::atomic<int> done{0};
+    std::atomic<bool> failed{false};
+    std::exception_ptr failure{};
+
+    void work() {
+      for (int index = next++; index < count; ++done, index = next++) {
+        try {
+          if (!failed) (*body)(index);
+        } catch (...) {
+          if (!failed.exchange(true)) failure = std::current_exception();
+        }
+      }
     }
   };
+  const std::shared_ptr<Loop> loop{new Loop{&body, count}};
   // The caller is one of the threads.
-  const int helpers = std::max(std::min(threads_, count) - 1, 0);
-  const auto finished = std::make_shared<std::latch>(helpers);
-  for (int helper = 0; helper < helpers; ++helper) {
+  for (int helper = 1; helper < std::min(threads_, count); ++helper) {
     // Given no argument, CAF binds a reference to null.
     system().spawn(
-        [&work](caf::event_based_actor* /*self*/, const std::shared_ptr<std::latch>& latch) {
-          work();
-          latch->count_down();
-        },
-        finished);
+        [](caf::event_based_actor* /*self*/, const std::shared_ptr<Loop>& shared) { shared->work(); }, loop);
   }
-  work();
-  finished->wait();
-  if (failure) std::rethrow_exception(failure);
+  loop->work();
+  while (loop->done < count) std::this_thread::yield();
+  if (loop->failure) std::rethrow_exception(loop->failure);
 }
 
 void Engine::for_each_range(int rows, const std::function<void(int, int)>& body) {

@@ -26,7 +26,8 @@ class Engine {
   /// An actor woken through this is queued on that thread.
   [[nodiscard]] caf::execution_unit* thread(int index);
 
-  /// Runs `body(0)` up to `body(count - 1)` on the threads, waits, and rethrows the first exception.
+  /// Runs `body(0)` up to `body(count - 1)` on the caller's thread and any idle ones, and rethrows the first
+  /// exception. An actor may call it too.
   void for_each(int count, const std::function<void(int)>& body);
 
   /// Rows go to the threads in ranges of this many, so that sums over ranges do not depend on the threads.

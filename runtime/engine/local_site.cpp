@@ -4,6 +4,7 @@
 
 #include "runtime/engine/actor_group.hpp"
 #include "runtime/engine/site.hpp"
+#include "runtime/support/machine.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -13,6 +14,7 @@ class LocalSite final : public Site {
   explicit LocalSite(Engine& engine) : engine_{&engine} {}
 
   [[nodiscard]] std::vector<int> capacities() const override { return {engine_->threads()}; }
+  [[nodiscard]] std::vector<std::uint64_t> memory() const override { return {available_memory()}; }
 
   void place(const Assignment& assignment) override {
     actors_.emplace(*engine_, assignment.plan,

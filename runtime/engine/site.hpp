@@ -55,6 +55,8 @@ struct Assignment {
   /// At least the off-diagonal entries of each actor.
   std::function<std::int64_t(int actor)> entries_of;
   std::function<nodes::Rows(int actor)> rows_of;
+  /// For elimination, whose actors get no rows: what each host will need.
+  std::vector<std::uint64_t> clique_bytes{};
 };
 
 /// A site has lost a worker, and its job with it. The next site will do without that worker.
@@ -68,6 +70,8 @@ class Site {
 
   /// The threads of each host.
   [[nodiscard]] virtual std::vector<int> capacities() const = 0;
+  /// The bytes that each host could give the job.
+  [[nodiscard]] virtual std::vector<std::uint64_t> memory() const = 0;
   virtual void place(const Assignment& assignment) = 0;
   virtual void send(nodes::Message message) = 0;
   /// The next message for the coordinator, if one comes within the poll interval.

@@ -25,4 +25,7 @@ void print_columns(std::FILE* stream, const Columns& columns);
 void write_entries(const std::filesystem::path& path, Index length, std::span<const Index> rows,
                    std::span<const double> values, std::string_view comment);
 
+/// Writes a square Matrix Market coordinate file, zeros included.
+void write_triplets(const std::filesystem::path& path, Index size, std::span<const Triplet> entries);
+
 }  // namespace gabp::runtime

@@ -138,6 +138,17 @@ void write_entries(const std::filesystem::path& path, Index length, std::span<co
   write_atomically(path, head + body);
 }
 
+void write_triplets(const std::filesystem::path& path, Index size, std::span<const Triplet> entries) {
+  std::string text =
+      fmt::format("%%MatrixMarket matrix coordinate real general\n{0} {0} {1}\n", size, entries.size());
+  for (const auto& [row, column, value] : entries) {
+    fmt::format_to(std::back_inserter(text), "{} {} ", row + 1, column + 1);
+    std::array<char, longest_value> digits{};
+    text.append(digits.data(), put_value(digits.data(), value, '\n') - digits.data());
+  }
+  write_atomically(path, text);
+}
+
 }  // namespace gabp::runtime
 
 namespace gabp {

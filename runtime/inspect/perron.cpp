@@ -4,9 +4,10 @@
 #include <chrono>
 #include <cmath>
 #include <cstdint>
+#include <gabp/solver.hpp>
 #include <limits>
 
-#include "runtime/direct/factorization.hpp"
+#include "runtime/direct/junction_tree.hpp"
 #include "runtime/inspect/lanczos.hpp"
 #include "runtime/matrix/assembly.hpp"
 
@@ -17,7 +18,7 @@ constexpr double tolerance = 1e-10;
 constexpr double rounding_margin = 1e-11;
 constexpr double largest = std::numeric_limits<double>::max();
 constexpr std::size_t most_entries_to_factor = 500'000;
-constexpr std::uint64_t largest_factor_bytes = 100'000'000;
+constexpr Budget factor_budget{.bytes = 1e8, .operations = HUGE_VAL, .triangles = 2};
 constexpr std::chrono::seconds factoring_time{3};
 
 /// For any positive x, an irreducible block's radius lies between its extremes of (m x)_i / x_i.
@@ -122,10 +123,12 @@ bool inverse_iteration(WorkMatrix& m, const std::vector<Index>& component, std::
   const std::vector<double> ones(m.rows, 1.0);
   const auto deadline = std::chrono::steady_clock::now() + factoring_time;
   try {
+    // The tree is made only to refuse a pattern that fills too much.
+    JunctionTree{ScaledMatrix{shifted(m, bounds.upper), v1::Setup{}}, factor_budget};
     for (int stalls = 0; stalls < 5 && !bounds.tight();) {
       if (std::chrono::steady_clock::now() > deadline || !rescale(m, x)) return false;
       const double before = bounds.upper;
-      x = factorize(shifted(m, before * (1 + tolerance / 10)), 0, largest_factor_bytes)->solve(ones);
+      x = Solver{shifted(m, before * (1 + tolerance / 10)), {.method = Method::direct}}.solve(ones).x;
       for (double& entry : x) entry = std::max(entry, 1.0);  // true of the exact solution
       bounds.tighten(m, component, x);
       stalls = before - bounds.upper <= 1e-14 * before ? stalls + 1 : 0;

@@ -8,10 +8,10 @@ find_dependency(ZLIB)
 find_dependency(OpenSSL)
 
 # Debian ships no CMake files for these.
-foreach(gabp_library IN ITEMS caf_core caf_io metis)
+foreach(gabp_library IN ITEMS caf_core caf_io metis amd camd)
   find_library(GABP_LIBRARY_${gabp_library} ${gabp_library})
   if(NOT GABP_LIBRARY_${gabp_library})
-    set(gabp_NOT_FOUND_MESSAGE "gabp needs the library ${gabp_library} (Debian: libcaf-dev, libmetis-dev)")
+    set(gabp_NOT_FOUND_MESSAGE "gabp needs the library ${gabp_library} (Debian: libcaf-dev, libmetis-dev, libsuitesparse-dev)")
     return()
   endif()
   if(NOT TARGET gabp::${gabp_library})
@@ -21,4 +21,4 @@ foreach(gabp_library IN ITEMS caf_core caf_io metis)
 endforeach()
 
 set(gabp_dependencies protobuf::libprotobuf-lite fmt::fmt ZLIB::ZLIB OpenSSL::SSL Threads::Threads
-  gabp::caf_io gabp::caf_core gabp::metis)
+  gabp::caf_io gabp::caf_core gabp::metis gabp::amd gabp::camd)

@@ -50,8 +50,7 @@ struct Planner {
 
   void add_direct(std::string reason = {}) {
     Attempt& attempt =
-        add(Method::direct, v1::ITERATION_ELIMINATION, patient, "sparse elimination with refinement");
-    attempt.recipe.mutable_setup()->set_scaling(v1::SCALING_EQUILIBRATION);
+        add(Method::direct, v1::ITERATION_ELIMINATION, patient, "exact messages on a junction tree");
     attempt.reason = std::move(reason);
     attempt.advice = "the matrix is too ill-conditioned for this tolerance";
   }

@@ -44,6 +44,9 @@ class Policy {
   std::vector<bool> complete_;
 };
 
+/// Elimination takes the equations as they were given, and serves inference whatever the attempt in hand.
+v1::Recipe recipe_for_elimination(const System& system);
+
 /// Two passes if the graph is a forest; otherwise sweeps until the precisions settle.
 Attempt attempt_for_variances(const System& system, const Options& options, const Resources& resources);
 

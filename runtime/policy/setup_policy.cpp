@@ -52,7 +52,7 @@ void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
   const bool tiled = setup.storage() == v1::STORAGE_TILES || setup.storage() == v1::STORAGE_PIPELINED_TILES;
   const bool far = !system.plain() || has_far_entries(system.facts());
   const bool expander =
-      far && (system.plain() ? system.expander() : is_expander(augmented(a, system.transposed(), 1, 1)));
+      far && (system.plain() ? system.expander() : is_expander(augmented(a, system.transposed(), 1, 1, 1)));
   const std::int64_t rows = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
   const auto entries = [&] { return system.plain() ? system.graph().nonzeros() : 2 * a.nonzeros() + rows; };
   v1::Placement& placement = *setup.mutable_placement();
@@ -76,7 +76,7 @@ v1::Storage storage_for_eisenstat(const System& system, const Options& options, 
 }
 
 void complete_setup(const System& system, const Resources& resources, v1::Recipe& recipe) {
-  if (recipe.iteration() == v1::ITERATION_ELIMINATION) return;
+  if (recipe.iteration() == v1::ITERATION_ELIMINATION) return;  // `recipe_for_elimination` has it
   const Facts& facts = system.facts();
   const bool beliefs = nodes::passes_beliefs(recipe);
   v1::Setup& setup = *recipe.mutable_setup();
@@ -92,6 +92,25 @@ void complete_setup(const System& system, const Resources& resources, v1::Recipe
   const bool as_it_is = !setup.symmetric() && setup.storage() == v1::STORAGE_PIPELINED_TILES;
   setup.set_compensate(!as_it_is);
   if (!as_it_is) choose_scaling(system, setup);
+}
+
+v1::Recipe recipe_for_elimination(const System& system) {
+  const Facts& facts = system.facts();
+  const bool by_diagonal =
+      system.plain() && !inverse_roots_of_diagonal(system.matrix(), largest_unmatched_entry).empty();
+  // Refinement makes up for a difference from symmetry only if the scaling does not magnify it.
+  const bool symmetric = !system.plain() || facts.symmetric() ||
+                         (by_diagonal && facts.nearly_symmetric && facts.symmetric_pattern());
+  v1::Recipe recipe;
+  recipe.set_iteration(v1::ITERATION_ELIMINATION);
+  v1::Setup& setup = *recipe.mutable_setup();
+  setup.set_form(system.plain() ? v1::FORM_PLAIN : v1::FORM_AUGMENTED);
+  setup.set_preconditioner(symmetric ? v1::PRECONDITIONER_LDLT : v1::PRECONDITIONER_LU);
+  setup.set_storage(v1::STORAGE_CLIQUES);
+  setup.set_scaling(by_diagonal ? v1::SCALING_SYMMETRIC : v1::SCALING_EQUILIBRATION);
+  setup.set_symmetric(symmetric);
+  setup.set_positive_diagonal(system.plain() && facts.one_signed());
+  return recipe;
 }
 
 }  // namespace gabp::runtime

@@ -63,6 +63,20 @@ inline constexpr Patience brisk{300, 2};
 inline constexpr Patience patient_with_levels{200, 1.1};
 inline constexpr Patience patient{1500, 1.1};
 
+// Elimination.
+
+/// Once the diagonal is scaled to 1, a larger entry than this calls for a matching to find better pivots.
+inline constexpr double largest_unmatched_entry = 16;
+/// From this many operations for each edge, nested dissection saves more time than it takes.
+inline constexpr double dissection_from = 60'000;
+/// Unless it was asked for by name, elimination is not begun if it would take more than some minutes.
+inline constexpr double most_unasked_operations = 1e13;
+/// Less work than this, in operations, is done sooner by one actor than by two.
+inline constexpr double least_operations_per_actor = 5e6;
+/// New edges are taken into the top of the tree until the factorisation costs this much more than a fresh one
+/// did.
+inline constexpr double tolerable_tree_growth = 2;
+
 // Updates and variances.
 
 /// Beyond this many changed rows, they slow every product more than a new set-up would cost.

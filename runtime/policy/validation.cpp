@@ -67,10 +67,8 @@ void check_applicability(const Options& options) {
   only_for("--ridge", options.ridge != 0,
            method != Method::multilevel && (method == Method::gabp || !passes_beliefs(method)),
            "auto, gabp, krylov and direct");
-  const char* with_actors = "the methods that run on actors";
-  only_for("--rows-per-actor", options.rows_per_actor != 0, method != Method::direct, with_actors);
-  only_for("--workers", !options.workers.empty(), method != Method::direct, with_actors);
-  only_for("--local-workers", options.local_workers != 0, method != Method::direct, with_actors);
+  only_for("--rows-per-actor", options.rows_per_actor != 0, method != Method::direct,
+           "the methods whose actors hold rows, not cliques");
 }
 
 void check_workers(const Options& options) {

@@ -15,8 +15,9 @@ Dense zeros(std::size_t rows, std::size_t columns) {
   return {rows, std::vector<long double>(columns)};
 }
 
-/// Gauss-Jordan with row exchanges: turns [A B] into [I X] with A X = B.
-void eliminate(Dense& table) {
+/// Gauss-Jordan with row exchanges: turns [A B] into [I X] with A X = B. Returns the determinant of A.
+long double eliminate(Dense& table) {
+  long double product = 1;
   const std::size_t width = table[0].size();
   for (std::size_t k = 0; k < table.size(); ++k) {
     std::size_t best = k;
@@ -25,6 +26,7 @@ void eliminate(Dense& table) {
     }
     table[k].swap(table[best]);
     long double* pivot_row = table[k].data();
+    product *= best == k ? pivot_row[k] : -pivot_row[k];
     for (std::size_t j = width; j-- > k;) pivot_row[j] /= pivot_row[k];
     for (std::size_t i = 0; i < table.size(); ++i) {
       long double* row = table[i].data();
@@ -32,6 +34,13 @@ void eliminate(Dense& table) {
       for (std::size_t j = width; j-- > k;) row[j] -= row[k] * pivot_row[j];
     }
   }
+  return product;
+}
+
+Dense widened(const Matrix& a, std::size_t more_columns) {
+  Dense table = zeros(a.rows(), a.columns() + more_columns);
+  for (const Triplet& entry : systems::entries_of(a)) table[entry.row][entry.column] = entry.value;
+  return table;
 }
 
 }  // namespace
@@ -58,15 +67,25 @@ Values solve(const Matrix& a, const Values& b, double ridge) {
   return x;
 }
 
-Values inverse_diagonal(const Matrix& a) {
-  const std::size_t size = a.rows();
-  Dense table = zeros(size, 2 * size);
-  for (const Triplet& entry : systems::entries_of(a)) table[entry.row][entry.column] = entry.value;
-  for (std::size_t k = 0; k < size; ++k) table[k][size + k] = 1;
+std::vector<Values> inverse(const Matrix& a) {
+  const Index size = a.rows();
+  Dense table = widened(a, size);
+  for (Index k = 0; k < size; ++k) table[k][size + k] = 1;
   eliminate(table);
-  Values diagonal(size);
-  for (std::size_t k = 0; k < size; ++k) diagonal[k] = static_cast<double>(table[k][size + k]);
+  std::vector<Values> rows;
+  for (const auto& row : table) rows.emplace_back(row.begin() + size, row.end());
+  return rows;
+}
+
+Values inverse_diagonal(const Matrix& a) {
+  Values diagonal;
+  for (const Values& row : inverse(a)) diagonal.push_back(row[diagonal.size()]);
   return diagonal;
+}
+
+long double determinant(const Matrix& a) {
+  Dense table = widened(a, 0);
+  return eliminate(table);
 }
 
 double residual(const Matrix& a, std::span<const double> b, std::span<const double> x) {

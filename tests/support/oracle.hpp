@@ -11,7 +11,9 @@ using Values = std::vector<double>;
 
 /// By dense elimination: the solution, the least-squares or ridge solution, or that of least norm.
 Values solve(const Matrix& a, const Values& b, double ridge = 0);
+std::vector<Values> inverse(const Matrix& a);
 Values inverse_diagonal(const Matrix& a);
+long double determinant(const Matrix& a);
 
 /// |b - A x| / |b|.
 double residual(const Matrix& a, std::span<const double> b, std::span<const double> x);

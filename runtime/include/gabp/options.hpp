@@ -90,6 +90,8 @@ struct Options {
   std::function<void(const Sweep&)> trace{};
   /// Cancels set-up or a solve once it is true. Another thread or a signal handler may set it.
   const std::atomic<bool>* interrupt = nullptr;
+  /// Called now and then on the solving thread during a long factorisation or inversion, with its share done.
+  std::function<void(double)> elimination_progress{};
 };
 
 enum class VarianceMethod { exact, bp };

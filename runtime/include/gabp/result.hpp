@@ -62,6 +62,10 @@ struct Report {
   std::int64_t workers_lost = 0;
   /// That of the attempt which gave the answer.
   Recipe recipe{};
+  /// The rank of A to working precision. Only elimination finds it, and not with a ridge.
+  std::optional<std::int64_t> rank{};
+  /// The numbers that elimination's factor stores, on all hosts together; 0 for any other method.
+  std::int64_t factor_bytes = 0;
 
   [[nodiscard]] bool converged() const { return status == Status::converged; }
   /// A few lines for people, each ending in a newline.
@@ -80,6 +84,24 @@ struct Variances {
   bool exact = false;
   Status status = Status::stagnated;
   /// How they were found, or why they were not.
+  std::string note{};
+};
+
+/// The entries of the inverse of A wherever A has one.
+struct Covariances {
+  /// By row, then column; empty unless `status` is `converged`.
+  std::vector<Triplet> entries{};
+  Status status = Status::stagnated;
+  /// How they were found, or why they were not.
+  std::string note{};
+};
+
+/// The determinant of A is `sign` times exp(`value`). A singular A has the sign 0, and minus infinity.
+struct LogDeterminant {
+  double value = 0;
+  int sign = 0;
+  /// The others mean nothing unless this is `converged`.
+  Status status = Status::stagnated;
   std::string note{};
 };
 

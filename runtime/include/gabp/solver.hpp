@@ -20,6 +20,9 @@ class Solver {
   /// Solves A x = b from `guess`, or from zero. For a tall A this is least squares, and for a wide A the
   /// solution of least norm, which takes no guess. The solver remembers b and x for `update`.
   Result solve(std::span<const double> b, std::span<const double> guess = {});
+  /// The same for each of several right-hand sides, from zero. Under elimination they share their passes over
+  /// the factor, whose time the first of each 32 reports. The solver remembers the last.
+  std::vector<Result> solve_block(const std::vector<std::vector<double>>& right_sides);
 
   /// Change the remembered system, whose b is zero until the first `solve`. An entry of A may be new, or 0.
   void set_b(Index row, double value);
@@ -31,8 +34,11 @@ class Solver {
   /// The latest answer; valid until the next `solve` or `update`.
   [[nodiscard]] std::span<const double> solution() const;
 
-  /// Entries of the diagonal of the inverse of the current A, which must be square.
+  /// Entries of the diagonal of the inverse of the current A or, for a tall A or a ridge, of A'A + ridge I.
   Variances variances(const VarianceOptions& options = {});
+  /// These need a square A and no ridge.
+  Covariances covariances();
+  LogDeterminant log_determinant();
 
  private:
   class Coordinator;

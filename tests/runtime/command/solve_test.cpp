@@ -171,9 +171,9 @@ TEST_CASE_METHOD(CommandFixture, "Bad usage gives exit 2, names its cause and to
   CHECK(std::distance(std::filesystem::directory_iterator{folder.path()}, {}) == 3);
 }
 
-TEST_CASE_METHOD(CommandFixture, "Variances of a matrix that is not square are refused", "[command]") {
-  folder.write("tall.csv", "1,1\n1,2\n1,3\n");
-  const Finished run = gabp({"solve", "tall.csv", "-o", "x.mtx", "--variances", "v.mtx"});
+TEST_CASE_METHOD(CommandFixture, "Variances of a least-norm answer are refused", "[command]") {
+  folder.write("wide.csv", "1,1,1\n1,2,3\n");
+  const Finished run = gabp({"solve", "wide.csv", "-o", "x.mtx", "--variances", "v.mtx"});
   CHECK(run.code == 2);
   CHECK_THAT(run.err, Contains("square"));
   CHECK_FALSE(folder.has("x.mtx"));

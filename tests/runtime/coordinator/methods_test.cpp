@@ -269,7 +269,6 @@ TEST_CASE("An option that is out of range or does not apply is refused by name",
       {{.method = Method::gabp, .smoother = Smoother::gabp}, "--smoother"},
       {{.method = Method::multilevel, .ridge = 1}, "--ridge"},
       {{.method = Method::direct, .rows_per_actor = 5}, "--rows-per-actor"},
-      {{.method = Method::direct, .local_workers = 1}, "--local-workers"},
       {{.tls = {"a", "b", "c"}}, "--tls"},
       {{.trace = [](const Sweep&) {}}, "trace"}};
   const Matrix a = systems::grid(2);

@@ -40,7 +40,7 @@ TEST_CASE("Every recipe solves the systems that it is chosen for, at the first a
       {"gabp augmented none none csr double",
        tall,
        {.method = Method::gabp, .ridge = 1e3, .rows_per_actor = 80}},
-      {"elimination plain none none csr double", small, {.method = Method::direct}}};
+      {"elimination plain ldlt none cliques double", small, {.method = Method::direct}}};
   for (const Case& each : cases) {
     CAPTURE(each.parts);
     const Values b = systems::noise(each.a.rows(), random);

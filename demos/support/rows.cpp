@@ -1,4 +1,4 @@
-#include "demos/rating/rows.hpp"
+#include "demos/support/rows.hpp"
 
 #include <fmt/core.h>
 #include <iconv.h>

@@ -4,8 +4,10 @@
 
 namespace gabp::runtime {
 
-/// Entries of the diagonal of the inverse. The system must have no pending changes.
+// The system must have no pending changes.
 Variances find_variances(ActiveSetup& setup, const VarianceOptions& wanted);
+Covariances find_covariances(ActiveSetup& setup);
+LogDeterminant find_log_determinant(ActiveSetup& setup);
 
 /// Throws `InputError` unless the system has the variances that are asked for.
 void check_variances(const System& system, const VarianceOptions& wanted);

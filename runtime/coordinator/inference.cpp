@@ -1,4 +1,4 @@
-#include "runtime/coordinator/variances.hpp"
+#include "runtime/coordinator/inference.hpp"
 
 #include <fmt/core.h>
 
@@ -13,6 +13,28 @@ namespace {
 // The root mean square relative change of the precisions in a sweep, at which they count as settled.
 constexpr double settled_change = 1e-9;
 constexpr double loosest_exact_tolerance = 1e-8;
+
+constexpr const char* by_junction_tree = "by exact messages on a junction tree";
+
+std::string singular_note(ActiveSetup& setup) {
+  const Matrix& a = setup.system.matrix();
+  if (setup.system.plain()) return "the matrix is singular, so it has no inverse";
+  return fmt::format("the fit does not determine all {} unknowns, as the rank is {}; a larger --ridge would",
+                     a.columns(), setup.factor->rank().value_or(a.columns() - 1));
+}
+
+/// Gives what `find` does, unless it is stopped. A factor that is too large is the user's to hear of.
+template <class Inference, class Find>
+Inference inferred(ActiveSetup& setup, const char* what, Find find) {
+  try {
+    return find(setup.factorize());
+  } catch (const FactorTooLarge& refusal) {
+    throw InputError{fmt::format("{} needs a factorisation, but {}", what, refusal.what())};
+  } catch (const Abandoned&) {
+    return {.status = setup.watch.verdict().value_or(Status::cancelled),
+            .note = "stopped before the factorisation was done"};
+  }
+}
 
 class VarianceGatherer final : public RunObserver {
  public:
@@ -76,11 +98,11 @@ Variances by_gabp(ActiveSetup& setup, const v1::Recipe& recipe) {
 }
 
 Variances by_inversion(ActiveSetup& setup) {
-  setup.factorize();
-  if (setup.factor->singular())
-    return {{}, false, Status::singular, "the matrix is singular, so it has no inverse"};
-  return {setup.await([factor = setup.factor] { return factor->inverse_diagonal(); }), true,
-          Status::converged, "by selected inversion of a sparse factorisation"};
+  Elimination& elimination = setup.factorize();
+  if (elimination.singular()) return {{}, false, Status::singular, singular_note(setup)};
+  std::vector<std::pair<Index, Index>> diagonal(setup.system.matrix().columns());
+  for (Index k = 0; k < std::ssize(diagonal); ++k) diagonal[k] = {k, k};
+  return {elimination.inverse_entries(std::move(diagonal)), true, Status::converged, by_junction_tree};
 }
 
 Variances by_solves(ActiveSetup& setup, const std::vector<Index>& rows) {
@@ -103,30 +125,39 @@ Variances by_solves(ActiveSetup& setup, const std::vector<Index>& rows) {
 
 void check_variances(const System& system, const VarianceOptions& wanted) {
   const Matrix& a = system.matrix();
-  system.require_plain("--variances");
+  if (wanted.method == VarianceMethod::bp) system.require_plain("--variance-method bp");
+  if (system.least_norm()) {
+    throw InputError{
+        fmt::format("--variances needs a square or tall matrix, or a ridge, but this one is {} by {}",
+                    a.rows(), a.columns())};
+  }
   for (const Index row : wanted.rows) {
-    if (row < 0 || row >= a.rows())
-      throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.rows())};
+    if (row < 0 || row >= a.columns())
+      throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.columns())};
   }
 }
 
 Variances find_variances(ActiveSetup& setup, const VarianceOptions& wanted) {
   try {
+    const bool plain = setup.system.plain();
     const v1::Recipe recipe =
-        attempt_for_variances(setup.system, setup.options, setup.deployment.resources()).recipe;
+        !plain ? v1::Recipe{}
+               : attempt_for_variances(setup.system, setup.options, setup.deployment.resources()).recipe;
     const bool approximate = wanted.method == VarianceMethod::bp;
-    if (approximate || recipe.iteration() == v1::ITERATION_TREE) {
+    if (approximate || (plain && recipe.iteration() == v1::ITERATION_TREE)) {
       Variances found = by_gabp(setup, recipe);
       if (approximate || found.status == Status::converged) return only(std::move(found), wanted.rows);
     }
     std::optional<Variances> solved;
-    if (!wanted.rows.empty() && std::ssize(wanted.rows) <= thresholds::few_variances)
+    if (plain && !wanted.rows.empty() && std::ssize(wanted.rows) <= thresholds::few_variances)
       solved = by_solves(setup, wanted.rows);
     if (solved && solved->exact) return *solved;
     setup.watch.check_in();
     try {
       return only(by_inversion(setup), wanted.rows);
     } catch (const FactorTooLarge& refusal) {
+      if (!plain)
+        throw InputError{fmt::format("the variances of a fit need a factorisation, but {}", refusal.what())};
       if (!wanted.rows.empty()) return solved ? *solved : by_solves(setup, wanted.rows);
       throw InputError{
           fmt::format("exact variances of all variables need a factorisation, but {}; choose a few with "
@@ -139,6 +170,33 @@ Variances find_variances(ActiveSetup& setup, const VarianceOptions& wanted) {
             setup.watch.verdict().value_or(Status::cancelled),
             "stopped before the variances were found"};
   }
+}
+
+Covariances find_covariances(ActiveSetup& setup) {
+  return inferred<Covariances>(setup, "--covariances", [&](Elimination& elimination) -> Covariances {
+    if (elimination.singular()) return {.status = Status::singular, .note = singular_note(setup)};
+    std::vector<std::pair<Index, Index>> pattern;
+    setup.system.source().for_each_entry(
+        [&](Index row, Index column, double /*value*/) { pattern.emplace_back(row, column); });
+    const std::vector<double> values = elimination.inverse_entries(pattern);
+    Covariances found{{}, Status::converged, by_junction_tree};
+    for (std::size_t k = 0; k < values.size(); ++k) {
+      if (!std::isfinite(values[k]))
+        return {{}, Status::diverged, "some covariances are too large for double precision"};
+      found.entries.push_back({pattern[k].first, pattern[k].second, values[k]});
+    }
+    return found;
+  });
+}
+
+LogDeterminant find_log_determinant(ActiveSetup& setup) {
+  return inferred<LogDeterminant>(
+      setup, "--log-determinant", [&](Elimination& elimination) -> LogDeterminant {
+        if (elimination.singular())
+          return {-HUGE_VAL, 0, Status::converged, "the matrix is singular to working precision"};
+        const auto [value, sign] = elimination.log_determinant();
+        return {value, sign, Status::converged, by_junction_tree};
+      });
 }
 
 }  // namespace gabp::runtime

@@ -1,0 +1,107 @@
+#include "nodes/junction/blas.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+#include <string_view>
+
+// The build gives a private copy of OpenBLAS these names, so the host program's own BLAS is left alone.
+extern "C" {
+void gabp_dgemm(const char*, const char*, const int*, const int*, const int*, const double*, const double*,
+                const int*, const double*, const int*, const double*, double*, const int*);
+void gabp_dgemv(const char*, const int*, const int*, const double*, const double*, const int*, const double*,
+                const int*, const double*, double*, const int*);
+void gabp_dsyrk(const char*, const char*, const int*, const int*, const double*, const double*, const int*,
+                const double*, double*, const int*);
+void gabp_dtrsm(const char*, const char*, const char*, const char*, const int*, const int*, const double*,
+                const double*, const int*, double*, const int*);
+void gabp_dtrsv(const char*, const char*, const char*, const int*, const double*, const int*, double*,
+                const int*);
+void gabp_dpotrf(const char*, const int*, double*, const int*, int*);
+
+/// That copy's `getenv`. It starts no threads, as the actors' are enough. It also picks its kernels by
+/// instruction set, where OpenBLAS would give a processor newer than itself the slowest ones.
+const char* gabp_blas_getenv(const char* name) {
+  const std::string_view setting{name};
+  if (setting.ends_with("_NUM_THREADS")) return "1";
+  const char* given = std::getenv(name);
+#ifdef __x86_64__
+  if (given != nullptr || setting != "OPENBLAS_CORETYPE") return given;
+  __builtin_cpu_init();
+  if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw")) return "SkylakeX";
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    return __builtin_cpu_is("amd") ? "Zen" : "Haswell";
+#endif
+  return given;
+}
+}
+
+namespace gabp::nodes::blas {
+namespace {
+
+constexpr double one = 1;
+constexpr double minus_one = -1;
+constexpr int adjacent = 1;
+// OpenBLAS solves with a triangle at a third of the speed of its product, so larger ones are halved.
+constexpr int undivided_triangle = 32;
+
+}  // namespace
+
+void subtract_product(Dense c, Dense a, Use a_use, Dense b, Use b_use, double kept) {
+  const int depth = a_use == Use::plain ? a.columns : a.rows;
+  for (int j = 0; depth == 0 && kept == 0 && j < c.columns; ++j) std::fill_n(c.column(j), c.rows, 0.0);
+  if (c.rows == 0 || c.columns == 0 || depth == 0) return;
+  const auto a_letter = static_cast<char>(a_use);
+  const auto b_letter = static_cast<char>(b_use);
+  if (c.columns == 1 && kept != 0) {
+    return gabp_dgemv(&a_letter, &a.rows, &a.columns, &minus_one, a.data, &a.stride, b.data,
+                      b_use == Use::plain ? &adjacent : &b.stride, &one, c.data, &adjacent);
+  }
+  gabp_dgemm(&a_letter, &b_letter, &c.rows, &c.columns, &depth, &minus_one, a.data, &a.stride, b.data,
+             &b.stride, &kept, c.data, &c.stride);
+}
+
+void subtract_square(Dense c, Dense a) {
+  if (a.rows > 0 && a.columns > 0)
+    gabp_dsyrk("L", "N", &a.rows, &a.columns, &minus_one, a.data, &a.stride, &one, c.data, &c.stride);
+}
+
+void divide(Dense b, Side side, Dense t, Triangle triangle, Use use) {
+  if (b.rows == 0 || b.columns == 0) return;
+  const bool left = side == Side::left;
+  const int size = left ? b.rows : b.columns;
+  const auto side_letter = static_cast<char>(side);
+  const auto use_letter = static_cast<char>(use);
+  const char* half = triangle == Triangle::upper ? "U" : "L";
+  const char* unit = triangle == Triangle::unit_lower ? "U" : "N";
+  if (left && b.columns == 1)
+    return gabp_dtrsv(half, &use_letter, unit, &size, t.data, &t.stride, b.data, &adjacent);
+  if (size <= undivided_triangle)
+    return gabp_dtrsm(&side_letter, half, &use_letter, unit, &b.rows, &b.columns, &one, t.data, &t.stride,
+                      b.data, &b.stride);
+
+  const int middle = (size / 2 + 7) / 8 * 8;
+  const Dense head = t.column_range(0, middle);
+  const Dense tail = t.column_range(middle, size);
+  const Dense coupling =
+      triangle == Triangle::upper ? tail.row_range(0, middle) : head.row_range(middle, size);
+  std::pair first{left ? b.row_range(0, middle) : b.column_range(0, middle), head.row_range(0, middle)};
+  std::pair second{left ? b.row_range(middle, size) : b.column_range(middle, size),
+                   tail.row_range(middle, size)};
+  const bool acts_as_lower = (triangle == Triangle::upper) == (use == Use::transposed);
+  if (acts_as_lower != left) std::swap(first, second);
+  divide(first.first, side, first.second, triangle, use);
+  if (left) {
+    subtract_product(second.first, coupling, use, first.first, Use::plain);
+  } else {
+    subtract_product(second.first, first.first, Use::plain, coupling, use);
+  }
+  divide(second.first, side, second.second, triangle, use);
+}
+
+bool cholesky(Dense a) {
+  int failed_at = 0;
+  gabp_dpotrf("L", &a.columns, a.data, &a.stride, &failed_at);
+  return failed_at == 0;
+}
+
+}  // namespace gabp::nodes::blas

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "runtime/direct/factorization.hpp"
+
+namespace gabp::runtime {
+
+/// The exact solver of one system, of any shape and rank. A square matrix is factored as it is. Least
+/// squares, least norm and ridge go through a symmetric augmented matrix, and so does a singular matrix that
+/// is not symmetric. Every member may throw `FactorTooLarge`, or `Abandoned`.
+class Elimination {
+ public:
+  Elimination(Deployment& deployment, const Watch& watch, const Options& options)
+      : workplace_{deployment, watch, options} {}
+
+  /// Takes a system with no pending changes. What the pattern alone decides is kept from the one before.
+  void follow(const System& system, bool expect_changes);
+  /// Whether single entries can be changed, given whether the changes so far are symmetric.
+  [[nodiscard]] bool takes_entries(bool symmetric) const {
+    return !augmented() && (symmetric || !factor_->matrix().symmetric);
+  }
+  void set(Index row, Index column, double value);
+  /// Brings the factor up to date; the members below do so too.
+  void prepare();
+
+  /// The refined answer to each: of least squares, and among those of least norm. Always finite.
+  std::vector<nodes::Buffer<double>> solve(std::span<const std::span<const double>> right_sides);
+  /// For a regular square system: the change in x that removes these rows of the residual, with no
+  /// refinement. It is left zero wherever that leaves less residual than about `negligible` in a row.
+  nodes::Buffer<double> propagate(std::span<const Index> rows, std::span<const double> residual,
+                                  double negligible);
+
+  /// That of A; none with a ridge.
+  [[nodiscard]] std::optional<std::int64_t> rank();
+  [[nodiscard]] bool singular();
+  /// Of the inverse of A or, for least squares, of A'A + ridge I. The system must not be singular.
+  std::vector<double> inverse_entries(std::vector<std::pair<Index, Index>> wanted);
+  /// Of a square A that is not singular: the logarithm of its magnitude, and its sign.
+  std::pair<double, int> log_determinant();
+
+  [[nodiscard]] const Factorization& factor() const { return *factor_; }
+  nodes::Traffic take_traffic() { return std::exchange(workplace_.traffic, {}); }
+
+ private:
+  [[nodiscard]] bool augmented() const { return factor_->recipe().setup().form() == v1::FORM_AUGMENTED; }
+  [[nodiscard]] bool least_norm() const { return a_->rows() < a_->columns() && ridge_ == 0; }
+  void install(const v1::Recipe& recipe);
+  void tilt();
+  bool null_space_is_of_a();
+  bool lu_is_singular();
+  bool solve_scaled(int width, nodes::Buffer<double> b, nodes::Buffer<double>& x);
+
+  Workplace workplace_;
+  std::optional<MatrixSource> a_;
+  double ridge_ = 0;
+  /// Brings A's entries near 1 in the augmented matrix.
+  double unit_ = 1;
+  bool expect_changes_ = false;
+  bool tilted_ = false;
+  bool prepared_ = false;
+  std::optional<Factorization> factor_;
+};
+
+}  // namespace gabp::runtime

@@ -1,0 +1,22 @@
+# A private copy of the few OpenBLAS routines that elimination needs, under names of our own. A program that links
+# gabp keeps its own BLAS and that one's threads and settings. The pthread build is the one that locks its buffers,
+# and so the one that several threads may call at once.
+
+find_library(GABP_OPENBLAS_ARCHIVE libopenblas.a NO_DEFAULT_PATH
+  PATHS /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/openblas-pthread)
+if(NOT GABP_OPENBLAS_ARCHIVE)
+  message(FATAL_ERROR "gabp needs OpenBLAS's static pthread build (Debian: libopenblas-pthread-dev); "
+    "elsewhere, name its libopenblas.a with -DGABP_OPENBLAS_ARCHIVE")
+endif()
+
+set(private_blas ${PROJECT_BINARY_DIR}/generated/private_openblas.o)
+set(wanted "")
+set(renamings --redefine-sym getenv=gabp_blas_getenv)
+foreach(routine IN ITEMS dgemm dgemv dsyrk dtrsm dtrsv dpotrf)
+  list(APPEND wanted -u ${routine}_)
+  list(APPEND renamings --redefine-sym ${routine}_=gabp_${routine} --keep-global-symbol gabp_${routine})
+endforeach()
+add_custom_command(OUTPUT ${private_blas}
+  COMMAND ${CMAKE_LINKER} -r -d ${wanted} -o ${private_blas} ${GABP_OPENBLAS_ARCHIVE}
+  COMMAND ${CMAKE_OBJCOPY} ${renamings} ${private_blas}
+  DEPENDS ${GABP_OPENBLAS_ARCHIVE} VERBATIM)

@@ -1,0 +1,55 @@
+#include <catch2/catch.hpp>
+#include <csignal>
+
+#include "tests/runtime/cluster/fixture.hpp"
+#include "tests/runtime/cluster/relay.hpp"
+#include "tests/runtime/direct/kinds.hpp"
+
+namespace gabp::testing::checks {
+
+TEST_CASE("Cliques on workers solve, infer and follow changes for every kind of matrix", "[cluster]") {
+  const Workers workers{3};
+  for (const Kind kind : {Kind::positive, Kind::saddle, Kind::shuffled}) {
+    CAPTURE(kind);
+    Random random{3};
+    Matrix a = random_matrix(kind, 200, random);
+    const Values b = systems::noise(a.rows(), random);
+    Solver solver{a, {.method = Method::direct, .workers = workers.addresses()}};
+    const Result result = solver.solve(b);
+    CHECK(result.actors >= 3);
+    CHECK(result.messages > 0);
+    CHECK(oracle::error(result.x, oracle::solve(a, b)) < 1e-11);
+    for (const Index far : {90, 120, 199}) {
+      a = systems::plus(a, {{1, far, 0.25}, {far, 1, 0.25}});
+      solver.set_a(1, far, a.at(1, far));
+      solver.set_a(far, 1, a.at(far, 1));
+      CHECK(solver.update().converged());
+      CHECK(oracle::error(solver.solution(), oracle::solve(a, b)) < 1e-7);
+    }
+    check_inference(solver, a);
+  }
+}
+
+TEST_CASE("Elimination survives a worker that is killed at any stage", "[cluster]") {
+  const auto [victim, share] = GENERATE(table<int, double>({{0, 0.05}, {1, 0.4}, {2, 0.7}, {0, 0.9}}));
+  CAPTURE(victim, share);
+  const Workers workers{3};
+  const Mesh mesh{{.side = 50, .shift = 0}};
+  Options options{.method = Method::direct, .workers = workers.addresses()};
+  const Values expected = Solver{mesh.a(), direct()}.variances().values;
+  const auto losses_through = [&, victim = victim](const Relay& relay) {
+    options.workers[victim] = relay.address;
+    Solver solver{mesh.a(), options};
+    CHECK(oracle::error(solver.variances().values, expected) < 1e-11);
+    const Result result = solver.solve(mesh.b());
+    CHECK(mesh.error_of(result.x) < 1e-11);
+    return result.workers_lost;
+  };
+  const Relay counter{workers[victim].address};
+  CHECK(losses_through(counter) == 0);
+  const auto mark = static_cast<std::int64_t>(share * static_cast<double>(counter.bytes));
+  const WorkerProcess& doomed = workers[victim];
+  CHECK(losses_through(Relay{doomed.address, mark, [&] { doomed.signal(SIGKILL); }}) == 1);
+}
+
+}  // namespace gabp::testing::checks
