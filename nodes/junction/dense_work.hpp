@@ -33,6 +33,8 @@ class DenseWork {
     Panel panel{nullptr, rows, columns, triangular};
     values.resize(panel.offset(columns));
     panel.data = values.data();
+    // The messages that have been used leave gaps, which the larger ones above them do not fit.
+    if (values.size() >= large_panel) release_free_blocks();
     in_strips(0, columns, memory_operations * static_cast<double>(values.size()), [&](int first, int end) {
       std::fill(panel.data + panel.offset(first), panel.data + panel.offset(end), 0.0);
     });
@@ -61,6 +63,7 @@ class DenseWork {
  private:
   // Less than this is done before another thread has woken.
   static constexpr double shared_from = 1.5e6;
+  static constexpr std::size_t large_panel = 2 << 20;
   static constexpr int narrowest_strip = 32;
   static constexpr int least_strips = 6;
   static constexpr double reported_from = 2e8;
