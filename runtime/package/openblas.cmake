@@ -9,6 +9,10 @@ if(NOT GABP_OPENBLAS_ARCHIVE)
     "elsewhere, name its libopenblas.a with -DGABP_OPENBLAS_ARCHIVE")
 endif()
 
+# With Clang, CMake would pick LLVM's linker, which cannot start from an archive alone.
+find_program(GABP_GNU_LINKER NAMES ld.bfd ld REQUIRED)
+find_program(GABP_GNU_OBJCOPY objcopy REQUIRED)
+
 set(private_blas ${PROJECT_BINARY_DIR}/generated/private_openblas.o)
 set(wanted "")
 set(renamings --redefine-sym getenv=gabp_blas_getenv)
@@ -17,6 +21,6 @@ foreach(routine IN ITEMS dgemm dgemv dsyrk dtrsm dtrsv dpotrf)
   list(APPEND renamings --redefine-sym ${routine}_=gabp_${routine} --keep-global-symbol gabp_${routine})
 endforeach()
 add_custom_command(OUTPUT ${private_blas}
-  COMMAND ${CMAKE_LINKER} -r -d ${wanted} -o ${private_blas} ${GABP_OPENBLAS_ARCHIVE}
-  COMMAND ${CMAKE_OBJCOPY} ${renamings} ${private_blas}
+  COMMAND ${GABP_GNU_LINKER} -r -d ${wanted} -o ${private_blas} ${GABP_OPENBLAS_ARCHIVE}
+  COMMAND ${GABP_GNU_OBJCOPY} ${renamings} ${private_blas}
   DEPENDS ${GABP_OPENBLAS_ARCHIVE} VERBATIM)
