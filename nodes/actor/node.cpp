@@ -161,6 +161,7 @@ void Node::report(const ConvergenceMonitor* run) {
   done.set_outcome(run ? run->outcome() : v1::OUTCOME_REACHED);
   done.set_iterations(run ? run->iterations() : 0);
   if (run && context_.mailbox.self() == 0) *done.mutable_recipe() = run->solve().recipe();
+  done.set_last_step(run ? run->last_step : 0);
   done.set_messages(traffic.messages);
   done.set_bytes(traffic.bytes);
   done.set_levels(program_->levels());

@@ -4,6 +4,8 @@
 #include <cstdlib>
 #include <string_view>
 
+#include "nodes/junction/blas_workspace.hpp"
+
 // The build gives a private copy of OpenBLAS these names, so the host program's own BLAS is left alone.
 extern "C" {
 void gabp_dgemm(const char*, const char*, const int*, const int*, const int*, const double*, const double*,
@@ -52,6 +54,7 @@ void subtract_product(Dense c, Dense a, Use a_use, Dense b, Use b_use, double ke
   if (c.rows == 0 || c.columns == 0 || depth == 0) return;
   const auto a_letter = static_cast<char>(a_use);
   const auto b_letter = static_cast<char>(b_use);
+  const Workspace workspace;
   if (c.columns == 1 && kept != 0) {
     return gabp_dgemv(&a_letter, &a.rows, &a.columns, &minus_one, a.data, &a.stride, b.data,
                       b_use == Use::plain ? &adjacent : &b.stride, &one, c.data, &adjacent);
@@ -61,8 +64,9 @@ void subtract_product(Dense c, Dense a, Use a_use, Dense b, Use b_use, double ke
 }
 
 void subtract_square(Dense c, Dense a) {
-  if (a.rows > 0 && a.columns > 0)
-    gabp_dsyrk("L", "N", &a.rows, &a.columns, &minus_one, a.data, &a.stride, &one, c.data, &c.stride);
+  if (a.rows == 0 || a.columns == 0) return;
+  const Workspace workspace;
+  gabp_dsyrk("L", "N", &a.rows, &a.columns, &minus_one, a.data, &a.stride, &one, c.data, &c.stride);
 }
 
 void divide(Dense b, Side side, Dense t, Triangle triangle, Use use) {
@@ -73,11 +77,13 @@ void divide(Dense b, Side side, Dense t, Triangle triangle, Use use) {
   const auto use_letter = static_cast<char>(use);
   const char* half = triangle == Triangle::upper ? "U" : "L";
   const char* unit = triangle == Triangle::unit_lower ? "U" : "N";
-  if (left && b.columns == 1)
-    return gabp_dtrsv(half, &use_letter, unit, &size, t.data, &t.stride, b.data, &adjacent);
-  if (size <= undivided_triangle)
+  const bool vector = left && b.columns == 1;
+  if (vector || size <= undivided_triangle) {
+    const Workspace workspace;
+    if (vector) return gabp_dtrsv(half, &use_letter, unit, &size, t.data, &t.stride, b.data, &adjacent);
     return gabp_dtrsm(&side_letter, half, &use_letter, unit, &b.rows, &b.columns, &one, t.data, &t.stride,
                       b.data, &b.stride);
+  }
 
   const int middle = (size / 2 + 7) / 8 * 8;
   const Dense head = t.column_range(0, middle);
@@ -100,6 +106,7 @@ void divide(Dense b, Side side, Dense t, Triangle triangle, Use use) {
 
 bool cholesky(Dense a) {
   int failed_at = 0;
+  const Workspace workspace;
   gabp_dpotrf("L", &a.columns, a.data, &a.stride, &failed_at);
   return failed_at == 0;
 }

@@ -67,6 +67,7 @@ struct Front {
   /// For L D L': each pivot, then its coupling to the next if they make a 2 by 2 pivot. A null pivot has two
   /// zeros. Empty for L U, and where L is Cholesky's factor.
   Buffer<double> diagonal;
+  /// Not counting the null ones.
   double smallest_pivot = HUGE_VAL;
   double largest_pivot = 0;
   /// The places of the pivots that are zero but for rounding.

@@ -104,7 +104,6 @@ class JunctionProgram final : public Program {
       Front& front = clique->front;
       pivots.set_smallest(std::min(pivots.smallest(), front.smallest_pivot));
       pivots.set_largest(std::max(pivots.largest(), front.largest_pivot));
-      pivots.set_delayed(pivots.delayed() + front.fully_summed - front.pivots);
       pivots.set_factor_bytes(pivots.factor_bytes() + static_cast<std::int64_t>(front.bytes()));
       for (const int place : front.null_pivots) pivots.add_null_labels(front.rows[place]);
       if (with_determinant) multiply_pivots(front, pivots);

@@ -97,6 +97,7 @@ void Substitution::pass_up(Front& front) {
 // norm.
 void Substitution::find_null_pivots(Front& front, double rounding) {
   if (front.cholesky() || front.smallest_pivot >= suspect_pivot) return;
+  front.smallest_pivot = HUGE_VAL;
   for (int k = 0; k < front.pivots; ++k) {
     double* d = front.symmetric() ? &front.diagonal[std::size_t{2} * k] : front.lower().column(k) + k;
     const int count = front.symmetric() && d[1] != 0 ? 2 : 1;
@@ -108,6 +109,8 @@ void Substitution::find_null_pivots(Front& front, double rounding) {
     if (size > 0 && size < suspect_pivot && size <= rounding * std::max(1.0, square / (width_ * count))) {
       if (front.symmetric()) std::fill_n(d, 2 * count, 0.0);
       for (int place = k; place < k + count; ++place) front.null_pivots.push_back(place);
+    } else if (size > 0) {
+      front.note_pivot(size);
     }
     k += count - 1;
   }

@@ -1,6 +1,8 @@
 #include "nodes/kernels/vectors.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <limits>
 
 #include "nodes/kernels/lanes.hpp"
 
@@ -12,6 +14,18 @@ double Vectors<Real>::dot(const Real* x, const Real* y) const {
     Dot sum;
     for (AllLanes at{0}; at.slice < slices; ++at.slice) sum.add(at.load<Real>(x), at.load<Real>(y));
     return sum.total();
+  });
+}
+
+// Magnitudes are in the order of their bits, and the compiler vectorises a maximum of integers.
+template <class Real>
+double Vectors<Real>::largest(const Real* x) const {
+  using Bits = std::conditional_t<sizeof(Real) == 4, std::int32_t, std::int64_t>;
+  return vectorized([x, count = std::size_t{lanes} * slices] {
+    Bits most = 0;
+    for (std::size_t k = 0; k < count; ++k)
+      most = std::max<Bits>(most, std::bit_cast<Bits>(x[k]) & std::numeric_limits<Bits>::max());
+    return static_cast<double>(std::bit_cast<Real>(most));
   });
 }
 

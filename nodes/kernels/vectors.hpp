@@ -15,6 +15,7 @@ struct Vectors {
   [[nodiscard]] double dot(const Real* x, const Real* y) const;
   /// x . y and x . z in one pass.
   [[nodiscard]] std::array<double, 2> dots(const Real* x, const Real* y, const Real* z) const;
+  [[nodiscard]] double largest(const Real* x) const;
   /// The squared norm of x times the weights.
   [[nodiscard]] double weighted_square(const Real* x, const Real* weights) const;
   /// result = a x + b y, which may overwrite either. Returns the result's squared norm.

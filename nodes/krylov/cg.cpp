@@ -31,6 +31,7 @@ Task cg(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer
     co_await space.replace_residual(monitor, x, r);
   }
   space.vectors().combine(v.x, 1, v.x, alpha, v.p);
+  monitor.last_step = std::abs(alpha) * space.vectors().largest(v.p);
 }
 
 template Task cg(Space<float>&, ConvergenceMonitor&, Buffer<float>&, Buffer<float>&);

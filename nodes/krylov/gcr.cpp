@@ -91,6 +91,7 @@ Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffe
     std::array<double, 1> square{vectors.combine(r.data(), 1, r.data(), -step, basis.products[k].data())};
     co_await space.check(monitor, space.norms_of(r, square[0]));
     co_await space.allreduce(square);
+    if (!monitor.running()) monitor.last_step = std::abs(step) * vectors.largest(basis.directions[k].data());
     moved = step * sums[1] > 0.5 * square[0];
     if (monitor.checkpoint_due()) {
       Buffer<Real> estimate = x;

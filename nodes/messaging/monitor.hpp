@@ -29,6 +29,9 @@ class ConvergenceMonitor {
     iterations_ += unjudged;
   }
 
+  /// The largest change of this node's x in the last iteration, from which the error is estimated.
+  double last_step = 0;
+
   /// How far a residual is from both targets: at most 1 once it has reached them.
   [[nodiscard]] double distance(Norms norms) const;
   [[nodiscard]] const v1::Solve& solve() const { return *solve_; }

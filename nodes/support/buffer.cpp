@@ -1,6 +1,7 @@
 #include "nodes/support/buffer.hpp"
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #include <algorithm>
 #include <cstdint>
@@ -58,6 +59,13 @@ class Pool {
     release_locked(bytes);
   }
 
+  std::size_t free_bytes() {
+    const std::lock_guard lock{mutex_};
+    std::size_t bytes = 0;
+    for (const auto& [block, size] : gaps_) bytes += size;
+    return bytes;
+  }
+
  private:
   using Gaps = std::map<char*, std::size_t>;
   static constexpr std::size_t kept_when_idle = 8 * huge_page;
@@ -82,7 +90,10 @@ class Pool {
   }
 
   char* map_region(std::size_t size) {
-    for (const std::size_t wanted : {std::max(size, least_region), size}) {
+    // Where address space is limited, what is reserved here is lost to all other uses.
+    const bool limited = address_space_limit().has_value();
+    if (limited) release_locked(SIZE_MAX);
+    for (const std::size_t wanted : {limited ? size : std::max(size, least_region), size}) {
       const std::size_t length = round_up(wanted, huge_page);
       void* mapping =
           mmap(nullptr, length + huge_page, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -147,6 +158,16 @@ void* allocate_block(std::size_t bytes) {
 void free_block(void* block, std::size_t bytes) noexcept {
   if (bytes < pooled_from) return ::operator delete(block);
   pool().free(static_cast<char*>(block), round_up(bytes, cache_line));
+}
+
+std::size_t free_block_bytes() {
+  return pool().free_bytes();
+}
+
+std::optional<std::uint64_t> address_space_limit() {
+  rlimit space{};
+  if (getrlimit(RLIMIT_AS, &space) != 0 || space.rlim_cur == RLIM_INFINITY) return std::nullopt;
+  return space.rlim_cur;
 }
 
 void release_free_blocks(std::size_t bytes) {

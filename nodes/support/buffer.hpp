@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <new>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -15,6 +16,10 @@ void free_block(void* block, std::size_t bytes) noexcept;
 /// Returns about so many bytes of the pool's free pages to the system. It returns all by itself when nearly
 /// all are free.
 void release_free_blocks(std::size_t bytes = SIZE_MAX);
+/// Address space that is mapped, but free for further blocks.
+std::size_t free_block_bytes();
+/// That of `ulimit -v`, in bytes.
+std::optional<std::uint64_t> address_space_limit();
 /// For memory from elsewhere that has not been touched yet.
 void prefer_huge_pages(void* block, std::size_t bytes);
 /// Maps its pages in one call, where the system can.

@@ -116,20 +116,6 @@ Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d, 
   return Matrix{result};
 }
 
-nodes::Buffer<Index> dominated_rows(const Matrix& a) {
-  const auto offsets = a.offsets();
-  const auto values = a.values();
-  nodes::Buffer<Index> rows(a.rows(), -1);
-  for (Index row = 0; row < std::ssize(rows); ++row) {
-    if (offsets[row] == offsets[row + 1]) return {};
-    const auto largest = std::max_element(values.begin() + offsets[row], values.begin() + offsets[row + 1],
-                                          [](double x, double y) { return std::abs(x) < std::abs(y); });
-    if (std::exchange(rows[a.indices()[largest - values.begin()]], row) >= 0) return {};
-  }
-  if (std::is_sorted(rows.begin(), rows.end())) return {};
-  return rows;
-}
-
 Matrix with_rows(const Matrix& a, std::span<const Index> order) {
   const auto offsets = a.offsets();
   const auto indices = a.indices();

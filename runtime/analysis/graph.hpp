@@ -14,10 +14,6 @@ std::shared_ptr<detail::MatrixStorage> square_storage(std::int64_t rows, std::in
 /// [d I, u A'; u A, -e I], with the unknowns first: the paper's construction for a rectangular A.
 Matrix augmented(const Matrix& a, const Matrix& transposed, double u, double d, double e);
 
-/// For each column, the row whose largest entry lies in it. Empty unless that pairs all of a square matrix's
-/// rows and columns, and moves some.
-nodes::Buffer<Index> dominated_rows(const Matrix& a);
-
 /// The rows of a square matrix in another order.
 Matrix with_rows(const Matrix& a, std::span<const Index> order);
 

@@ -4,6 +4,7 @@
 
 #include <gabp/error.hpp>
 
+#include "runtime/analysis/equation_order.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/policy/thresholds.hpp"
 
@@ -12,7 +13,6 @@ namespace {
 
 // Rows that differ in size by less than this cannot hide much from each other.
 constexpr double alike = 32;
-constexpr double rounding = 1e-14;
 
 const Matrix& checked(const Matrix& a) {
   if (a.rows() == 0 || a.columns() == 0)
@@ -28,7 +28,7 @@ System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
   find_residual_weights(engine);
   if (!may_pivot || !plain() || facts_.dominant_rows == a.rows() || facts_.leading_diagonals == a.rows())
     return;
-  equations_ = dominated_rows(a);
+  equations_ = order_of_equations(a, facts_);
   if (!equations_.empty()) pivoted_ = std::make_unique<System>(with_rows(a, equations_), 0, false, engine);
 }
 
@@ -83,38 +83,6 @@ bool System::resized(Index row) const {
   const double before = size_in(MatrixSource{matrix()}.read(row, row + 1));
   const double now = size_in(source_.read(row, row + 1));
   return std::max(before, now) > thresholds::drastic_change * std::min(before, now);
-}
-
-bool provably_inconsistent(const System& system, std::span<const double> b, double slack) {
-  if (!system.plain()) return false;
-  const auto rows = static_cast<Index>(b.size());
-  struct Sums {
-    double column = 0;
-    double column_weight = 0;
-    double b = 0;
-    Index members = 0;
-    bool balanced = true;
-    bool empty_row = true;
-  };
-  std::vector<Sums> sums(rows);
-  Components components{rows};
-  system.source().for_each_entry([&](Index row, Index column, double value) {
-    if (value == 0) return;
-    sums[row].empty_row = false;
-    components.join(row, column);
-    sums[column].column += value;
-    sums[column].column_weight += std::abs(value);
-  });
-  for (Index row = 0; row < rows; ++row) {
-    if (sums[row].empty_row && std::abs(b[row]) > slack) return true;
-    Sums& whole = sums[components.root_of(row)];
-    whole.b += b[row];
-    ++whole.members;
-    whole.balanced = whole.balanced && std::abs(sums[row].column) <= rounding * sums[row].column_weight;
-  }
-  return std::any_of(sums.begin(), sums.end(), [&](const Sums& whole) {
-    return whole.balanced && std::abs(whole.b) > slack * std::sqrt(whole.members);
-  });
 }
 
 }  // namespace gabp::runtime

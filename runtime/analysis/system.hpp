@@ -33,7 +33,7 @@ class System {
   /// Throws `InputError`, naming what needs it, unless the system is plain.
   void require_plain(const std::string& what) const;
   /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
-  /// with each equation moved to the unknown that dominates it.
+  /// with each equation moved to its own unknown.
   [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }
   [[nodiscard]] bool pivoted() const { return pivoted_ != nullptr; }
   [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
@@ -65,9 +65,5 @@ class System {
   nodes::Buffer<Index> equations_;
   std::unique_ptr<System> pivoted_;
 };
-
-/// Whether b provably lies outside the range of the matrix: an empty row has a value, or b does not add up to
-/// zero over a part of the graph whose columns all do. `slack` is the residual's norm that would pass.
-bool provably_inconsistent(const System& system, std::span<const double> b, double slack);
 
 }  // namespace gabp::runtime

@@ -176,8 +176,7 @@ Connection Network::dial(const Address& address, const v1::Hello& hello) {
   v1::Frame frame;
   *frame.mutable_hello() = hello;
   line_->run([=](Broker& broker) { broker.board.expect(connection, timeout); });
-  // Looking up a name cannot be interrupted, so nobody waits for this thread.
-  std::thread{[=, line = line_, greeting = encode_frame(frame)] {
+  const auto connect = [=, line = line_, greeting = encode_frame(frame)] {
     try {
       const auto socket = std::make_shared<Descriptor>(connect_to(address, timeout));
       line->run(
@@ -187,7 +186,13 @@ Connection Network::dial(const Address& address, const v1::Hello& hello) {
         broker.board.end(connection, Ending::faulty, reason);
       });
     }
-  }}.detach();
+  };
+  try {
+    // Looking up a name cannot be interrupted, so nobody waits for this thread.
+    std::thread{connect}.detach();
+  } catch (const std::system_error&) {
+    connect();
+  }
   return connection;
 }
 

@@ -72,6 +72,9 @@ std::string report_json(const RunReport& report) {
   const Report& solve = report.solve;
   Json object;
   object["status"] = to_string(solve.status);
+  object["rows"] = solve.rows;
+  object["columns"] = solve.columns;
+  object["problem"] = to_string(solve.problem);
   object["method"] = to_string(solve.method);
   object["choice"] = solve.choice;
   const Recipe& recipe = solve.recipe;
@@ -83,8 +86,11 @@ std::string report_json(const RunReport& report) {
                       {"precision", recipe.precision},
                       {"scaling", recipe.scaling}};
   object["hint"] = solve.hint;
+  object["warning"] = solve.warning;
   object["iterations"] = solve.iterations;
   object["relative_residual"] = solve.relative_residual;
+  object["misfit"] = solve.misfit;
+  object["error_estimate"] = solve.error_estimate ? Json(*solve.error_estimate) : Json(nullptr);
   object["rank"] = solve.rank ? Json(*solve.rank) : Json(nullptr);
   object["factor_bytes"] = solve.factor_bytes;
   object["actors"] = solve.actors;

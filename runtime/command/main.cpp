@@ -1,9 +1,12 @@
+#include <malloc.h>
+
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <gabp/error.hpp>
 #include <new>
 
+#include "nodes/support/buffer.hpp"
 #include "runtime/command/console.hpp"
 #include "runtime/command/requests.hpp"
 
@@ -41,6 +44,8 @@ int main(int count, char** arguments) {
   // A closed pipe or a limit on file sizes should fail the one write, not end the process.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  // An arena for each thread would reserve 64 MB of a limited address space.
+  if (gabp::nodes::address_space_limit()) mallopt(M_ARENA_MAX, 1);
   const auto code = gabp::runtime::command::run_command(count, arguments);
   std::fflush(stdout);
   // A cancelled factorisation may still run on its thread, so static objects must not be destroyed.

@@ -78,6 +78,11 @@ void accumulate(Report& total, const Report& next) {
   };
   Report sum = badness(next) > badness(total) ? next : total;
   sum.relative_residual = std::max(total.relative_residual, next.relative_residual);
+  sum.misfit = std::max(total.misfit, next.misfit);
+  sum.error_estimate = std::max(total.error_estimate, next.error_estimate);
+  const bool next_warns =
+      total.warning.empty() || (!next.warning.empty() && next.error_estimate > total.error_estimate);
+  sum.warning = next_warns ? next.warning : total.warning;
   sum.iterations = total.iterations + next.iterations;
   sum.messages = total.messages + next.messages;
   sum.bytes = total.bytes + next.bytes;
@@ -142,8 +147,22 @@ void print_solution(const Columns& x) {
   }
 }
 
+/// Whether the file is there, and the solve was stopped with nothing better to put in it than its start.
+bool keeps(const std::filesystem::path& path, const System& system, const Outcome& outcome) {
+  const Status status = outcome.report.solve.status;
+  if (status != Status::cancelled && status != Status::time_limit) return false;
+  for (std::size_t column = 0; column < outcome.x.size(); ++column) {
+    const std::vector<double>& x = outcome.x[column];
+    const bool zero = std::all_of(x.begin(), x.end(), [](double value) { return value == 0; });
+    if (!zero && !std::ranges::equal(x, system.guess(column))) return false;
+  }
+  std::error_code ignored;
+  return std::filesystem::is_regular_file(path, ignored);
+}
+
 /// Tries every output, so that one full disk loses no more than it must. Says whether all were written.
-bool write_outputs(const SolveRequest& request, const System& system, const Outcome& outcome) {
+bool write_outputs(const SolveRequest& request, const System& system, const Outcome& outcome,
+                   bool keeps_output) {
   int written = 0;
   std::string failures;
   const auto attempt = [&](bool wanted, const auto& write) {
@@ -156,11 +175,13 @@ bool write_outputs(const SolveRequest& request, const System& system, const Outc
     }
   };
   const RunReport& report = outcome.report;
-  attempt(!request.output.empty(), [&] { write_solution(request.output, outcome.x, report.solve); });
+  attempt(!request.output.empty() && !keeps_output,
+          [&] { write_solution(request.output, outcome.x, report.solve); });
   attempt(outcome.has_variances(), [&] { write_variances(request, system.a.columns(), *report.variances); });
   attempt(outcome.has_covariances(),
           [&] { write_triplets(request.covariances, system.a.rows(), report.covariances->entries); });
-  attempt(!request.history.empty(), [&] { write_atomically(request.history, outcome.history.csv()); });
+  attempt(!request.history.empty() && !keeps(request.history, system, outcome),
+          [&] { write_atomically(request.history, outcome.history.csv()); });
   attempt(request.output.empty() && !request.json, [&] { print_solution(outcome.x); });
   attempt(request.json, [&] { print(report_json(report)); });
   if (failures.empty()) return true;
@@ -170,7 +191,7 @@ bool write_outputs(const SolveRequest& request, const System& system, const Outc
 }
 
 /// What fell short is told even under --quiet.
-void tell_outcome(const SolveRequest& request, const Outcome& outcome) {
+void tell_outcome(const SolveRequest& request, const Outcome& outcome, bool keeps_output) {
   const Report& report = outcome.report.solve;
   const std::optional<Variances>& variances = outcome.report.variances;
   if (!request.quiet) {
@@ -186,12 +207,13 @@ void tell_outcome(const SolveRequest& request, const Outcome& outcome) {
     tell(fmt::format("log |det A| = {}, and the sign is {}\n", outcome.report.determinant->value,
                      outcome.report.determinant->sign));
   }
+  // The summary holds the warning and the hint already.
+  if (request.quiet && !report.warning.empty()) tell(fmt::format("gabp: warning: {}\n", report.warning));
   if (!report.converged()) {
-    // The summary holds the hint already.
-    const std::string hint = request.quiet ? report.hint + '\n' : "";
     const std::string holder = request.output.empty() ? "x" : request.output.string();
-    tell(fmt::format("gabp: not converged ({}); {} is only the best estimate\n{}", to_string(report.status),
-                     holder, hint));
+    const char* state = keeps_output ? "is left as it was" : "is only the best estimate";
+    tell(fmt::format("gabp: not converged ({}); {} {}\n{}", to_string(report.status), holder, state,
+                     request.quiet ? report.hint + '\n' : ""));
   }
   const auto tell_failure = [](const char* missing, const auto& inference) {
     if (inference && inference->status != Status::converged)
@@ -218,8 +240,9 @@ ExitCode run(const SolveRequest& request) {
   outcome.report.read_seconds = read_seconds;
   line.clear();
 
-  const bool written = write_outputs(request, system, outcome);
-  tell_outcome(request, outcome);
+  const bool keeps_output = keeps(request.output, system, outcome);
+  const bool written = write_outputs(request, system, outcome, keeps_output);
+  tell_outcome(request, outcome, keeps_output);
   const bool complete = written && (request.variances.empty() || outcome.has_variances()) &&
                         (request.covariances.empty() || outcome.has_covariances()) &&
                         (!request.log_determinant || outcome.has_determinant());

@@ -77,6 +77,7 @@ void ActiveSetup::collect_traffic(Report& report) {
 
 void ActiveSetup::set_entry(Index row, Index column, double value) {
   system.source().set(row, column, value);
+  conditioning.note_change(row);
   unsent_changes_.insert(unsent_changes_.end(), {{row, column}, {column, row}});
 }
 
@@ -115,6 +116,7 @@ void ActiveSetup::fold_changes() {
   factor_refusal.clear();
   unsent_changes_.clear();
   policy_.reset();
+  conditioning = {};
   system = system_of(system.source().current());
   for (index = 0; eliminated && attempt().method != Method::direct;) ++index;
   unreported_seconds += folding.seconds();

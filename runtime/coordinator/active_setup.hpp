@@ -1,5 +1,6 @@
 #pragma once
 
+#include "runtime/accuracy/conditioning.hpp"
 #include "runtime/coordinator/deployment.hpp"
 #include "runtime/direct/elimination.hpp"
 
@@ -36,11 +37,13 @@ class ActiveSetup {
   /// What a run may spend before the changes had better be folded in, and what one did spend.
   [[nodiscard]] std::int64_t iteration_allowance(std::int64_t left) const;
   void note_iterations(std::int64_t spent);
+  [[nodiscard]] std::int64_t usual_iterations() const { return fresh_iterations_; }
 
   const Options options;
   Watch watch{options};
   Deployment deployment{options, watch};
   System system;
+  Conditioning conditioning;
   std::size_t index = 0;
   std::unique_ptr<Job> job;
   std::optional<Elimination> factor;

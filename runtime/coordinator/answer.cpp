@@ -5,11 +5,15 @@
 #include <atomic>
 #include <gabp/error.hpp>
 
+#include "runtime/policy/thresholds.hpp"
+
 namespace gabp::runtime {
 namespace {
 
 // An iterate that is nearer the answer can have a larger residual, but not by more than this.
 constexpr double tolerable_rise = 1e3;
+constexpr double one_digit = 0.1;
+constexpr double last_digit = 10 * std::numeric_limits<double>::epsilon();
 
 bool all_finite(std::span<const double> values, Engine& engine) {
   std::atomic<bool> finite{true};
@@ -69,30 +73,87 @@ void Answer::start(std::span<const double> new_b, std::span<const double> guess)
   x = std::move(new_x);
   solved = false;
   if (setup_->folding_pays()) setup_->fold_changes();
-  if (!defect.aim_at(setup_->system, b)) throw InputError{"A'b overflows; scale b down"};
+  if (!aim()) throw InputError{"A'b overflows; scale b down"};
   if (guess.empty()) return;
   // A guess is kept even if its residual is worse than zero's, unless b is zero or it overflows.
   const bool zero_passes = defect.satisfied();
-  defect.evaluate(setup_->system, b, x);
+  replace(std::move(x));
   if (zero_passes || !std::isfinite(defect.distance())) start(b, {});
 }
 
-void Answer::adopt(Vector new_x, bool trusted) {
+bool Answer::aim() {
+  const System& system = setup_->system;
+  Conditioning& conditioning = setup_->conditioning;
+  forget_error();
+  fitted_b_ = {};
+  // Elimination finds the null space by itself.
+  const bool direct = setup_->options.method == Method::direct || setup_->eliminating();
+  if (direct || conditioning.grounding(system).left.count() == 0) return defect.aim_at(system, b, 0);
+  fitted_b_ = b;
+  const double unfittable = conditioning.remove_unfittable(system, fitted_b_);
+  return defect.aim_at(system, fitted_b_, unfittable);
+}
+
+bool Answer::adopt(Vector new_x, bool trusted) {
   const double before = defect.distance();
-  defect.evaluate(setup_->system, b, new_x);
+  setup_->conditioning.remove_null_part(new_x);
+  defect.evaluate(setup_->system, fitted_b(), new_x);
   const double after = defect.distance();
-  if (std::isfinite(after) && all_finite(new_x, *engine_) &&
-      after < (trusted ? tolerable_rise : 1) * before) {
-    x = std::move(new_x);
-  } else {
-    defect.evaluate(setup_->system, b, x);
+  if (!std::isfinite(after) || !all_finite(new_x, *engine_) ||
+      after >= std::max((trusted ? tolerable_rise : 1) * before, 1.0)) {
+    defect.evaluate(setup_->system, fitted_b(), x);
+    return false;
   }
+  x = std::move(new_x);
+  forget_error();
+  return true;
+}
+
+void Answer::replace(Vector new_x) {
+  x = std::move(new_x);
+  setup_->conditioning.remove_null_part(x);
+  defect.evaluate(setup_->system, fitted_b(), x);
+  forget_error();
+}
+
+void Answer::adopt(Solution solution) {
+  const bool sound = solution.error < one_digit;
+  if (sound) replace(std::move(solution.x));
+  if (sound || adopt(std::move(solution.x), false)) vouch(solution.error);
+  const bool contradictory = !passes() && !defect.at_rounding_level();
+  const bool singular = setup_->factor->singular();
+  best_fit = sound && contradictory && singular && setup_->system.least_norm();
+  note_singular(singular);
+  eliminated = true;
+}
+
+void Answer::note_singular(bool singular) {
+  unique = !singular || setup_->system.least_norm() || setup_->system.ridge() > 0;
+}
+
+void Answer::vouch(double found) {
+  error = found;
+  refined = !defect.satisfied() && found <= defect.tolerance() && defect.at_rounding_level();
+}
+
+void Answer::forget_error() {
+  error.reset();
+  remaining_steps = HUGE_VAL;
+  refined = best_fit = eliminated = false;
+}
+
+double Answer::acceptable_error() const {
+  return std::max(thresholds::error_allowance * defect.tolerance(), last_digit);
+}
+
+double Answer::unremarkable_error() const {
+  return std::min(acceptable_error(), one_digit);
 }
 
 void Answer::fold_changes() {
   setup_->fold_changes();
-  defect.aim_at(setup_->system, b);
-  defect.evaluate(setup_->system, b, x);
+  aim();
+  replace(std::move(x));
 }
 
 std::vector<double> Answer::copy_of_x() const {

@@ -14,21 +14,57 @@ class Answer {
   void check(std::span<const double> new_b, std::span<const double> guess) const;
   /// An empty guess is zero. Either may be a view of the vector that it replaces.
   void start(std::span<const double> new_b, std::span<const double> guess);
-  /// Takes a new x if it is better or, where it is `trusted` to be nearer the answer, not far worse.
-  void adopt(Vector new_x, bool trusted);
+  /// Takes a new x if it is better or, where it is `trusted` to be nearer the answer, not far worse. Says
+  /// whether it did.
+  bool adopt(Vector new_x, bool trusted);
+  /// Takes a new, finite x whatever its residual.
+  void replace(Vector new_x);
+  /// Takes elimination's answer, unless both its error and its residual speak against it.
+  void adopt(Solution solution);
+  /// Sets an error that was found with residuals in twice the precision.
+  void vouch(double found);
+  void note_singular(bool singular);
+  /// For when x or the system has changed.
+  void forget_error();
   /// Sets the changed system up anew, and judges x by it.
   void fold_changes();
   [[nodiscard]] std::vector<double> copy_of_x() const;
+
+  /// b, without any constants that no x can fit.
+  [[nodiscard]] std::span<const double> fitted_b() const { return fitted_b_.empty() ? b : fitted_b_; }
+  /// For least squares, whether A'b is.
+  [[nodiscard]] bool b_is_zero() const { return defect.reference_norm() == 0; }
+  /// Whether the residual is within the tolerance, or has an excuse.
+  [[nodiscard]] bool passes() const { return refined || best_fit || defect.satisfied(); }
+  /// What `auto` works for, and what needs no warning.
+  [[nodiscard]] double acceptable_error() const;
+  [[nodiscard]] double unremarkable_error() const;
 
   Vector b;
   Vector x;
   Defect defect;
   /// Whether x passed for the system as it was before the pending changes.
   bool solved = false;
+  /// False if A was then known to have a null vector. The least norm and a ridge make any answer unique.
+  bool unique = true;
+
+  /// As in the report; none until it has been estimated.
+  std::optional<double> error;
+  /// How far further cycles would still move x, if it came from a run with levels.
+  double remaining_steps = HUGE_VAL;
+  /// Whether rounding alone keeps the residual above the tolerance, while x is within it.
+  bool refined = false;
+  /// Whether the equations of a wide system contradict each other, and x fits them best.
+  bool best_fit = false;
+  /// Whether elimination has had its say, after which nothing can do better.
+  bool eliminated = false;
 
  private:
+  bool aim();
+
   ActiveSetup* setup_;
   Engine* engine_;
+  Vector fitted_b_;
 };
 
 }  // namespace gabp::runtime

@@ -13,11 +13,12 @@ class Correction final : private RunObserver {
  public:
   struct Inputs {
     const System& system;
-    const Defect& defect;
+    Goal goal;
+    /// Empty to get the correction itself.
     std::span<const double> x;
     Watch& watch;
-    /// Its iterations are counted on as they happen.
-    Report& report;
+    /// Its iterations are counted on as they happen. With none, the user hears nothing of the run.
+    Report* report;
   };
 
   Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe);
@@ -28,6 +29,8 @@ class Correction final : private RunObserver {
   Vector take_answer() { return corrected(std::move(incoming_)); }
   /// The corrected x at the last checkpoint, if `run` threw after one; otherwise empty.
   Vector take_checkpoint() { return checkpoint_.empty() ? Vector{} : corrected(std::move(checkpoint_)); }
+  /// The largest change of x in the run's last iteration; 0 if the method does not tell.
+  [[nodiscard]] double last_step() const { return last_step_; }
   [[nodiscard]] std::int64_t messages_so_far() const { return messages_; }
 
  private:
@@ -42,6 +45,7 @@ class Correction final : private RunObserver {
   [[nodiscard]] double right_side(Index user_row) const;
   void set_targets(v1::Solve& solve);
   [[nodiscard]] double step(Index user_row, double value) const;
+  [[nodiscard]] double moved(Index user_row, double value) const;
   [[nodiscard]] Vector corrected(Vector steps) const;
   void release_sweeps(std::int64_t up_to);
 
@@ -49,6 +53,7 @@ class Correction final : private RunObserver {
   Job* job_;
   const v1::Recipe* recipe_;
   Form form_ = Form::plain;
+  Index unknowns_;
   double unit_;
   /// Brings the right-hand side near 1, whatever the size of b.
   double scale_ = 1;
@@ -57,6 +62,7 @@ class Correction final : private RunObserver {
   double relative_ = 1;
   std::int64_t earlier_iterations_;
   std::int64_t messages_ = 0;
+  double last_step_ = 0;
   Vector incoming_;
   Vector checkpoint_;
   /// Sweeps that are traced but not yet passed on, with the number of rows heard from.

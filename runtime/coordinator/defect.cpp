@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "nodes/rows/residual.hpp"
+#include "runtime/analysis/grounding.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -16,6 +17,10 @@ constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
 // errors.
 constexpr double largest_excuse = 1e3;
 constexpr double drowned = 0.1;
+// What rounding usually leaves of a row's terms.
+constexpr double usual_rounding = std::numeric_limits<double>::epsilon() / 4;
+// What no x can fit may take up this much of the tolerance.
+constexpr double most_unfittable = 0.999;
 
 /// A sum, and the sum of its terms' magnitudes, which bounds its rounding error.
 struct Terms {
@@ -43,7 +48,7 @@ Terms residual_of(const RowBlock& rows, Index row, double b, std::span<const dou
   return terms;
 }
 
-double square(double value) {
+constexpr double square(double value) {
   return value * value;
 }
 
@@ -55,6 +60,21 @@ void for_each_block(Engine& engine, std::size_t length, Body body) {
 }
 
 }  // namespace
+
+double largest_in(std::span<const double> values) {
+  double largest = 0;
+  for (const double value : values) largest = std::max(largest, std::abs(value));
+  return largest;
+}
+
+double norm_of(std::span<const double> values, std::span<const double> weights) {
+  long double sum = 0;
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    const long double value = weights.empty() ? values[k] : values[k] * weights[k];
+    sum += value * value;
+  }
+  return static_cast<double>(std::sqrt(sum));
+}
 
 template <class RowValue>
 void Defect::sum_block(const System& system, std::span<const double> reference, Index block,
@@ -83,7 +103,7 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
   const RowBlock rows =
       system.source().read(first, first + std::min(block_length, static_cast<Index>(b.size()) - first));
   const auto last = rows.start_of(rows.end) - 1;
-  sum_block(system, b, block, [&](Index row) {
+  const auto terms_of = [&](Index row) {
     const auto end = rows.start_of(row + 1);
     if (end - rows.start_of(row) > long_row) return residual_of(rows, row, b[row], x);
     Terms terms{b[row], std::abs(b[row])};
@@ -92,11 +112,22 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
       terms.subtract(rows.values[k] * x[rows.indices[k]]);
     }
     return terms;
+  };
+  double bound = system.square() ? 0 : HUGE_VAL;
+  sum_block(system, b, block, [&](Index row) {
+    const Terms terms = terms_of(row);
+    if (bound == HUGE_VAL) return terms;
+    const double margin = margin_of(rows, row);
+    const double uncertain = std::max(std::abs(terms.sum), usual_rounding * terms.size);
+    bound = margin > 0 ? std::max(bound, uncertain / margin) : HUGE_VAL;
+    return terms;
   });
+  blocks_[block].error_bound = bound;
+  if (system.square()) blocks_[block].largest_value = largest_in(x.subspan(first, rows.end - first));
 }
 
 void Defect::add_up_blocks() {
-  total_ = {};
+  total_ = {.error_bound = 0};
   for (const Sums& block : blocks_) {
     total_.defect += block.defect;
     total_.row_scaled_defect += block.row_scaled_defect;
@@ -104,10 +135,12 @@ void Defect::add_up_blocks() {
     total_.row_scaled_reference += block.row_scaled_reference;
     total_.terms += block.terms;
     total_.row_scaled_terms += block.row_scaled_terms;
+    total_.largest_value = std::max(total_.largest_value, block.largest_value);
+    total_.error_bound = std::max(total_.error_bound, block.error_bound);
   }
 }
 
-bool Defect::aim_at(const System& system, std::span<const double> b) {
+bool Defect::aim_at(const System& system, std::span<const double> b, double unfittable) {
   std::span<const double> reference = b;
   values_.resize(system.least_squares() ? system.matrix().columns() : b.size());
   blocks_.resize((values_.size() + block_length - 1) / block_length);
@@ -145,6 +178,11 @@ bool Defect::aim_at(const System& system, std::span<const double> b) {
     });
   });
   add_up_blocks();
+  unfittable_ = unfittable;
+  const double whole = std::hypot(reference_norm(), unfittable);
+  const double share = unfittable == 0 ? 0 : unfittable / whole / tolerance_;
+  consistent_ = share <= most_unfittable;
+  aim_ = consistent_ ? tolerance_ * std::sqrt(1 - share * share) : tolerance_;
   return finite;
 }
 
@@ -159,6 +197,8 @@ void Defect::evaluate_gradient(const System& system, std::span<const double> b, 
       sizes[row] = terms.size;
     }
   });
+  const double left = norm_of(residual);
+  misfit_ = left == 0 ? 0 : std::min(left / norm_of(b), std::numeric_limits<double>::max());
   const double unit = std::abs(system.facts().unit());
   const auto offsets = system.transposed().offsets();
   const auto indices = system.transposed().indices();
@@ -183,6 +223,7 @@ void Defect::evaluate(const System& system, std::span<const double> b, std::span
     for_each_block(*engine_, values_.size(), [&](Index block) { sum_plain_block(system, b, x, block); });
   }
   add_up_blocks();
+  if (!system.plain()) total_.largest_value = largest_in(x);
 }
 
 void Defect::refresh(const System& system, std::span<const double> b, std::span<const double> x,
@@ -198,9 +239,18 @@ void Defect::refresh(const System& system, std::span<const double> b, std::span<
 }
 
 double Defect::relative() const {
-  if (total_.defect == 0) return 0;
-  const double ratio = std::sqrt(total_.defect / total_.reference);
+  if (total_.defect == 0 && unfittable_ == 0) return 0;
+  const double ratio = unfittable_ == 0
+                           ? std::sqrt(total_.defect / total_.reference)
+                           : std::hypot(norm(), unfittable_) / std::hypot(reference_norm(), unfittable_);
   return std::isfinite(ratio) ? ratio : std::numeric_limits<double>::max();
+}
+
+double Defect::uncertain_norm() const {
+  constexpr double typical = square(usual_rounding);
+  if (total_.row_scaled_terms == 0)
+    return std::sqrt(std::max(total_.defect, typical * total_.terms)) / scale_;
+  return std::sqrt(std::max(total_.row_scaled_defect, typical * total_.row_scaled_terms)) / weighted_scale_;
 }
 
 double Defect::row_scaled_allowance() const {
@@ -215,13 +265,17 @@ double Defect::distance() const {
       total_.row_scaled_defect == 0 ? 0 : std::sqrt(total_.row_scaled_defect) / row_scaled_allowance();
   // A residual means nothing once x is so large that b drowns in the rounding error of A x.
   const double noise = total_.terms == 0 ? 0 : rounding * std::sqrt(total_.terms / total_.reference);
-  return std::max({relative() / tolerance_, row_scaled,
+  const double plain = total_.defect == 0 ? 0 : std::sqrt(total_.defect / total_.reference) / aim_;
+  return std::max({std::min(plain, std::numeric_limits<double>::max()), row_scaled,
                    noise > drowned && total_.reference > 0 ? noise / tolerance_ : 0});
 }
 
+bool Defect::noisy() const {
+  return total_.defect <= square(rounding) * total_.terms;
+}
+
 bool Defect::at_rounding_level() const {
-  return total_.defect <= square(rounding) * total_.terms &&
-         total_.row_scaled_defect <= square(rounding) * total_.row_scaled_terms;
+  return noisy() && total_.row_scaled_defect <= square(rounding) * total_.row_scaled_terms;
 }
 
 }  // namespace gabp::runtime

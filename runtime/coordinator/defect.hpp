@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -9,6 +10,17 @@ namespace gabp::runtime {
 
 using Vector = nodes::Buffer<double>;
 
+/// A defect for the nodes to remove, and the norms at which they may stop.
+struct Goal {
+  std::span<const double> values;
+  double norm = 0;
+  double row_scaled_norm = 0;
+  double target = 0;
+  double row_scaled_target = 0;
+  /// What progress is measured against.
+  double reference_norm = 0;
+};
+
 /// The judge of every answer: the residual of the user's own system, recomputed in double precision. For
 /// least squares it is the gradient A'(b - A x) - ridge x, times the matrix's unit so that it cannot
 /// overflow.
@@ -16,8 +28,9 @@ class Defect {
  public:
   Defect(Engine& engine, double tolerance) : engine_{&engine}, tolerance_{tolerance} {}
 
-  /// Takes the measure of a new b, or a new system, and evaluates x = 0. Says whether b is finite.
-  bool aim_at(const System& system, std::span<const double> b);
+  /// Takes the measure of a new b, or a new system, and evaluates x = 0. Says whether b is finite. The user's
+  /// b may have had a further part that no x can fit, of this norm.
+  bool aim_at(const System& system, std::span<const double> b, double unfittable);
   void evaluate(const System& system, std::span<const double> b, std::span<const double> x);
   /// Evaluates again only these rows of a plain system, which must be all that have changed.
   void refresh(const System& system, std::span<const double> b, std::span<const double> x,
@@ -31,15 +44,32 @@ class Defect {
     return std::sqrt(total_.row_scaled_defect) / weighted_scale_;
   }
   [[nodiscard]] double reference_norm() const { return std::sqrt(total_.reference) / scale_; }
-  [[nodiscard]] double target() const { return tolerance_ * reference_norm(); }
+  [[nodiscard]] double target() const { return aim_ * reference_norm(); }
   [[nodiscard]] double row_scaled_target() const { return row_scaled_allowance() / weighted_scale_; }
 
+  [[nodiscard]] Goal goal() const {
+    return {values_, norm(), row_scaled_norm(), target(), row_scaled_target(), reference_norm()};
+  }
+  [[nodiscard]] double tolerance() const { return tolerance_; }
+  /// The norm that errors are estimated from: row-scaled if the rows differ, and never below its own
+  /// rounding.
+  [[nodiscard]] double uncertain_norm() const;
+  [[nodiscard]] double largest_value() const { return total_.largest_value; }
+  /// Varah's bound on the largest error of x. It is infinite unless every row is strictly dominant.
+  [[nodiscard]] double error_bound() const { return total_.error_bound; }
+
+  /// Both count the part of b that no x can fit.
   [[nodiscard]] double relative() const;
+  [[nodiscard]] double misfit() const { return misfit_.value_or(relative()); }
+  /// Whether that part leaves room within the tolerance. The members below judge only the rest of b.
+  [[nodiscard]] bool consistent() const { return consistent_; }
   /// At most 1 if the answer passes; infinite if it is not finite.
   [[nodiscard]] double distance() const;
   [[nodiscard]] bool satisfied() const { return distance() <= 1; }
   /// Whether what remains is no more than the rounding error of computing it.
   [[nodiscard]] bool at_rounding_level() const;
+  /// The same of the plain norm alone. The largest rows' rounding then spoils any correction for the others.
+  [[nodiscard]] bool noisy() const;
   /// False once changes have moved b too far from the size that `aim_at` measured.
   [[nodiscard]] bool in_range() const { return total_.reference > 1e-60 && total_.reference < 1e60; }
 
@@ -52,6 +82,9 @@ class Defect {
     double row_scaled_reference = 0;
     double terms = 0;
     double row_scaled_terms = 0;
+    /// These two are maxima.
+    double largest_value = 0;
+    double error_bound = HUGE_VAL;
   };
 
   template <class RowValue>
@@ -64,6 +97,12 @@ class Defect {
 
   Engine* engine_;
   double tolerance_;
+  /// The tolerance that is left for the rest of b.
+  double aim_ = tolerance_;
+  double unfittable_ = 0;
+  bool consistent_ = true;
+  /// Only for least squares.
+  std::optional<double> misfit_;
   double scale_ = 1;
   double weighted_scale_ = 1;
   Vector values_;
@@ -71,5 +110,9 @@ class Defect {
   std::vector<Sums> blocks_;
   Sums total_;
 };
+
+double largest_in(std::span<const double> values);
+/// The Euclidean norm, with no overflow. The weights may be empty.
+double norm_of(std::span<const double> values, std::span<const double> weights = {});
 
 }  // namespace gabp::runtime

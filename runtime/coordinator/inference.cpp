@@ -4,7 +4,7 @@
 
 #include <gabp/error.hpp>
 
-#include "runtime/coordinator/attempts.hpp"
+#include "runtime/coordinator/convergence.hpp"
 #include "runtime/policy/thresholds.hpp"
 
 namespace gabp::runtime {
@@ -27,7 +27,9 @@ std::string singular_note(ActiveSetup& setup) {
 template <class Inference, class Find>
 Inference inferred(ActiveSetup& setup, const char* what, Find find) {
   try {
-    return find(setup.factorize());
+    Elimination& elimination = setup.factorize();
+    elimination.prepare_inverse();
+    return find(elimination);
   } catch (const FactorTooLarge& refusal) {
     throw InputError{fmt::format("{} needs a factorisation, but {}", what, refusal.what())};
   } catch (const Abandoned&) {
@@ -99,6 +101,7 @@ Variances by_gabp(ActiveSetup& setup, const v1::Recipe& recipe) {
 
 Variances by_inversion(ActiveSetup& setup) {
   Elimination& elimination = setup.factorize();
+  elimination.prepare_inverse();
   if (elimination.singular()) return {{}, false, Status::singular, singular_note(setup)};
   std::vector<std::pair<Index, Index>> diagonal(setup.system.matrix().columns());
   for (Index k = 0; k < std::ssize(diagonal); ++k) diagonal[k] = {k, k};
@@ -116,6 +119,9 @@ Variances by_solves(ActiveSetup& setup, const std::vector<Index>& rows) {
     Report report;
     converge(setup, answer, report);
     if (!answer.solved) return {{}, false, report.status, report.hint};
+    if (!answer.unique) return {{}, false, Status::singular, singular_note(setup)};
+    if (answer.error > answer.acceptable_error())
+      return {{}, false, Status::stagnated, "the matrix is too ill-conditioned for exact variances"};
     found.values.push_back(answer.x[row]);
   }
   return found;

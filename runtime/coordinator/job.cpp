@@ -86,6 +86,7 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
   for (int actor = 0; actor < actors; ++actor) nodes_.command(actor, message);
 
   v1::Done verdict;
+  double last_step = 0;
   std::optional<Stopwatch> stopping;
   Stopwatch since_checkpoint;
   Index awaited = 0;
@@ -109,6 +110,7 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
       observer.on_trace(checked_start(sender, 0, reply->trace().means_size()), reply->trace());
     } else if (reply->has_done()) {
       if (sender == 0) verdict = reply->done();
+      last_step = std::max(last_step, reply->done().last_step());
       --running;
     } else {
       expect(reply->has_answer() || reply->has_checkpoint());
@@ -124,6 +126,7 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
     }
   }
   expect(answered == rows);
+  verdict.set_last_step(last_step);
   return verdict;
 }
 

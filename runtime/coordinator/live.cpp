@@ -6,6 +6,7 @@
 
 #include "nodes/support/sorted.hpp"
 #include "runtime/coordinator/attempts.hpp"
+#include "runtime/coordinator/convergence.hpp"
 #include "runtime/policy/thresholds.hpp"
 
 namespace gabp::runtime {
@@ -55,27 +56,27 @@ void LiveUpdates::set_a(Index row, Index column, double value) {
 }
 
 void LiveUpdates::update(Report& report) {
+  Defect& defect = answer_.defect;
   if (setup_.outgrown()) answer_.solved = false;
-  bool done = false;
-  if (answer_.solved && system_.plain()) {
-    spare_ = std::sqrt(1 - std::min(1.0, std::pow(answer_.defect.distance(), 2)));
-    answer_.defect.refresh(system_, answer_.b, answer_.x, changed_rows_);
-    if (answer_.defect.in_range()) {
-      report.variables_woken = 0;
-      if (!answer_.defect.satisfied()) setup_.eliminating() ? propagate(report) : relax_locally(report);
-      done = answer_.defect.satisfied();
-    }
+  const bool changed = !answer_.solved || !changed_rows_.empty();
+  // A change anywhere moves all of a floating part, and may change what b is fitted to.
+  bool local = answer_.solved && (!changed || (system_.plain() && answer_.unique));
+  if (local && changed) {
+    spare_ = std::sqrt(1 - std::min(1.0, std::pow(defect.distance(), 2)));
+    answer_.forget_error();
+    defect.refresh(system_, answer_.b, answer_.x, changed_rows_);
+    local = defect.in_range() && std::isfinite(defect.distance());
+    if (local && !defect.satisfied()) setup_.eliminating() ? propagate(report) : relax_locally(report);
   }
   changed_rows_.clear();
-  if (!done) {
-    report.variables_woken = system_.matrix().columns();
+  if (!local) {
+    answer_.start(answer_.b, system_.least_norm() ? std::span<const double>{} : answer_.x);
+  } else if (!answer_.passes()) {
     report.iterations = 0;
-    if (!answer_.solved || !system_.plain() || !answer_.defect.in_range() ||
-        !std::isfinite(answer_.defect.distance())) {
-      answer_.start(answer_.b, system_.least_norm() ? std::span<const double>{} : answer_.x);
-    }
-    converge(setup_, answer_, report);
+  } else if (report.choice.empty()) {
+    report.variables_woken = 0;
   }
+  converge(setup_, answer_, report);
 }
 
 void LiveUpdates::propagate(Report& report) {

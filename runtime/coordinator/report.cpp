@@ -24,18 +24,28 @@ std::string_view to_string(Method method) {
   return names.at(static_cast<std::size_t>(method));
 }
 
+std::string_view to_string(Problem problem) {
+  constexpr std::array names{"square", "least_squares", "least_norm", "ridge"};
+  return names.at(static_cast<std::size_t>(problem));
+}
+
 std::string Report::summary() const {
-  std::string text = converged() ? "converged" : fmt::format("not converged ({})", to_string(status));
-  text += fmt::format(": relative residual {:.2g} after {}\n", relative_residual,
-                      counted(iterations, "iteration"));
-  text += fmt::format("{}: {}\n", to_string(method), choice);
+  constexpr std::array problems{"a square system", "least squares", "the least norm", "a ridge fit"};
+  std::string text = fmt::format("A is {} by {}: {}, with a misfit of {:.2g}\n", rows, columns,
+                                 problems.at(static_cast<std::size_t>(problem)), misfit);
+  text += converged() ? "converged" : fmt::format("not converged ({})", to_string(status));
+  text +=
+      fmt::format(": relative residual {:.2g} after {}", relative_residual, counted(iterations, "iteration"));
+  if (error_estimate) text += fmt::format("; the error of x is estimated at {:.1g}", *error_estimate);
+  text += fmt::format("\n{}: {}", to_string(method), choice);
+  text += rank ? fmt::format("; the rank is {}\n", *rank) : "\n";
   if (levels > 1) text += counted(levels, "level") + ", ";
   if (actors > 0) text += fmt::format("{}, {}; ", counted(actors, "actor"), counted(messages, "message"));
   text += fmt::format("set-up {:.3f} s, solve {:.3f} s\n", setup_seconds, solve_seconds);
-  if (rank) text.insert(text.find('\n', text.find('\n') + 1), fmt::format("; the rank is {}", *rank));
   if (workers_lost > 0)
     text += fmt::format("lost {}; the rows moved to the others\n", counted(workers_lost, "worker"));
   if (!hint.empty()) text += hint + "\n";
+  if (!warning.empty()) text += "warning: " + warning + "\n";
   return text;
 }
 

@@ -1,6 +1,7 @@
 #include <gabp/solver.hpp>
 
 #include "runtime/coordinator/attempts.hpp"
+#include "runtime/coordinator/convergence.hpp"
 #include "runtime/coordinator/inference.hpp"
 #include "runtime/coordinator/live.hpp"
 #include "runtime/policy/validation.hpp"
@@ -26,13 +27,22 @@ class Solver::Coordinator {
 
   Report begin_report() {
     setup.watch.restart(setup.unreported_seconds, true);
-    return {.variables_woken = setup.system.matrix().columns()};
+    const System& system = setup.system;
+    return {.variables_woken = system.matrix().columns(),
+            .rows = system.matrix().rows(),
+            .columns = system.matrix().columns(),
+            .problem = system.ridge() > 0       ? Problem::ridge
+                       : system.least_squares() ? Problem::least_squares
+                       : system.least_norm()    ? Problem::least_norm
+                                                : Problem::square};
   }
 
   void end_report(Report& report) {
     setup.collect_traffic(report);
     if (report.choice.empty()) setup.with_job([&] { announce(setup.attempt(), report); });
-    if (answer.defect.satisfied()) report.status = Status::converged;
+    if (answer.solved) report.status = Status::converged;
+    report.misfit = answer.defect.misfit();
+    report.error_estimate = answer.error;
     report.relative_residual = answer.defect.relative();
     const std::int64_t losses = setup.deployment.workers_lost();
     report.workers_lost = losses - std::exchange(reported_losses_, losses);
@@ -50,12 +60,12 @@ class Solver::Coordinator {
   }
 
   /// `found`, if given, is elimination's answer, which is judged like any other.
-  Result solve(Report begun, std::span<const double> b, std::span<const double> guess, Vector found = {}) {
+  Result solve(Report begun, std::span<const double> b, std::span<const double> guess, Solution found = {}) {
     Result result{std::move(begun)};
     answer.start(b, guess);
     live.forget_changed_rows();
-    if (!found.empty() && !answer.defect.satisfied()) {
-      answer.adopt(std::move(found), false);
+    if (!found.x.empty() && !answer.defect.satisfied()) {
+      answer.adopt(std::move(found));
       result.iterations = 1;
       setup.with_job([&] { describe_elimination(setup, result); });
     }
@@ -98,9 +108,9 @@ std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& 
     Report report = coordinator_->begin_report();
     const auto block =
         std::span{sides}.subspan(results.size(), std::min(block_width, sides.size() - results.size()));
-    std::vector<Vector> found(1);
+    std::vector<Solution> found(1);
     if (setup.eliminating() && !setup.system.changed())
-      setup.with_job([&] { found = setup.factor->solve(block); });
+      with_attempt(setup, coordinator_->answer, report, [&] { found = setup.factor->solve(block); });
     for (std::size_t k = 0; k < found.size(); ++k)
       results.push_back(coordinator_->solve(k == 0 ? report : coordinator_->begin_report(), block[k], {},
                                             std::move(found[k])));

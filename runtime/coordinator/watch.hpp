@@ -4,6 +4,7 @@
 #include <future>
 #include <gabp/result.hpp>
 #include <optional>
+#include <system_error>
 #include <thread>
 
 #include "runtime/engine/site.hpp"
@@ -67,9 +68,15 @@ class Watch {
   template <class Work>
   auto await(bool long_work, Work work) const {
     if (!long_work) return work();
-    std::packaged_task<decltype(work())()> task{std::move(work)};
-    auto result = task.get_future();
-    std::thread thread{std::move(task)};
+    const auto task = std::make_shared<std::packaged_task<decltype(work())()>>(std::move(work));
+    auto result = task->get_future();
+    std::thread thread;
+    try {
+      thread = std::thread{[task] { (*task)(); }};
+    } catch (const std::system_error&) {
+      (*task)();
+      return result.get();
+    }
     while (result.wait_for(poll_interval) != std::future_status::ready) {
       if (!verdict()) continue;
       thread.detach();

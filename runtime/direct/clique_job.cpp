@@ -171,7 +171,6 @@ v1::Pivots CliqueJob::await(double operations, const std::function<void(int, con
   for (const v1::Pivots& part : parts) {
     all.set_smallest(std::min(all.smallest(), part.smallest()));
     all.set_largest(std::max(all.largest(), part.largest()));
-    all.set_delayed(all.delayed() + part.delayed());
     all.set_factor_bytes(all.factor_bytes() + part.factor_bytes());
     all.set_log_magnitude(all.log_magnitude() + part.log_magnitude());
     all.set_negative(all.negative() != part.negative());

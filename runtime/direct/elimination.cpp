@@ -5,7 +5,6 @@
 
 #include "nodes/junction/pivoting.hpp"
 #include "runtime/analysis/graph.hpp"
-#include "runtime/direct/refinement.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -20,6 +19,8 @@ constexpr std::int64_t long_matching_from = 20'000;
 constexpr double tilt_factor = 0x1p10;
 // A times a null vector is no larger than this beside the vector.
 constexpr double null_residual = 1e-11;
+// A null vector grows by 1e15 or so, but it may be spread thin, and a probe may have little of it.
+constexpr double suspect_growth = 1e9;
 
 bool is_odd(const nodes::Buffer<Index>& permutation) {
   std::vector<bool> seen(permutation.size());
@@ -73,13 +74,14 @@ void Elimination::install(const v1::Recipe& recipe) {
   } else {
     factor_.emplace(workplace_, std::move(scaled), recipe, expect_changes_);
   }
-  tilted_ = prepared_ = false;
+  tilted_ = false;
+  checked_ = Checked::nothing;
 }
 
 void Elimination::set(Index row, Index column, double value) {
   a_->set(row, column, value);
   factor_->set(row, column, value);
-  prepared_ = false;
+  checked_ = Checked::nothing;
 }
 
 // With the matching's scaling, the identity block gives the first pivots. That is as quick as the normal
@@ -90,6 +92,7 @@ void Elimination::tilt() {
   scaled.tilt(a_->columns(), least_norm() ? 1 / tilt_factor : tilt_factor);
   factor_->replace(std::move(scaled), factor_->recipe());
   tilted_ = true;
+  checked_ = Checked::nothing;
 }
 
 // A null vector of A is zero in the identity block. One that only squaring has made null is not.
@@ -110,57 +113,91 @@ bool Elimination::null_space_is_of_a() {
   return largest[1] <= null_residual * largest[0];
 }
 
-// The cliques size up a small pivot by L alone, and so can miss a null one. Refinement then cannot settle.
-bool Elimination::lu_is_singular() {
-  const v1::Pivots& pivots = factor_->pivots();
-  if (!pivots.null_labels().empty()) return true;
-  if (pivots.smallest() >= nodes::suspect_pivot) return false;
+// The cliques size up only small pivots, and by L alone, so they can miss a null vector. A random right-hand
+// side then grows hugely, and refinement cannot settle.
+bool Elimination::hides_null_vector() {
   std::mt19937_64 random;
-  std::normal_distribution<double> normal;
   Vector probe(factor_->matrix().size());
-  for (double& value : probe) value = normal(random);
-  Vector x;
-  return !refine(*factor_, workplace_.deployment.engine(), 1, probe, x);
+  for (double& value : probe) value = static_cast<double>(static_cast<std::int64_t>(random())) * 0x1p-62;
+  Vector x = probe;
+  v1::Substitute terms;
+  terms.set_width(1);
+  factor_->substitute(terms, x);
+  if (std::all_of(x.begin(), x.end(), [](double value) { return std::abs(value) < suspect_growth; }))
+    return false;
+  return !refine(*factor_, workplace_.deployment.engine(), 1, a_->columns(), probe, x).settled;
+}
+
+void Elimination::augment() {
+  v1::Recipe recipe = factor_->recipe();
+  v1::Setup& setup = *recipe.mutable_setup();
+  setup.set_form(v1::FORM_AUGMENTED);
+  setup.set_preconditioner(v1::PRECONDITIONER_LDLT);
+  setup.set_scaling(v1::SCALING_EQUILIBRATION);
+  setup.set_symmetric(true);
+  setup.set_positive_diagonal(false);
+  install(recipe);
 }
 
 void Elimination::prepare() {
-  if (!prepared_ && !factor_->matrix().symmetric && lu_is_singular()) {
-    v1::Recipe recipe = factor_->recipe();
-    v1::Setup& setup = *recipe.mutable_setup();
-    setup.set_form(v1::FORM_AUGMENTED);
-    setup.set_preconditioner(v1::PRECONDITIONER_LDLT);
-    setup.set_scaling(v1::SCALING_EQUILIBRATION);
-    setup.set_symmetric(true);
-    setup.set_positive_diagonal(false);
-    install(recipe);
-  }
-  const bool has_nulls = !factor_->pivots().null_labels().empty();
-  if (!prepared_ && augmented() && !tilted_ && has_nulls && !null_space_is_of_a()) tilt();
+  if (checked_ == Checked::nothing && !factor_->matrix().symmetric &&
+      (has_null_pivots() || (smallest_pivot() < nodes::suspect_pivot && hides_null_vector())))
+    augment();
+  if (checked_ == Checked::nothing && augmented() && !tilted_ && has_null_pivots() && !null_space_is_of_a())
+    tilt();
   factor_->pivots();
-  prepared_ = true;
+  if (checked_ == Checked::nothing) checked_ = Checked::pivots;
 }
 
-bool Elimination::solve_scaled(int width, Vector b, Vector& x) {
+void Elimination::check_rank() {
+  for (prepare(); checked_ == Checked::pivots; prepare()) {
+    if (has_null_pivots() || !hides_null_vector()) {
+      checked_ = Checked::rank;
+    } else if (!factor_->matrix().symmetric) {
+      augment();
+    } else if (augmented() && !tilted_) {
+      tilt();
+    } else {
+      checked_ = Checked::hidden_null_vector;
+    }
+  }
+}
+
+void Elimination::prepare_inverse() {
+  prepare();
+  // The normal equations must not lose many digits.
+  if (augmented() && !tilted_ && smallest_pivot() < nodes::suspect_pivot) tilt();
+  check_rank();
+}
+
+// The answer of least norm is well defined only if there is a gap between the null pivots and the others.
+double Elimination::doubt_of_rank() {
+  if (!singular()) return 0;
+  const bool gap = has_null_pivots() && smallest_pivot() >= nodes::suspect_pivot;
+  return gap && ridge_ == 0 ? std::numeric_limits<double>::epsilon() / smallest_pivot() : 1;
+}
+
+Refinement Elimination::solve_scaled(int width, Vector b, Vector& x) {
   Engine& engine = workplace_.deployment.engine();
   x.clear();
-  if (factor_->pivots().null_labels().empty()) return refine(*factor_, engine, width, b, x);
+  if (!has_null_pivots()) return refine(*factor_, engine, width, a_->columns(), b, x);
   const Vector& weights = factor_->matrix().column_scale;
   // The augmented system of least squares is always consistent.
   if (!augmented() || least_norm()) remove_null_part(*factor_, weights, true, b);
   // The first removal costs digits where it is large, and the refinement that mends them adds a little more.
-  bool settled = false;
+  Refinement refinement;
   for (int round = 0; round < 2; ++round) {
-    settled = refine(*factor_, engine, width, b, x);
+    refinement = refine(*factor_, engine, width, a_->columns(), b, x);
     if (!least_norm()) remove_null_part(*factor_, weights, false, x);
   }
-  return settled;
+  return refinement;
 }
 
-std::vector<Vector> Elimination::solve(std::span<const std::span<const double>> right_sides) {
-  prepare();
+std::vector<Solution> Elimination::solve(std::span<const std::span<const double>> right_sides) {
+  check_rank();
   const std::size_t width = right_sides.size();
-  if (width > 1 && !factor_->pivots().null_labels().empty()) {
-    std::vector<Vector> answers;
+  if (width > 1 && has_null_pivots()) {
+    std::vector<Solution> answers;
     for (std::size_t side = 0; side < width; ++side)
       answers.push_back(std::move(solve(right_sides.subspan(side, 1)).front()));
     return answers;
@@ -182,18 +219,20 @@ std::vector<Vector> Elimination::solve(std::span<const std::span<const double>> 
       b[scaled.row_of(offset + k) * width + side] = static_cast<double>(scaled_at(k) * inverse);
   }
   Vector x;
-  if (!solve_scaled(static_cast<int>(width), std::move(b), x) && augmented() && !tilted_) {
+  const Refinement refinement = solve_scaled(static_cast<int>(width), std::move(b), x);
+  if (!refinement.settled && augmented() && !tilted_) {
     tilt();
     return solve(right_sides);
   }
-  std::vector<Vector> answers(width);
+  std::vector<Solution> answers(width);
   for (std::size_t side = 0; side < width; ++side) {
     const long double size = sizes[side] * (augmented() ? unit_ : 1);
-    Vector& answer = answers[side] = Vector(a_->columns());
+    answers[side].error = std::max(refinement.errors[side], doubt_of_rank());
+    Vector& answer = answers[side].x = Vector(a_->columns());
     for (std::size_t k = 0; k < answer.size(); ++k)
       answer[k] = static_cast<double>(size * x[k * width + side] * factor_->matrix().column_scale[k]);
     if (!std::all_of(answer.begin(), answer.end(), [](double value) { return std::isfinite(value); }))
-      answer.assign(answer.size(), 0.0);
+      answers[side] = {Vector(answer.size(), 0.0)};
   }
   return answers;
 }
@@ -217,20 +256,18 @@ Vector Elimination::propagate(std::span<const Index> rows, std::span<const doubl
 std::optional<std::int64_t> Elimination::rank() {
   prepare();
   if (ridge_ > 0) return std::nullopt;
-  return std::max(0, std::min(a_->rows(), a_->columns()) - factor_->pivots().null_labels_size());
+  const int nullity = std::max(factor_->pivots().null_labels_size(), static_cast<int>(singular()));
+  return std::max(0, std::min(a_->rows(), a_->columns()) - nullity);
 }
 
 bool Elimination::singular() {
   prepare();
   // A square matrix is augmented only if its own factor is singular.
-  return !factor_->pivots().null_labels().empty() ||
+  return has_null_pivots() || checked_ == Checked::hidden_null_vector ||
          (augmented() && ridge_ == 0 && a_->rows() == a_->columns());
 }
 
 std::vector<double> Elimination::inverse_entries(std::vector<std::pair<Index, Index>> wanted) {
-  prepare();
-  // Nothing refines these, so the normal equations must not lose many digits.
-  if (augmented() && !tilted_ && factor_->pivots().smallest() < nodes::suspect_pivot) tilt();
   std::vector<double> scales(wanted.size());
   const double unit = augmented() ? unit_ : 1;
   for (std::size_t k = 0; k < wanted.size(); ++k) {

@@ -40,6 +40,7 @@ void Factorization::note_change(Index row, Index column, bool is_new) {
 
 void Factorization::set(Index equation, Index unknown, double value) {
   expect_changes_ = true;
+  if (value == 0 && !a_->by_rows.stores(a_->row_of(equation), unknown)) return;
   const bool is_new = !a_->stores(a_->row_of(equation), unknown);
   const auto [row, column] = a_->set(equation, unknown, value);
   note_change(row, column, is_new);

@@ -9,7 +9,7 @@
 #include <random>
 
 #include "runtime/policy/thresholds.hpp"
-#include "runtime/support/metis_lock.hpp"
+#include "runtime/support/metis_call.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -47,7 +47,7 @@ Indices nested_dissection(Graph graph) {
   idx_t n = graph.size();
   Indices order(n);
   Indices places(n);
-  const std::lock_guard lock{metis_mutex()};
+  const MetisCall call;
   const int status = METIS_NodeND(&n, graph.offsets.data(), graph.neighbours.data(), graph.weights.data(),
                                   nullptr, order.data(), places.data());
   return status == METIS_OK ? order : Indices{};

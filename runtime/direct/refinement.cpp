@@ -1,8 +1,11 @@
 #include "runtime/direct/refinement.hpp"
 
 #include <cmath>
+#include <limits>
 #include <mutex>
 #include <numeric>
+
+#include "runtime/support/precise_sum.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -15,6 +18,8 @@ constexpr Index rows_per_task = 4096;
 // beside its terms.
 constexpr double settled_step = 1e-15;
 constexpr double settled_residual = 1e-8;
+// The next step may be this much larger than the rate so far predicts.
+constexpr double rate_margin = 10;
 constexpr int most_projection_steps = 300;
 
 /// b - A x. Returns the componentwise backward error, so that a few huge rows hide nothing.
@@ -26,42 +31,48 @@ double find_residual(const ScaledMatrix& a, Engine& engine, int width, const Vec
     const RowBlock rows =
         a.by_rows.read(task * rows_per_task,
                        task * rows_per_task + std::min(rows_per_task, a.size() - task * rows_per_task));
-    double error = 0;
-    for (Index row = rows.first; row < rows.end; ++row) {
-      for (std::size_t side = 0, stride = width; side < stride; ++side) {
-        long double sum = b[row * stride + side];
-        double size = std::abs(b[row * stride + side]);
-        for (auto k = rows.start_of(row), end = rows.start_of(row + 1); k < end; ++k) {
-          const double& mean = x[rows.indices[k] * stride + side];
-          sum -= static_cast<long double>(rows.values[k]) * mean;
-          size += std::abs(rows.values[k] * mean);
+    const double error = nodes::vectorized([&] {
+      double largest = 0;
+      for (Index row = rows.first; row < rows.end; ++row) {
+        for (std::size_t side = 0, stride = width; side < stride; ++side) {
+          PreciseSum sum{b[row * stride + side]};
+          double size = std::abs(sum.high);
+          for (auto k = rows.start_of(row), end = rows.start_of(row + 1); k < end; ++k) {
+            const double mean = x[rows.indices[k] * stride + side];
+            sum.add(-rows.values[k], mean);
+            size += std::abs(rows.values[k] * mean);
+          }
+          const double left = residual[row * stride + side] = sum.value();
+          if (std::abs(left) > largest * size) largest = std::abs(left) / size;
         }
-        const double left = residual[row * stride + side] = static_cast<double>(sum);
-        if (std::abs(left) > error * size) error = std::abs(left) / size;
       }
-    }
+      return largest;
+    });
     const std::lock_guard lock{mutex};
     worst = std::max(worst, error);
   });
   return worst;
 }
 
-/// The largest step, beside its own right-hand side's x; not finite if a step is not.
-double relative_size(int width, const Vector& step, const Vector& x) {
-  double worst = 0;
-  for (int side = 0; side < width; ++side) {
-    double step_size = 0;
-    double x_size = 0;
-    double check = 0;
-    for (std::size_t k = side; k < x.size(); k += width) {
-      step_size = std::max(step_size, std::abs(step[k]));
-      x_size = std::max(x_size, std::abs(x[k]));
-      check += 0 * step[k];
-    }
-    if (check != 0) return HUGE_VAL;
-    if (step_size > 0) worst = std::max(worst, step_size / std::max(x_size, step_size));
+/// A step beside its x, in all the scaled variables and in the user's unknowns. Infinite if it is not finite.
+struct StepSize {
+  double scaled = 0;
+  double user = 0;
+};
+
+StepSize size_of(const Vector& step, const Vector& x, int width, int side, std::span<const double> weights) {
+  StepSize moved;
+  StepSize size;
+  double check = 0;
+  for (std::size_t k = side, variable = 0; k < x.size(); k += width, ++variable) {
+    const double weight = variable < weights.size() ? weights[variable] : 0;
+    moved = {std::max(moved.scaled, std::abs(step[k])), std::max(moved.user, weight * std::abs(step[k]))};
+    size = {std::max(size.scaled, std::abs(x[k])), std::max(size.user, weight * std::abs(x[k]))};
+    check += 0 * step[k];
   }
-  return worst;
+  if (check != 0) return {HUGE_VAL, HUGE_VAL};
+  const auto share = [](double part, double whole) { return part == 0 ? 0 : part / std::max(part, whole); };
+  return {share(moved.scaled, size.scaled), share(moved.user, size.user)};
 }
 
 double dot(const Vector& x, const Vector& y) {
@@ -70,27 +81,40 @@ double dot(const Vector& x, const Vector& y) {
 
 }  // namespace
 
-bool refine(Factorization& factor, Engine& engine, int width, const Vector& b, Vector& x) {
+Refinement refine(Factorization& factor, Engine& engine, int width, Index unknowns, const Vector& b,
+                  Vector& x) {
+  constexpr double epsilon = std::numeric_limits<double>::epsilon();
   v1::Substitute terms;
   terms.set_width(width);
   if (x.empty()) factor.substitute(terms, x = b);
+  Refinement result{false, std::vector<double>(width, 1.0)};
   Vector step(b.size());
-  double last_step = 1;
-  double last_error = HUGE_VAL;
+  std::vector<StepSize> last(width, {1, HUGE_VAL});
+  double last_backward_error = HUGE_VAL;
   for (int round = 0; round < most_refinements; ++round) {
-    const double error = find_residual(factor.matrix(), engine, width, b, x, step);
-    if (error == 0 && relative_size(width, step, x) == 0) return true;
+    const double backward_error = find_residual(factor.matrix(), engine, width, b, x, step);
+    if (std::all_of(step.begin(), step.end(), [](double left) { return left == 0; }))
+      return {true, std::vector<double>(width, epsilon)};
     factor.substitute(terms, step);
-    const double size = relative_size(width, step, x);
-    if (!std::isfinite(size)) return false;
+    bool improves = backward_error > settled_residual && backward_error < last_backward_error / 2;
+    result.settled = true;
+    for (int side = 0; side < width; ++side) {
+      const StepSize size =
+          size_of(step, x, width, side, std::span{factor.matrix().column_scale}.first(unknowns));
+      if (!std::isfinite(size.scaled)) return {false, std::vector<double>(width, 1.0)};
+      const double rate = size.scaled == 0 ? 0 : std::min(1.0, size.scaled / last[side].scaled);
+      improves = improves || (size.scaled * rate > settled_step && rate < 0.5) ||
+                 (size.user * rate > settled_step && size.user < last[side].user / 2);
+      result.settled = result.settled && size.scaled < std::sqrt(settled_step);
+      result.errors[side] = std::clamp(size.user * rate_margin * rate, epsilon, 1.0);
+      last[side] = {std::min(last[side].scaled, size.scaled), std::min(last[side].user, size.user)};
+    }
     std::transform(x.begin(), x.end(), step.begin(), x.begin(), std::plus{});
-    const bool x_improves = size * (size / last_step) > settled_step && size < last_step / 2;
-    const bool residual_improves = error > settled_residual && error < last_error / 2;
-    if (!x_improves && !residual_improves) return size < std::sqrt(settled_step);
-    last_step = std::min(last_step, size);
-    last_error = std::min(last_error, error);
+    if (!improves) return result;
+    last_backward_error = std::min(last_backward_error, backward_error);
   }
-  return false;
+  result.settled = false;
+  return result;
 }
 
 // Least squares for the null vectors' coefficients, by CG. The vectors are never formed, as there may be very

@@ -11,15 +11,26 @@
 #include <caf/io/middleman.hpp>
 #include <caf/scheduler/coordinator.hpp>
 #include <exception>
+#include <gabp/error.hpp>
 #include <thread>
 
 #include "runtime/engine/scheduler.hpp"
+#include "runtime/support/machine.hpp"
 
 namespace gabp::runtime {
 namespace {
 
 // Messages that an actor may read before it lets others run: jobs that share a worker take turns.
 constexpr std::size_t messages_per_turn = 32;
+
+// CAF aborts the process if it cannot start a thread. Beside the actors' it has a clock's, and a network's.
+int checked_threads(int wanted, bool networked) {
+  const int threads = startable_threads(wanted, networked ? 3 : 2);
+  if (threads == 0)
+    throw InputError{
+        "no thread can be started; raise the limit on address space (ulimit -v) or on processes (ulimit -u)"};
+  return threads;
+}
 
 struct Configuration : caf::actor_system_config {
   Configuration(int threads, bool networked) {
@@ -42,7 +53,7 @@ struct Engine::State {
 };
 
 Engine::Engine(int threads, bool networked)
-    : threads_{threads}, state_{std::make_unique<State>(threads, networked)} {}
+    : threads_{checked_threads(threads, networked)}, state_{std::make_unique<State>(threads_, networked)} {}
 
 // Actors may use the engine until they end.
 Engine::~Engine() {

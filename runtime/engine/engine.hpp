@@ -17,6 +17,7 @@ inline constexpr std::uint64_t bytes_per_actor = 4000;
 /// An actor system and its threads. Every group and network on it must be gone before it is destroyed.
 class Engine {
  public:
+  /// Takes fewer threads where the process's limits allow no more.
   Engine(int threads, bool networked);
   ~Engine();
 

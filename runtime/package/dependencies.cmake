@@ -20,5 +20,5 @@ foreach(gabp_library IN ITEMS caf_core caf_io metis amd camd)
   endif()
 endforeach()
 
-set(gabp_dependencies protobuf::libprotobuf-lite fmt::fmt ZLIB::ZLIB OpenSSL::SSL Threads::Threads
+set(gabp_dependencies protobuf::libprotobuf-lite fmt::fmt ZLIB::ZLIB OpenSSL::SSL Threads::Threads ${CMAKE_DL_LIBS}
   gabp::caf_io gabp::caf_core gabp::metis gabp::amd gabp::camd)

@@ -20,6 +20,9 @@ foreach(routine IN ITEMS dgemm dgemv dsyrk dtrsm dtrsv dpotrf)
   list(APPEND wanted -u ${routine}_)
   list(APPEND renamings --redefine-sym ${routine}_=gabp_${routine} --keep-global-symbol gabp_${routine})
 endforeach()
+foreach(routine IN ITEMS blas_memory_alloc blas_memory_free)
+  list(APPEND renamings --redefine-sym ${routine}=gabp_${routine} --keep-global-symbol gabp_${routine})
+endforeach()
 add_custom_command(OUTPUT ${private_blas}
   COMMAND ${GABP_GNU_LINKER} -r -d ${wanted} -o ${private_blas} ${GABP_OPENBLAS_ARCHIVE}
   COMMAND ${GABP_GNU_OBJCOPY} ${renamings} ${private_blas}

@@ -7,7 +7,7 @@
 #include <numeric>
 #include <utility>
 
-#include "runtime/support/metis_lock.hpp"
+#include "runtime/support/metis_call.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -88,7 +88,7 @@ bool improve_partition(const Matrix& graph, std::span<const int> group_of_row, s
   idx_t constraints = 1;
   idx_t new_cut = 0;
   std::vector<idx_t> division(groups);
-  const std::lock_guard lock{metis_mutex()};
+  const MetisCall call;
   const int status =
       METIS_PartGraphKway(&groups, &constraints, weighted.offsets.data(), weighted.targets.data(),
                           weighted.vertex_weights.data(), nullptr, weighted.edge_weights.data(), &parts,

@@ -43,7 +43,8 @@ inline constexpr int agglomeration_rows_on_threads = 3000;
 inline constexpr int agglomeration_rows_on_workers = 10'000;
 /// Up to here, the paper's methods can afford one actor for each variable.
 inline constexpr int one_row_per_actor_up_to = 10'000;
-/// A small gradient says little about x in a fit of so few parameters, or with rows this far apart in weight.
+/// Elimination is cheap for a fit of so few parameters, and iterations crawl with rows this far apart in
+/// weight.
 inline constexpr int few_columns = 50;
 inline constexpr double heavy_weight = 1e4;
 /// With levels GCR needs little memory of earlier steps, and least under diagonal dominance.
@@ -76,6 +77,17 @@ inline constexpr double least_operations_per_actor = 5e6;
 /// New edges are taken into the top of the tree until the factorisation costs this much more than a fresh one
 /// did.
 inline constexpr double tolerable_tree_growth = 2;
+
+// The error.
+
+/// `auto` goes on until the error's estimate is within this many times the tolerance.
+inline constexpr double error_allowance = 1e4;
+/// A region that hangs on edges smaller than this, beside the largest entry, can be wrong with no sign of it
+/// in the residual or in a cycle's step.
+inline constexpr double strong_edge = 1e-5;
+/// Each null vector that iterations find costs about two solves. A free body has six; more are left to
+/// elimination.
+inline constexpr int most_null_vectors = 8;
 
 // Updates and variances.
 

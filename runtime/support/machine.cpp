@@ -1,48 +1,24 @@
 #include "runtime/support/machine.hpp"
 
 #include <sched.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <fstream>
-#include <optional>
-#include <string>
+#include <mutex>
+#include <system_error>
 #include <thread>
+#include <vector>
+
+#include "nodes/support/buffer.hpp"
+#include "runtime/support/control_groups.hpp"
 
 namespace gabp::runtime {
 namespace {
 
-std::optional<std::uint64_t> first_number(const std::string& path) {
-  std::uint64_t number = 0;
-  if (std::ifstream{path} >> number) return number;
-  return std::nullopt;
-}
+// Under a limit on the address space, the threads' stacks may take 1/this of it.
+constexpr std::uint64_t share_of_stacks = 8;
 
-std::optional<std::uint64_t> number_after(const std::string& path, const std::string& key) {
-  std::ifstream file{path};
-  std::uint64_t number = 0;
-  for (std::string word; file >> word;) {
-    if (word == key && file >> number) return number;
-  }
-  return std::nullopt;
-}
-
-std::string control_group() {
-  std::ifstream file{"/proc/self/cgroup"};
-  for (std::string line; std::getline(file, line);) {
-    if (line.starts_with("0::")) return "/sys/fs/cgroup" + line.substr(3);
-  }
-  return "/sys/fs/cgroup";
-}
-
-std::uint64_t room(std::uint64_t limit, std::uint64_t used) {
-  return limit - std::min(limit, used);
-}
-
-}  // namespace
-
-int available_cores() {
+int allowed_cores() {
 #ifdef __linux__
   cpu_set_t allowed;
   if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
@@ -50,17 +26,48 @@ int available_cores() {
   return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
 }
 
+std::uint64_t stack_bytes() {
+  pthread_attr_t attributes;
+  std::size_t bytes = 1;
+  pthread_attr_init(&attributes);
+  pthread_attr_getstacksize(&attributes, &bytes);
+  pthread_attr_destroy(&attributes);
+  return bytes;
+}
+
+}  // namespace
+
+int available_cores() {
+  static const int quota = ControlGroups{}.cores().value_or(most_threads);
+  return std::min(allowed_cores(), quota);
+}
+
+int startable_threads(int wanted, int besides) {
+  if (const auto limit = nodes::address_space_limit())
+    wanted = static_cast<int>(std::clamp<std::uint64_t>(*limit / share_of_stacks / stack_bytes(), 1, wanted));
+  std::mutex gate;
+  std::vector<std::jthread> threads;
+  threads.reserve(wanted + besides);
+  // Declared last, so that it lets the threads go before they are joined.
+  const std::lock_guard closed{gate};
+  try {
+    while (std::ssize(threads) < wanted + besides)
+      threads.emplace_back([&gate] { const std::lock_guard passing{gate}; });
+  } catch (const std::system_error&) {
+    // A thread that has been joined may count against a limit for a moment longer.
+    return std::max(0, static_cast<int>(threads.size()) - besides) / 2;
+  }
+  return wanted;
+}
+
 std::uint64_t available_memory() {
   const auto page = static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE));
   std::uint64_t bytes = page * static_cast<std::uint64_t>(sysconf(_SC_PHYS_PAGES));
-  if (const auto kilobytes = number_after("/proc/meminfo", "MemAvailable:")) bytes = *kilobytes * 1024;
-  const std::string group = control_group();
-  if (const auto limit = first_number(group + "/memory.max")) {
-    bytes = std::min(bytes, room(*limit, number_after(group + "/memory.stat", "anon").value_or(0)));
-  }
-  rlimit space{};
-  if (getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY) {
-    bytes = std::min(bytes, room(space.rlim_cur, page * first_number("/proc/self/statm").value_or(0)));
+  if (const auto kilobytes = number_in("/proc/meminfo", "MemAvailable:")) bytes = *kilobytes * 1024;
+  bytes = std::min(bytes, ControlGroups{}.memory().value_or(bytes));
+  if (const auto limit = nodes::address_space_limit()) {
+    const std::uint64_t mapped = page * number_in("/proc/self/statm").value_or(0);
+    bytes = std::min(bytes, *limit - std::min(*limit, mapped) + nodes::free_block_bytes());
   }
   return bytes;
 }

@@ -6,10 +6,13 @@ namespace gabp::runtime {
 
 inline constexpr int most_threads = 1024;
 
-/// The cores that this process may run on.
+/// The cores that this process may run on, and has the quota for.
 int available_cores();
 
-/// Bytes that this process could still allocate, within its control group and address-space limit.
+/// How many of the `wanted` threads can be started, `besides` some others. It finds out by starting them.
+int startable_threads(int wanted, int besides);
+
+/// Bytes that this process could still allocate, within its control groups and address-space limit.
 std::uint64_t available_memory();
 
 }  // namespace gabp::runtime

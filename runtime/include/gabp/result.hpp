@@ -19,9 +19,13 @@ enum class Status {
   cancelled
 };
 
+/// What is solved: A x = b itself, a tall A, a wide A, or any A with a ridge.
+enum class Problem { square, least_squares, least_norm, ridge };
+
 /// The names that the command and its JSON use.
 std::string_view to_string(Status status);
 std::string_view to_string(Method method);
+std::string_view to_string(Problem problem);
 
 /// What ran, part by part. The manual's page on the methods lists the words; later releases may add more.
 struct Recipe {
@@ -66,6 +70,16 @@ struct Report {
   std::optional<std::int64_t> rank{};
   /// The numbers that elimination's factor stores, on all hosts together; 0 for any other method.
   std::int64_t factor_bytes = 0;
+  Index rows = 0;
+  Index columns = 0;
+  Problem problem = Problem::square;
+  /// |b - A x| / |b|, whatever the problem.
+  double misfit = 1;
+  /// An estimate, not a bound, of x's largest error over the answer's largest value. There is none where the
+  /// method has no basis for one.
+  std::optional<double> error_estimate{};
+  /// Why x may be poor or not unique, even if the solve converged; otherwise empty.
+  std::string warning{};
 
   [[nodiscard]] bool converged() const { return status == Status::converged; }
   /// A few lines for people, each ending in a newline.

@@ -195,6 +195,38 @@ TEST_CASE_METHOD(CommandFixture, "A signal during the solve leaves a marked, fin
   CHECK(std::all_of(x.begin(), x.end(), [](double value) { return std::isfinite(value); }));
 }
 
+TEST_CASE_METHOD(CommandFixture, "A solve that is stopped with no progress leaves earlier outputs alone",
+                 "[command]") {
+  folder.write("grid.mtx", slow_grid());
+  folder.write("x.txt", "earlier\n");
+  folder.write("history.csv", "earlier\n");
+  const Finished run =
+      gabp({"solve", "grid.mtx", "-o", "x.txt", "--history", "history.csv", "--time-limit", "1e-9"});
+  CHECK(run.code == 1);
+  CHECK_THAT(run.err, Contains("x.txt is left as it was"));
+  CHECK(folder.read("x.txt") == "earlier\n");
+  CHECK(folder.read("history.csv") == "earlier\n");
+}
+
+TEST_CASE_METHOD(CommandFixture,
+                 "The report has the shape, the misfit and the error, and a warning is never quiet",
+                 "[command]") {
+  folder.write("twice.csv", "1,1\n1,1\n0,0\n");
+  const Finished run = gabp({"solve", "twice.csv", "--json", "--quiet"});
+  const Json report = Json::parse(run.out);
+  CHECK(run.code == 0);
+  CHECK(report.at("rows") == 3);
+  CHECK(report.at("columns") == 2);
+  CHECK(report.at("problem") == "least_squares");
+  CHECK(report.at("misfit").get<double>() == Approx(std::sqrt(1.0 / 3)));
+  CHECK(report.at("error_estimate").get<double>() < 1e-12);
+  CHECK_THAT(report.at("warning").get<std::string>(), Contains("not unique"));
+  CHECK_THAT(run.err, Contains("warning: the answer is not unique"));
+  CHECK(Json::parse(gabp({"solve", "a.csv", "--json", "--method", "jacobi"}).out)
+            .at("error_estimate")
+            .is_null());
+}
+
 TEST_CASE_METHOD(CommandFixture, "Ctrl-C while reading ends the command and writes nothing", "[command]") {
   Process solve{command({"solve", "-", "-o", "x.mtx"}), folder.path()};
   // More than a pipe holds, so the command is reading by the time that this returns.

@@ -1,4 +1,5 @@
 #include <atomic>
+#include <bit>
 #include <future>
 #include <limits>
 
@@ -69,14 +70,15 @@ TEST_CASE("Auto passes messages where they work, and eliminates where they do no
   CHECK(method_for(systems::grid(40)) == Method::multilevel);
   // A tree with a leaf that is a zero pivot, and no dominant entries to reorder its equations by.
   CHECK(method_for(systems::dense({{0, 1}, {1, 2}})) != Method::gabp);
-  // Eigenvalues all around zero, on which a restarted Krylov method stands still.
+  // A dense orthogonal matrix has eigenvalues all around zero, on which a Krylov method stands still.
   std::vector<Triplet> entries;
-  for (Index row = 0; row < 600; ++row) {
-    entries.push_back({row, (row + 1) % 600, 1});
-    for (const double value : systems::noise(3, random))
-      entries.push_back({row, systems::below(random, 600), 1.5 * value});
+  for (Index row = 0; row < 512; ++row) {
+    const double sign = systems::below(random, 2) == 0 ? 1 : -1;
+    for (Index column = 0; column < 512; ++column)
+      entries.push_back(
+          {row, column, std::popcount(static_cast<unsigned>(row & column)) % 2 == 0 ? sign : -sign});
   }
-  CHECK(method_for(Matrix::from_triplets(600, 600, entries)) == Method::direct);
+  CHECK(method_for(Matrix::from_triplets(512, 512, entries)) == Method::direct);
 }
 
 TEST_CASE("An inconsistent square system is called singular", "[actors]") {

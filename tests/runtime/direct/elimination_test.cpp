@@ -129,7 +129,7 @@ TEST_CASE("Elimination finds the rank, and the least-squares answer of least nor
   for (const Values& b : {consistent, systems::noise(rows, random)}) {
     const Result result = solver.solve(b);
     CHECK(result.rank == rank);
-    CHECK(result.converged() == (b == consistent || rows > columns));
+    CHECK(result.converged() == (b == consistent || rows != columns));
     // The answer wanted is the limit of the ridge solutions.
     CHECK(oracle::error(result.x, oracle::solve(a, b, 1e-9)) < 1e-6);
   }
@@ -193,7 +193,7 @@ TEST_CASE("A block of right-hand sides gives what each gives alone", "[actors]")
   }
 }
 
-TEST_CASE("Several solvers may eliminate at once", "[actors]") {
+TEST_CASE("Several solvers may eliminate at once") {
   Random random{5};
   // Dense enough in its factor for nested dissection to be tried, and for several actors.
   const Matrix a = random_matrix(Kind::positive, 1'500, random, 5);

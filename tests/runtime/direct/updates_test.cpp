@@ -16,7 +16,7 @@ struct Counted {
     const Values x = systems::noise(a.rows(), random);
     const Values b = a.multiply(x);
     const std::array sides{std::span{b}};
-    return oracle::error(elimination.solve(sides).front(), x);
+    return oracle::error(elimination.solve(sides).front().x, x);
   }
 
   Options options = direct();

@@ -1,0 +1,73 @@
+#include "nodes/junction/blas_workspace.hpp"
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+
+#include "nodes/support/buffer.hpp"
+
+extern "C" {
+void* gabp_blas_memory_alloc(int);
+void gabp_blas_memory_free(void*);
+}
+
+namespace gabp::nodes::blas {
+namespace {
+
+constexpr std::size_t workspace_bytes = std::size_t{129} << 20;
+// More workspaces than one may take 1/this of the address space.
+constexpr std::size_t share_of_workspaces = 8;
+
+struct Turns {
+  std::mutex mutex;
+  std::condition_variable returned;
+  std::size_t free = 0;
+};
+
+bool has_room() {
+  void* trial = mmap(nullptr, workspace_bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return trial != MAP_FAILED && munmap(trial, workspace_bytes) == 0;
+}
+
+Turns* make_turns() {
+  const auto limit = address_space_limit();
+  if (!limit) return nullptr;
+  const std::size_t wanted = std::clamp<std::size_t>(*limit / share_of_workspaces / workspace_bytes, 1,
+                                                     std::max(1U, std::thread::hardware_concurrency()));
+  release_free_blocks(SIZE_MAX);
+  std::vector<void*> made;
+  while (made.size() < wanted && has_room()) made.push_back(gabp_blas_memory_alloc(0));
+  if (made.empty()) throw std::bad_alloc{};
+  // OpenBLAS keeps them for its next callers.
+  for (void* workspace : made) gabp_blas_memory_free(workspace);
+  return new Turns{.mutex{}, .returned{}, .free = made.size()};
+}
+
+/// Null if there is no need for turns.
+Turns* turns() {
+  static Turns* const instance = make_turns();
+  return instance;
+}
+
+}  // namespace
+
+Workspace::Workspace() {
+  Turns* const all = turns();
+  if (all == nullptr) return;
+  std::unique_lock lock{all->mutex};
+  all->returned.wait(lock, [all] { return all->free > 0; });
+  --all->free;
+}
+
+Workspace::~Workspace() {
+  Turns* const all = turns();
+  if (all == nullptr) return;
+  const std::lock_guard lock{all->mutex};
+  ++all->free;
+  all->returned.notify_one();
+}
+
+}  // namespace gabp::nodes::blas

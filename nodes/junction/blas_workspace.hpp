@@ -1,0 +1,16 @@
+#pragma once
+
+namespace gabp::nodes::blas {
+
+/// Lives around every call of OpenBLAS, which reserves 128 MB for each caller and tries forever if it cannot.
+/// So where address space is limited, a few such workspaces are made at the first call, and callers take
+/// turns. Throws `std::bad_alloc` if there is room for none.
+class Workspace {
+ public:
+  Workspace();
+  ~Workspace();
+  Workspace(const Workspace&) = delete;
+  Workspace& operator=(const Workspace&) = delete;
+};
+
+}  // namespace gabp::nodes::blas

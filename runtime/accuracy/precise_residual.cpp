@@ -1,0 +1,73 @@
+#include "runtime/accuracy/precise_residual.hpp"
+
+#include "runtime/support/precise_sum.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+/// Of a residual that is given as a high and a low part.
+Vector gradient_of(const System& system, Engine& engine, const Vector& high, const Vector& low,
+                   std::span<const double> x) {
+  const MatrixSource transposed{system.transposed()};
+  const double unit = std::abs(system.facts().unit());
+  Vector gradient(x.size());
+  engine.for_each_range(transposed.rows(), [&](Index first, Index end) {
+    const RowBlock columns = transposed.read(first, end);
+    nodes::vectorized([&] {
+      for (Index column = first; column < end; ++column) {
+        PreciseSum sum;
+        sum.add(-unit * system.ridge(), x[column]);
+        for (auto k = columns.start_of(column); k < columns.start_of(column + 1); ++k) {
+          sum.add(unit * columns.values[k], high[columns.indices[k]]);
+          sum.low += unit * columns.values[k] * low[columns.indices[k]];
+        }
+        gradient[column] = sum.value();
+      }
+    });
+  });
+  return gradient;
+}
+
+}  // namespace
+
+PreciseResidual precise_residual(const System& system, Engine& engine, std::span<const double> b,
+                                 std::span<const double> x) {
+  const Index count = system.matrix().rows();
+  Vector high(count);
+  Vector low(system.least_squares() ? count : 0);
+  struct Squares {
+    long double left = 0;
+    long double terms = 0;
+  };
+  std::vector<Squares> ranges(Engine::range_count(count));
+  engine.for_each_range(count, [&](Index first, Index end) {
+    const RowBlock rows = system.source().read(first, end);
+    Squares squares;
+    nodes::vectorized([&] {
+      for (Index row = first; row < end; ++row) {
+        PreciseSum sum{b.empty() ? 0 : b[row]};
+        double terms = std::abs(sum.high);
+        double size = 0;
+        for (auto k = rows.start_of(row), last = rows.start_of(row + 1); k < last; ++k) {
+          sum.add(-rows.values[k], x[rows.indices[k]]);
+          terms += std::abs(rows.values[k] * x[rows.indices[k]]);
+          size = std::max(size, std::abs(rows.values[k]));
+        }
+        high[row] = sum.value();
+        if (!low.empty()) low[row] = (sum.high - high[row]) + sum.low;
+        if (size == 0) continue;
+        const long double left = high[row] / size;
+        const long double all = terms / size;
+        squares = {squares.left + left * left, squares.terms + all * all};
+      }
+    });
+    ranges[first / Engine::range_length] = squares;
+  });
+  Squares total;
+  for (const Squares& range : ranges) total = {total.left + range.left, total.terms + range.terms};
+  const double backward_error =
+      total.left == 0 ? 0 : static_cast<double>(std::sqrt(total.left / total.terms));
+  return {low.empty() ? std::move(high) : gradient_of(system, engine, high, low, x), backward_error};
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,147 @@
+#include "runtime/accuracy/probe.hpp"
+
+#include <random>
+
+#include "runtime/accuracy/precise_residual.hpp"
+#include "runtime/coordinator/correction.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+// A random vector's part in any one direction is less than this share of the usual about once in a hundred
+// times. A probe is solved so far that a larger part cannot hide in what it leaves.
+constexpr double unlikely_part = 0.01;
+// The true residual may exceed the one that the nodes carry along by this factor.
+constexpr double tolerable_drift = 3;
+constexpr std::int64_t least_probe_iterations = 30;
+
+// The search for a null vector goes in short rounds, as each one samples the sensitivity. The truth lies
+// between a sample and that over the round's reduction.
+constexpr double round_reduction = 1e-4;
+constexpr double sample_margin = 10;
+constexpr int most_rounds = 12;
+constexpr double null_backward_error = 4 * std::numeric_limits<double>::epsilon();
+// Of a start whose entries are about 1.
+constexpr double vanished_norm = 1e-3;
+
+Vector random_vector(Index length, std::size_t seed) {
+  std::mt19937_64 random{seed};
+  Vector values(length);
+  for (double& value : values) value = static_cast<double>(static_cast<std::int64_t>(random())) * 0x1p-62;
+  return values;
+}
+
+/// Whether the defects that can be removed are those orthogonal to the null vectors.
+bool self_adjoint(const System& system) {
+  return system.least_squares() ||
+         (system.plain() && system.facts().nearly_symmetric && has_symmetric_changes(system.source()));
+}
+
+/// Random, and in each row of that row's own size, so that the answer is about 1 or more.
+Vector random_defect(const System& system) {
+  const Matrix& a = system.matrix();
+  Vector defect = random_vector(system.least_squares() ? a.columns() : a.rows(), 0);
+  const auto weights = system.residual_weights();
+  const double largest = system.facts().largest;
+  const double size = system.least_squares() ? std::abs(system.facts().unit()) * largest * largest : largest;
+  const double least_weight = weights.empty() ? 1 : *std::min_element(weights.begin(), weights.end());
+  for (std::size_t k = 0; k < defect.size(); ++k)
+    defect[k] *= weights.empty() ? size : size * (least_weight / weights[k]);
+  return defect;
+}
+
+// A residual in the worst direction makes about sqrt(n) times the error that a random one does. The estimate
+// is their geometric mean.
+bool probe(ActiveSetup& setup, std::int64_t iterations) {
+  Vector defect = random_defect(setup.system);
+  if (self_adjoint(setup.system)) setup.conditioning.remove_null_part(defect);
+  const double root = std::sqrt(static_cast<double>(defect.size()));
+  const double reduction = unlikely_part / root;
+  const Step step = step_for(setup, std::move(defect), {reduction, iterations});
+  if (!(step.left <= tolerable_drift * reduction * step.before)) return false;
+  setup.conditioning.set_sensitivity(
+      setup.system, step.before == 0 ? 0 : largest_in(step.x) / step.before * std::sqrt(root),
+      setup.eliminating() ? setup.factor->smallest_pivot() : 0);
+  return true;
+}
+
+}  // namespace
+
+Step step_for(ActiveSetup& setup, Vector defect, const Effort& effort) {
+  const System& system = setup.system;
+  const auto weights = system.residual_weights();
+  setup.conditioning.remove_unfittable(system, defect);
+  const double norm = norm_of(defect);
+  Step step{{}, weights.empty() ? norm : norm_of(defect, weights)};
+  if (norm == 0 || !std::isfinite(norm)) return {Vector(system.matrix().columns(), 0.0), norm, norm};
+  if (setup.eliminating()) {
+    const std::span<const double> side = defect;
+    step.x = std::move(setup.factor->solve({&side, 1}).front().x);
+  } else {
+    const double row_scaled = weights.empty() ? 0 : step.before;
+    const Goal goal{defect,
+                    norm,
+                    row_scaled,
+                    effort.reduction * norm,
+                    effort.reduction * row_scaled,
+                    effort.reference_norm};
+    const v1::Recipe recipe = attempt_after_edits(setup.attempt(), system).recipe;
+    Correction correction{{system, goal, {}, setup.watch, effort.report}, *setup.job, recipe};
+    const bool stopped = correction.run(effort.iterations, false).outcome() == v1::OUTCOME_STOPPED;
+    if (stopped) throw Abandoned{};
+    step.x = correction.take_answer();
+  }
+  Report unheard;
+  setup.collect_traffic(effort.report ? *effort.report : unheard);
+  setup.conditioning.remove_null_part(step.x);
+  const Vector change = precise_residual(system, setup.deployment.engine(), {}, step.x).values;
+  std::transform(defect.begin(), defect.end(), change.begin(), defect.begin(), std::plus{});
+  step.left = norm_of(defect, weights);
+  return step;
+}
+
+void measure_sensitivity(ActiveSetup& setup, std::int64_t iterations) {
+  Conditioning& conditioning = setup.conditioning;
+  if (setup.eliminating()) {
+    if (!probe(setup, 1)) conditioning.set_sensitivity(setup.system, HUGE_VAL);
+    return;
+  }
+  // A square matrix has as many null vectors on each side, and a probe shows only those on the left.
+  const Grounding& grounding = conditioning.grounding(setup.system);
+  const bool some_unknown = setup.system.plain() && grounding.left.count() != grounding.right.count();
+  if (some_unknown || !probe(setup, 2 * iterations + least_probe_iterations)) seek_null_vector(setup);
+}
+
+void seek_null_vector(ActiveSetup& setup) {
+  Conditioning& conditioning = setup.conditioning;
+  const System& system = setup.system;
+  Vector z = random_vector(system.matrix().columns(), conditioning.null_vectors.size() + 1);
+  conditioning.remove_null_part(z);
+  double sample = 0;
+  bool gains = true;
+  for (int round = 0; round < most_rounds && gains; ++round) {
+    PreciseResidual residual = precise_residual(system, setup.deployment.engine(), {}, z);
+    const double norm = norm_of(z);
+    if (norm < vanished_norm) {
+      const double left = norm_of(residual.values, system.residual_weights());
+      if (left > 0 && round > 0) sample = std::max(sample, largest_in(z) / left);
+      if (!self_adjoint(system) || conditioning.null_vectors.empty() ||
+          !probe(setup, setup.options.max_iterations))
+        conditioning.set_sensitivity(system, sample_margin * sample);
+      return;
+    }
+    if (residual.backward_error <= null_backward_error && system.ridge() == 0) {
+      for (double& value : z) value /= norm;
+      conditioning.witness = std::move(z);
+      return conditioning.set_sensitivity(system, sample_margin * sample);
+    }
+    const Step step =
+        step_for(setup, std::move(residual.values), {round_reduction, setup.options.max_iterations});
+    gains = step.left < step.before / tolerable_drift;
+    sample = std::max(sample, largest_in(step.x) / step.before);
+    std::transform(z.begin(), z.end(), step.x.begin(), z.begin(), std::plus{});
+  }
+  conditioning.set_sensitivity(system, HUGE_VAL);
+}
+
+}  // namespace gabp::runtime

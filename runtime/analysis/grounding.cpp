@@ -1,0 +1,140 @@
+#include "runtime/analysis/grounding.hpp"
+
+#include <limits>
+
+#include "runtime/analysis/graph.hpp"
+#include "runtime/policy/thresholds.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+constexpr Index none = -1;
+constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
+constexpr double summing_error = 1e-13;
+
+/// A sum that is judged against its terms. Their rounding errors grow as a random walk does.
+struct Balance {
+  double sum = 0;
+  double weight = 0;
+  double terms = 0;
+
+  void add(double value) {
+    sum += value;
+    weight += std::abs(value);
+    ++terms;
+  }
+  [[nodiscard]] bool zero() const { return std::abs(sum) <= rounding * std::sqrt(terms) * weight; }
+};
+
+bool has_dominant_columns(const RowSource& a) {
+  nodes::Buffer<double> margins(a.rows(), 0.0);
+  a.for_each_entry([&](Index row, Index column, double value) {
+    margins[column] += std::abs(value) * (row == column ? 1 + summing_error : -1);
+  });
+  return std::all_of(margins.begin(), margins.end(), [](double margin) { return margin >= 0; });
+}
+
+// One pass in order grounds nearly all the rows of a mesh, and only the others need their edges joined.
+bool is_chained(const RowSource& a, double strong) {
+  const Index count = a.rows();
+  std::vector<char> grounded(count, 0);
+  std::vector<std::pair<Index, Index>> edges;
+  for (Index row = 0; row < count;) {
+    const RowBlock rows = a.read(row, row + std::min(Engine::range_length, count - row));
+    for (; row < rows.end; ++row) {
+      const double margin = margin_of(rows, row);
+      if (margin < 0) return false;
+      const auto start = rows.start_of(row);
+      const auto end = rows.start_of(row + 1);
+      const std::size_t known = edges.size();
+      bool found = margin >= strong || (margin > 0 && end - start == 1);
+      for (auto k = start; k < end && !found; ++k) {
+        if (rows.indices[k] == row || std::abs(rows.values[k]) < strong) continue;
+        found = grounded[rows.indices[k]] != 0;
+        if (!found) edges.emplace_back(rows.indices[k], row);
+      }
+      if (found) edges.resize(known);
+      grounded[row] = static_cast<char>(found);
+    }
+  }
+  std::sort(edges.begin(), edges.end());
+  std::vector<Index> reached;
+  const auto reach = [&](Index row) {
+    if (std::exchange(grounded[row], 1) == 0) reached.push_back(row);
+  };
+  for (const auto& [from, row] : edges) {
+    if (grounded[from] != 0) reach(row);
+  }
+  for (std::size_t next = 0; next < reached.size(); ++next) {
+    const Index from = reached[next];
+    auto edge = std::lower_bound(edges.begin(), edges.end(), std::pair{from, 0});
+    for (; edge != edges.end() && edge->first == from; ++edge) reach(edge->second);
+  }
+  return std::find(grounded.begin(), grounded.end(), 0) == grounded.end();
+}
+
+/// A part is a mode if all its `sums` are zero. A variable whose line `across` is empty is one by itself.
+ConstantModes modes_of(Components& components, const std::vector<Balance>& sums,
+                       const std::vector<Balance>& across) {
+  const auto count = static_cast<Index>(sums.size());
+  // Each balanced part is named by its first member that is not a mode by itself.
+  nodes::Buffer<Index> names(count, count);
+  for (Index k = 0; k < count; ++k) {
+    Index& name = names[components.root_of(k)];
+    name = !sums[k].zero() ? none : across[k].terms > 0 ? std::min(name, k) : name;
+  }
+  nodes::Buffer<Index> parts(count);
+  for (Index k = 0; k < count; ++k) parts[k] = across[k].terms == 0 ? k : names[components.root_of(k)];
+  return ConstantModes{std::move(parts)};
+}
+
+}  // namespace
+
+ConstantModes::ConstantModes(nodes::Buffer<Index> parts) {
+  nodes::Buffer<Index> numbers(parts.size(), none);
+  for (Index& part : parts) {
+    if (part == none) continue;
+    if (numbers[part] == none) {
+      numbers[part] = count();
+      sizes_.push_back(0);
+    }
+    ++sizes_[part = numbers[part]];
+  }
+  if (count() > 0) parts_ = std::move(parts);
+}
+
+double ConstantModes::remove_from(std::span<double> values) const {
+  long double square = 0;
+  // The second round takes what the first one's rounding left, which may be all that there is.
+  for (int round = 0; round < 2; ++round) {
+    std::vector<long double> means(sizes_.size(), 0);
+    for (std::size_t k = 0; k < parts_.size(); ++k) {
+      if (parts_[k] != none) means[parts_[k]] += values[k];
+    }
+    for (std::size_t part = 0; part < means.size(); ++part) {
+      square += means[part] * means[part] / sizes_[part];
+      means[part] /= sizes_[part];
+    }
+    for (std::size_t k = 0; k < parts_.size(); ++k) {
+      if (parts_[k] != none) values[k] = static_cast<double>(values[k] - means[parts_[k]]);
+    }
+  }
+  return static_cast<double>(std::sqrt(square));
+}
+
+Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric) {
+  if (is_chained(a, thresholds::strong_edge * facts.largest))
+    return {.left = {}, .right = {}, .chained = symmetric || has_dominant_columns(a)};
+  std::vector<Balance> rows(a.rows());
+  std::vector<Balance> columns(a.rows());
+  Components components{a.rows()};
+  a.for_each_entry([&](Index row, Index column, double value) {
+    if (value == 0) return;
+    rows[row].add(value);
+    columns[column].add(value);
+    if (!symmetric || column < row) components.join(row, column);
+  });
+  return {modes_of(components, columns, rows), modes_of(components, rows, columns)};
+}
+
+}  // namespace gabp::runtime

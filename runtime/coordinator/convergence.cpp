@@ -1,0 +1,226 @@
+#include "runtime/coordinator/convergence.hpp"
+
+#include <fmt/core.h>
+
+#include "runtime/accuracy/error_estimate.hpp"
+#include "runtime/accuracy/warning.hpp"
+#include "runtime/coordinator/attempts.hpp"
+#include "runtime/policy/validation.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+// A run that reached its target but left the true residual short is repeated while it gains this much.
+constexpr double refinement_gain = 0.7;
+// A run that stalled after gaining this much had only run out of digits.
+constexpr double exhausted_gain = 1e-11;
+constexpr double augmented_refinement_gain = 0.9999;
+constexpr double finest_goal = 1e-14;
+
+constexpr const char* inconsistent =
+    "the matrix is singular and the system is inconsistent: no x satisfies it, and this one is a "
+    "least-squares "
+    "estimate; check b";
+
+/// The way of one answer through the attempts. Each step says whether there is another.
+class Course {
+ public:
+  Course(ActiveSetup& setup, Answer& answer, Report& report)
+      : setup_{setup}, answer_{answer}, report_{report} {}
+
+  void run() {
+    answer_.solved = false;
+    while (answer_.passes() ? reduce_error() : reduce_residual()) {
+    }
+    if (!answer_.error && estimable()) answer_.error = known_error(setup_, answer_);
+    if (answer_.solved) report_.warning = warning_about(answer_, setup_);
+  }
+
+ private:
+  [[nodiscard]] bool automatic() const { return setup_.options.method == Method::automatic; }
+  [[nodiscard]] bool direct() const { return setup_.planned() && setup_.attempt().method == Method::direct; }
+  [[nodiscard]] bool estimable() const { return estimates_errors(setup_.options.method, setup_.system); }
+
+  bool fail(Status status, std::string hint) {
+    report_.status = status;
+    report_.hint = std::move(hint);
+    return false;
+  }
+
+  bool succeed() {
+    if (!defect_.consistent()) return fail(Status::singular, inconsistent);
+    answer_.solved = true;
+    if (!answer_.eliminated) answer_.note_singular(setup_.conditioning.singular());
+    if (report_.choice.empty()) setup_.with_job([&] { announce(setup_.attempt(), report_); });
+    if (setup_.index > first_attempt_)
+      report_.choice += fmt::format(", after {} fell short", setup_.policy()[first_attempt_].description);
+    if (answer_.refined) {
+      report_.choice +=
+          "; rounding keeps the residual above the tolerance, but refinement in twice the precision shows x "
+          "to be "
+          "within it";
+    }
+    return false;
+  }
+
+  bool has_time() {
+    const auto verdict = setup_.watch.verdict();
+    return !verdict || fail(*verdict, *verdict == Status::cancelled ? "the solve was interrupted"
+                                                                    : "the time ran out; raise --time-limit");
+  }
+
+  bool has_budget() {
+    return has_time() &&
+           (report_.iterations < setup_.options.max_iterations ||
+            fail(Status::iteration_limit, "the iterations ran out; raise --max-iterations, or loosen --tol"));
+  }
+
+  /// Refines once for each attempt, however often a lost worker cuts that short. Says whether it ran.
+  bool refine_once(double goal) {
+    if (direct() || refined_attempt_ == setup_.index) return false;
+    with_attempt(setup_, answer_, report_, [&] {
+      announce(attempt_after_edits(setup_.attempt(), setup_.system), report_);
+      report_.variables_woken = setup_.system.matrix().columns();
+      if (!direct()) refine(setup_, answer_, report_, goal);
+      refined_attempt_ = setup_.index;
+    });
+    return true;
+  }
+
+  bool reduce_residual() {
+    if (!has_budget()) return false;
+    report_.variables_woken = setup_.system.matrix().columns();
+    const double before = defect_.distance();
+    const v1::Outcome outcome = make_attempt(setup_, answer_, report_);
+    const bool shifted = setup_.job && setup_.job->recipe().setup().form() == v1::FORM_AUGMENTED;
+    const double gain = outcome != v1::OUTCOME_REACHED ? exhausted_gain
+                        : shifted                      ? augmented_refinement_gain
+                                                       : refinement_gain;
+    const bool gained = defect_.distance() < gain * before && !answer_.eliminated;
+    if (answer_.passes() || gained || outcome == v1::OUTCOME_STOPPED ||
+        outcome == v1::OUTCOME_ITERATION_LIMIT)
+      return true;
+    if (defect_.noisy() && !direct()) {
+      if (!passes_beliefs(setup_.options.method)) refine_once(std::max(defect_.tolerance(), finest_goal));
+      if (answer_.passes() || setup_.watch.verdict() || !setup_.job) return true;
+      if (defect_.at_rounding_level() && std::exchange(warm_, false)) {
+        // A guess can bring a huge part in a null space, whose rounding errors no correction removes.
+        answer_.start(answer_.b, {});
+        return true;
+      }
+    }
+    if (setup_.system.changed()) return fold_changes();
+    if (move_on(outcome)) return true;
+    setup_.index = 0;
+    return false;
+  }
+
+  bool fold_changes() {
+    answer_.fold_changes();
+    first_attempt_ = setup_.index;
+    refined_attempt_.reset();
+    return true;
+  }
+
+  /// After an attempt whose residual ended short.
+  bool move_on(v1::Outcome outcome) {
+    const bool eliminated = setup_.eliminating();
+    const bool last = setup_.index + 1 == setup_.policy().size() || eliminated;
+    if (last && !defect_.consistent()) return fail(Status::singular, inconsistent);
+    if (eliminated && setup_.factor->singular() && !setup_.system.least_squares() &&
+        !defect_.at_rounding_level()) {
+      return fail(Status::singular,
+                  answer_.error.value_or(1) < 1
+                      ? inconsistent
+                      : "the matrix is singular as far as double precision can tell, and no x "
+                        "was found that satisfies the system; try --ridge");
+    }
+    if (defect_.at_rounding_level() && (last || setup_.options.tolerance < 1e-13)) {
+      return fail(Status::stagnated,
+                  "the residual is as small as double precision can make it for this system; loosen --tol");
+    }
+    if (!last) {
+      ++setup_.index;
+      return true;
+    }
+    const std::string advice = setup_.attempt().advice + why_not_eliminated();
+    if (outcome == v1::OUTCOME_DIVERGED)
+      return fail(Status::diverged, "the residual grew without bound: " + advice);
+    if (outcome == v1::OUTCOME_ZERO_PIVOT)
+      return fail(Status::zero_pivot, "a node met a zero pivot: " + advice);
+    return fail(Status::stagnated, "the residual stopped shrinking: " + advice);
+  }
+
+  [[nodiscard]] std::string why_not_eliminated() const {
+    return setup_.factor_refusal.empty() ? "" : "; elimination was not tried: " + setup_.factor_refusal;
+  }
+
+  /// A fit's coefficients have units of their own, so the usual one should be as good as the largest.
+  [[nodiscard]] double wanted_error() const {
+    const double acceptable = answer_.acceptable_error();
+    if (!setup_.system.least_squares() || defect_.largest_value() == 0) return acceptable;
+    Vector sizes(answer_.x.size());
+    std::transform(answer_.x.begin(), answer_.x.end(), sizes.begin(),
+                   [](double value) { return std::abs(value); });
+    const auto median = sizes.begin() + std::ssize(sizes) / 2;
+    std::nth_element(sizes.begin(), median, sizes.end());
+    return std::min(acceptable, std::max(acceptable * *median / defect_.largest_value(), finest_goal));
+  }
+
+  bool estimate() {
+    // The paper's methods are slow, and so a bound is better than another solve.
+    const double goal = passes_beliefs(setup_.options.method) && std::isfinite(defect_.error_bound())
+                            ? 1
+                            : answer_.unremarkable_error();
+    const double known = known_error(setup_, answer_);
+    if (known <= goal || setup_.watch.verdict() ||
+        !with_attempt(setup_, answer_, report_, [&] { estimate_error(setup_, answer_, goal); }))
+      answer_.error = known;
+    return true;
+  }
+
+  bool reduce_error() {
+    if (!estimable()) return succeed();
+    if (!answer_.error) return estimate();
+    if (answer_.eliminated || !(automatic() || direct())) return succeed();
+    const double wanted = wanted_error();
+    if (*answer_.error <= wanted) return succeed();
+    const bool acceptable = *answer_.error <= answer_.acceptable_error();
+    if (acceptable && (setup_.watch.verdict() || report_.iterations >= setup_.options.max_iterations))
+      return succeed();
+    if (!has_budget()) return false;
+    if (refine_once(wanted)) return true;
+    if (acceptable && !direct()) return succeed();
+    return eliminate();
+  }
+
+  /// For an x whose residual passes, but whose error iterations cannot bring down.
+  bool eliminate() {
+    const std::size_t iterative = setup_.index;
+    if (setup_.factor_refusal.empty()) {
+      for (setup_.index = 0; setup_.attempt().method != Method::direct;) ++setup_.index;
+      report_.variables_woken = setup_.system.matrix().columns();
+      if (make_attempt(setup_, answer_, report_) != v1::OUTCOME_STAGNATED) return true;
+    }
+    setup_.index = direct() && iterative == setup_.index ? 0 : iterative;
+    return fail(
+        Status::stagnated,
+        "the residual is small, but iterations cannot show that the error of x is" + why_not_eliminated());
+  }
+
+  ActiveSetup& setup_;
+  Answer& answer_;
+  Report& report_;
+  const Defect& defect_ = answer_.defect;
+  std::size_t first_attempt_ = setup_.index;
+  std::optional<std::size_t> refined_attempt_;
+  bool warm_ = defect_.relative() != 1;
+};
+
+}  // namespace
+
+void converge(ActiveSetup& setup, Answer& answer, Report& report) {
+  Course{setup, answer, report}.run();
+}
+
+}  // namespace gabp::runtime

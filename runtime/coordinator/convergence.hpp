@@ -1,0 +1,11 @@
+#pragma once
+
+#include "runtime/coordinator/answer.hpp"
+
+namespace gabp::runtime {
+
+/// Makes the policy's attempts until the residual passes or none is left. Then it estimates the error, and
+/// under `auto` goes on until that passes too.
+void converge(ActiveSetup& setup, Answer& answer, Report& report);
+
+}  // namespace gabp::runtime
