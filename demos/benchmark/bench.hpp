@@ -37,7 +37,7 @@ class Bench {
   /// Seconds for one solve by a peer.
   double limit = 15;
   std::vector<const Kind*> systems;
-  /// Files of square matrices.
+  /// Files of square matrices, or folders of them.
   std::vector<std::string> matrices;
   std::filesystem::path folder;
 
@@ -61,7 +61,7 @@ std::string figure(double value);
 // The sections.
 void race(Bench& bench);
 void race_shuffled(Bench& bench);
-void race_directly(Bench& bench);
+void race_field(Bench& bench);
 void measure_factor(Bench& bench);
 void measure_threads(Bench& bench);
 void measure_iterations(Bench& bench);

@@ -21,7 +21,7 @@ struct Section {
 constexpr std::array<Section, 13> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
-    {"direct", "Elimination against CHOLMOD, UMFPACK and MUMPS", race_directly},
+    {"field", "Against the fastest of eight peers, on any matrices", race_field},
     {"factor", "A large factor", measure_factor},
     {"threads", "Two threads over one", measure_threads},
     {"iterations", "Iterations and actors", measure_iterations},
@@ -98,8 +98,9 @@ int main(int count, char** arguments) {
   command_line.add("--sections", section_names, "The sections to run, with commas; all unless given");
   command_line.add("--systems", system_names,
                    "The systems for race, shuffled and iterations; the first eight unless given");
-  command_line.add("--matrices", bench.matrices,
-                   "Files of square matrices, for direct and live in place of generated ones");
+  command_line.add(
+      "--matrices", bench.matrices,
+      "Files of square matrices, for field and live in place of generated ones; field takes folders too");
   command_line.add("--n", bench.unknowns,
                    "Unknowns; some sections take a fraction of this, or ten times as many", 1000, 20'000'000);
   command_line.add("--repeats", bench.repeats, "Runs of each measurement, whose median is shown", 1, 99);

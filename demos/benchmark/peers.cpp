@@ -9,7 +9,7 @@ namespace gabp::benchmark {
 
 std::vector<std::string> Peers::iterative(bool one_level_first) {
   // The likely winners go first, as their time limits the others'.
-  const auto order = one_level_first ? std::array{0, 1, 3, 2} : std::array{3, 2, 1, 0};
+  const auto order = one_level_first ? std::array{0, 1, 4, 3, 2} : std::array{4, 3, 1, 0, 2};
   std::vector<std::string> names(order.size());
   for (std::size_t k = 0; k < order.size(); ++k) names[k] = iterative_peers[order[k]];
   const std::vector<std::string> found = run(names, cores);
@@ -46,7 +46,6 @@ std::vector<std::string> Peers::run(const std::vector<std::string>& names, int r
                                      "/usr/bin/python3",
                                      std::string{GABP_SOURCE_DIR} + "/demos/benchmark/petsc.py",
                                      problem_->path(),
-
                                      fmt::format("--tolerance={}", tolerance),
                                      fmt::format("--repeats={}", bench_->repeats),
                                      fmt::format("--limit={}", bench_->limit),
@@ -68,6 +67,7 @@ std::vector<std::string> Peers::run(const std::vector<std::string>& names, int r
         int iterations = 0;
         words >> seconds >> iterations;
         cells.back() = figure(seconds) + (iterations > 0 ? fmt::format(" ({})", iterations) : "");
+        if (seconds <= fastest_.value_or(seconds)) fastest_name_ = names[cells.size() - 1];
         fastest_ = std::min(fastest_.value_or(seconds), seconds);
       } else if (cells.size() > first &&
                  (event == "peer-overran" || line.find("signal 14") != std::string::npos)) {

@@ -7,7 +7,8 @@
 namespace gabp::benchmark {
 
 /// As petsc.py knows them.
-inline constexpr std::array<const char*, 4> iterative_peers{"Jacobi", "ILU", "hypre", "hypre-aggressive"};
+inline constexpr std::array<const char*, 5> iterative_peers{"Jacobi", "ILU", "GAMG", "hypre",
+                                                            "hypre-aggressive"};
 inline constexpr std::array<const char*, 3> direct_peers{"CHOLMOD", "UMFPACK", "MUMPS"};
 
 /// Times other solvers on one system, through PETSc. The best time so far limits those that follow.
@@ -20,12 +21,15 @@ class Peers {
   std::vector<std::string> direct();
   [[nodiscard]] std::optional<double> fastest() const { return fastest_; }
 
+  [[nodiscard]] const std::string& fastest_name() const { return fastest_name_; }
+
  private:
   std::vector<std::string> run(const std::vector<std::string>& names, int ranks);
 
   const Bench* bench_;
   const StoredProblem* problem_;
   std::optional<double> fastest_;
+  std::string fastest_name_;
 };
 
 /// Writes the geometric mean and the worst of our times over the fastest peer's.

@@ -50,6 +50,7 @@ def factorisation(package: str, kind: str) -> dict[str, str]:
 PEERS: dict[str, dict[str, str]] = {
     "Jacobi": {"pc_type": "jacobi"},
     "ILU": {"pc_type": "bjacobi", "sub_pc_type": "ilu"},
+    "GAMG": {"pc_type": "gamg", "pc_gamg_threshold": "0.02"},
     "hypre": boomeramg(0),
     "hypre-aggressive": boomeramg(1),
     "CHOLMOD": factorisation("cholmod", "cholesky"),

@@ -162,6 +162,7 @@ void Node::report(const ConvergenceMonitor* run) {
   done.set_iterations(run ? run->iterations() : 0);
   if (run && context_.mailbox.self() == 0) *done.mutable_recipe() = run->solve().recipe();
   done.set_last_step(run ? run->last_step : 0);
+  done.set_remaining_iterations(run ? run->remaining_iterations() : 0);
   done.set_messages(traffic.messages);
   done.set_bytes(traffic.bytes);
   done.set_levels(program_->levels());

@@ -17,7 +17,7 @@ bool survives_rounding(std::span<const double> values) {
   });
 }
 
-Buffer<float> narrowed(const Buffer<double>& values) {
+Buffer<float> rounded_copy(const Buffer<double>& values) {
   return {values.begin(), values.end()};
 }
 
@@ -27,7 +27,7 @@ void read_row(const SellMatrix<Real>& matrix, int first_row, int row, std::vecto
   const int slice = pattern.slot_of_row[row] / lanes;
   const int lane = pattern.slot_of_row[row] % lanes;
   const auto read = [&](const Part& part, const Buffer<Real>& values) {
-    const auto add = [&](Offset place, int slot) {
+    const auto add = [&](std::size_t place, int slot) {
       if (values[place] == 0) return;
       into.push_back({slot < pattern.slots() ? first_row + pattern.row_of_slot[slot]
                                              : pattern.halo.ghosts[slot - pattern.slots()],
@@ -86,10 +86,10 @@ SellOperator::SellOperator(Context& context, const Rows& rows, const Halo& halo)
   }
   if (mixed && exact.values) {
     SellValues<double>& all = *exact.values;
-    Buffer<float> mirrors = narrowed(std::exchange(all.lower_mirrors, {}));
+    Buffer<float> mirrors = rounded_copy(std::exchange(all.lower_mirrors, {}));
     rounded = {exact.pattern, std::make_shared<SellValues<float>>()};
-    *rounded.values = {narrowed(all.lower), narrowed(all.upper), narrowed(all.outer), narrowed(all.diagonal),
-                       std::move(mirrors)};
+    *rounded.values = {rounded_copy(all.lower), rounded_copy(all.upper), rounded_copy(all.outer),
+                       rounded_copy(all.diagonal), std::move(mirrors)};
   }
   slots_ = (mixed ? rounded.pattern : exact.pattern)->vector_slots();
 }

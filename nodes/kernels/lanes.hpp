@@ -3,68 +3,42 @@
 #include <cstddef>
 
 #include "nodes/formats/sell.hpp"
-#include "nodes/kernels/instruction_set.hpp"
-
-// Vectors pass only through GABP_INLINE functions, never through lambdas, so no calling convention is at
-// stake.
-#pragma GCC diagnostic ignored "-Wpsabi"
+#include "nodes/kernels/pack.hpp"
 
 namespace gabp::nodes {
 
-template <class T>
-struct PackOf;
-template <>
-struct PackOf<float> {
-  using Type [[gnu::vector_size(lanes * sizeof(float))]] = float;
-};
-template <>
-struct PackOf<double> {
-  using Type [[gnu::vector_size(lanes * sizeof(double))]] = double;
-};
-
-/// One number for each lane.
-template <class T>
-using Pack = typename PackOf<T>::Type;
-
-template <class T>
-struct [[gnu::packed]] Unaligned {
-  Pack<T> pack;
-};
+static_assert(sizeof(Pack<float>) == lanes * sizeof(float));
 
 /// A kernel is written once, over either of these: all the lanes of a slice at once, or one of them.
-struct AllLanes {
+template <bool Backward>
+struct EveryLane {
   int slice;
 
   [[nodiscard]] std::size_t slot() const { return std::size_t{lanes} * slice; }
 
   template <class Real, class T>
   GABP_INLINE Pack<Real> load(const T* vector) const {
-    return __builtin_convertvector(reinterpret_cast<const Unaligned<T>*>(vector + slot())->pack, Pack<Real>);
+    return load_pack<Real>(vector + slot());
   }
   template <class T, class Values>
   GABP_INLINE void store(T* vector, const Values& values) const {
-    reinterpret_cast<Unaligned<T>*>(vector + slot())->pack = __builtin_convertvector(values, Pack<T>);
-  }
-  template <class Real>
-  GABP_INLINE static Pack<Real> gather(const Real* x, const int* at) {
-    static_assert(lanes == 8);
-    return Pack<Real>{x[at[0]], x[at[1]], x[at[2]], x[at[3]], x[at[4]], x[at[5]], x[at[6]], x[at[7]]};
+    store_pack(vector + slot(), values);
   }
 
   /// One entry of each lane: its values in an array that goes with the part, or its columns' in a vector.
   template <bool Consecutive>
   struct Entry {
-    Offset place;
+    std::size_t place;
     const int* index;
 
     [[nodiscard]] int column(int lane) const { return Consecutive ? *index + lane : index[lane]; }
     template <class Real>
     GABP_INLINE Pack<Real> in(const Real* values) const {
-      return reinterpret_cast<const Unaligned<Real>*>(values + place)->pack;
+      return load_pack<Real>(values + place);
     }
     template <class Real>
     GABP_INLINE Pack<Real> of(const Real* x) const {
-      if constexpr (Consecutive) return reinterpret_cast<const Unaligned<Real>*>(x + *index)->pack;
+      if constexpr (Consecutive) return load_pack<Real>(x + *index);
       return gather(x, index);
     }
   };
@@ -74,11 +48,15 @@ struct AllLanes {
     const Part::Start start = part.starts[slice];
     const Part::Start end = part.starts[slice + 1];
     const int* index = part.indices.data() + start.index;
+    const Offset count = (end.value - start.value) / lanes;
+    // A backward pass reads memory in one descending stream, which the processor can then prefetch.
+    const auto group = [count](Offset k) { return std::size_t{Backward ? count - 1 - k : k}; };
     if (end.index - start.index == end.value - start.value) {
-      for (Offset place = start.value; place != end.value; place += lanes, index += lanes)
-        visit(Entry<false>{place, index});
+      for (Offset k = 0; k != count; ++k)
+        visit(Entry<false>{start.value + lanes * group(k), index + lanes * group(k)});
     } else {
-      for (Offset place = start.value; place != end.value; place += lanes) visit(Entry<true>{place, index++});
+      for (Offset k = 0; k != count; ++k)
+        visit(Entry<true>{start.value + lanes * group(k), index + group(k)});
     }
   }
 
@@ -86,12 +64,13 @@ struct AllLanes {
   template <class Stored, class Real>
   GABP_INLINE Pack<Real> product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
     Pack<Real> sum{};
-    for_each_entry(part, [&](auto entry) {
-      sum += __builtin_convertvector(entry.in(entries.data()), Pack<Real>) * entry.of(x);
-    });
+    for_each_entry(part,
+                   [&](auto entry) { sum += load_pack<Real>(entries.data() + entry.place) * entry.of(x); });
     return sum;
   }
 };
+
+using AllLanes = EveryLane<false>;
 
 struct OneLane {
   int slice;
@@ -154,9 +133,7 @@ class Dot {
  public:
   GABP_INLINE void add(double a, double b) { single_ += a * b; }
   GABP_INLINE void add(const Pack<double>& a, const Pack<double>& b) { packed_ += a * b; }
-  GABP_INLINE void add(const Pack<float>& a, const Pack<float>& b) {
-    add(__builtin_convertvector(a, Pack<double>), __builtin_convertvector(b, Pack<double>));
-  }
+  GABP_INLINE void add(const Pack<float>& a, const Pack<float>& b) { add(widened(a), widened(b)); }
   [[nodiscard]] double total() const {
     double sum = single_;
     for (int lane = 0; lane < lanes; ++lane) sum += packed_[lane];
@@ -183,7 +160,7 @@ template <class Kernel>
 GABP_INLINE void backward_over(const SellPattern& pattern, Kernel kernel) {
   for (int slice = pattern.count - 1; slice >= 0; --slice) {
     if (pattern.sequential[slice] == 0) {
-      kernel(AllLanes{slice});
+      kernel(EveryLane<true>{slice});
     } else {
       for (int lane = lanes - 1; lane >= 0; --lane) kernel(OneLane{slice, lane});
     }

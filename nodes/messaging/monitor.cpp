@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <utility>
 
@@ -16,6 +17,14 @@ constexpr std::int64_t zero_pivot_flag = 4;
 // No digit of the best iterate survives growth by this much.
 constexpr double hopeless_growth = 1e18;
 constexpr double clear_growth = 1e3;
+
+// A rate means little until a run has had this share of its budget, and so many iterations.
+constexpr double trial_share = 0.1;
+constexpr std::int64_t least_trial = 4;
+// Krylov methods often stand still for a while, so a rate is believed only this far ahead of the run.
+constexpr double longest_extrapolation = 50;
+// A run that has used up its budget may still finish, if the end is as near as this share of it.
+constexpr double overrun_share = 0.3;
 
 }  // namespace
 
@@ -58,6 +67,24 @@ bool ConvergenceMonitor::stalled() {
   return poor_windows_ >= 2;
 }
 
+// The first steps remove what is easy, so the rate is that of the run's latter half or more. Where that has
+// stood still, it is half of the whole run's.
+bool ConvergenceMonitor::over_budget() {
+  const double budget = solve_->budget();
+  if (!(budget > 0)) return false;
+  const auto count = static_cast<std::uint64_t>(iterations_);
+  if (std::has_single_bit(count)) milestones_ = {milestones_[1], static_cast<float>(std::log(best_))};
+  if (count == 1) first_milestone_ = milestones_[1];
+  const auto spent = static_cast<double>(iterations_);
+  if (iterations_ < least_trial || spent < trial_share * budget) return false;
+  const double rate =
+      std::max((milestones_[0] - std::log(best_)) / (spent - static_cast<double>(std::bit_floor(count)) / 2),
+               (first_milestone_ - std::log(best_)) / (spent - 1) / 2);
+  const double furthest = longest_extrapolation * spent;
+  remaining_ = static_cast<float>(rate > 0 ? std::min(std::log(best_) / rate, furthest) : furthest);
+  return spent > 2 * budget || remaining_ > (spent > budget ? overrun_share : 1) * budget;
+}
+
 void ConvergenceMonitor::judge(std::span<const double> totals) {
   require(
       totals[requests] >= 0 && totals[requests] < 1e15 && totals[messages] >= 0 && totals[messages] < 1e18,
@@ -82,6 +109,8 @@ void ConvergenceMonitor::judge(std::span<const double> totals) {
     outcome_ = v1::OUTCOME_ITERATION_LIMIT;
   } else if (stalled()) {
     outcome_ = now > clear_growth * best_ ? v1::OUTCOME_DIVERGED : v1::OUTCOME_STAGNATED;
+  } else if (over_budget()) {
+    outcome_ = v1::OUTCOME_OVER_BUDGET;
   }
 
   if (context_->mailbox.self() != 0 || now == infinity) return;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <limits>
@@ -38,6 +39,8 @@ class ConvergenceMonitor {
   [[nodiscard]] bool running() const { return outcome_ == v1::OUTCOME_RUNNING; }
   [[nodiscard]] v1::Outcome outcome() const { return outcome_; }
   [[nodiscard]] std::int64_t iterations() const { return iterations_; }
+  /// As the rate predicted them when the run was last held against its budget.
+  [[nodiscard]] double remaining_iterations() const { return remaining_; }
   [[nodiscard]] bool checkpoint_due() const { return checkpoint_due_; }
   [[nodiscard]] bool latest_is_best() const { return latest_ <= best_; }
   [[nodiscard]] bool shrinking() const { return shrinking_; }
@@ -46,6 +49,7 @@ class ConvergenceMonitor {
   static constexpr double infinity = std::numeric_limits<double>::infinity();
 
   bool stalled();
+  bool over_budget();
 
   Context* context_;
   const v1::Solve* solve_;
@@ -54,6 +58,11 @@ class ConvergenceMonitor {
   double best_ = infinity;
   double window_best_ = infinity;
   double earlier_window_best_ = infinity;
+  /// Logarithms of the best distances at the last two iterations whose number is a power of two, the earlier
+  /// first.
+  std::array<float, 2> milestones_{};
+  float first_milestone_ = 0;
+  float remaining_ = 0;
   v1::Outcome outcome_ = v1::OUTCOME_RUNNING;
   std::uint8_t poor_windows_ = 0;
   bool checkpoint_due_ = false;

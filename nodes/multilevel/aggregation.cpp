@@ -26,7 +26,7 @@ class PiecewiseConstant final : public Transfer<Real> {
     coarse[spare_] = 0;
     vectorized([coarse, fine, map = coarse_slots_.data(), slices = std::ssize(coarse_slots_) / lanes] {
       for (AllLanes at{0}; at.slice < slices; ++at.slice)
-        at.store(fine, at.load<Real>(fine) + AllLanes::gather(coarse, map + at.slot()));
+        at.store(fine, at.load<Real>(fine) + gather(coarse, map + at.slot()));
     });
     co_return;
   }

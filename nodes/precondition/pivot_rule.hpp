@@ -11,7 +11,7 @@ namespace gabp::nodes {
 // T is a number or a pack of them.
 template <class T>
 GABP_INLINE T larger(const T& a, const T& b) {
-  return a > b ? a : b;
+  return where(a > b, a, b);
 }
 
 template <class T>
@@ -52,23 +52,24 @@ class PivotRule {
     const T weight = row.earlier + row.later + row.outer;
     T pivot = takes_messages ? row.diagonal - row.messages : row.diagonal;
     if (smooths) pivot += fill_share * row.dropped_fill;
-    // The messages are sure to leave a smoother convergent only under diagonal dominance. Without them it is
-    // for any definite matrix.
-    if (smooths && definite_) pivot = weight > dominance_slack_ * row.diagonal ? row.diagonal : pivot;
-    pivot += outer_share * compensation_ * (row.diagonal < 0 ? -row.outer : row.outer);
+    // The messages are sure to help only under diagonal dominance, and a sweep without them converges on any
+    // definite matrix.
+    if (definite_) pivot = where(weight > dominance_slack_ * row.diagonal, row.diagonal, pivot);
+    pivot += outer_share * compensation_ * where(T{} > row.diagonal, -row.outer, row.outer);
 
     // The backward pass divides the later entries by the pivot, so a far smaller one would blow it up.
     const T bound = compensation_ * (row.later + row.outer);
     const T size = larger(magnitude(row.diagonal), compensation_ * weight);
     if (definite_) {
-      pivot = pivot > cancelled * size ? larger(pivot, bound < row.diagonal ? bound : row.diagonal)
-                                       : row.diagonal;
+      pivot = where(pivot > cancelled * size, larger(pivot, where(row.diagonal > bound, bound, row.diagonal)),
+                    row.diagonal);
     } else {
-      const T sound = magnitude(pivot) > cancelled * size ? pivot : row.diagonal > 0 ? size : -size;
+      const T sound =
+          where(magnitude(pivot) > cancelled * size, pivot, where(row.diagonal > T{}, size, -size));
       pivot = larger(magnitude(sound), bound / 2);
-      pivot = sound > 0 ? pivot : -pivot;
+      pivot = where(sound > T{}, pivot, -pivot);
     }
-    return magnitude(pivot) > std::numeric_limits<Real>::min() ? 1 / pivot : 0 * pivot;
+    return where(magnitude(pivot) > std::numeric_limits<Real>::min(), 1 / pivot, 0 * pivot);
   }
 
   /// Which terms the rule reads: `messages`, and `dropped_fill`.

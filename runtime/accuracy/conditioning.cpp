@@ -50,7 +50,9 @@ const Grounding& Conditioning::grounding(const System& system) {
   if (!system.plain()) {
     if (system.ridge() == 0) found.right = empty_columns(system.transposed());
   } else if (system.changed() || facts.damped_rows < facts.rows) {
-    found = grounding_of(solved.source(), facts, facts.symmetric() && has_symmetric_changes(solved.source()));
+    found = grounding_of(
+        solved.source(), facts,
+        facts.nearly_symmetric && facts.symmetric_pattern() && has_symmetric_changes(solved.source()));
   }
   return found;
 }

@@ -87,8 +87,10 @@ Step step_for(ActiveSetup& setup, Vector defect, const Effort& effort) {
                     effort.reference_norm};
     const v1::Recipe recipe = attempt_after_edits(setup.attempt(), system).recipe;
     Correction correction{{system, goal, {}, setup.watch, effort.report}, *setup.job, recipe};
-    const bool stopped = correction.run(effort.iterations, false).outcome() == v1::OUTCOME_STOPPED;
-    if (stopped) throw Abandoned{};
+    const v1::Done done = correction.run(effort.iterations, setup.iteration_budget(), false);
+    const bool over_budget = done.outcome() == v1::OUTCOME_OVER_BUDGET;
+    if (over_budget) setup.policy().note_remaining_iterations(done.remaining_iterations());
+    if (over_budget || done.outcome() == v1::OUTCOME_STOPPED) throw Abandoned{};
     step.x = correction.take_answer();
   }
   Report unheard;

@@ -2,7 +2,8 @@
 
 #include "runtime/coordinator/active_setup.hpp"
 
-// Further solves with the attempt in hand, which must be prepared. They may throw whatever a run does.
+// Further solves with the attempt in hand, which must be prepared. They may throw whatever a run does, and
+// throw `Abandoned` if the policy turns to a cheaper attempt.
 
 namespace gabp::runtime {
 

@@ -60,6 +60,18 @@ Matrix by_centrality(const Matrix& a, const Matrix& transposed) {
   return Matrix{weighed};
 }
 
+/// A pattern that is symmetric in some order has as many rows of each length as it has columns.
+bool has_alike_lengths(const Matrix& a, const Matrix& transposed) {
+  std::vector<Index> surplus(a.rows() + 1);
+  for (Index k = 0; k < a.rows(); ++k) {
+    ++surplus[a.offsets()[k + 1] - a.offsets()[k]];
+    --surplus[transposed.offsets()[k + 1] - transposed.offsets()[k]];
+  }
+  double unmatched = 0;
+  for (const Index count : surplus) unmatched += std::max(count, 0);
+  return unmatched <= 2 * (1 - symmetric_share) * a.rows();
+}
+
 bool has_mostly_symmetric_pattern(const Matrix& a) {
   const auto added = static_cast<double>(with_symmetric_pattern(a).nonzeros() - a.nonzeros());
   return added <= (1 - symmetric_share) * static_cast<double>(a.nonzeros() - a.rows());
@@ -78,7 +90,7 @@ nodes::Buffer<Index> order_of_equations(const Matrix& a, const Facts& facts) {
   double work = 0;
   for (Index column = 0; column < a.rows(); ++column)
     work += std::pow(transposed.offsets()[column + 1] - transposed.offsets()[column], 2);
-  if (work <= most_products * static_cast<double>(a.nonzeros())) {
+  if (work <= most_products * static_cast<double>(a.nonzeros()) && has_alike_lengths(a, transposed)) {
     order = match(by_centrality(a, transposed), false).row_of_column;
     if (has_mostly_symmetric_pattern(with_rows(a, order))) return order;
   }

@@ -1,5 +1,6 @@
 #include "runtime/analysis/facts.hpp"
 
+#include <bit>
 #include <mutex>
 
 #include "runtime/policy/thresholds.hpp"
@@ -11,6 +12,7 @@ using namespace thresholds;
 
 constexpr double rounding = 1e-12;
 constexpr double near_balance = 1e-3;
+constexpr double least_slack = 0x1p-30;
 
 Facts measure(const RowBlock& block, Index far, double* row_sizes) {
   const Index* indices = block.indices;
@@ -50,6 +52,10 @@ Facts measure(const RowBlock& block, Index far, double* row_sizes) {
     part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
     part.leading_diagonals += static_cast<int>(std::abs(diagonal) == size);
     part.heavy_rows += static_cast<int>(others > heavy_row_excess * std::abs(diagonal));
+    const double slack = sum / diagonal;
+    part.slack_exponents +=
+        (std::bit_cast<std::int64_t>(slack > least_slack ? std::min(slack, 1.0) : least_slack) >> 52) - 1023;
+    part.overdrawn_rows += static_cast<int>(slack < -least_slack);
     part.balanced_rows += static_cast<int>(std::abs(sum) <= rounding * weight);
     part.nearly_balanced_rows += static_cast<int>(std::abs(sum) <= near_balance * weight);
   }
@@ -71,7 +77,8 @@ Facts& Facts::operator+=(const Facts& part) {
   for (const auto count :
        {&Facts::rows, &Facts::off_diagonals, &Facts::positive_diagonals, &Facts::negative_diagonals,
         &Facts::dominant_rows, &Facts::damped_rows, &Facts::balanced_rows, &Facts::nearly_balanced_rows,
-        &Facts::leading_diagonals, &Facts::heavy_rows, &Facts::zero_diagonals, &Facts::far_entries}) {
+        &Facts::leading_diagonals, &Facts::heavy_rows, &Facts::zero_diagonals, &Facts::far_entries,
+        &Facts::overdrawn_rows, &Facts::slack_exponents}) {
     this->*count += part.*count;
   }
   return *this;

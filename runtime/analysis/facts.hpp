@@ -40,6 +40,10 @@ struct Facts {
   /// Rows that add up to zero, as a graph Laplacian's do, and those that nearly do, as a mesh's inner ones.
   std::int64_t balanced_rows = 0;
   std::int64_t nearly_balanced_rows = 0;
+  /// Rows whose sum clearly has the other sign than their diagonal, as in Helmholtz's equation.
+  std::int64_t overdrawn_rows = 0;
+  /// The binary exponents of the rows' slacks: of each row's sum over its diagonal, kept between 2^-30 and 1.
+  std::int64_t slack_exponents = 0;
   /// Entries so far from the diagonal that a division in file order would probably cut them.
   std::int64_t far_entries = 0;
 
@@ -51,8 +55,16 @@ struct Facts {
   [[nodiscard]] bool one_signed() const {
     return zero_diagonals == 0 && std::min(positive_diagonals, negative_diagonals) == 0;
   }
+  /// The same, unless a constant vector shows that it is not.
+  [[nodiscard]] bool may_be_definite() const {
+    return one_signed() && !(nearly_symmetric && 10 * overdrawn_rows > 9 * rows);
+  }
   /// Whether a constant vector is nearly a null vector, even if the diagonal is not dominant.
   [[nodiscard]] bool keeps_constants() const { return 2 * nearly_balanced_rows > rows; }
+  /// The geometric mean of the slacks. Information fades within about its inverse root, in edges.
+  [[nodiscard]] double slack() const {
+    return std::exp2(static_cast<double>(slack_exponents) / static_cast<double>(rows) + 0.5);
+  }
   /// A power of two that brings the entries near 1, negative if most of the diagonal is.
   [[nodiscard]] double unit() const;
 };

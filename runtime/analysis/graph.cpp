@@ -11,8 +11,13 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr Index expander_sample = 4000;
-constexpr Index smallest_expander = 5 * expander_sample;
+constexpr Index largest_sample = 4000;
+// A smaller graph is taken for a mesh in the plane.
+constexpr Index smallest_sampled = 1000;
+constexpr double plane_width = 2.8;
+// As a neighbourhood grows eightfold, the share around it halves on a mesh in three dimensions.
+constexpr double steady_growth = 0.75;
+constexpr double least_expansion = 0.2;
 
 /// Visits rows breadth-first. A hub, such as a constraint on all unknowns, is listed but not followed: it
 /// would make every row a neighbour of every other.
@@ -163,13 +168,27 @@ std::optional<std::vector<Branch>> branches_from_leaves(const Matrix& a) {
   return branches;
 }
 
-bool is_expander(const Matrix& graph) {
-  if (graph.rows() < smallest_expander) return false;
+Growth growth_of(const Matrix& graph) {
+  const auto rows = static_cast<double>(graph.rows());
+  if (graph.rows() < smallest_sampled) return {0, plane_width * std::sqrt(rows)};
   Search search{graph};
-  for (Index start = graph.rows() / 2; search.visited() < expander_sample; search.visit_next()) {
-    while (search.visited() == search.found()) search.start_at(start++);
-  }
-  return 2 * (search.found() - search.visited()) > 3 * search.visited();
+  Index start = graph.rows() / 2;
+  const auto share_around = [&](Index size) {
+    for (; search.visited() < size; search.visit_next()) {
+      while (search.visited() == search.found()) search.start_at(start++ % graph.rows());
+    }
+    return static_cast<double>(search.found() - size + 1) / size;
+  };
+  const Index sample = std::min(largest_sample, graph.rows() / 5);
+  const double early = share_around(sample / 8);
+  const double late = share_around(sample);
+  Growth growth{late, rows};
+  if (sample == largest_sample &&
+      (growth.expander() || late > std::max(steady_growth * early, least_expansion)))
+    return growth;
+  // The width of a mesh in one, two or three dimensions grows as the power 0, 1/2 or 2/3 of its size.
+  const double power = std::clamp(1 + std::log2(late / early) / 3, 0.0, 2.0 / 3);
+  return {0, late * sample * std::pow(rows / sample, power)};
 }
 
 Traversal breadth_first(const Matrix& graph) {

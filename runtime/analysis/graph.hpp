@@ -48,9 +48,19 @@ std::optional<std::vector<Branch>> branches_from_leaves(const Matrix& a);
 
 // The rest take a matrix with a symmetric pattern.
 
-/// Whether neighbourhoods grow exponentially, as in a random graph. No order of such a graph has a small cut,
-/// and coarsening only fills it in. Looks at a few thousand rows.
-bool is_expander(const Matrix& graph);
+/// How a neighbourhood grows, as seen from a few thousand rows.
+struct Growth {
+  /// If it grows exponentially, the rows around it for each row in it. Otherwise 0, as on a mesh.
+  double expansion = 0;
+  /// The rows that would surround it once it had grown to the size of the graph.
+  double width = 0;
+
+  /// No order of a graph that expands as fast as a random one has a small cut, and coarsening only fills it
+  /// in.
+  [[nodiscard]] bool expander() const { return expansion > 1.5; }
+};
+
+Growth growth_of(const Matrix& graph);
 
 struct Traversal {
   /// Rows in breadth-first order, in which neighbours are near each other.

@@ -73,6 +73,21 @@ bool is_chained(const RowSource& a, double strong) {
   return std::find(grounded.begin(), grounded.end(), 0) == grounded.end();
 }
 
+/// Whether one pass in order shows that every part of the graph has a row that does not add up to zero.
+bool plainly_unbalanced(const RowSource& a) {
+  bool all = true;
+  a.for_each_row([&](const RowBlock& block, Index row) {
+    Balance balance;
+    for (auto k = block.start_of(row), end = block.start_of(row + 1); all && k < end; ++k) {
+      if (block.values[k] == 0) continue;
+      if (block.indices[k] < row) return;
+      balance.add(block.values[k]);
+    }
+    all = all && !balance.zero();
+  });
+  return all;
+}
+
 /// A part is a mode if all its `sums` are zero. A variable whose line `across` is empty is one by itself.
 ConstantModes modes_of(Components& components, const std::vector<Balance>& sums,
                        const std::vector<Balance>& across) {
@@ -125,6 +140,7 @@ double ConstantModes::remove_from(std::span<double> values) const {
 Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric) {
   if (is_chained(a, thresholds::strong_edge * facts.largest))
     return {.left = {}, .right = {}, .chained = symmetric || has_dominant_columns(a)};
+  if (symmetric && plainly_unbalanced(a)) return {};
   std::vector<Balance> rows(a.rows());
   std::vector<Balance> columns(a.rows());
   Components components{a.rows()};

@@ -31,16 +31,21 @@ class RowSource {
   [[nodiscard]] virtual Index columns() const = 0;
   [[nodiscard]] virtual RowBlock read(Index first, Index end) const = 0;
 
-  /// Calls `visit(row, column, value)` in order, holding one block at a time.
+  /// Calls `visit(block, row)` in order, holding one block at a time.
   template <class Visitor>
-  void for_each_entry(Visitor visit) const {
+  void for_each_row(Visitor visit) const {
     for (Index first = 0, count = rows(); first < count;) {
       const RowBlock block = read(first, first + std::min(Engine::range_length, count - first));
-      for (; first < block.end; ++first) {
-        for (auto k = block.start_of(first), end = block.start_of(first + 1); k < end; ++k)
-          visit(first, block.indices[k], block.values[k]);
-      }
+      for (; first < block.end; ++first) visit(block, first);
     }
+  }
+  /// The same with `visit(row, column, value)`.
+  template <class Visitor>
+  void for_each_entry(Visitor visit) const {
+    for_each_row([&](const RowBlock& block, Index row) {
+      for (auto k = block.start_of(row), end = block.start_of(row + 1); k < end; ++k)
+        visit(row, block.indices[k], block.values[k]);
+    });
   }
 };
 

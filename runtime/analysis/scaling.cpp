@@ -31,8 +31,10 @@ void weigh_diagonal_rows(const MatrixSource& a, const Facts& facts, bool by_colu
 
 nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root) {
   nodes::Buffer<double> inverses(a.rows(), 1.0);
-  a.for_each_entry([&](Index row, Index column, double value) {
-    if (row != column) return;
+  a.for_each_row([&](const RowBlock& block, Index row) {
+    const Index* end = block.indices + block.start_of(row + 1);
+    const Index* found = std::find(block.indices + block.start_of(row), end, row);
+    const double value = found == end ? 0 : block.values[found - block.indices];
     const double inverse = root ? 1 / std::sqrt(std::abs(unit * value)) : 1 / (unit * value);
     if (std::isfinite(inverse)) inverses[row] = inverse;
   });

@@ -74,14 +74,20 @@ bool is_nearly_symmetric(const RowSource& a) {
   if (!starts_nearly_symmetric(a)) return false;
   nodes::Buffer<double> differences(a.rows(), 0.0);
   nodes::Buffer<double> sizes(a.rows(), 0.0);
-  a.for_each_entry([&](Index row, Index column, double value) {
-    const double weight =
-        0.5 +
-        0x1p-21 * static_cast<double>(fingerprint(std::min(row, column), std::max(row, column), 1) >> 44);
-    sizes[row] += std::abs(value);
-    if (row == column) return;
-    differences[row] += weight * value;
-    differences[column] -= weight * value;
+  a.for_each_row([&](const RowBlock& block, Index row) {
+    double difference = 0;
+    double size = 0;
+    for (auto k = block.start_of(row), end = block.start_of(row + 1); k < end; ++k) {
+      const Index column = block.indices[k];
+      const auto mixed = (static_cast<std::uint32_t>(row) * 0x9e3779b9 + 1) *
+                         (static_cast<std::uint32_t>(column) * 0x9e3779b9 + 1);
+      const double term = column == row ? 0 : (0.5 + 0x1p-21 * (mixed >> 12)) * block.values[k];
+      size += std::abs(block.values[k]);
+      difference += term;
+      differences[column] -= term;
+    }
+    differences[row] += difference;
+    sizes[row] = size;
   });
   return std::equal(differences.begin(), differences.end(), sizes.begin(),
                     [](double difference, double size) { return std::abs(difference) <= rounding * size; });

@@ -43,9 +43,11 @@ bool System::forest() const {
 }
 
 // This looks at the matrix first, which may spare making the graph.
-bool System::expander() const {
-  if (!expander_) expander_ = is_expander(matrix()) || (!facts_.symmetric_pattern() && is_expander(graph()));
-  return *expander_;
+const Growth& System::growth() const {
+  if (growth_) return *growth_;
+  growth_ = growth_of(matrix());
+  if (!facts_.symmetric_pattern() && !growth_->expander()) growth_ = growth_of(graph());
+  return *growth_;
 }
 
 void System::require_plain(const std::string& what) const {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "runtime/analysis/facts.hpp"
+#include "runtime/analysis/graph.hpp"
 
 namespace gabp::runtime {
 
@@ -41,7 +42,8 @@ class System {
   [[nodiscard]] const Matrix& graph() const;
   /// Whether the graph of a square matrix has no loop, and whether it is like a random one.
   [[nodiscard]] bool forest() const;
-  [[nodiscard]] bool expander() const;
+  [[nodiscard]] bool expander() const { return growth().expander(); }
+  [[nodiscard]] const Growth& growth() const;
   /// Only if not plain.
   [[nodiscard]] const Matrix& transposed() const { return *transposed_; }
 
@@ -59,7 +61,7 @@ class System {
   double ridge_;
   Facts facts_;
   mutable std::optional<Matrix> graph_;
-  mutable std::optional<bool> expander_;
+  mutable std::optional<Growth> growth_;
   std::optional<Matrix> transposed_;
   nodes::Buffer<double> residual_weights_;
   nodes::Buffer<Index> equations_;

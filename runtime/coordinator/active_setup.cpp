@@ -21,12 +21,12 @@ Policy& ActiveSetup::policy() {
   return policy_ ? *policy_ : policy_.emplace(system.for_nodes(), options, deployment.resources());
 }
 
-Elimination& ActiveSetup::factorize() {
+Elimination& ActiveSetup::factorize(double operation_budget) {
   if (!factor) factor.emplace(deployment, watch, options);
   try {
     if (!factor_follows_) factor->follow(system, live);
     factor_follows_ = true;
-    factor->prepare();
+    factor->prepare_within(operation_budget);
   } catch (...) {
     factor.reset();
     factor_follows_ = false;
@@ -35,19 +35,40 @@ Elimination& ActiveSetup::factorize() {
   return *factor;
 }
 
+bool ActiveSetup::prepare_elimination() {
+  job.reset();
+  try {
+    if (factor_follows_) send_changes();
+    factorize(policy().operation_budget());
+    return true;
+  } catch (const FactorTooDear& price) {
+    policy().note_operations(price.operations);
+  } catch (const FactorTooLarge& refusal) {
+    give_up_elimination(refusal);
+  }
+  return false;
+}
+
+void ActiveSetup::give_up_elimination(const FactorTooLarge& refusal) {
+  factor.reset();
+  factor_follows_ = false;
+  if (options.method == Method::direct) throw refusal;
+  factor_refusal = refusal.what();
+  policy().refuse_elimination();
+}
+
 void ActiveSetup::prepare() {
   const Stopwatch setting_up;
-  if (attempt().method == Method::direct) {
-    job.reset();
-    const bool due = !factor_follows_ || !unsent_changes_.empty();
-    send_changes();
-    factorize();
-    if (!due) return;
-  } else {
-    if (job && nodes::share_setup(job->recipe(), attempt().recipe)) return;
+  const bool direct = attempt().method == Method::direct;
+  const bool due = direct ? !factor_follows_ || !unsent_changes_.empty()
+                          : !job || !nodes::share_setup(job->recipe(), attempt().recipe);
+  while (attempt().method == Method::direct && !prepare_elimination()) {
+  }
+  if (attempt().method != Method::direct && (direct || due)) {
     job.reset();
     job = deployment.launch(system.for_nodes(), attempt().recipe);
   }
+  if (!due) return;
   fresh_iterations_ = excess_iterations_ = 0;
   unreported_seconds += setting_up.seconds();
 }
@@ -118,12 +139,16 @@ void ActiveSetup::fold_changes() {
   policy_.reset();
   conditioning = {};
   system = system_of(system.source().current());
-  for (index = 0; eliminated && attempt().method != Method::direct;) ++index;
+  if (eliminated) policy().turn_to_elimination("");
   unreported_seconds += folding.seconds();
 }
 
 std::int64_t ActiveSetup::iteration_allowance(std::int64_t left) const {
   return system.changed() ? std::min(left, 2 * fresh_iterations_ + 10) : left;
+}
+
+double ActiveSetup::iteration_budget() {
+  return system.changed() ? 0 : policy().iteration_budget();
 }
 
 void ActiveSetup::note_iterations(std::int64_t spent) {

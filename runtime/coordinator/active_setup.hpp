@@ -13,15 +13,18 @@ class ActiveSetup {
   ActiveSetup(const Matrix& a, Options given);
 
   /// The attempt in hand; the one that worked is tried first the next time.
-  const Attempt& attempt() { return policy()[index]; }
+  const Attempt& attempt() { return policy().attempt(); }
   Policy& policy();
   [[nodiscard]] bool planned() const { return policy_.has_value(); }
+  /// Sets up the attempt in hand or, if that is an elimination which proves too large or too dear, the next.
   void prepare();
   /// Any exception leaves the job useless, so it is dropped. A lost worker or a call to stop is no error.
   void with_job(const std::function<void()>& work);
   void collect_traffic(Report& report);
   /// The exact solver, whatever the attempt in hand, with its factor up to date.
-  Elimination& factorize();
+  Elimination& factorize(double operation_budget = HUGE_VAL);
+  /// Throws the refusal on if the user asked for elimination.
+  void give_up_elimination(const FactorTooLarge& refusal);
   /// Whether the attempt in hand is elimination, and its factor follows the system.
   [[nodiscard]] bool eliminating() {
     return factor_follows_ && planned() && attempt().method == Method::direct;
@@ -36,6 +39,8 @@ class ActiveSetup {
   [[nodiscard]] bool folding_pays();
   /// What a run may spend before the changes had better be folded in, and what one did spend.
   [[nodiscard]] std::int64_t iteration_allowance(std::int64_t left) const;
+  /// The policy's, unless the allowance above applies.
+  [[nodiscard]] double iteration_budget();
   void note_iterations(std::int64_t spent);
   [[nodiscard]] std::int64_t usual_iterations() const { return fresh_iterations_; }
 
@@ -44,7 +49,6 @@ class ActiveSetup {
   Deployment deployment{options, watch};
   System system;
   Conditioning conditioning;
-  std::size_t index = 0;
   std::unique_ptr<Job> job;
   std::optional<Elimination> factor;
   /// Why there is no factor, if it was tried.
@@ -55,6 +59,8 @@ class ActiveSetup {
 
  private:
   System system_of(const Matrix& a);
+  /// Says whether the attempt in hand is still elimination.
+  bool prepare_elimination();
 
   std::optional<Policy> policy_;
   /// Whether the factor has all changes but the unsent ones.

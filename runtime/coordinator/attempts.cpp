@@ -35,7 +35,8 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
   Correction correction{{system, answer.defect.goal(), answer.x, setup.watch, &report}, *setup.job, recipe};
   v1::Done done;
   try {
-    done = correction.run(setup.iteration_allowance(left), setup.deployment.remote());
+    done =
+        correction.run(setup.iteration_allowance(left), setup.iteration_budget(), setup.deployment.remote());
   } catch (...) {
     report.messages += correction.messages_so_far();
     Vector latest = correction.take_checkpoint();
@@ -58,6 +59,8 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
   if (recipe.iteration() == v1::ITERATION_TREE)
     setup.watch.announce(report.iterations, answer.defect.relative(), report.messages);
   setup.note_iterations(spent);
+  if (outcome == v1::OUTCOME_OVER_BUDGET)
+    setup.policy().note_remaining_iterations(done.remaining_iterations());
   return outcome == v1::OUTCOME_ITERATION_LIMIT && spent < left ? v1::OUTCOME_STAGNATED : outcome;
 }
 
@@ -71,43 +74,44 @@ v1::Outcome eliminate(ActiveSetup& setup, Answer& answer, Report& report) {
 
 }  // namespace
 
-bool with_attempt(ActiveSetup& setup, Answer& answer, Report& report, const std::function<void()>& work) {
+void with_attempt(ActiveSetup& setup, Answer& answer, Report& report, const std::function<void()>& work) {
   try {
-    if (setup.folding_pays()) answer.fold_changes();
     setup.with_job([&] {
-      setup.prepare();
+      // Preparing may turn from elimination to actors that lack the changes.
+      do {
+        if (setup.folding_pays()) answer.fold_changes();
+        setup.prepare();
+      } while (setup.folding_pays());
       setup.send_changes();
       setup.collect_traffic(report);
       work();
     });
   } catch (const FactorTooLarge& refusal) {
-    if (setup.options.method == Method::direct) throw;
-    setup.factor_refusal = refusal.what();
-    return false;
+    setup.give_up_elimination(refusal);
   }
-  return true;
 }
 
 v1::Outcome make_attempt(ActiveSetup& setup, Answer& answer, Report& report) {
   v1::Outcome outcome = v1::OUTCOME_STOPPED;
   report.choice.clear();
-  const bool possible = with_attempt(setup, answer, report, [&] {
+  with_attempt(setup, answer, report, [&] {
     const Attempt attempt = attempt_after_edits(setup.attempt(), setup.system);
-    announce(attempt, report);
+    announce(setup, report);
     outcome = attempt.method == Method::direct ? eliminate(setup, answer, report)
                                                : run_nodes(setup, answer, attempt.recipe, report);
   });
-  return possible ? outcome : v1::OUTCOME_STAGNATED;
+  return outcome;
 }
 
-void announce(const Attempt& attempt, Report& report) {
+void announce(ActiveSetup& setup, Report& report) {
+  const Attempt attempt = attempt_after_edits(setup.attempt(), setup.system);
   report.method = attempt.method;
-  report.choice = attempt.description + (attempt.reason.empty() ? "" : ", as " + attempt.reason);
+  report.choice = attempt.description + setup.policy().reason();
   report.recipe = in_words(attempt.recipe);
 }
 
 void describe_elimination(ActiveSetup& setup, Report& report) {
-  announce(setup.attempt(), report);
+  announce(setup, report);
   report.rank = setup.factor->rank();
   report.factor_bytes = setup.factor->factor().bytes();
   report.recipe = in_words(setup.factor->factor().recipe());

@@ -4,15 +4,15 @@
 
 namespace gabp::runtime {
 
-/// Prepares the attempt in hand and does the work, unless a worker is lost or the watch calls time. False if
-/// it is an elimination that the user did not ask for, and is too large.
-bool with_attempt(ActiveSetup& setup, Answer& answer, Report& report, const std::function<void()>& work);
+/// Prepares the attempt in hand and does the work, unless a worker is lost, the watch calls time, or the
+/// factor outgrows the memory.
+void with_attempt(ActiveSetup& setup, Answer& answer, Report& report, const std::function<void()>& work);
 
 /// One run of the attempt in hand.
 v1::Outcome make_attempt(ActiveSetup& setup, Answer& answer, Report& report);
 
-/// Says in the report that this attempt is the one in hand.
-void announce(const Attempt& attempt, Report& report);
+/// Says in the report which attempt is in hand, and why.
+void announce(ActiveSetup& setup, Report& report);
 
 /// The same for elimination, with what it found.
 void describe_elimination(ActiveSetup& setup, Report& report);

@@ -1,7 +1,5 @@
 #include "runtime/coordinator/convergence.hpp"
 
-#include <fmt/core.h>
-
 #include "runtime/accuracy/error_estimate.hpp"
 #include "runtime/accuracy/warning.hpp"
 #include "runtime/coordinator/attempts.hpp"
@@ -51,9 +49,9 @@ class Course {
     if (!defect_.consistent()) return fail(Status::singular, inconsistent);
     answer_.solved = true;
     if (!answer_.eliminated) answer_.note_singular(setup_.conditioning.singular());
-    if (report_.choice.empty()) setup_.with_job([&] { announce(setup_.attempt(), report_); });
-    if (setup_.index > first_attempt_)
-      report_.choice += fmt::format(", after {} fell short", setup_.policy()[first_attempt_].description);
+    if (report_.choice.empty()) setup_.with_job([&] { announce(setup_, report_); });
+    if (setup_.job && !answer_.eliminated)
+      setup_.policy().note_solved(std::min(report_.iterations, setup_.usual_iterations()));
     if (answer_.refined) {
       report_.choice +=
           "; rounding keeps the residual above the tolerance, but refinement in twice the precision shows x "
@@ -77,13 +75,23 @@ class Course {
 
   /// Refines once for each attempt, however often a lost worker cuts that short. Says whether it ran.
   bool refine_once(double goal) {
-    if (direct() || refined_attempt_ == setup_.index) return false;
+    if (direct() || refined_turn_ == setup_.policy().turn()) return false;
     with_attempt(setup_, answer_, report_, [&] {
-      announce(attempt_after_edits(setup_.attempt(), setup_.system), report_);
+      announce(setup_, report_);
       report_.variables_woken = setup_.system.matrix().columns();
       if (!direct()) refine(setup_, answer_, report_, goal);
-      refined_attempt_ = setup_.index;
+      refined_turn_ = setup_.policy().turn();
     });
+    return true;
+  }
+
+  /// Iterations can find the least norm where elimination cannot tell the null pivots from the others.
+  bool seek_second_opinion() {
+    if (!answer_.eliminated || answer_.error.value_or(1) < 1 || !setup_.eliminating() ||
+        !setup_.factor->singular() || std::exchange(sought_second_opinion_, true) ||
+        !setup_.policy().turn_from_elimination())
+      return false;
+    answer_.start(answer_.b, {});
     return true;
   }
 
@@ -98,7 +106,7 @@ class Course {
                                                        : refinement_gain;
     const bool gained = defect_.distance() < gain * before && !answer_.eliminated;
     if (answer_.passes() || gained || outcome == v1::OUTCOME_STOPPED ||
-        outcome == v1::OUTCOME_ITERATION_LIMIT)
+        outcome == v1::OUTCOME_ITERATION_LIMIT || outcome == v1::OUTCOME_OVER_BUDGET)
       return true;
     if (defect_.noisy() && !direct()) {
       if (!passes_beliefs(setup_.options.method)) refine_once(std::max(defect_.tolerance(), finest_goal));
@@ -110,40 +118,36 @@ class Course {
       }
     }
     if (setup_.system.changed()) return fold_changes();
-    if (move_on(outcome)) return true;
-    setup_.index = 0;
-    return false;
+    if (seek_second_opinion()) return true;
+    return move_on(outcome);
   }
 
   bool fold_changes() {
     answer_.fold_changes();
-    first_attempt_ = setup_.index;
-    refined_attempt_.reset();
+    refined_turn_ = 0;
     return true;
   }
 
   /// After an attempt whose residual ended short.
   bool move_on(v1::Outcome outcome) {
     const bool eliminated = setup_.eliminating();
-    const bool last = setup_.index + 1 == setup_.policy().size() || eliminated;
-    if (last && !defect_.consistent()) return fail(Status::singular, inconsistent);
-    if (eliminated && setup_.factor->singular() && !setup_.system.least_squares() &&
-        !defect_.at_rounding_level()) {
+    const std::string advice = setup_.attempt().advice + why_not_eliminated();
+    const bool rounding = defect_.at_rounding_level();
+    const bool last =
+        eliminated || (rounding && setup_.options.tolerance < 1e-13) || !setup_.policy().drop_attempt();
+    if (!last) return true;
+    if (!defect_.consistent()) return fail(Status::singular, inconsistent);
+    if (eliminated && setup_.factor->singular() && !setup_.system.least_squares() && !rounding) {
       return fail(Status::singular,
                   answer_.error.value_or(1) < 1
                       ? inconsistent
                       : "the matrix is singular as far as double precision can tell, and no x "
                         "was found that satisfies the system; try --ridge");
     }
-    if (defect_.at_rounding_level() && (last || setup_.options.tolerance < 1e-13)) {
+    if (rounding) {
       return fail(Status::stagnated,
                   "the residual is as small as double precision can make it for this system; loosen --tol");
     }
-    if (!last) {
-      ++setup_.index;
-      return true;
-    }
-    const std::string advice = setup_.attempt().advice + why_not_eliminated();
     if (outcome == v1::OUTCOME_DIVERGED)
       return fail(Status::diverged, "the residual grew without bound: " + advice);
     if (outcome == v1::OUTCOME_ZERO_PIVOT)
@@ -173,15 +177,18 @@ class Course {
                             ? 1
                             : answer_.unremarkable_error();
     const double known = known_error(setup_, answer_);
-    if (known <= goal || setup_.watch.verdict() ||
-        !with_attempt(setup_, answer_, report_, [&] { estimate_error(setup_, answer_, goal); }))
+    if (known <= goal || setup_.watch.verdict()) {
       answer_.error = known;
+    } else {
+      with_attempt(setup_, answer_, report_, [&] { estimate_error(setup_, answer_, goal); });
+    }
     return true;
   }
 
   bool reduce_error() {
     if (!estimable()) return succeed();
     if (!answer_.error) return estimate();
+    if (seek_second_opinion()) return true;
     if (answer_.eliminated || !(automatic() || direct())) return succeed();
     const double wanted = wanted_error();
     if (*answer_.error <= wanted) return succeed();
@@ -196,24 +203,22 @@ class Course {
 
   /// For an x whose residual passes, but whose error iterations cannot bring down.
   bool eliminate() {
-    const std::size_t iterative = setup_.index;
-    if (setup_.factor_refusal.empty()) {
-      for (setup_.index = 0; setup_.attempt().method != Method::direct;) ++setup_.index;
-      report_.variables_woken = setup_.system.matrix().columns();
-      if (make_attempt(setup_, answer_, report_) != v1::OUTCOME_STAGNATED) return true;
+    if (!direct() && !setup_.policy().turn_to_elimination("iterations could not bring the error down")) {
+      return fail(Status::stagnated,
+                  "the residual is small, but iterations cannot show that the error of x is too" +
+                      why_not_eliminated());
     }
-    setup_.index = direct() && iterative == setup_.index ? 0 : iterative;
-    return fail(
-        Status::stagnated,
-        "the residual is small, but iterations cannot show that the error of x is" + why_not_eliminated());
+    report_.variables_woken = setup_.system.matrix().columns();
+    make_attempt(setup_, answer_, report_);
+    return true;
   }
 
   ActiveSetup& setup_;
   Answer& answer_;
   Report& report_;
   const Defect& defect_ = answer_.defect;
-  std::size_t first_attempt_ = setup_.index;
-  std::optional<std::size_t> refined_attempt_;
+  int refined_turn_ = 0;
+  bool sought_second_opinion_ = false;
   bool warm_ = defect_.relative() != 1;
 };
 

@@ -66,11 +66,12 @@ void Correction::set_targets(v1::Solve& solve) {
   relative_ = goal.norm / goal.reference_norm / size;
 }
 
-v1::Done Correction::run(std::int64_t max_iterations, bool checkpoints) {
+v1::Done Correction::run(std::int64_t max_iterations, double budget, bool checkpoints) {
   v1::Solve solve;
   *solve.mutable_recipe() = *recipe_;
   solve.set_trace(in_.report != nullptr && !in_.x.empty() && in_.watch.traces());
   solve.set_max_iterations(max_iterations);
+  solve.set_budget(budget);
   set_targets(solve);
   const Division& division = job_->layout().division;
   const auto fill = [&](Index first, std::span<double> values) {

@@ -23,7 +23,8 @@ class Correction final : private RunObserver {
 
   Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe);
 
-  v1::Done run(std::int64_t max_iterations, bool checkpoints);
+  /// `budget` is that of `v1::Solve`.
+  v1::Done run(std::int64_t max_iterations, double budget, bool checkpoints);
 
   /// The corrected x, after `run` has returned.
   Vector take_answer() { return corrected(std::move(incoming_)); }

@@ -11,6 +11,9 @@
 namespace gabp::runtime {
 namespace {
 
+// Fewer cannot fill any memory.
+constexpr int many_actors = 1 << 15;
+
 bool uses_workers(const Options& options) {
   return !options.workers.empty() || options.local_workers > 0;
 }
@@ -64,7 +67,7 @@ std::unique_ptr<Job> Deployment::launch(const System& system, const v1::Recipe& 
       if (recipe.setup().storage() == v1::STORAGE_PIPELINED_TILES)
         plan_pipeline(layout.graph, layout.division, plan);
       const int actors = layout.division.actors();
-      if (!remote() && actors > Engine::range_length && bytes_per_actor * actors > available_memory()) {
+      if (!remote() && actors > many_actors && bytes_per_actor * actors > available_memory()) {
         throw InputError{fmt::format("{} actors would not fit in memory; raise --rows-per-actor", actors)};
       }
       const bool row_scaled = system.plain() || (system.least_squares() && !nodes::passes_beliefs(recipe));

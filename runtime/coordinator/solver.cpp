@@ -39,7 +39,7 @@ class Solver::Coordinator {
 
   void end_report(Report& report) {
     setup.collect_traffic(report);
-    if (report.choice.empty()) setup.with_job([&] { announce(setup.attempt(), report); });
+    if (report.choice.empty()) setup.with_job([&] { announce(setup, report); });
     if (answer.solved) report.status = Status::converged;
     report.misfit = answer.defect.misfit();
     report.error_estimate = answer.error;
@@ -62,6 +62,7 @@ class Solver::Coordinator {
   /// `found`, if given, is elimination's answer, which is judged like any other.
   Result solve(Report begun, std::span<const double> b, std::span<const double> guess, Solution found = {}) {
     Result result{std::move(begun)};
+    if (setup.planned()) setup.policy().begin_solve();
     answer.start(b, guess);
     live.forget_changed_rows();
     if (!found.x.empty() && !answer.defect.satisfied()) {

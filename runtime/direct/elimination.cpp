@@ -5,6 +5,7 @@
 
 #include "nodes/junction/pivoting.hpp"
 #include "runtime/analysis/graph.hpp"
+#include "runtime/policy/setup_policy.hpp"
 
 namespace gabp::runtime {
 namespace {

@@ -27,6 +27,12 @@ class Elimination {
   void set(Index row, Index column, double value);
   /// Brings the factor up to date; the members below do so too.
   void prepare();
+  /// The same, but a first ordering throws `FactorTooDear` beyond so many operations.
+  void prepare_within(double operations) {
+    workplace_.worth = operations;
+    prepare();
+    workplace_.worth = HUGE_VAL;
+  }
 
   /// The refined answer to each: of least squares, and among those of least norm. Always finite.
   std::vector<Solution> solve(std::span<const std::span<const double>> right_sides);

@@ -110,7 +110,7 @@ void Factorization::update_tree() {
   job_.reset();
   const bool asked = workplace_->options.method == Method::direct;
   const Budget budget{total_memory(), asked ? HUGE_VAL : thresholds::most_unasked_operations,
-                      a_->symmetric ? 1 : 2};
+                      a_->symmetric ? 1 : 2, std::exchange(workplace_->worth, HUGE_VAL)};
   try {
     tree_ =
         workplace_->watch.await(a_->by_rows.original().nonzeros() >= long_ordering_from, [a = a_, budget] {

@@ -12,6 +12,8 @@ struct Workplace {
   const Options& options;
   /// What its actors have encoded since this was last taken.
   nodes::Traffic traffic{};
+  /// As in `Budget`, for the next ordering only.
+  double worth = HUGE_VAL;
 };
 
 /// The factor of one scaled square matrix, on actors. It follows changes to the matrix with as little work as

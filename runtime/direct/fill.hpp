@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <gabp/error.hpp>
 #include <gabp/matrix.hpp>
 
@@ -11,6 +12,11 @@ namespace gabp::runtime {
 class FactorTooLarge : public InputError {
  public:
   using InputError::InputError;
+};
+
+/// The factor would cost more than another method is expected to.
+struct FactorTooDear {
+  double operations;
 };
 
 /// An undirected graph, each of whose vertices stands for `weights` variables that are eliminated together.
@@ -62,6 +68,8 @@ struct Budget {
   double operations;
   /// 1 for a symmetric matrix, and 2 for any other.
   int triangles;
+  /// The operations beyond which it throws `FactorTooDear`.
+  double worth = HUGE_VAL;
 
   /// Whether the factor is within `slack` times the memory, and its square times the operations.
   [[nodiscard]] bool allows(Fill fill, double slack = 1) const;

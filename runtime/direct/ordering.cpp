@@ -53,6 +53,10 @@ Indices nested_dissection(Graph graph) {
   return status == METIS_OK ? order : Indices{};
 }
 
+void require_worth(const Budget& budget, double operations) {
+  if (operations > budget.worth) throw FactorTooDear{operations};
+}
+
 /// A sparse minor of the graph. It is quick to order and hardly fills more than the graph does.
 Graph minor_of(const Graph& graph) {
   constexpr Index none = -1;
@@ -100,17 +104,22 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget) {
     const Graph minor = minor_of(graph);
     const Fill fill = elimination_tree(minor, minimum_degree(minor)).fill;
     if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
+    require_worth(budget, budget.triangles * fill.operations / 2);
   }
   EliminationTree tree = elimination_tree(graph, minimum_degree(graph));
   const auto edges = static_cast<double>(graph.neighbours.size() + graph.size());
   const bool dear = budget.triangles * tree.fill.operations > thresholds::dissection_from * edges;
   if ((dear || !budget.allows(tree.fill)) && budget.allows(tree.fill, dissection_gain)) {
+    const double operations = budget.triangles * tree.fill.operations;
+    require_worth(
+        budget, std::min(operations, thresholds::dissection_from * edges / 2 + operations / dissection_gain));
     if (const Indices order = nested_dissection(graph); !order.empty()) {
       EliminationTree rival = elimination_tree(graph, order);
       if (rival.fill.operations < tree.fill.operations) tree = std::move(rival);
     }
   }
   budget.require(tree.fill, "about");
+  require_worth(budget, budget.triangles * tree.fill.operations);
   return tree;
 }
 

@@ -4,7 +4,8 @@
 
 namespace gabp::runtime {
 
-/// By minimum degree or, where the factorisation is dear, by nested dissection. Throws `FactorTooLarge`.
+/// By minimum degree or, where the factorisation is dear, by nested dissection. Throws `FactorTooLarge` or
+/// `FactorTooDear`.
 EliminationTree order_graph(const Graph& graph, const Budget& budget);
 
 /// By minimum degree, with all vertices of a lower stage before those of a higher.

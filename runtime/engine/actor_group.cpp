@@ -16,7 +16,8 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(gabp::nodes::Message)
 namespace gabp::runtime {
 
 struct ActorGroup::Directory {
-  /// First, so that it goes last: what it holds may wait for the actors' memory to be free.
+  /// These are first, so that they go last: what they hold may wait for the actors' memory to be free.
+  std::shared_ptr<void> token;
   Outside outside;
   Engine* engine = nullptr;
   v1::Plan plan;
@@ -84,6 +85,7 @@ ActorGroup::ActorGroup(Engine& engine, v1::Plan plan, Outside outside)
   directory_->actors.resize(nodes::actor_count(plan));
   for (int thread = 0; thread < engine.threads(); ++thread)
     directory_->homes.push_back(engine.thread(thread));
+  directory_->token = engine.token();
   directory_->engine = &engine;
   directory_->plan = std::move(plan);
   directory_->outside = std::move(outside);

@@ -5,6 +5,8 @@
 #undef CAF_PUSH_AID_FROM_PTR
 #define CAF_PUSH_AID_FROM_PTR(actor) static_cast<void>(0)
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <caf/actor_system.hpp>
 #include <caf/event_based_actor.hpp>
@@ -12,6 +14,7 @@
 #include <caf/scheduler/coordinator.hpp>
 #include <exception>
 #include <gabp/error.hpp>
+#include <map>
 #include <thread>
 
 #include "runtime/engine/scheduler.hpp"
@@ -46,30 +49,65 @@ struct Configuration : caf::actor_system_config {
 }  // namespace
 
 struct Engine::State {
-  State(int threads, bool networked) : configuration{threads, networked}, system{configuration} {}
+  State(int wanted, bool networked)
+      : threads{checked_threads(wanted, networked)},
+        configuration{threads, networked},
+        system{configuration} {}
 
+  int threads;
   Configuration configuration;
   caf::actor_system system;
 };
 
-Engine::Engine(int threads, bool networked)
-    : threads_{checked_threads(threads, networked)}, state_{std::make_unique<State>(threads_, networked)} {}
+Engine::Engine(int threads, bool networked) : threads_{affordable_threads(threads)} {
+  if (!networked) return;
+  own_state_ = std::make_unique<State>(threads_, true);
+  state_ = own_state_.get();
+  threads_ = own_state_->threads;
+}
 
 // Actors may use the engine until they end.
 Engine::~Engine() {
-  state_->system.await_all_actors_done();
+  if (own_state_) own_state_->system.await_all_actors_done();
+  std::unique_lock lock{mutex_};
+  token_gone_.wait(lock, [this] { return tokens_ == 0; });
+}
+
+std::shared_ptr<void> Engine::token() {
+  {
+    const std::lock_guard lock{mutex_};
+    ++tokens_;
+  }
+  return {this, [](Engine* engine) {
+            const std::lock_guard lock{engine->mutex_};
+            --engine->tokens_;
+            engine->token_gone_.notify_all();
+          }};
+}
+
+Engine::State& Engine::state() {
+  if (state_ != nullptr) return *state_;
+  // Never destroyed, as its threads run to the end. A forked child has none of its parent's, and starts its
+  // own.
+  static auto* const shared = new std::map<std::pair<pid_t, int>, State*>;
+  static std::mutex mutex;
+  const std::lock_guard lock{mutex};
+  State*& found = (*shared)[{getpid(), threads_}];
+  if (found == nullptr) found = new State{threads_, false};
+  return *(state_ = found);
 }
 
 caf::actor_system& Engine::system() {
-  return state_->system;
+  return state().system;
 }
 
 caf::execution_unit* Engine::thread(int index) {
   return static_cast<caf::scheduler::coordinator<SchedulingPolicy>&>(system().scheduler())
-      .worker_by_id(index);
+      .worker_by_id(index % state().threads);
 }
 
 void Engine::for_each(int count, const std::function<void(int)>& body) {
+  if (count == 1) return body(0);
   // A helper may start only after all is done, when it touches nothing but this.
   struct Loop {
     const std::function<void(int)>* body;

@@ -2,6 +2,7 @@
 #include <new>
 #include <thread>
 
+#include "nodes/actor/node.hpp"
 #include "runtime/engine/actor_group.hpp"
 #include "runtime/engine/site.hpp"
 #include "runtime/support/machine.hpp"
@@ -9,14 +10,63 @@
 namespace gabp::runtime {
 namespace {
 
+// A lone actor with no more than this is never busy long enough to keep the coordinator from its watch.
+constexpr std::int64_t most_entries_in_line = 200'000;
+constexpr std::uint64_t most_clique_bytes_in_line = 4 << 20;
+
+/// Asking the system takes longer than a small solve.
+std::uint64_t recently_available_memory() {
+  using Clock = std::chrono::steady_clock;
+  thread_local Clock::time_point asked;
+  thread_local std::uint64_t bytes = 0;
+  if (Clock::now() - asked > poll_interval) {
+    bytes = available_memory();
+    asked = Clock::now();
+  }
+  return bytes;
+}
+
+/// A job's only actor, which reads its messages on the coordinator's thread whenever that would wait for it.
+class ActorInLine final : private nodes::Transport {
+ public:
+  explicit ActorInLine(const Assignment& assignment)
+      : plan_{assignment.plan}, node_{plan_, 0, assignment.rows_of(0), *this} {}
+
+  void send(nodes::Message message) override {
+    (message.to == nodes::coordinator ? replies_ : mailbox_).push_back(std::move(message));
+  }
+
+  std::optional<nodes::Message> receive() {
+    while (replies_.empty() && !mailbox_.empty()) node_.receive(take(mailbox_));
+    return replies_.empty() ? std::nullopt : std::optional{take(replies_)};
+  }
+
+ private:
+  static nodes::Message take(std::deque<nodes::Message>& queue) {
+    nodes::Message message = std::move(queue.front());
+    queue.pop_front();
+    return message;
+  }
+
+  v1::Plan plan_;
+  std::deque<nodes::Message> mailbox_;
+  std::deque<nodes::Message> replies_;
+  nodes::Node node_;
+};
+
 class LocalSite final : public Site {
  public:
   explicit LocalSite(Engine& engine) : engine_{&engine} {}
 
   [[nodiscard]] std::vector<int> capacities() const override { return {engine_->threads()}; }
-  [[nodiscard]] std::vector<std::uint64_t> memory() const override { return {available_memory()}; }
+  [[nodiscard]] std::vector<std::uint64_t> memory() const override { return {recently_available_memory()}; }
 
   void place(const Assignment& assignment) override {
+    if (assignment.hosts.size() == 1 && assignment.entries_of(0) <= most_entries_in_line &&
+        (assignment.clique_bytes.empty() || assignment.clique_bytes[0] <= most_clique_bytes_in_line)) {
+      in_line_.emplace(assignment);
+      return;
+    }
     actors_.emplace(*engine_, assignment.plan,
                     [this](nodes::Message message) { inbox_.push(std::move(message)); });
     engine_->for_each(static_cast<int>(assignment.hosts.size()),
@@ -24,12 +74,13 @@ class LocalSite final : public Site {
   }
 
   void send(nodes::Message message) override {
+    if (in_line_) return in_line_->send(std::move(message));
     while (actors_->unread_commands() > most_unread_commands)
       std::this_thread::sleep_for(std::chrono::microseconds{200});
     actors_->deliver(std::move(message));
   }
 
-  std::optional<nodes::Message> receive() override { return inbox_.pop(); }
+  std::optional<nodes::Message> receive() override { return in_line_ ? in_line_->receive() : inbox_.pop(); }
 
   [[noreturn]] void fail(int /*actor*/, const v1::Failure& failure) const override {
     if (failure.out_of_memory()) throw std::bad_alloc{};
@@ -40,6 +91,7 @@ class LocalSite final : public Site {
   Engine* engine_;
   Inbox<nodes::Message> inbox_;
   std::optional<ActorGroup> actors_;
+  std::optional<ActorInLine> in_line_;
 };
 
 }  // namespace

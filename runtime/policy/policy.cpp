@@ -2,281 +2,177 @@
 
 #include <fmt/core.h>
 
-#include <array>
-#include <gabp/result.hpp>
-#include <utility>
+#include <numeric>
 
-#include "runtime/analysis/graph.hpp"
-#include "runtime/inspect/relaxation.hpp"
 #include "runtime/policy/setup_policy.hpp"
-#include "runtime/policy/thresholds.hpp"
-#include "runtime/policy/validation.hpp"
 
 namespace gabp::runtime {
 namespace {
 
-using namespace thresholds;
+// A route that passes its budget counts as at least this much dearer than its rival, so that two cannot take
+// turns for long.
+constexpr double least_excess = 2;
+// Elimination is sure to end, while another kind of iteration may do as badly as the one in hand.
+constexpr double risk_of_iterations = 2;
+// One level needs at least this many times the iterations that a hierarchy does.
+constexpr double sweeps_per_cycle = 3;
+// What iterations may spend, beside elimination's cost, where that has given no digit.
+constexpr double second_opinion = 10;
+// A solve by a factor costs at most about this share of the factor.
+constexpr double substitution_share = 0.25;
 
-constexpr const char* try_auto = "try --method auto, which falls back on stronger methods";
-
-std::string describe(const v1::Recipe& recipe) {
-  const v1::Setup& setup = recipe.setup();
-  return fmt::format("{} with the {} sweep as {}",
-                     recipe.iteration() == v1::ITERATION_CG    ? "CG"
-                     : recipe.iteration() == v1::ITERATION_GCR ? "GCR"
-                                                               : "BiCGStab",
-                     setup.preconditioner() == v1::PRECONDITIONER_DILU ? "GaBP" : "Gauss-Seidel",
-                     setup.coarsening() == v1::COARSENING_NONE ? "preconditioner" : "smoother");
+double rounded(double count) {
+  const double unit = std::pow(10, std::floor(std::log10(std::max(count, 1.0))));
+  return std::round(count / unit) * unit;
 }
-
-/// Lists attempts, with the outer method, the form, the preconditioner, the coarsening, the storage and the
-/// precision of each.
-struct Planner {
-  const System& system;
-  const Options& options;
-  const Resources& resources;
-  std::vector<Attempt> attempts{};
-  const Facts& facts = system.facts();
-  const Matrix& a = system.matrix();
-
-  Attempt& add(Method method, v1::Iteration iteration, Patience patience, std::string description) {
-    Attempt& attempt = attempts.emplace_back(Attempt{method, {}, std::move(description), {}, try_auto});
-    attempt.recipe.set_iteration(iteration);
-    attempt.recipe.set_patience(patience.window);
-    attempt.recipe.set_gain(patience.gain);
-    attempt.recipe.mutable_setup()->mutable_placement()->set_rows_per_actor(options.rows_per_actor);
-    return attempt;
-  }
-
-  void add_direct(std::string reason = {}) {
-    Attempt& attempt =
-        add(Method::direct, v1::ITERATION_ELIMINATION, patient, "exact messages on a junction tree");
-    attempt.reason = std::move(reason);
-    attempt.advice = "the matrix is too ill-conditioned for this tolerance";
-  }
-
-  void add_tree() {
-    Attempt& attempt = add(Method::gabp, v1::ITERATION_TREE, patient, "one pass in and one out");
-    attempt.recipe.set_schedule(v1::SCHEDULE_SERIAL);
-    attempt.reason = "the graph is a tree";
-  }
-
-  void add_beliefs() {
-    const bool gabp = options.method == Method::gabp;
-    const Schedule implied = gabp                               ? Schedule::async
-                             : options.method == Method::jacobi ? Schedule::parallel
-                                                                : Schedule::serial;
-    const auto schedule = static_cast<int>(options.schedule.value_or(implied));
-    // Plain sweeps may make no headway until information has crossed the graph.
-    const Patience patience =
-        system.plain() ? Patience{100 + 2 * std::int64_t{breadth_first(system.graph()).depth}, 1.0001}
-                       : Patience{50, 1.1};
-    Attempt& attempt =
-        add(options.method, gabp ? v1::ITERATION_GABP : v1::ITERATION_CLASSICAL, patience,
-            fmt::format("{} schedule", std::array{"async", "serial", "parallel"}.at(schedule)));
-    v1::Recipe& recipe = attempt.recipe;
-    const std::int64_t variables = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
-    if (options.rows_per_actor == 0 && variables <= one_row_per_actor_up_to)
-      recipe.mutable_setup()->mutable_placement()->set_rows_per_actor(1);
-    recipe.set_schedule(
-        std::array{v1::SCHEDULE_ASYNC, v1::SCHEDULE_SERIAL, v1::SCHEDULE_PARALLEL}.at(schedule));
-    recipe.set_acceleration(std::array{v1::ACCELERATION_NONE, v1::ACCELERATION_AITKEN,
-                                       v1::ACCELERATION_STEFFENSEN, v1::ACCELERATION_ANDERSON}
-                                .at(static_cast<int>(options.acceleration)));
-    recipe.set_broadcast(options.messages == Messages::broadcast);
-    recipe.set_damping(options.damping);
-    recipe.set_omega(options.method != Method::sor ? 1 - options.damping
-                     : options.omega               ? *options.omega
-                                                   : estimate_sor_weight(a));
-    if (gabp) attempt.description += recipe.broadcast() ? ", broadcast messages" : ", per-edge messages";
-    if (options.method == Method::sor) attempt.description += fmt::format(", omega {:.4g}", recipe.omega());
-    attempt.advice = fmt::format("{} converges only on some matrices (see `gabp inspect`); {}",
-                                 to_string(options.method), try_auto);
-
-    const Attempt plain = attempt;
-    if (!system.plain()) add_shifts();
-    if (options.acceleration == Acceleration::none) return;
-    for (Attempt& each : attempts) each.description += ", accelerated";
-    if (options.acceleration == Acceleration::anderson && system.plain())
-      attempts.emplace_back(plain).recipe.set_acceleration(v1::ACCELERATION_NONE);
-  }
-
-  /// The paper's construction needs a shift on its diagonal. Refinement removes the part that the user did
-  /// not ask for, the faster the smaller it is; but GaBP is sure to converge only once it is as large as the
-  /// matrix.
-  void add_shifts() {
-    const double unit = std::abs(facts.unit());
-    std::vector<double> rows(a.rows());
-    std::vector<double> columns(a.columns());
-    MatrixSource{a}.for_each_entry([&](Index row, Index column, double value) {
-      rows[row] += unit * std::abs(value);
-      columns[column] += unit * std::abs(value);
-    });
-    const double bound =
-        *std::max_element(rows.begin(), rows.end()) * *std::max_element(columns.begin(), columns.end());
-    const double asked = system.ridge() * unit * unit;
-    double shift = asked > 0 ? asked : 1e-5 * bound;
-    attempts.back().description += ", on the augmented system";
-    attempts.back().recipe.mutable_setup()->set_form(v1::FORM_AUGMENTED);
-    attempts.back().recipe.mutable_setup()->set_shift(shift);
-    while (shift < bound) {
-      shift = std::max(10 * shift, 1e-5 * bound);
-      attempts.emplace_back(Attempt{attempts.back()}).recipe.mutable_setup()->set_shift(shift);
-    }
-  }
-
-  void add_normal(Patience patience) {
-    v1::Setup& setup = *add(Method::krylov, v1::ITERATION_CG, patience,
-                            fmt::format("CG on the normal equations, for {}",
-                                        system.least_squares() ? "least squares" : "the least norm"))
-                            .recipe.mutable_setup();
-    setup.set_form(v1::FORM_NORMAL);
-    setup.set_storage(v1::STORAGE_SELL);
-    setup.set_shift(system.ridge() * facts.unit() * facts.unit());
-    // Scaling the columns changes which of a rank-deficient system's solutions is found, so it must be worth
-    // it.
-    if (!system.least_squares() || !system.residual_weights().empty())
-      setup.set_preconditioner(v1::PRECONDITIONER_JACOBI);
-  }
-
-  [[nodiscard]] bool mostly(std::int64_t rows) const {
-    return static_cast<double>(rows) >= most_rows * a.rows();
-  }
-
-  /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
-  void add_krylov(Method method, bool last_resort, const char* reason, bool single_first = true) {
-    const bool levels = method == Method::multilevel;
-    const bool definite = facts.nearly_symmetric && facts.one_signed();
-    const Patience quick = levels ? brisk_with_levels : brisk;
-    const Patience slow = levels ? patient_with_levels : patient;
-    const v1::Iteration suited = facts.nearly_symmetric ? v1::ITERATION_CG
-                                 : levels               ? v1::ITERATION_GCR
-                                                        : v1::ITERATION_BICGSTAB;
-    v1::Setup setup;
-    setup.set_preconditioner(options.smoother == Smoother::gauss_seidel ? v1::PRECONDITIONER_GAUSS_SEIDEL
-                                                                        : v1::PRECONDITIONER_DILU);
-    setup.set_coarsening(levels ? v1::COARSENING_AGGREGATION : v1::COARSENING_NONE);
-    setup.set_storage(v1::STORAGE_SELL);
-    const auto add_with = [&](const v1::Setup& parts, v1::Iteration iteration, Patience patience,
-                              int restart) {
-      Attempt& attempt = add(method, iteration, patience, {});
-      attempt.recipe.mutable_setup()->MergeFrom(parts);
-      attempt.recipe.set_restart(restart);
-      attempt.description = describe(attempt.recipe);
-      attempt.reason = reason;
-    };
-    if (const std::optional<v1::Setup> single = single_first ? in_single_precision(setup) : std::nullopt) {
-      // Only a nonsymmetric pipeline has no compensation, so it gets little time to show that it needs none.
-      add_with(*single, suited, single->form() == v1::FORM_EISENSTAT && !definite ? brisk_with_levels : quick,
-               shortest_restart);
-    }
-    add_with(setup, suited, last_resort && definite ? slow : quick, short_restart);
-    const int restart = std::clamp(basis_budget / a.rows() / 2, 20, 400);
-    add_with(setup, v1::ITERATION_GCR,
-             last_resort ? Patience{std::max<std::int64_t>(slow.window / 3, restart), slow.gain}
-                         : Patience{quick.window / 2, quick.gain},
-             restart);
-  }
-
-  /// The set-up with as much in single precision as the matrix is likely to bear, if anything.
-  [[nodiscard]] std::optional<v1::Setup> in_single_precision(v1::Setup setup) const {
-    // Rounding would give a singular Laplacian's null space an eigenvalue of either sign.
-    if (a.nonzeros() < single_precision_from || facts.balanced_rows == facts.rows ||
-        facts.largest > single_precision_range * facts.smallest_row)
-      return std::nullopt;
-    const bool benign = mostly(facts.dominant_rows) ||
-                        (facts.nearly_symmetric && facts.one_signed() && facts.keeps_constants());
-    if (setup.coarsening() == v1::COARSENING_NONE && facts.one_signed()) {
-      const v1::Storage storage = storage_for_eisenstat(system, options, resources);
-      // Few edges of a directed graph go both ways, and only those carry a precision.
-      const bool directed = !facts.nearly_symmetric && storage == v1::STORAGE_PIPELINED_TILES &&
-                            options.smoother != Smoother::gabp;
-      if (directed ||
-          (facts.nearly_symmetric && benign && (mostly(facts.damped_rows) || system.expander()))) {
-        if (directed) setup.set_preconditioner(v1::PRECONDITIONER_GAUSS_SEIDEL);
-        setup.set_form(v1::FORM_EISENSTAT);
-        setup.set_storage(storage);
-        setup.set_precision(v1::PRECISION_SINGLE);
-        return setup;
-      }
-    }
-    setup.set_precision(v1::PRECISION_MIXED);
-    return benign ? std::optional{setup} : std::nullopt;
-  }
-
-  void add_automatic() {
-    if (!system.plain()) {
-      const bool narrow = std::min(a.rows(), a.columns()) <= few_columns;
-      const bool weighted = system.least_squares() && facts.largest > heavy_weight * facts.smallest_row;
-      if (!narrow && !weighted) add_normal(brisk);
-      add_direct(narrow ? "the matrix is narrow" : weighted ? "some rows far outweigh others" : "");
-      add_normal(patient);
-    } else {
-      if (system.forest()) add_tree();
-      const char* one_level = mostly(facts.damped_rows) ? "the diagonal is strong enough for one level"
-                              : !facts.one_signed()     ? "the diagonal has zeros or mixed signs"
-                              : system.expander()       ? "coarsening would only fill this graph in"
-                                                        : "";
-      if (*one_level == '\0') {
-        add_krylov(Method::multilevel, false, "the diagonal is too weak for one level");
-        attempts.pop_back();
-      }
-      add_krylov(Method::krylov, false, one_level);
-      add_direct();
-      add_krylov(Method::krylov, true, "", false);
-    }
-    for (Attempt& attempt : attempts)
-      attempt.advice = "the matrix may be singular, or too ill-conditioned for this tolerance";
-  }
-
-  void add_asked() {
-    if (options.method == Method::automatic) return add_automatic();
-    if (options.method == Method::direct) return add_direct();
-    if (passes_beliefs(options.method)) return add_beliefs();
-    if (!system.plain()) return add_normal(patient);
-    add_krylov(options.method, true, "");
-  }
-};
 
 }  // namespace
 
 Policy::Policy(const System& system, const Options& options, Resources resources)
-    : system_{&system}, resources_{std::move(resources)} {
-  Planner planner{system, options, resources_};
-  planner.add_asked();
-  attempts_ = std::move(planner.attempts);
-  complete_.resize(attempts_.size());
+    : system_{&system},
+      resources_{std::move(resources)},
+      costs_{system, options.tolerance,
+             std::reduce(resources_.capacities.begin(), resources_.capacities.end()), resources_.remote} {
+  for (Route& route : routes_for(system, options, resources_, costs_))
+    candidates_.push_back({std::move(route)});
+  choose();
 }
 
-const Attempt& Policy::operator[](std::size_t index) {
-  if (!complete_[index]) complete_setup(*system_, resources_, attempts_[index].recipe);
-  complete_[index] = true;
-  return attempts_[index];
-}
-
-Attempt attempt_for_variances(const System& system, const Options& options, const Resources& resources) {
-  Planner planner{system, options, resources};
-  planner.add_tree();
-  v1::Recipe& recipe = planner.attempts.front().recipe;
-  if (!system.forest()) {
-    recipe.set_iteration(v1::ITERATION_PRECISIONS);
-    recipe.set_patience(100);
-  }
-  complete_setup(system, resources, recipe);
-  return planner.attempts.front();
-}
-
-bool takes_edits(const v1::Recipe& recipe) {
-  return recipe.setup().form() == v1::FORM_PLAIN && recipe.setup().storage() == v1::STORAGE_SELL;
-}
-
-Attempt attempt_after_edits(Attempt attempt, const System& system) {
-  if (attempt.recipe.iteration() != v1::ITERATION_CG || has_symmetric_changes(system.source()))
-    return attempt;
-  attempt.recipe.set_iteration(v1::ITERATION_GCR);
-  attempt.recipe.set_restart(short_restart);
-  attempt.description = describe(attempt.recipe);
+const Attempt& Policy::attempt() {
+  Candidate& candidate = candidates_[current_];
+  Attempt& attempt = candidate.route.attempts[candidate.next];
+  if (candidate.completed <= candidate.next) complete_setup(*system_, resources_, attempt.recipe);
+  candidate.completed = std::max(candidate.completed, candidate.next + 1);
   return attempt;
+}
+
+std::string Policy::reason() const {
+  const Candidate& candidate = candidates_[current_];
+  if (!setback_.empty()) return ", after " + setback_;
+  if (candidate.direct() && elimination_credit_ > 0 && std::isfinite(elimination_credit_))
+    return ", as each further solve then costs less";
+  return *candidate.route.merit == '\0' ? "" : fmt::format(", as {}", candidate.route.merit);
+}
+
+double Policy::rival_cost() const {
+  double least = HUGE_VAL;
+  for (std::size_t k = 0; k < candidates_.size(); ++k) {
+    const Candidate& rival = candidates_[k];
+    if (k != current_ && rival.open())
+      least = std::min(least, (rival.direct() ? 1 : risk_of_iterations) * rival.total());
+  }
+  return least;
+}
+
+double Policy::iteration_budget() const {
+  const Cost& cost = candidates_[current_].route.cost;
+  // A method that has served once keeps its place while it does about as well.
+  const double budget = std::max(rival_cost(), least_excess * last_solve_) / (cost.iteration * cost.estimate);
+  return std::isfinite(budget) ? std::max(budget, cost.iterations) : 0;
+}
+
+// The ordering has been paid for by the time that this is asked.
+double Policy::operation_budget() const {
+  if (candidates_[current_].priced) return HUGE_VAL;
+  return costs_.operations_for(std::max(rival_cost(), elimination_credit_) - costs_.elimination(0).setup / 2);
+}
+
+void Policy::note_remaining_iterations(double iterations) {
+  Candidate& candidate = candidates_[current_];
+  Cost& cost = candidate.route.cost;
+  const Attempt& given_up = candidate.route.attempts[candidate.next];
+  if (setback_.empty())
+    setback_ = fmt::format("{} was on course for some {} more iterations", given_up.description,
+                           rounded(iterations));
+  cost.iterations = std::max(least_excess * iteration_budget(), iterations);
+  for (Candidate& other : candidates_) {
+    if (given_up.method == Method::multilevel && other.route.attempts.front().method == Method::krylov)
+      other.route.cost.iterations = std::max(other.route.cost.iterations, sweeps_per_cycle * cost.iterations);
+  }
+  choose();
+}
+
+void Policy::note_operations(double operations) {
+  Candidate& candidate = candidates_[current_];
+  candidate.route.cost = candidate.first_cost = costs_.elimination(operations);
+  candidate.priced = true;
+  elimination_credit_ = 0;
+  setback_ = "the ordering showed that elimination would cost more";
+  choose();
+}
+
+void Policy::refuse_elimination() {
+  candidates_.pop_back();
+  setback_ = "elimination proved too large";
+  if (std::none_of(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open)))
+    --candidates_[last_dropped_].next;
+  choose();
+}
+
+bool Policy::drop_attempt() {
+  Candidate& candidate = candidates_[last_dropped_ = current_];
+  if (setback_.empty()) setback_ = candidate.route.attempts[candidate.next].description + " fell short";
+  ++candidate.next;
+  // What is left of the route is sturdier, and slower.
+  candidate.route.cost.iterations *= least_excess;
+  const bool any = std::any_of(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open));
+  if (!any) {
+    for (Candidate& each : candidates_) {
+      each.next = 0;
+      each.route.cost = each.first_cost;
+    }
+    setback_.clear();
+  }
+  choose();
+  return any;
+}
+
+bool Policy::turn_to_elimination(const char* why) {
+  const std::size_t last = candidates_.size() - 1;
+  if (!candidates_[last].direct()) return false;
+  if (current_ != last) setback_ = why;
+  elimination_credit_ = HUGE_VAL;
+  take(last);
+  return true;
+}
+
+bool Policy::turn_from_elimination() {
+  const auto first = std::find_if(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open));
+  if (first->direct()) return false;
+  Candidate& elimination = candidates_.back();
+  elimination.route.cost.setup = second_opinion * std::max(elimination.total(), first->total());
+  elimination.priced = true;
+  setback_ = "elimination was unsure of the rank";
+  choose();
+  return true;
+}
+
+void Policy::note_solved(std::int64_t iterations) {
+  const double spent = candidates_[current_].route.cost.iteration * static_cast<double>(iterations);
+  if (last_solve_ > 0) further_solves_ += spent;
+  last_solve_ = std::max(last_solve_, spent);
+}
+
+// Once further solves have cost as much as a factor would have, as many again are likely to follow.
+void Policy::begin_solve() {
+  const Candidate& last = candidates_.back();
+  if (!last.direct() || &last == &candidates_[current_] || further_solves_ < last.total() ||
+      last_solve_ < least_excess * substitution_share * last.total())
+    return;
+  setback_.clear();
+  elimination_credit_ = last_solve_ / (least_excess * substitution_share);
+  take(candidates_.size() - 1);
+}
+
+void Policy::choose() {
+  const auto price = [](const Candidate& each) { return each.open() ? each.total() : HUGE_VAL; };
+  const auto cheapest = std::ranges::min_element(candidates_, {}, price);
+  take(cheapest - candidates_.begin());
+}
+
+void Policy::take(std::size_t candidate) {
+  current_ = candidate;
+  ++turn_;
 }
 
 }  // namespace gabp::runtime

@@ -1,58 +1,77 @@
 #pragma once
 
-#include <gabp/options.hpp>
-#include <string>
-#include <vector>
-
-#include "nodes/actor/recipe.hpp"
-#include "runtime/analysis/system.hpp"
+#include "runtime/policy/routes.hpp"
 
 namespace gabp::runtime {
 
-/// What the actors can run on.
-struct Resources {
-  /// The threads of each host.
-  std::vector<int> capacities;
-  bool remote = false;
-};
-
-/// One way to get the answer.
-struct Attempt {
-  Method method = Method::krylov;
-  v1::Recipe recipe{};
-  /// What it is, and why it is chosen, for the user.
-  std::string description{};
-  std::string reason{};
-  /// What to say if this is the last attempt and it fails.
-  std::string advice{};
-};
-
-/// The one decision: the attempts to make, each only if those before it fail. Nothing downstream chooses.
+/// The one decision: which attempt to make. Nothing downstream chooses. It takes the route that is expected
+/// to cost least, lets it spend about what the next cheapest would, and chooses again whenever a run or an
+/// ordering corrects a cost.
 class Policy {
  public:
   /// The system must outlive it.
   Policy(const System& system, const Options& options, Resources resources);
 
-  [[nodiscard]] std::size_t size() const { return attempts_.size(); }
   /// Scaling and placement take passes over A, so they are chosen when an attempt is first asked for.
-  const Attempt& operator[](std::size_t index);
+  const Attempt& attempt();
+  /// Changes whenever the attempt in hand does.
+  [[nodiscard]] int turn() const { return turn_; }
+  /// Why this attempt, to follow its description.
+  [[nodiscard]] std::string reason() const;
+
+  /// The iterations that a run may still need and yet be the cheapest; 0 for any number.
+  [[nodiscard]] double iteration_budget() const;
+  /// The same for elimination's operations; infinite for any number.
+  [[nodiscard]] double operation_budget() const;
+
+  /// A run has passed its budget, or an ordering has.
+  void note_remaining_iterations(double iterations);
+  void note_operations(double operations);
+  /// The attempt has broken down. False if there is no other; the next solve then starts afresh.
+  bool drop_attempt();
+  /// For good. If nothing else is left, the last of the other attempts gets one more run.
+  void refuse_elimination();
+  /// At any cost, after what `why` says. False if it has been refused.
+  bool turn_to_elimination(const char* why);
+  /// Elimination is unsure of the rank, so iterations get a generous try. False if none is left.
+  bool turn_from_elimination();
+  /// A solve has ended well after so many iterations, or is about to begin.
+  void note_solved(std::int64_t iterations);
+  void begin_solve();
 
  private:
+  struct Candidate {
+    Route route;
+    Cost first_cost = route.cost;
+    std::size_t next = 0;
+    std::size_t completed = 0;
+    /// Whether an ordering has told elimination's cost.
+    bool priced = false;
+
+    [[nodiscard]] bool open() const { return next < route.attempts.size(); }
+    [[nodiscard]] double total() const { return route.cost.setup + route.cost.solve(); }
+    [[nodiscard]] bool direct() const { return route.attempts.front().method == Method::direct; }
+  };
+
+  /// What the cheapest route but the one in hand would cost.
+  [[nodiscard]] double rival_cost() const;
+  void choose();
+  void take(std::size_t candidate);
+
   const System* system_;
   Resources resources_;
-  std::vector<Attempt> attempts_;
-  std::vector<bool> complete_;
+  CostModel costs_;
+  std::vector<Candidate> candidates_;
+  std::size_t current_ = 0;
+  int turn_ = 0;
+  std::size_t last_dropped_ = 0;
+  /// What became of the first attempt that was given up.
+  std::string setback_;
+  /// What iterations have cost in the last solve, and in all since the first.
+  double last_solve_ = 0;
+  double further_solves_ = 0;
+  /// What elimination may cost beyond its rivals: all, or what further solves are likely to repay.
+  double elimination_credit_ = 0;
 };
-
-/// Elimination takes the equations as they were given, and serves inference whatever the attempt in hand.
-v1::Recipe recipe_for_elimination(const System& system);
-
-/// Two passes if the graph is a forest; otherwise sweeps until the precisions settle.
-Attempt attempt_for_variances(const System& system, const Options& options, const Resources& resources);
-
-/// Whether actors that were set up with this recipe can take changed entries into their solves.
-bool takes_edits(const v1::Recipe& recipe);
-/// What such actors then run in its place.
-Attempt attempt_after_edits(Attempt attempt, const System& system);
 
 }  // namespace gabp::runtime

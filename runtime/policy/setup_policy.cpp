@@ -52,7 +52,8 @@ void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
   const bool tiled = setup.storage() == v1::STORAGE_TILES || setup.storage() == v1::STORAGE_PIPELINED_TILES;
   const bool far = !system.plain() || has_far_entries(system.facts());
   const bool expander =
-      far && (system.plain() ? system.expander() : is_expander(augmented(a, system.transposed(), 1, 1, 1)));
+      far &&
+      (system.plain() ? system.expander() : growth_of(augmented(a, system.transposed(), 1, 1, 1)).expander());
   const std::int64_t rows = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
   const auto entries = [&] { return system.plain() ? system.graph().nonzeros() : 2 * a.nonzeros() + rows; };
   v1::Placement& placement = *setup.mutable_placement();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/policy/policy.hpp"
+#include "runtime/policy/routes.hpp"
 
 // The policy's second half: how the rows are stored, scaled and placed.
 
@@ -11,5 +11,8 @@ v1::Storage storage_for_eisenstat(const System& system, const Options& options, 
 
 /// Fills in all of the set-up that follows from its form, preconditioner, coarsening and storage.
 void complete_setup(const System& system, const Resources& resources, v1::Recipe& recipe);
+
+/// Elimination takes the equations as they were given, and serves inference whatever the attempt in hand.
+v1::Recipe recipe_for_elimination(const System& system);
 
 }  // namespace gabp::runtime

@@ -43,10 +43,6 @@ inline constexpr int agglomeration_rows_on_threads = 3000;
 inline constexpr int agglomeration_rows_on_workers = 10'000;
 /// Up to here, the paper's methods can afford one actor for each variable.
 inline constexpr int one_row_per_actor_up_to = 10'000;
-/// Elimination is cheap for a fit of so few parameters, and iterations crawl with rows this far apart in
-/// weight.
-inline constexpr int few_columns = 50;
-inline constexpr double heavy_weight = 1e4;
 /// With levels GCR needs little memory of earlier steps, and least under diagonal dominance.
 inline constexpr int short_restart = 10;
 inline constexpr int shortest_restart = 4;
@@ -54,7 +50,7 @@ inline constexpr int shortest_restart = 4;
 inline constexpr int basis_budget = 8'000'000;
 
 /// An attempt is given up when two windows of so many iterations each gain less than this. It is brisk while
-/// a surer one remains, and a cycle is expected to gain what ten one-level steps do.
+/// a sturdier one of its kind remains, and a cycle is expected to gain what ten one-level steps do.
 struct Patience {
   std::int64_t window;
   double gain;

@@ -42,9 +42,14 @@ int available_cores() {
   return std::min(allowed_cores(), quota);
 }
 
+int affordable_threads(int wanted) {
+  const auto limit = nodes::address_space_limit();
+  return limit ? static_cast<int>(
+                     std::clamp<std::uint64_t>(*limit / share_of_stacks / stack_bytes(), 1, wanted))
+               : wanted;
+}
+
 int startable_threads(int wanted, int besides) {
-  if (const auto limit = nodes::address_space_limit())
-    wanted = static_cast<int>(std::clamp<std::uint64_t>(*limit / share_of_stacks / stack_bytes(), 1, wanted));
   std::mutex gate;
   std::vector<std::jthread> threads;
   threads.reserve(wanted + besides);

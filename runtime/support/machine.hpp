@@ -9,6 +9,9 @@ inline constexpr int most_threads = 1024;
 /// The cores that this process may run on, and has the quota for.
 int available_cores();
 
+/// As many as leave most of a limited address space for the data.
+int affordable_threads(int wanted);
+
 /// How many of the `wanted` threads can be started, `besides` some others. It finds out by starting them.
 int startable_threads(int wanted, int besides);
 

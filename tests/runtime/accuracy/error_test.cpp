@@ -84,8 +84,9 @@ TEST_CASE("Hilbert's matrices get what double precision allows, and a warning wh
 
 TEST_CASE("Auto does not call an answer solved before its error passes", "[actors]") {
   const SealedLayers layers{20};
-  const std::int64_t enough = solved(layers.a, layers.b, {.method = Method::multilevel}).iterations;
-  const Result result = failed(layers.a, layers.b, {.max_iterations = enough}, Status::iteration_limit);
+  const Result misled = solved(layers.a, layers.b, {.method = Method::multilevel});
+  const Result result = Solver{layers.a, {.time_limit = 1e-9}}.solve(layers.b, misled.x);
+  CHECK(result.status == Status::time_limit);
   CHECK(result.relative_residual <= 1e-8);
   CHECK(result.error_estimate > 0.1);
 }
@@ -104,7 +105,7 @@ TEST_CASE("An accurate x is a success though rounding keeps its residual up", "[
   const Result result = solve(tied, b, {.method = method});
   check_right(result, x, 1e-8);
   CHECK(result.relative_residual > 1e-8);
-  CHECK((result.method == Method::direct) == (method == Method::direct));
+  CHECK((result.method == method || method == Method::automatic));
   CHECK_THAT(result.summary(), Contains("refinement in twice the precision"));
 }
 

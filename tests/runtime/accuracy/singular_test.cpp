@@ -21,7 +21,7 @@ TEST_CASE("A singular Laplacian's answer does not drift, whether b is rounded or
   for (double& value : b) value = static_cast<float>(value);
   const Result rounded = solved(a, b, {.method = method});
   check_right(rounded, x);
-  CHECK((rounded.method == Method::direct) == (method == Method::direct));
+  CHECK((rounded.method == method || method == Method::automatic));
   CHECK_THAT(rounded.warning, Contains("not unique") && Contains("least norm"));
 
   for (double& value : b) value += 1e-3;
@@ -38,9 +38,8 @@ TEST_CASE("Iterations find a null vector that is not constant, and take it out o
   Values null(144);
   std::transform(columns.begin(), columns.end(), null.begin(), [](double factor) { return 1 / factor; });
   const Values x = without_part_along(systems::noise(144, random), null);
-  const Result result = Solver{a}.solve(a.multiply(x), null);
+  const Result result = Solver{a, {.method = Method::krylov}}.solve(a.multiply(x), null);
   check_right(result, x);
-  CHECK(result.method != Method::direct);
   CHECK_THAT(result.warning, Contains("not unique"));
 }
 
@@ -60,6 +59,7 @@ TEST_CASE("Repeated columns share their coefficient, and repeated rows their err
     x.push_back(0.4 * x[k]);
     x[k] *= 0.2;
   }
+  if (repeated <= 3) check_right(solve(tall, b, {.method = Method::krylov, .tolerance = 1e-10}), x);
   const Result fit = solve(tall, b);
   check_right(fit, x);
   CHECK_THAT(fit.warning, Contains("columns of A are dependent"));
@@ -155,8 +155,8 @@ TEST_CASE("Shuffled equations of strong convection are matched to their unknowns
   for (Triplet& entry : entries) entry.row = order[entry.row];
   const Matrix mixed = Matrix::from_triplets(side * side, side * side, entries);
   const Values x = systems::noise(tidy.rows(), random);
-  const Result expected = solve(tidy, tidy.multiply(x));
-  const Result result = solve(mixed, mixed.multiply(x));
+  const Result expected = solve(tidy, tidy.multiply(x), {.method = Method::krylov});
+  const Result result = solve(mixed, mixed.multiply(x), {.method = Method::krylov});
   check_right(result, x);
   CHECK(parts_of(result) == parts_of(expected));
   CHECK(result.iterations <= expected.iterations + 2);

@@ -116,8 +116,8 @@ std::string failure_on(const Words& workers, const Mesh& mesh, Options options) 
 
 LiveProcess::LiveProcess(const Words& files, const Words& workers, const Words& launcher)
     : Process{launcher + Words{GABP_PROGRAM, "live"} + files +
-              Words{"--workers", fmt::to_string(fmt::join(workers, ",")), "--worker-timeout",
-                    fmt::to_string(short_timeout)}} {}
+              Words{"--method", "krylov", "--workers", fmt::to_string(fmt::join(workers, ",")),
+                    "--worker-timeout", fmt::to_string(short_timeout)}} {}
 
 std::string LiveProcess::ask(const std::string& line) {
   write(line + '\n');

@@ -263,7 +263,7 @@ TEST_CASE("Each way to fail has its own status, and leaves a finite estimate", "
     CHECK(result.relative_residual < 1e-13);
   }
   SECTION("the iteration limit") {
-    const Method method = GENERATE(Method::automatic, Method::gabp, Method::krylov, Method::sor);
+    const Method method = GENERATE(Method::multilevel, Method::gabp, Method::krylov, Method::sor);
     const Result result =
         failed(grid, b, {.method = method, .tolerance = 1e-12, .max_iterations = 3}, Status::iteration_limit);
     CHECK(result.iterations == 3);

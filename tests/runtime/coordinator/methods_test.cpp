@@ -1,5 +1,4 @@
 #include <atomic>
-#include <bit>
 #include <future>
 #include <limits>
 
@@ -64,21 +63,15 @@ TEST_CASE("Krylov and multilevel run with one variable an actor, and with either
 
 TEST_CASE("Auto passes messages where they work, and eliminates where they do not", "[actors]") {
   Random random{5};
-  const auto method_for = [&](const Matrix& a) { return solved(a, systems::noise(a.rows(), random)).method; };
+  const auto method_for = [&](const Matrix& a) {
+    return solved(a, systems::noise(a.rows(), random), {.threads = 2}).method;
+  };
   CHECK(method_for(systems::chain(500)) == Method::gabp);
   CHECK(method_for(systems::grid(40, 2)) == Method::krylov);
-  CHECK(method_for(systems::grid(40)) == Method::multilevel);
+  CHECK(method_for(systems::grid(144)) == Method::multilevel);
+  CHECK(method_for(systems::saddle(12, 20, random)) == Method::direct);
   // A tree with a leaf that is a zero pivot, and no dominant entries to reorder its equations by.
   CHECK(method_for(systems::dense({{0, 1}, {1, 2}})) != Method::gabp);
-  // A dense orthogonal matrix has eigenvalues all around zero, on which a Krylov method stands still.
-  std::vector<Triplet> entries;
-  for (Index row = 0; row < 512; ++row) {
-    const double sign = systems::below(random, 2) == 0 ? 1 : -1;
-    for (Index column = 0; column < 512; ++column)
-      entries.push_back(
-          {row, column, std::popcount(static_cast<unsigned>(row & column)) % 2 == 0 ? sign : -sign});
-  }
-  CHECK(method_for(Matrix::from_triplets(512, 512, entries)) == Method::direct);
 }
 
 TEST_CASE("An inconsistent square system is called singular", "[actors]") {

@@ -24,10 +24,10 @@ TEST_CASE("Every recipe solves the systems that it is chosen for, at the first a
        small,
        {.method = Method::krylov, .smoother = Smoother::gauss_seidel}},
       {"bicgstab plain dilu none sell double", windy},
-      {"cg plain dilu aggregation sell double", systems::grid(30)},
-      {"gcr plain dilu aggregation sell double", systems::grid(30, 0, 1)},
-      {"cg plain dilu aggregation sell mixed", systems::grid(144)},
-      {"gcr plain dilu aggregation sell mixed", systems::grid(144, 0, 1)},
+      {"cg plain dilu aggregation sell double", systems::grid(30), {.method = Method::multilevel}},
+      {"gcr plain dilu aggregation sell double", systems::grid(30, 0, 1), {.method = Method::multilevel}},
+      {"cg plain dilu aggregation sell mixed", systems::grid(144), {.threads = 2}},
+      {"gcr plain dilu aggregation sell mixed", systems::grid(144, 0, 1), {.threads = 2}},
       {"bicgstab plain dilu none sell mixed", systems::grid(144, 1, 1)},
       {"cg eisenstat dilu none sell single", systems::grid(144, 1), {.rows_per_actor = 11'000}},
       {"cg eisenstat dilu none pipelined-tiles single", network, {.threads = 2}},
@@ -35,8 +35,8 @@ TEST_CASE("Every recipe solves the systems that it is chosen for, at the first a
       {"bicgstab eisenstat gauss-seidel none pipelined-tiles single",
        systems::random_walk(30'000, random),
        {.threads = 2}},
-      {"cg normal none none sell double", tall},
-      {"cg normal jacobi none sell double", tall.transposed()},
+      {"cg normal none none sell double", tall, {.method = Method::krylov}},
+      {"cg normal jacobi none sell double", tall.transposed(), {.method = Method::krylov}},
       {"gabp augmented none none csr double",
        tall,
        {.method = Method::gabp, .ridge = 1e3, .rows_per_actor = 80}},
@@ -60,7 +60,7 @@ TEST_CASE("An update reports what it ran: relaxation, or GCR once symmetry is lo
 
   const Matrix a = systems::grid(30);
   const Values b(900, 1.0);
-  Solver solver{a};
+  Solver solver{a, {.method = Method::multilevel}};
   CHECK(solver.solve(b).recipe.outer == "cg");
   solver.set_a(400, 401, -0.5);
   const Report report = solver.update();

@@ -11,8 +11,8 @@ constexpr Index side = 48;
 
 void check_few_cycles(const Matrix& a, Index rows_per_actor = 0) {
   Random random{1};
-  const Result result =
-      solved(a, a.multiply(systems::noise(a.rows(), random)), {.rows_per_actor = rows_per_actor});
+  const Result result = solved(a, a.multiply(systems::noise(a.rows(), random)),
+                               {.method = Method::multilevel, .rows_per_actor = rows_per_actor});
   CHECK(result.recipe.coarsening == "aggregation");
   CHECK(result.iterations <= 18);
 }
@@ -52,7 +52,7 @@ TEST_CASE("Equations in another order than the unknowns are solved, updated and 
   check_few_cycles(a);
 
   const Values b = systems::noise(a.rows(), random);
-  Solver solver{a};
+  Solver solver{a, {.method = GENERATE(Method::krylov, Method::direct)}};
   solver.solve(b);
   solver.set_a(order[5], 5, 6);
   const Matrix changed = systems::plus(a, {{order[5], 5, 2}});

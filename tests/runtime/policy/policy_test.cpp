@@ -10,31 +10,68 @@ namespace {
 using systems::Random;
 using systems::Values;
 
+struct Planned {
+  explicit Planned(const Matrix& a, const Options& options = {}, std::vector<int> threads = {2})
+      : system{a, options.ridge, false, engine}, policy{system, options, {std::move(threads)}} {}
+  Method method() { return policy.attempt().method; }
+
+  runtime::Engine engine{1, false};
+  runtime::System system;
+  runtime::Policy policy;
+};
+
+/// In the order in which they are tried if each breaks down.
 std::vector<v1::Recipe> recipes_for(const Matrix& a, const Options& options = {},
                                     std::vector<int> threads = {2}) {
-  runtime::Engine engine{1, false};
-  const runtime::System system{a, options.ridge, false, engine};
-  runtime::Policy policy{system, options, {std::move(threads)}};
-  std::vector<v1::Recipe> recipes;
-  for (std::size_t k = 0; k < policy.size(); ++k) recipes.push_back(policy[k].recipe);
+  Planned planned{a, options, std::move(threads)};
+  std::vector<v1::Recipe> recipes{planned.policy.attempt().recipe};
+  while (planned.method() != Method::direct && planned.policy.drop_attempt())
+    recipes.push_back(planned.policy.attempt().recipe);
   return recipes;
 }
 
-TEST_CASE("The policy falls back from single precision, to one level, to GCR and to elimination",
+TEST_CASE("A named method falls back from single precision to double, and then to GCR", "[policy]") {
+  const auto recipes = recipes_for(systems::grid(144), {.method = Method::multilevel});
+  std::vector<std::pair<v1::Iteration, v1::Precision>> found;
+  for (const v1::Recipe& recipe : recipes) found.emplace_back(recipe.iteration(), recipe.setup().precision());
+  REQUIRE(found == decltype(found){{v1::ITERATION_CG, v1::PRECISION_MIXED},
+                                   {v1::ITERATION_CG, v1::PRECISION_DOUBLE},
+                                   {v1::ITERATION_GCR, v1::PRECISION_DOUBLE}});
+  CHECK(nodes::share_setup(recipes[1], recipes[2]));
+  CHECK_FALSE(nodes::share_setup(recipes[0], recipes[1]));
+  CHECK(Planned{systems::grid(144), {.method = Method::multilevel}}.policy.iteration_budget() == 0);
+}
+
+TEST_CASE("The policy starts with what is expected to cost least", "[policy]") {
+  Random random{1};
+  CHECK(Planned{systems::chain(500)}.method() == Method::gabp);
+  CHECK(Planned{systems::grid(144, 1)}.method() == Method::krylov);
+  CHECK(Planned{systems::network(30'000, random)}.method() == Method::krylov);
+  CHECK(Planned{systems::grid(144)}.method() == Method::multilevel);
+  CHECK(Planned{systems::grid(144, -0.1)}.method() == Method::direct);
+  CHECK(Planned{systems::elasticity(60)}.method() == Method::direct);
+}
+
+TEST_CASE("The policy turns to elimination when a run is slow, and back when the ordering is dear",
           "[policy]") {
-  const auto recipes = recipes_for(systems::grid(144));
-  std::vector<std::tuple<v1::Iteration, v1::Coarsening, v1::Precision>> found;
-  for (const v1::Recipe& recipe : recipes)
-    found.emplace_back(recipe.iteration(), recipe.setup().coarsening(), recipe.setup().precision());
-  found.resize(6);
-  CHECK(found == decltype(found){{v1::ITERATION_CG, v1::COARSENING_AGGREGATION, v1::PRECISION_MIXED},
-                                 {v1::ITERATION_CG, v1::COARSENING_AGGREGATION, v1::PRECISION_DOUBLE},
-                                 {v1::ITERATION_CG, v1::COARSENING_NONE, v1::PRECISION_MIXED},
-                                 {v1::ITERATION_CG, v1::COARSENING_NONE, v1::PRECISION_DOUBLE},
-                                 {v1::ITERATION_GCR, v1::COARSENING_NONE, v1::PRECISION_DOUBLE},
-                                 {v1::ITERATION_ELIMINATION, v1::COARSENING_NONE, v1::PRECISION_DOUBLE}});
-  CHECK(nodes::share_setup(recipes[3], recipes[4]));
-  CHECK_FALSE(nodes::share_setup(recipes[2], recipes[3]));
+  Planned planned{systems::grid(144)};
+  runtime::Policy& policy = planned.policy;
+  const double first_budget = policy.iteration_budget();
+  policy.note_remaining_iterations(1000);
+  REQUIRE(planned.method() == Method::direct);
+  CHECK_THAT(policy.reason(), Catch::Contains("1000 more iterations"));
+
+  const double worth = policy.operation_budget();
+  policy.note_operations(10 * worth);
+  REQUIRE(planned.method() != Method::direct);
+  CHECK(policy.iteration_budget() > 10 * first_budget);
+
+  policy.note_remaining_iterations(1e6);
+  while (planned.method() != Method::direct) policy.note_remaining_iterations(1e6);
+  CHECK(std::isinf(policy.operation_budget()));
+  policy.refuse_elimination();
+  CHECK(planned.method() != Method::direct);
+  CHECK_FALSE(policy.turn_to_elimination(""));
 }
 
 TEST_CASE("The policy pipelines a random graph only on a few actors", "[policy]") {
@@ -68,8 +105,9 @@ TEST_CASE("The policy scales the side that restores dominance, and no other", "[
 TEST_CASE("The policy reorders a shuffled mesh, but not under the paper's serial sweep", "[policy]") {
   Random random{3};
   const Matrix shuffled = systems::shuffled(systems::grid(40), random);
-  CHECK_FALSE(recipes_for(systems::grid(40))[0].setup().placement().breadth_first());
-  CHECK(recipes_for(shuffled)[0].setup().placement().breadth_first());
+  CHECK_FALSE(
+      recipes_for(systems::grid(40), {.method = Method::krylov})[0].setup().placement().breadth_first());
+  CHECK(recipes_for(shuffled, {.method = Method::krylov})[0].setup().placement().breadth_first());
   CHECK_FALSE(recipes_for(shuffled, {.method = Method::gabp, .rows_per_actor = 800})[0]
                   .setup()
                   .placement()

@@ -1,0 +1,117 @@
+#include "runtime/policy/costs.hpp"
+
+#include "runtime/policy/thresholds.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+// Measured, in entries: a row's share of the vectors, and the least that keeps a further thread busy.
+constexpr double row_entries = 6;
+constexpr double entries_per_thread = 100'000;
+// A round trip between the coordinator and the actors, or a sum among them.
+constexpr double latency_on_threads = 1500;
+constexpr double latency_on_workers = 100'000;
+
+/// Measured: passes over the matrix by one thread and by all, and round trips.
+constexpr CostModel::Step one_level_setup{10, 16, 15};
+constexpr CostModel::Step sweep{0, 1, 2};
+constexpr CostModel::Step hierarchy_setup{10, 60, 60};
+constexpr CostModel::Step cycle{0, 6, 6};
+// Scaling, ordering, assembly and the solves.
+constexpr CostModel::Step elimination_overhead{65, 50, 45};
+constexpr double operations_per_unit = 20;
+// A probe for the error takes about half the iterations of a solve.
+constexpr double with_probe = 1.5;
+
+// A mesh's factor takes about so many operations for the cube of its width.
+constexpr double operations_per_cubed_width = 0.2;
+// Writing an entry of it, and reading it in the solves.
+constexpr double factor_entry = 10;
+// Other graphs can fill far less than their width suggests, and the ordering is worth its price long before.
+constexpr double most_guessed_fill = 4;
+
+// Guesses at the iterations for eight digits, which a run soon corrects.
+constexpr double fewest_sweeps = 10;
+constexpr double sweeps_per_fading_length = 4;
+constexpr double sweeps_per_width_crossed = 4;
+constexpr double sweeps_if_indefinite = 300;
+constexpr double cycles_on_diffusion = 10;
+// Without diagonal dominance, as in structures, either kind of iteration does several times worse.
+constexpr double without_dominance = 3;
+constexpr double steps_of_a_fit = 30;
+// Coarse levels of a graph that expands keep most of its edges.
+constexpr double expansion_fill = 2;
+
+}  // namespace
+
+CostModel::CostModel(const System& system, double tolerance, int threads, bool remote)
+    : system_{&system},
+      threads_{static_cast<double>(threads)},
+      latency_{remote ? latency_on_workers : latency_on_threads},
+      digits_{std::clamp(-std::log10(tolerance), 1.0, 16.0) / 8} {
+  const Matrix& a = system.matrix();
+  const auto entries = static_cast<double>(a.nonzeros());
+  serial_pass_ = system.plain() ? entries + row_entries * a.rows()
+                                : 2 * entries + row_entries * (static_cast<double>(a.rows()) + a.columns());
+  pass_ = serial_pass_ / std::clamp(std::floor(serial_pass_ / entries_per_thread), 1.0, threads_);
+}
+
+double CostModel::cost_of(Step step) const {
+  return step.serial_passes * serial_pass_ + step.passes * pass_ + step.round_trips * latency_;
+}
+
+double CostModel::handicap() const {
+  const Facts& facts = system_->facts();
+  const bool dominant =
+      static_cast<double>(facts.dominant_rows) >= thresholds::most_rows * static_cast<double>(facts.rows);
+  return dominant ? 1 : without_dominance;
+}
+
+Cost CostModel::one_level() const {
+  const Facts& facts = system_->facts();
+  // Information need go no further than it fades, nor than across the graph.
+  double sweeps = sweeps_per_fading_length / std::sqrt(facts.slack());
+  if (sweeps > fewest_sweeps) {
+    const Growth& growth = system_->growth();
+    sweeps = std::min(sweeps, growth.expansion > 0 ? fewest_sweeps / std::pow(growth.expansion, 2)
+                                                   : sweeps_per_width_crossed *
+                                                         static_cast<double>(facts.rows) / growth.width);
+  }
+  sweeps = !facts.may_be_definite() ? sweeps_if_indefinite : handicap() * std::max(sweeps, fewest_sweeps);
+  // BiCGStab's iterations have two sweeps each, and gain as much more.
+  const double sweeps_each = facts.nearly_symmetric ? 1 : 2;
+  return {cost_of(one_level_setup), sweeps_each * cost_of(sweep), digits_ * sweeps / sweeps_each,
+          facts.damped_rows == facts.rows ? 1 : with_probe};
+}
+
+Cost CostModel::multilevel() const {
+  const Facts& facts = system_->facts();
+  const double fill = 1 + expansion_fill * system_->growth().expansion;
+  return {fill * cost_of(hierarchy_setup), fill * cost_of(cycle), digits_ * handicap() * cycles_on_diffusion,
+          facts.dominant_rows == facts.rows ? 1 : with_probe};
+}
+
+Cost CostModel::normal_equations() const {
+  const Matrix& a = system_->matrix();
+  return {cost_of(one_level_setup), 2 * cost_of(sweep),
+          std::min<double>(digits_ * steps_of_a_fit, std::min(a.rows(), a.columns())), with_probe};
+}
+
+Cost CostModel::elimination() const {
+  const double overhead = cost_of(elimination_overhead);
+  if (!system_->plain()) return {2 * overhead};
+  const double operations = (system_->facts().nearly_symmetric ? 1 : 2) * operations_per_cubed_width *
+                            std::pow(system_->growth().width, 3);
+  const double entries = std::sqrt(operations * static_cast<double>(system_->facts().rows));
+  return {std::min(elimination(operations).setup + factor_entry * entries, most_guessed_fill * overhead)};
+}
+
+Cost CostModel::elimination(double operations) const {
+  return {cost_of(elimination_overhead) + operations / (operations_per_unit * threads_)};
+}
+
+double CostModel::operations_for(double cost) const {
+  return cost * operations_per_unit * threads_;
+}
+
+}  // namespace gabp::runtime

@@ -1,0 +1,283 @@
+#include "runtime/policy/routes.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <gabp/result.hpp>
+#include <utility>
+
+#include "runtime/analysis/graph.hpp"
+#include "runtime/inspect/relaxation.hpp"
+#include "runtime/policy/setup_policy.hpp"
+#include "runtime/policy/thresholds.hpp"
+#include "runtime/policy/validation.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+using namespace thresholds;
+
+constexpr const char* try_auto = "try --method auto, which falls back on stronger methods";
+
+std::string describe(const v1::Recipe& recipe) {
+  const v1::Setup& setup = recipe.setup();
+  return fmt::format("{} with the {} sweep as {}",
+                     recipe.iteration() == v1::ITERATION_CG    ? "CG"
+                     : recipe.iteration() == v1::ITERATION_GCR ? "GCR"
+                                                               : "BiCGStab",
+                     setup.preconditioner() == v1::PRECONDITIONER_DILU ? "GaBP" : "Gauss-Seidel",
+                     setup.coarsening() == v1::COARSENING_NONE ? "preconditioner" : "smoother");
+}
+
+/// Lists attempts, with the outer method, the form, the preconditioner, the coarsening, the storage and the
+/// precision of each.
+struct Planner {
+  const System& system;
+  const Options& options;
+  const Resources& resources;
+  std::vector<Attempt> attempts{};
+  const Facts& facts = system.facts();
+  const Matrix& a = system.matrix();
+
+  Attempt& add(Method method, v1::Iteration iteration, Patience patience, std::string description) {
+    Attempt& attempt = attempts.emplace_back(Attempt{method, {}, std::move(description), try_auto});
+    attempt.recipe.set_iteration(iteration);
+    attempt.recipe.set_patience(patience.window);
+    attempt.recipe.set_gain(patience.gain);
+    attempt.recipe.mutable_setup()->mutable_placement()->set_rows_per_actor(options.rows_per_actor);
+    return attempt;
+  }
+
+  void add_direct() {
+    Attempt& attempt =
+        add(Method::direct, v1::ITERATION_ELIMINATION, patient, "exact messages on a junction tree");
+    attempt.advice = "the matrix is too ill-conditioned for this tolerance";
+  }
+
+  void add_tree() {
+    Attempt& attempt = add(Method::gabp, v1::ITERATION_TREE, patient, "one pass in and one out");
+    attempt.recipe.set_schedule(v1::SCHEDULE_SERIAL);
+  }
+
+  void add_beliefs() {
+    const bool gabp = options.method == Method::gabp;
+    const Schedule implied = gabp                               ? Schedule::async
+                             : options.method == Method::jacobi ? Schedule::parallel
+                                                                : Schedule::serial;
+    const auto schedule = static_cast<int>(options.schedule.value_or(implied));
+    // Plain sweeps may make no headway until information has crossed the graph.
+    const Patience patience =
+        system.plain() ? Patience{100 + 2 * std::int64_t{breadth_first(system.graph()).depth}, 1.0001}
+                       : Patience{50, 1.1};
+    Attempt& attempt =
+        add(options.method, gabp ? v1::ITERATION_GABP : v1::ITERATION_CLASSICAL, patience,
+            fmt::format("{} schedule", std::array{"async", "serial", "parallel"}.at(schedule)));
+    v1::Recipe& recipe = attempt.recipe;
+    const std::int64_t variables = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
+    if (options.rows_per_actor == 0 && variables <= one_row_per_actor_up_to)
+      recipe.mutable_setup()->mutable_placement()->set_rows_per_actor(1);
+    recipe.set_schedule(
+        std::array{v1::SCHEDULE_ASYNC, v1::SCHEDULE_SERIAL, v1::SCHEDULE_PARALLEL}.at(schedule));
+    recipe.set_acceleration(std::array{v1::ACCELERATION_NONE, v1::ACCELERATION_AITKEN,
+                                       v1::ACCELERATION_STEFFENSEN, v1::ACCELERATION_ANDERSON}
+                                .at(static_cast<int>(options.acceleration)));
+    recipe.set_broadcast(options.messages == Messages::broadcast);
+    recipe.set_damping(options.damping);
+    recipe.set_omega(options.method != Method::sor ? 1 - options.damping
+                     : options.omega               ? *options.omega
+                                                   : estimate_sor_weight(a));
+    if (gabp) attempt.description += recipe.broadcast() ? ", broadcast messages" : ", per-edge messages";
+    if (options.method == Method::sor) attempt.description += fmt::format(", omega {:.4g}", recipe.omega());
+    attempt.advice = fmt::format("{} converges only on some matrices (see `gabp inspect`); {}",
+                                 to_string(options.method), try_auto);
+
+    const Attempt plain = attempt;
+    if (!system.plain()) add_shifts();
+    if (options.acceleration == Acceleration::none) return;
+    for (Attempt& each : attempts) each.description += ", accelerated";
+    if (options.acceleration == Acceleration::anderson && system.plain())
+      attempts.emplace_back(plain).recipe.set_acceleration(v1::ACCELERATION_NONE);
+  }
+
+  /// The paper's construction needs a shift on its diagonal. Refinement removes the part that the user did
+  /// not ask for, the faster the smaller it is; but GaBP is sure to converge only once it is as large as the
+  /// matrix.
+  void add_shifts() {
+    const double unit = std::abs(facts.unit());
+    std::vector<double> rows(a.rows());
+    std::vector<double> columns(a.columns());
+    MatrixSource{a}.for_each_entry([&](Index row, Index column, double value) {
+      rows[row] += unit * std::abs(value);
+      columns[column] += unit * std::abs(value);
+    });
+    const double bound =
+        *std::max_element(rows.begin(), rows.end()) * *std::max_element(columns.begin(), columns.end());
+    const double asked = system.ridge() * unit * unit;
+    double shift = asked > 0 ? asked : 1e-5 * bound;
+    attempts.back().description += ", on the augmented system";
+    attempts.back().recipe.mutable_setup()->set_form(v1::FORM_AUGMENTED);
+    attempts.back().recipe.mutable_setup()->set_shift(shift);
+    while (shift < bound) {
+      shift = std::max(10 * shift, 1e-5 * bound);
+      attempts.emplace_back(Attempt{attempts.back()}).recipe.mutable_setup()->set_shift(shift);
+    }
+  }
+
+  void add_normal() {
+    v1::Setup& setup = *add(Method::krylov, v1::ITERATION_CG, patient,
+                            fmt::format("CG on the normal equations, for {}",
+                                        system.least_squares() ? "least squares" : "the least norm"))
+                            .recipe.mutable_setup();
+    setup.set_form(v1::FORM_NORMAL);
+    setup.set_storage(v1::STORAGE_SELL);
+    setup.set_shift(system.ridge() * facts.unit() * facts.unit());
+    // Scaling the columns changes which of a rank-deficient system's solutions is found, so it must be worth
+    // it.
+    if (!system.least_squares() || !system.residual_weights().empty())
+      setup.set_preconditioner(v1::PRECONDITIONER_JACOBI);
+  }
+
+  [[nodiscard]] bool mostly(std::int64_t rows) const {
+    return static_cast<double>(rows) >= most_rows * a.rows();
+  }
+
+  /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
+  void add_krylov(Method method) {
+    const bool levels = method == Method::multilevel;
+    const bool definite = facts.nearly_symmetric && facts.one_signed();
+    const Patience quick = levels ? brisk_with_levels : brisk;
+    const Patience slow = levels ? patient_with_levels : patient;
+    const v1::Iteration suited = facts.nearly_symmetric ? v1::ITERATION_CG
+                                 : levels               ? v1::ITERATION_GCR
+                                                        : v1::ITERATION_BICGSTAB;
+    v1::Setup setup;
+    setup.set_preconditioner(options.smoother == Smoother::gauss_seidel ? v1::PRECONDITIONER_GAUSS_SEIDEL
+                                                                        : v1::PRECONDITIONER_DILU);
+    setup.set_coarsening(levels ? v1::COARSENING_AGGREGATION : v1::COARSENING_NONE);
+    setup.set_storage(v1::STORAGE_SELL);
+    const auto add_with = [&](const v1::Setup& parts, v1::Iteration iteration, Patience patience,
+                              int restart) {
+      Attempt& attempt = add(method, iteration, patience, {});
+      attempt.recipe.mutable_setup()->MergeFrom(parts);
+      attempt.recipe.set_restart(restart);
+      attempt.description = describe(attempt.recipe);
+    };
+    if (const std::optional<v1::Setup> single = in_single_precision(setup)) {
+      // Only a nonsymmetric pipeline has no compensation, so it gets little time to show that it needs none.
+      add_with(*single, suited, single->form() == v1::FORM_EISENSTAT && !definite ? brisk_with_levels : quick,
+               shortest_restart);
+    }
+    add_with(setup, suited, definite ? slow : quick, short_restart);
+    const int restart = std::clamp(basis_budget / a.rows() / 2, 20, 400);
+    add_with(setup, v1::ITERATION_GCR, {std::max<std::int64_t>(slow.window / 3, restart), slow.gain},
+             restart);
+  }
+
+  /// The set-up with as much in single precision as the matrix is likely to bear, if anything.
+  [[nodiscard]] std::optional<v1::Setup> in_single_precision(v1::Setup setup) const {
+    // Rounding would give a singular Laplacian's null space an eigenvalue of either sign.
+    if (a.nonzeros() < single_precision_from || facts.balanced_rows == facts.rows ||
+        facts.largest > single_precision_range * facts.smallest_row)
+      return std::nullopt;
+    const bool benign =
+        mostly(facts.dominant_rows) || (facts.nearly_symmetric && facts.one_signed() &&
+                                        (facts.keeps_constants() || facts.slack() > damping_margin));
+    if (setup.coarsening() == v1::COARSENING_NONE && facts.one_signed()) {
+      const v1::Storage storage = storage_for_eisenstat(system, options, resources);
+      // Few edges of a directed graph go both ways, and only those carry a precision.
+      const bool directed = !facts.nearly_symmetric && storage == v1::STORAGE_PIPELINED_TILES &&
+                            options.smoother != Smoother::gabp;
+      if (directed || (facts.nearly_symmetric && benign)) {
+        if (directed) setup.set_preconditioner(v1::PRECONDITIONER_GAUSS_SEIDEL);
+        setup.set_form(v1::FORM_EISENSTAT);
+        setup.set_storage(storage);
+        setup.set_precision(v1::PRECISION_SINGLE);
+        return setup;
+      }
+    }
+    setup.set_precision(v1::PRECISION_MIXED);
+    return benign ? std::optional{setup} : std::nullopt;
+  }
+
+  /// Makes a route of the attempts so far.
+  Route finish(Cost cost = {}, const char* merit = "") { return {std::exchange(attempts, {}), cost, merit}; }
+
+  std::vector<Route> automatic_routes(const CostModel& costs) {
+    std::vector<Route> routes;
+    if (!system.plain()) {
+      add_normal();
+      routes.push_back(finish(costs.normal_equations(), "it needs the least set-up"));
+    } else {
+      if (system.forest()) {
+        add_tree();
+        routes.push_back(finish({}, "the graph is a tree"));
+      }
+      add_krylov(Method::krylov);
+      routes.push_back(finish(costs.one_level(), mostly(facts.damped_rows)
+                                                     ? "the diagonal is strong enough for one level"
+                                                 : system.growth().expansion > 0
+                                                     ? "every unknown is only a few edges from every other"
+                                                     : "it needs the least set-up"));
+      if (facts.may_be_definite()) {
+        add_krylov(Method::multilevel);
+        attempts.pop_back();
+        routes.push_back(finish(costs.multilevel(), "one level would need many more iterations"));
+      }
+    }
+    Cost elimination = costs.elimination();
+    // Whoever chooses the actors' rows wants them to be used, and elimination's actors hold cliques.
+    if (options.rows_per_actor > 0)
+      elimination.setup += 2 * (routes.back().cost.setup + routes.back().cost.solve());
+    add_direct();
+    routes.push_back(finish(elimination, "iterations would cost more"));
+    for (Route& route : routes) {
+      for (Attempt& attempt : route.attempts)
+        attempt.advice = "the matrix may be singular, or too ill-conditioned for this tolerance";
+    }
+    return routes;
+  }
+
+  void add_named() {
+    if (options.method == Method::direct) return add_direct();
+    if (passes_beliefs(options.method)) return add_beliefs();
+    if (!system.plain()) return add_normal();
+    add_krylov(options.method);
+  }
+};
+
+}  // namespace
+
+std::vector<Route> routes_for(const System& system, const Options& options, const Resources& resources,
+                              const CostModel& costs) {
+  Planner planner{system, options, resources};
+  if (options.method == Method::automatic) return planner.automatic_routes(costs);
+  planner.add_named();
+  return {planner.finish()};
+}
+
+Attempt attempt_for_variances(const System& system, const Options& options, const Resources& resources) {
+  Planner planner{system, options, resources};
+  planner.add_tree();
+  v1::Recipe& recipe = planner.attempts.front().recipe;
+  if (!system.forest()) {
+    recipe.set_iteration(v1::ITERATION_PRECISIONS);
+    recipe.set_patience(100);
+  }
+  complete_setup(system, resources, recipe);
+  return planner.attempts.front();
+}
+
+bool takes_edits(const v1::Recipe& recipe) {
+  return recipe.setup().form() == v1::FORM_PLAIN && recipe.setup().storage() == v1::STORAGE_SELL;
+}
+
+Attempt attempt_after_edits(Attempt attempt, const System& system) {
+  if (attempt.recipe.iteration() != v1::ITERATION_CG || has_symmetric_changes(system.source()))
+    return attempt;
+  attempt.recipe.set_iteration(v1::ITERATION_GCR);
+  attempt.recipe.set_restart(short_restart);
+  attempt.description = describe(attempt.recipe);
+  return attempt;
+}
+
+}  // namespace gabp::runtime
