@@ -30,8 +30,11 @@ std::unique_ptr<Smoother<Real, Outer>> make_smoother(Context& context, const Sel
 }
 
 template <class Real>
-std::unique_ptr<Coarsening<Real>> make_coarsening(const v1::Setup& setup, const Rows& rows, bool forced) {
+std::unique_ptr<Coarsening<Real>> make_coarsening(const v1::Setup& setup, const Rows& rows, int block_size,
+                                                  bool forced) {
   if (setup.coarsening() == v1::COARSENING_AGGREGATION) return aggregation<Real>(rows, forced);
+  if (setup.coarsening() == v1::COARSENING_SMOOTHED_AGGREGATION)
+    return smoothed_aggregation<Real>(rows, block_size, setup.modes(), forced);
   no_such_part();
 }
 

@@ -44,7 +44,7 @@ class Aggregation final : public Coarsening<Real> {
 
   [[nodiscard]] int coarse_count() const override { return aggregates_.count; }
 
-  Task make_rows(Context& context, const Halo& halo, int first, Rows& coarse) override {
+  Task make_rows(Context& context, Team /*team*/, const Halo& halo, int first, Rows& coarse) override {
     for (const auto& neighbour : halo.neighbours) {
       const auto boundary = halo.boundary_for(neighbour);
       send_values<int>(context.mailbox, neighbour.actor, boundary.size(), [&](std::size_t k) {

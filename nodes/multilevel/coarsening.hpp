@@ -30,8 +30,11 @@ class Coarsening {
   virtual ~Coarsening() = default;
 
   [[nodiscard]] virtual int coarse_count() const = 0;
-  /// Makes this actor's coarse rows, given the number of the first across all actors. All call it together.
-  virtual Task make_rows(Context& context, const Halo& halo, int first, Rows& coarse) = 0;
+  /// The coarse rows that make one point.
+  [[nodiscard]] virtual int coarse_block_size() const { return 1; }
+  /// Makes this actor's coarse rows, given the number of the first across all actors. The team calls it
+  /// together.
+  virtual Task make_rows(Context& context, Team team, const Halo& halo, int first, Rows& coarse) = 0;
   /// Called last. `coarse` says where this actor's coarse rows, counted from 0, lie in a coarse vector.
   virtual std::unique_ptr<Transfer<Real>> make_transfer(const SellPattern& fine, const Slots& coarse) = 0;
 };
@@ -39,6 +42,12 @@ class Coarsening {
 /// Plain aggregation, with a piecewise constant P. `forced` asks for progress at any cost in quality.
 template <class Real>
 std::unique_ptr<Coarsening<Real>> aggregation(const Rows& rows, bool forced);
+
+/// For a symmetric definite matrix whose points have `block_size` rows, and whose rows come with so many
+/// `modes`. P fits those near-null vectors on each aggregate, and is smoothed by a step of Jacobi's method.
+template <class Real>
+std::unique_ptr<Coarsening<Real>> smoothed_aggregation(const Rows& rows, int block_size, int modes,
+                                                       bool forced);
 
 /// P = I, for a level that only moves onto fewer actors.
 template <class Real>

@@ -41,7 +41,9 @@ class Hierarchy final : public Preconditioner {
     if (context_->setup().coarsening() == v1::COARSENING_NONE) co_return;
     std::array<double, 1> work{work_of(rows)};
     co_await context_->allreduce(work);
-    co_await descend(finest_, rows, halo, {context_->everyone(), 0, work[0], false});
+    co_await descend(
+        finest_, rows, halo,
+        {context_->everyone(), 0, work[0], false, std::max(1, context_->setup().placement().block_size())});
   }
 
  private:
@@ -52,6 +54,7 @@ class Hierarchy final : public Preconditioner {
     /// The work that one visit may cost.
     double allowance;
     bool two_steps;
+    int block_size;
   };
 
   static double work_of(const Rows& rows) {
@@ -73,10 +76,10 @@ class Hierarchy final : public Preconditioner {
     int merging = 1;
     co_await find_merging(context, above.team, rows, merging);
     const bool only_moves = merging > 1 && !alone;
-    auto coarsening =
-        only_moves ? identity_coarsening<Real>(rows) : make_coarsening<Real>(context.setup(), rows, false);
+    auto coarsening = only_moves ? identity_coarsening<Real>(rows)
+                                 : make_coarsening<Real>(context.setup(), rows, above.block_size, false);
     if (alone && coarsening->coarse_count() > stalled_share * rows.count())
-      coarsening = make_coarsening<Real>(context.setup(), rows, true);
+      coarsening = make_coarsening<Real>(context.setup(), rows, above.block_size, true);
     std::array<double, 2> totals{static_cast<double>(coarsening->coarse_count()),
                                  static_cast<double>(rows.count())};
     co_await allreduce(context.mailbox, above.team, totals);
@@ -91,7 +94,9 @@ class Hierarchy final : public Preconditioner {
     int first = 0;
     Rows coarse_rows;
     co_await agglomeration.number_rows(context, coarsening->coarse_count(), first);
-    co_await coarsening->make_rows(context, halo, first, coarse_rows);
+    co_await coarsening->make_rows(context, above.team, halo, first, coarse_rows);
+    if (only_moves) coarse_rows.modes = std::move(rows.modes);
+    const int block_size = only_moves ? above.block_size : coarsening->coarse_block_size();
     co_await agglomeration.move_rows(context, coarse_rows);
     rows.shed_entries();
 
@@ -117,7 +122,7 @@ class Hierarchy final : public Preconditioner {
     std::array<double, 1> work{work_of(coarse_rows)};
     co_await allreduce(context.mailbox, agglomeration.team, work);
     Descent below{agglomeration.team, above.depth + (only_moves ? 0 : 1),
-                  above.allowance * (only_moves ? 1 : work_decay), false};
+                  above.allowance * (only_moves ? 1 : work_decay), false, block_size};
     const bool rests = context.setup().symmetric() && below.depth >= alternating_depth && above.two_steps;
     coarse.two_steps = below.two_steps =
         !rests && !only_moves && 2 * (work[0] + visit_overhead) <= below.allowance;

@@ -24,6 +24,7 @@ void append_part(const google::protobuf::RepeatedField<T>& field, Buffer<T>& tar
 
 void Rows::shed_entries() {
   values = Buffer<double>{};
+  modes = Buffer<double>{};
   if (!mirrors.empty()) return;
   columns = Buffer<int>{};
   offsets = Buffer<Offset>{};
@@ -41,6 +42,8 @@ int encode_chunk(const Rows& rows, int first, v1::Rows& chunk) {
   encode_part(rows.diagonal, first, end, chunk.mutable_diagonal());
   encode_part(rows.weights, first, end, chunk.mutable_weights());
   encode_part(rows.residual_weights, first, end, chunk.mutable_residual_weights());
+  const std::size_t modes = rows.modes.size() / rows.count();
+  encode_part(rows.modes, modes * first, modes * end, chunk.mutable_modes());
   return end;
 }
 
@@ -50,7 +53,8 @@ void append_chunk(const v1::Rows& chunk, int columns, Rows& rows) {
   const int count = chunk.lengths_size();
   require(count > 0 && chunk.diagonal_size() == count && chunk.columns_size() == entries &&
               chunk.values_size() == entries && chunk.mirrors_size() <= entries &&
-              chunk.weights_size() <= count && chunk.residual_weights_size() <= count,
+              chunk.weights_size() <= count && chunk.residual_weights_size() <= count &&
+              chunk.modes_size() <= std::int64_t{most_modes} * count,
           "the parts of a chunk of rows differ in length");
   require(std::ssize(rows.columns) + entries <= max_entries_per_actor, "an actor has too many entries");
   require(std::all_of(chunk.columns().begin(), chunk.columns().end(),
@@ -63,6 +67,7 @@ void append_chunk(const v1::Rows& chunk, int columns, Rows& rows) {
   append_part(chunk.diagonal(), rows.diagonal);
   append_part(chunk.weights(), rows.weights);
   append_part(chunk.residual_weights(), rows.residual_weights);
+  append_part(chunk.modes(), rows.modes);
 }
 
 void check_complete(const Rows& rows, bool with_mirrors) {

@@ -12,6 +12,9 @@ using Offset = std::uint32_t;
 /// With padding, positions must still fit an Offset.
 inline constexpr std::int64_t max_entries_per_actor = std::int64_t{1} << 29;
 
+/// The most near-null vectors, and the most unknowns of one point.
+inline constexpr int most_modes = 12;
+
 /// An actor's rows, with the diagonal apart. If i has an entry for j, then j has one for i, perhaps zero.
 /// Columns are numbered across all actors until `localize` renumbers them.
 struct Rows {
@@ -25,6 +28,8 @@ struct Rows {
   /// Either is empty where it would be the same for all rows.
   Buffer<double> weights;
   Buffer<double> residual_weights;
+  /// For smoothed aggregation: each row's values of the near-null vectors, side by side.
+  Buffer<double> modes;
 
   [[nodiscard]] int count() const { return static_cast<int>(diagonal.size()); }
   [[nodiscard]] const double* mirror_values() const {

@@ -1,9 +1,8 @@
 #include "runtime/accuracy/probe.hpp"
 
-#include <random>
-
 #include "runtime/accuracy/precise_residual.hpp"
 #include "runtime/coordinator/correction.hpp"
+#include "runtime/support/random_vector.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -23,13 +22,6 @@ constexpr int most_rounds = 12;
 constexpr double null_backward_error = 4 * std::numeric_limits<double>::epsilon();
 // Of a start whose entries are about 1.
 constexpr double vanished_norm = 1e-3;
-
-Vector random_vector(Index length, std::size_t seed) {
-  std::mt19937_64 random{seed};
-  Vector values(length);
-  for (double& value : values) value = static_cast<double>(static_cast<std::int64_t>(random())) * 0x1p-62;
-  return values;
-}
 
 /// Whether the defects that can be removed are those orthogonal to the null vectors.
 bool self_adjoint(const System& system) {

@@ -93,7 +93,7 @@ void declare_method(CLI::App& command, Options& options) {
                         {"jacobi", Method::jacobi},
                         {"gauss-seidel", Method::gauss_seidel},
                         {"sor", Method::sor}},
-                       "Default auto, which chooses from measurements of A");
+                       "Default auto, which takes what is expected to cost least");
   flags.choice<Schedule>(
       "--schedule", options.schedule,
       {{"async", Schedule::async}, {"serial", Schedule::serial}, {"parallel", Schedule::parallel}},
@@ -142,6 +142,12 @@ void declare_system(CLI::App& command, SystemRequest& request) {
   flags.text("b", "FILE", request.b, "The right-hand side; default ones");
   flags.toggle("--quiet", request.quiet, "No progress line and no summary");
   declare_method(command, request.options);
+  Flags hints{command, "Hints for the hierarchy"};
+  hints.count("--block-size", request.options.block_size, 1,
+              "The unknowns of each point; found unless given");
+  hints.text("--coordinates", "FILE", request.coordinates, "A row with each point's position");
+  hints.text("--null-space", "FILE", request.null_space,
+             "A column for each vector that A nearly annihilates");
   declare_placement(command, request.options);
 }
 

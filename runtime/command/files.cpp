@@ -37,7 +37,11 @@ bool same_file(const fs::path& one, const fs::path& other) {
 }
 
 void check_paths(const SolveRequest& request) {
-  std::vector<NamedPath> taken{{"A", request.a}, {"b", request.b}, {"--x0", request.guess}};
+  std::vector<NamedPath> taken{{"A", request.a},
+                               {"b", request.b},
+                               {"--x0", request.guess},
+                               {"--coordinates", request.coordinates},
+                               {"--null-space", request.null_space}};
   const char* piped = nullptr;
   for (const NamedPath& input : taken) {
     if (input.path != "-" && input.path != "/dev/stdin") continue;
@@ -75,6 +79,14 @@ Columns read_right_sides(const SystemRequest& request, const Matrix& a) {
   Columns ones(1);
   ones.front().assign(a.rows(), 1.0);
   return ones;
+}
+
+Options options_with_hints(const SystemRequest& request, const Matrix& a) {
+  constexpr Index most_axes = 3;
+  Options options = request.options;
+  if (!request.coordinates.empty()) options.coordinates = read_few_columns(request.coordinates, most_axes);
+  if (!request.null_space.empty()) options.null_space = read_columns(request.null_space, a.columns());
+  return options;
 }
 
 void write_solution(const fs::path& path, const Columns& x, const Report& report) {

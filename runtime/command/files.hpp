@@ -17,6 +17,9 @@ void check_paths(const SolveRequest& request);
 /// The columns of b, or one column of ones.
 Columns read_right_sides(const SystemRequest& request, const Matrix& a);
 
+/// The request's options, with the hints that its files hold.
+Options options_with_hints(const SystemRequest& request, const Matrix& a);
+
 /// Writes x. In Matrix Market, a comment marks an estimate that did not converge.
 void write_solution(const std::filesystem::path& path, const Columns& x, const Report& report);
 

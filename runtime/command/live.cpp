@@ -25,8 +25,8 @@ bool read_line(std::string& line) {
   return true;
 }
 
-Options options_for(const LiveRequest& request, ProgressLine& line) {
-  Options options = request.options;
+Options options_for(const LiveRequest& request, const Matrix& a, ProgressLine& line) {
+  Options options = options_with_hints(request, a);
   options.interrupt = &Interruption::flag();
   if (line.enabled()) {
     options.progress = [&line](const Progress& progress) {
@@ -47,7 +47,7 @@ class LiveSystem {
         columns_{a.columns()},
         read_seconds_{read_seconds},
         progress_{!request.quiet},
-        solver_{a, options_for(request, progress_)} {
+        solver_{a, options_for(request, a, progress_)} {
     for (Index row = 0; row < rows_; ++row) {
       if (b[row] != 0) solver_.set_b(row, b[row]);
     }
@@ -97,7 +97,8 @@ class LiveSystem {
 
   void write(const std::filesystem::path& path) const {
     const auto x = solution();
-    if (same_file(path, request_.a) || same_file(path, request_.b)) {
+    if (same_file(path, request_.a) || same_file(path, request_.b) || same_file(path, request_.coordinates) ||
+        same_file(path, request_.null_space)) {
       throw InputError(
           fmt::format("{} is an input, and would be overwritten; choose another name", path.string()));
     }
@@ -114,8 +115,8 @@ class LiveSystem {
 };
 
 LiveSystem load(const LiveRequest& request) {
-  if (request.a == "-" || request.b == "-") {
-    throw InputError("live reads its commands from standard input, so A and b must be files");
+  if (request.a == "-" || request.b == "-" || request.coordinates == "-" || request.null_space == "-") {
+    throw InputError("live reads its commands from standard input, so its inputs must be files");
   }
   const auto start = CommandClock::now();
   const Matrix a = read_matrix(request.a);

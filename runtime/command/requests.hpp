@@ -14,6 +14,8 @@ enum class ExitCode { success = 0, not_converged = 1, bad_input = 2, cluster_fai
 struct SystemRequest {
   std::filesystem::path a;
   std::filesystem::path b;
+  std::filesystem::path coordinates;
+  std::filesystem::path null_space;
   Options options;
   bool quiet = false;
 };

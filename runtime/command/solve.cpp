@@ -19,6 +19,7 @@ struct System {
   Columns b;
   /// None, one for all columns of b, or one for each.
   Columns guesses;
+  Options options{};
 
   [[nodiscard]] std::span<const double> guess(std::size_t column) const {
     if (guesses.empty()) return {};
@@ -67,6 +68,7 @@ System read_system(const SolveRequest& request) {
     throw InputError(fmt::format("--x0 {} has {} columns, but b has {}", request.guess.string(),
                                  system.guesses.size(), system.b.size()));
   }
+  system.options = options_with_hints(request, system.a);
   return system;
 }
 
@@ -95,7 +97,7 @@ void accumulate(Report& total, const Report& next) {
 Outcome solve(const SolveRequest& request, const System& system, ProgressLine& line) {
   Outcome outcome;
   const bool recording = !request.history.empty();
-  Options options = request.options;
+  Options options = system.options;
   options.interrupt = &Interruption::flag();
   if (recording || line.enabled()) {
     options.progress = [&](const Progress& progress) {

@@ -1,6 +1,7 @@
 #include "runtime/coordinator/active_setup.hpp"
 
 #include "nodes/support/sorted.hpp"
+#include "runtime/coordinator/adaptive_modes.hpp"
 #include "runtime/policy/thresholds.hpp"
 #include "runtime/policy/validation.hpp"
 
@@ -57,6 +58,21 @@ void ActiveSetup::give_up_elimination(const FactorTooLarge& refusal) {
   policy().refuse_elimination();
 }
 
+void ActiveSetup::launch() {
+  const Attempt& next = attempt();
+  if (std::ssize(found_modes_) < next.found_modes) {
+    v1::Recipe without = next.recipe;
+    without.mutable_setup()->set_modes(without.setup().modes() - next.found_modes);
+    if (!job || !nodes::share_setup(job->recipe(), without)) {
+      job.reset();
+      job = deployment.launch(system.for_nodes(), without);
+    }
+    found_modes_ = find_slow_modes(system, *job, watch, deployment.engine(), next.found_modes);
+  }
+  job.reset();
+  job = deployment.launch(system.for_nodes(), next.recipe, std::span{found_modes_}.first(next.found_modes));
+}
+
 void ActiveSetup::prepare() {
   const Stopwatch setting_up;
   const bool direct = attempt().method == Method::direct;
@@ -64,10 +80,7 @@ void ActiveSetup::prepare() {
                           : !job || !nodes::share_setup(job->recipe(), attempt().recipe);
   while (attempt().method == Method::direct && !prepare_elimination()) {
   }
-  if (attempt().method != Method::direct && (direct || due)) {
-    job.reset();
-    job = deployment.launch(system.for_nodes(), attempt().recipe);
-  }
+  if (attempt().method != Method::direct && (direct || due)) launch();
   if (!due) return;
   fresh_iterations_ = excess_iterations_ = 0;
   unreported_seconds += setting_up.seconds();

@@ -61,8 +61,11 @@ class ActiveSetup {
   System system_of(const Matrix& a);
   /// Says whether the attempt in hand is still elimination.
   bool prepare_elimination();
+  void launch();
 
   std::optional<Policy> policy_;
+  /// They outlast changes to A, as they need only be roughly right.
+  std::vector<Vector> found_modes_;
   /// Whether the factor has all changes but the unsent ones.
   bool factor_follows_ = false;
   std::vector<std::pair<Index, Index>> unsent_changes_;

@@ -5,6 +5,7 @@
 #include <gabp/error.hpp>
 
 #include "runtime/analysis/graph.hpp"
+#include "runtime/analysis/points.hpp"
 #include "runtime/placement/pipeline.hpp"
 #include "runtime/support/machine.hpp"
 
@@ -33,7 +34,8 @@ Layout undivided_layout(const System& system, const v1::Recipe& recipe) {
 }  // namespace
 
 Deployment::Deployment(const Options& options, const Watch& watch)
-    : watch_{&watch},
+    : options_{&options},
+      watch_{&watch},
       engine_{options.threads > 0 && options.local_workers == 0 ? options.threads : available_cores(),
               uses_workers(options)} {
   if (uses_workers(options)) cluster_.emplace(engine_, options, [&watch] { watch.check_in(); });
@@ -56,13 +58,17 @@ const Resources& Deployment::resources() {
   return resources_.emplace(Resources{unused_site_->capacities(), remote()});
 }
 
-std::unique_ptr<Job> Deployment::launch(const System& system, const v1::Recipe& recipe) {
+std::unique_ptr<Job> Deployment::launch(const System& system, const v1::Recipe& recipe,
+                                        std::span<const nodes::Buffer<double>> found_modes) {
   for (;;) {
     try {
       std::unique_ptr<Site> site = open_site();
       v1::Plan plan;
       *plan.mutable_recipe() = recipe;
       Layout layout = undivided_layout(system, recipe);
+      if (recipe.setup().modes() > 0)
+        layout.modes =
+            modes_of(*options_, layout.graph.rows(), recipe.setup().placement().block_size(), found_modes);
       layout.division = divide(layout.graph, recipe.setup().placement(), site->capacities());
       if (recipe.setup().storage() == v1::STORAGE_PIPELINED_TILES)
         plan_pipeline(layout.graph, layout.division, plan);

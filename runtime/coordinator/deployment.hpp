@@ -23,9 +23,11 @@ class Deployment {
   std::unique_ptr<Site> open_site();
   void return_site(std::unique_ptr<Site> site) { unused_site_ = std::move(site); }
   /// Starts again without a worker that is lost meanwhile. Ignores the system's changes.
-  std::unique_ptr<Job> launch(const System& system, const v1::Recipe& recipe);
+  std::unique_ptr<Job> launch(const System& system, const v1::Recipe& recipe,
+                              std::span<const nodes::Buffer<double>> found_modes = {});
 
  private:
+  const Options* options_;
   const Watch* watch_;
   Engine engine_;
   std::optional<Cluster> cluster_;

@@ -6,6 +6,7 @@
 #include "nodes/junction/pivoting.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/policy/setup_policy.hpp"
+#include "runtime/support/random_vector.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -117,9 +118,7 @@ bool Elimination::null_space_is_of_a() {
 // The cliques size up only small pivots, and by L alone, so they can miss a null vector. A random right-hand
 // side then grows hugely, and refinement cannot settle.
 bool Elimination::hides_null_vector() {
-  std::mt19937_64 random;
-  Vector probe(factor_->matrix().size());
-  for (double& value : probe) value = static_cast<double>(static_cast<std::int64_t>(random())) * 0x1p-62;
+  const Vector probe = random_vector(factor_->matrix().size(), 0);
   Vector x = probe;
   v1::Substitute terms;
   terms.set_width(1);

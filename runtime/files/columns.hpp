@@ -15,6 +15,9 @@ using Columns = std::vector<std::vector<double>>;
 /// Reads one or several columns of `expected_rows` values. A single row of that length counts as one column.
 Columns read_columns(const std::filesystem::path& path, Index expected_rows);
 
+/// Reads columns of any length, and refuses more than `most_columns` before it spells them out.
+Columns read_few_columns(const std::filesystem::path& path, Index most_columns);
+
 /// Writes in the format of the path's extension, with `comment` as comment lines above the values.
 void write_columns(const std::filesystem::path& path, const Columns& columns, std::string_view comment = {});
 

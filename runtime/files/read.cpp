@@ -101,6 +101,14 @@ Columns read_columns(const std::filesystem::path& path, Index expected_rows) {
   return dense_columns(a, a.rows() != expected_rows);
 }
 
+Columns read_few_columns(const std::filesystem::path& path, Index most_columns) {
+  const Matrix a = read_any(path, {});
+  if (a.columns() > most_columns)
+    throw InputError{fmt::format("{}: it has {} columns, but may have at most {}", path.string(), a.columns(),
+                                 most_columns)};
+  return dense_columns(a, false);
+}
+
 }  // namespace gabp::runtime
 
 namespace gabp {

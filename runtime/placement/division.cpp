@@ -100,6 +100,31 @@ void regroup(Division& division, const std::vector<int>& actor_of) {
   for (const Index row : nodes::Buffer<Index>(division.order)) division.order[next[actor_of[row]]++] = row;
 }
 
+/// Moves all rows of each point to where the first of them is.
+void keep_points_together(Division& division, int block_size) {
+  if (division.order.empty()) {
+    for (Index& start : division.starts) start = (start + block_size - 1) / block_size * block_size;
+    if (std::adjacent_find(division.starts.begin(), division.starts.end()) == division.starts.end()) return;
+  }
+  const Index rows = division.starts.back();
+  std::vector<int> actor_of = actor_of_each_row(division);
+  std::vector<bool> placed(rows / block_size);
+  nodes::Buffer<Index> order;
+  order.reserve(rows);
+  for (Index place = 0; place < rows; ++place) {
+    const Index point = division.user_row(place) / block_size;
+    if (placed[point]) continue;
+    placed[point] = true;
+    const int actor = actor_of[division.user_row(place)];
+    for (Index row = point * block_size; row < (point + 1) * block_size; ++row) {
+      order.push_back(row);
+      actor_of[row] = actor;
+    }
+  }
+  division.order = std::move(order);
+  regroup(division, actor_of);
+}
+
 void divide_by_threads(const Matrix& graph, const v1::Placement& placement,
                        const std::vector<int>& capacities, Division& division) {
   division.hosts = deal(actors_for(graph, capacities, placement.most_actors()), capacities);
@@ -149,6 +174,7 @@ Division divide(const Matrix& graph, const v1::Placement& placement, const std::
   } else {
     divide_by_threads(graph, placement, capacities, division);
   }
+  if (placement.block_size() > 1) keep_points_together(division, placement.block_size());
   for (int actor = 0; placement.zero_diagonals_last() && actor < division.actors(); ++actor) {
     spell_out_order(division, graph.rows());
     std::stable_partition(division.order.begin() + division.starts[actor],

@@ -126,6 +126,13 @@ nodes::Rows Layout::rows_of(int actor, std::span<const double> residual_weights)
     rows.residual_weights[row] =
         source < std::ssize(residual_weights) ? residual_weights[source] / row_scale(source) : 0;
   }
+  const std::size_t width = modes.size() / graph.rows();
+  rows.modes.resize(width * count);
+  for (Index row = 0; width > 0 && row < count; ++row) {
+    const Index source = division.user_row(first + row);
+    for (std::size_t k = 0; k < width; ++k)
+      rows.modes[width * row + k] = modes[width * source + k] / column_scale(source);
+  }
   return rows;
 }
 

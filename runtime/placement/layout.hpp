@@ -13,6 +13,8 @@ struct Layout {
   bool with_mirrors = false;
   Scaling scaling{};
   Division division{};
+  /// As in `Rows`, but by the user's rows and not scaled.
+  nodes::Buffer<double> modes{};
 
   [[nodiscard]] double row_scale(Index user_row) const {
     return scaling.rows.empty() ? 1 : scaling.rows[user_row];

@@ -16,6 +16,7 @@ constexpr double latency_on_workers = 100'000;
 constexpr CostModel::Step one_level_setup{10, 16, 15};
 constexpr CostModel::Step sweep{0, 1, 2};
 constexpr CostModel::Step hierarchy_setup{10, 60, 60};
+constexpr CostModel::Step smoothed_setup{10, 120, 100};
 constexpr CostModel::Step cycle{0, 6, 6};
 // Scaling, ordering, assembly and the solves.
 constexpr CostModel::Step elimination_overhead{65, 50, 45};
@@ -36,6 +37,7 @@ constexpr double sweeps_per_fading_length = 4;
 constexpr double sweeps_per_width_crossed = 4;
 constexpr double sweeps_if_indefinite = 300;
 constexpr double cycles_on_diffusion = 10;
+constexpr double cycles_without_hints = 45;
 // Without diagonal dominance, as in structures, either kind of iteration does several times worse.
 constexpr double without_dominance = 3;
 constexpr double steps_of_a_fit = 30;
@@ -89,6 +91,11 @@ Cost CostModel::multilevel() const {
   const double fill = 1 + expansion_fill * system_->growth().expansion;
   return {fill * cost_of(hierarchy_setup), fill * cost_of(cycle), digits_ * handicap() * cycles_on_diffusion,
           facts.dominant_rows == facts.rows ? 1 : with_probe};
+}
+
+Cost CostModel::smoothed_aggregation(bool hinted) const {
+  return {cost_of(smoothed_setup), cost_of(cycle),
+          digits_ * (hinted ? cycles_on_diffusion : cycles_without_hints), with_probe};
 }
 
 Cost CostModel::normal_equations() const {

@@ -31,6 +31,8 @@ class CostModel {
 
   [[nodiscard]] Cost one_level() const;
   [[nodiscard]] Cost multilevel() const;
+  /// `hinted` if the user has given the near-null vectors, or coordinates.
+  [[nodiscard]] Cost smoothed_aggregation(bool hinted) const;
   [[nodiscard]] Cost normal_equations() const;
   /// A guess, as only the ordering tells the operations.
   [[nodiscard]] Cost elimination() const;

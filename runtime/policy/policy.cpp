@@ -18,8 +18,10 @@ constexpr double risk_of_iterations = 2;
 constexpr double sweeps_per_cycle = 3;
 // What iterations may spend, beside elimination's cost, where that has given no digit.
 constexpr double second_opinion = 10;
+// Finding near-null vectors, and building the hierarchy again on them, costs about so many cycles.
+constexpr double cycles_worth_improving = 60;
 // A solve by a factor costs at most about this share of the factor.
-constexpr double substitution_share = 0.25;
+constexpr double substitution_share = 0.15;
 
 double rounded(double count) {
   const double unit = std::pow(10, std::floor(std::log10(std::max(count, 1.0))));
@@ -68,6 +70,8 @@ double Policy::iteration_budget() const {
   const Cost& cost = candidates_[current_].route.cost;
   // A method that has served once keeps its place while it does about as well.
   const double budget = std::max(rival_cost(), least_excess * last_solve_) / (cost.iteration * cost.estimate);
+  if (candidates_[current_].improvable())
+    return std::min(std::max(budget, cost.iterations), cycles_worth_improving);
   return std::isfinite(budget) ? std::max(budget, cost.iterations) : 0;
 }
 
@@ -84,6 +88,11 @@ void Policy::note_remaining_iterations(double iterations) {
   if (setback_.empty())
     setback_ = fmt::format("{} was on course for some {} more iterations", given_up.description,
                            rounded(iterations));
+  if (candidate.improvable()) {
+    ++candidate.next;
+    cost.setup += cycles_worth_improving * cost.iteration / 2;
+    return choose();
+  }
   cost.iterations = std::max(least_excess * iteration_budget(), iterations);
   for (Candidate& other : candidates_) {
     if (given_up.method == Method::multilevel && other.route.attempts.front().method == Method::krylov)

@@ -49,6 +49,11 @@ class Policy {
     bool priced = false;
 
     [[nodiscard]] bool open() const { return next < route.attempts.size(); }
+    /// Whether the next attempt is this one with further near-null vectors.
+    [[nodiscard]] bool improvable() const {
+      return next + 1 < route.attempts.size() &&
+             route.attempts[next + 1].found_modes > route.attempts[next].found_modes;
+    }
     [[nodiscard]] double total() const { return route.cost.setup + route.cost.solve(); }
     [[nodiscard]] bool direct() const { return route.attempts.front().method == Method::direct; }
   };

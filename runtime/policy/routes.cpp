@@ -6,7 +6,9 @@
 #include <gabp/result.hpp>
 #include <utility>
 
+#include "nodes/rows/rows.hpp"
 #include "runtime/analysis/graph.hpp"
+#include "runtime/analysis/points.hpp"
 #include "runtime/inspect/relaxation.hpp"
 #include "runtime/policy/setup_policy.hpp"
 #include "runtime/policy/thresholds.hpp"
@@ -26,7 +28,9 @@ std::string describe(const v1::Recipe& recipe) {
                      : recipe.iteration() == v1::ITERATION_GCR ? "GCR"
                                                                : "BiCGStab",
                      setup.preconditioner() == v1::PRECONDITIONER_DILU ? "GaBP" : "Gauss-Seidel",
-                     setup.coarsening() == v1::COARSENING_NONE ? "preconditioner" : "smoother");
+                     setup.coarsening() == v1::COARSENING_NONE ? "preconditioner"
+                     : setup.modes() == 0                      ? "smoother"
+                                                               : "smoother of smoothed aggregation");
 }
 
 /// Lists attempts, with the outer method, the form, the preconditioner, the coarsening, the storage and the
@@ -38,6 +42,7 @@ struct Planner {
   std::vector<Attempt> attempts{};
   const Facts& facts = system.facts();
   const Matrix& a = system.matrix();
+  bool modes_given = !options.coordinates.empty() || !options.null_space.empty();
 
   Attempt& add(Method method, v1::Iteration iteration, Patience patience, std::string description) {
     Attempt& attempt = attempts.emplace_back(Attempt{method, {}, std::move(description), try_auto});
@@ -141,6 +146,26 @@ struct Planner {
     return static_cast<double>(rows) >= most_rows * a.rows();
   }
 
+  /// Plain aggregates suit diffusion. Where most rows far outweigh their diagonal, as in elasticity and
+  /// equations of fourth order, a piecewise constant has too much energy.
+  [[nodiscard]] bool needs_smoothed_aggregation() const {
+    return facts.nearly_symmetric && facts.may_be_definite() && !system.expander() &&
+           (modes_given || options.block_size > 0 || 2 * facts.heavy_rows > facts.rows);
+  }
+
+  /// Gives the last attempt further near-null vectors: as many as a point has rotations, or a plane has
+  /// slopes. If it is the first, it stays as it is too, for where constants are enough.
+  void add_found_modes() {
+    if (attempts.size() == 1) attempts.emplace_back(Attempt{attempts.back()});
+    Attempt& attempt = attempts.back();
+    v1::Setup& setup = *attempt.recipe.mutable_setup();
+    attempt.found_modes = std::min(setup.modes() == 2   ? 1
+                                   : setup.modes() == 1 ? 2
+                                                        : 3,
+                                   nodes::most_modes - setup.modes());
+    setup.set_modes(setup.modes() + attempt.found_modes);
+  }
+
   /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
   void add_krylov(Method method) {
     const bool levels = method == Method::multilevel;
@@ -155,12 +180,19 @@ struct Planner {
                                                                         : v1::PRECONDITIONER_DILU);
     setup.set_coarsening(levels ? v1::COARSENING_AGGREGATION : v1::COARSENING_NONE);
     setup.set_storage(v1::STORAGE_SELL);
+    if (levels && needs_smoothed_aggregation()) {
+      const int block_size = block_size_of(a, options);
+      setup.set_coarsening(v1::COARSENING_SMOOTHED_AGGREGATION);
+      setup.mutable_placement()->set_block_size(block_size);
+      setup.set_modes(count_modes(options, block_size));
+    }
     const auto add_with = [&](const v1::Setup& parts, v1::Iteration iteration, Patience patience,
                               int restart) {
       Attempt& attempt = add(method, iteration, patience, {});
       attempt.recipe.mutable_setup()->MergeFrom(parts);
       attempt.recipe.set_restart(restart);
       attempt.description = describe(attempt.recipe);
+      if (parts.modes() > 0 && !modes_given) add_found_modes();
     };
     if (const std::optional<v1::Setup> single = in_single_precision(setup)) {
       // Only a nonsymmetric pipeline has no compensation, so it gets little time to show that it needs none.
@@ -221,7 +253,9 @@ struct Planner {
       if (facts.may_be_definite()) {
         add_krylov(Method::multilevel);
         attempts.pop_back();
-        routes.push_back(finish(costs.multilevel(), "one level would need many more iterations"));
+        routes.push_back(finish(
+            needs_smoothed_aggregation() ? costs.smoothed_aggregation(modes_given) : costs.multilevel(),
+            "one level would need many more iterations"));
       }
     }
     Cost elimination = costs.elimination();

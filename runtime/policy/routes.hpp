@@ -24,6 +24,8 @@ struct Attempt {
   std::string description{};
   /// What to say if this is the last attempt and it fails.
   std::string advice{};
+  /// How many of its near-null vectors are to be found, by the same recipe without them.
+  int found_modes = 0;
 };
 
 /// Attempts of one kind and about one cost. Each is made only if those before it break down.

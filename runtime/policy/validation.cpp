@@ -8,6 +8,7 @@
 #include <gabp/result.hpp>
 #include <set>
 
+#include "nodes/rows/rows.hpp"
 #include "runtime/cluster/frames.hpp"
 #include "runtime/cluster/sockets.hpp"
 #include "runtime/support/machine.hpp"
@@ -34,6 +35,9 @@ void check_ranges(const Options& options) {
   check_range("--ridge", options.ridge, options.ridge >= 0 && std::isfinite(options.ridge),
               "finite and at least 0");
   check_range("--rows-per-actor", options.rows_per_actor, options.rows_per_actor >= 0, "at least 1");
+  check_range("--block-size", options.block_size,
+              options.block_size >= 0 && options.block_size <= nodes::most_modes,
+              fmt::format("from 1 to {}", nodes::most_modes));
   check_range("--threads", options.threads, options.threads >= 0 && options.threads <= most_threads,
               fmt::format("from 1 to {}", most_threads));
   check_range("--local-workers", options.local_workers,
@@ -67,6 +71,10 @@ void check_applicability(const Options& options) {
   only_for("--ridge", options.ridge != 0,
            method != Method::multilevel && (method == Method::gabp || !passes_beliefs(method)),
            "auto, gabp, krylov and direct");
+  const bool levels = method == Method::automatic || method == Method::multilevel;
+  only_for("--block-size", options.block_size != 0, levels, "auto and multilevel");
+  only_for("--coordinates", !options.coordinates.empty(), levels, "auto and multilevel");
+  only_for("--null-space", !options.null_space.empty(), levels, "auto and multilevel");
   only_for("--rows-per-actor", options.rows_per_actor != 0, method != Method::direct,
            "the methods whose actors hold rows, not cliques");
 }
@@ -87,6 +95,43 @@ void check_workers(const Options& options) {
   }
 }
 
+void check_columns(const char* flag, const std::vector<std::vector<double>>& columns, std::size_t most) {
+  if (columns.size() > most)
+    throw InputError{fmt::format("{} has {} columns, but may have at most {}", flag, columns.size(), most)};
+  for (const std::vector<double>& column : columns) {
+    if (column.size() != columns.front().size())
+      throw InputError{fmt::format("the columns of {} differ in length", flag)};
+    if (!std::ranges::all_of(column, [](double value) { return std::isfinite(value); }))
+      throw InputError{fmt::format("{} has a value that is not finite", flag)};
+  }
+}
+
+void check_hints(const Options& options, const System& system) {
+  if (options.block_size == 0 && options.coordinates.empty() && options.null_space.empty()) return;
+  system.require_plain(options.block_size > 0       ? "--block-size"
+                       : options.null_space.empty() ? "--coordinates"
+                                                    : "--null-space");
+  check_columns("--coordinates", options.coordinates, 3);
+  check_columns("--null-space", options.null_space, nodes::most_modes);
+  const std::int64_t rows = system.matrix().rows();
+  if (options.block_size > 0 && rows % options.block_size != 0)
+    throw InputError{
+        fmt::format("--block-size is {}, which does not divide the {} unknowns", options.block_size, rows)};
+  if (!options.null_space.empty() && std::ssize(options.null_space.front()) != rows) {
+    throw InputError{fmt::format("--null-space has {} rows, but needs one for each of the {} unknowns",
+                                 options.null_space.front().size(), rows)};
+  }
+  if (options.coordinates.empty()) return;
+  const std::int64_t points = std::ssize(options.coordinates.front());
+  const std::int64_t each =
+      options.block_size > 0 ? options.block_size : rows / std::max<std::int64_t>(points, 1);
+  if (points * each != rows || each > nodes::most_modes) {
+    throw InputError{fmt::format(
+        "--coordinates has {} rows, but needs one for each point, and the {} unknowns must be {} for each",
+        points, rows, options.block_size > 0 ? fmt::to_string(each) : "the same number, up to 12,")};
+  }
+}
+
 }  // namespace
 
 bool passes_beliefs(Method method) {
@@ -102,6 +147,7 @@ void validate(const Options& options) {
 
 void validate(const Options& options, const System& system) {
   const Method method = options.method;
+  check_hints(options, system);
   if (options.smoother) system.require_plain("--smoother");
   if (options.trace) system.require_plain("a trace");
   if (method == Method::multilevel || (passes_beliefs(method) && method != Method::gabp))

@@ -92,6 +92,14 @@ struct Options {
   const std::atomic<bool>* interrupt = nullptr;
   /// Called now and then on the solving thread during a long factorisation or inversion, with its share done.
   std::function<void(double)> elimination_progress{};
+
+  // Hints for the hierarchy of `automatic` and `multilevel` on a symmetric matrix. They change only the time.
+  /// So many consecutive unknowns belong to one point of a mesh. 0 finds that from the pattern.
+  int block_size = 0;
+  /// For each axis, every point's position.
+  std::vector<std::vector<double>> coordinates{};
+  /// Vectors that A nearly annihilates, such as a body's rigid motions; at most 12.
+  std::vector<std::vector<double>> null_space{};
 };
 
 enum class VarianceMethod { exact, bp };

@@ -76,6 +76,11 @@ std::vector<Scenario> scenarios() {
   add("multilevel gcr", systems::grid(32, 0, 1), 5, krylov_recipe(v1::ITERATION_GCR, false))
       .mutable_setup()
       ->set_coarsening(v1::COARSENING_AGGREGATION);
+  v1::Setup& smoothed =
+      *add("smoothed aggregation", systems::grid(24), 3, krylov_recipe(v1::ITERATION_CG, true))
+           .mutable_setup();
+  smoothed.set_coarsening(v1::COARSENING_SMOOTHED_AGGREGATION);
+  smoothed.set_modes(2);
   return all;
 }
 

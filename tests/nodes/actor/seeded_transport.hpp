@@ -21,6 +21,7 @@ class SeededTransport final : public nodes::Transport {
     for (int actor = 0; actor < actors; ++actor) {
       nodes::Rows rows = actor_rows(a, plan_.starts(actor), plan_.starts(actor + 1),
                                     !nodes::needs_mirrors(plan_.recipe().setup()));
+      rows.modes.assign(static_cast<std::size_t>(rows.count()) * plan_.recipe().setup().modes(), 1.0);
       nodes_.push_back(std::make_unique<nodes::Node>(plan_, actor, std::move(rows), *this));
     }
   }

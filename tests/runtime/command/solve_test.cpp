@@ -227,6 +227,21 @@ TEST_CASE_METHOD(CommandFixture,
             .is_null());
 }
 
+TEST_CASE_METHOD(CommandFixture, "Hints are read from their files, which no output may replace",
+                 "[command]") {
+  folder.write("points.csv", "x,y\n0,0\n1,0\n0,1\n");
+  const Arguments hinted{"solve", "a.csv", "b.txt", "--method", "multilevel", "--coordinates", "points.csv"};
+  const auto with = [&](Arguments more) {
+    more.insert(more.begin(), hinted.begin(), hinted.end());
+    return gabp(more);
+  };
+  CHECK(Json::parse(with({"--json"}).out).at("recipe").at("coarsening") == "smoothed-aggregation");
+  CHECK_THAT(numbers_in(with({"--null-space", "b.txt"}).out), near({1, 2, 3}));
+  CHECK_THAT(with({"-o", "points.csv"}).err, Contains("would overwrite"));
+  folder.write("points.csv", "0,0,0,0\n");
+  CHECK_THAT(with({}).err, Contains("at most 3"));
+}
+
 TEST_CASE_METHOD(CommandFixture, "Ctrl-C while reading ends the command and writes nothing", "[command]") {
   Process solve{command({"solve", "-", "-o", "x.mtx"}), folder.path()};
   // More than a pipe holds, so the command is reading by the time that this returns.

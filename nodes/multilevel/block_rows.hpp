@@ -1,0 +1,39 @@
+#pragma once
+
+#include <span>
+
+#include "nodes/rows/halo.hpp"
+
+namespace gabp::nodes {
+
+/// Sparse rows whose every entry is `width` numbers.
+struct BlockRows {
+  explicit BlockRows(int numbers) : width{static_cast<std::size_t>(numbers)} {}
+
+  [[nodiscard]] int count() const { return static_cast<int>(offsets.size()) - 1; }
+  [[nodiscard]] std::span<const int> columns_of(int row) const {
+    return {columns.data() + offsets[row], columns.data() + offsets[row + 1]};
+  }
+  [[nodiscard]] const double* values_of(int row) const { return values.data() + width * offsets[row]; }
+  void add_row(std::span<const int> its_columns, const double* its_values);
+
+  void send(Mailbox& mailbox, int to, std::span<const int> rows) const;
+  /// Appends so many rows, whose columns must be below `limit`.
+  Task receive(Mailbox& mailbox, int from, int rows, int limit);
+
+  std::size_t width;
+  Buffer<std::size_t> offsets{0};
+  Buffer<int> columns;
+  Buffer<double> values;
+};
+
+/// Calls `body` with the width as a constant if it is a common one, so that the loops over it unroll.
+template <class Body>
+void with_width(int width, Body body) {
+  if (width == 1) return body(std::integral_constant<int, 1>{});
+  if (width == 3) return body(std::integral_constant<int, 3>{});
+  if (width == 6) return body(std::integral_constant<int, 6>{});
+  body(width);
+}
+
+}  // namespace gabp::nodes

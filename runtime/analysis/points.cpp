@@ -1,0 +1,98 @@
+#include "runtime/analysis/points.hpp"
+
+#include <algorithm>
+
+#include "nodes/rows/rows.hpp"
+#include "nodes/support/sorted.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+// Six are a shell's displacements and rotations.
+constexpr int largest_found_block = 6;
+constexpr Index sampled_points = 64;
+// Two neighbouring rows of a scalar mesh share up to five sixths of their pairs of columns.
+constexpr double shared_by_a_point = 0.93;
+// In a row much longer than a stencil, any block looks shared.
+constexpr std::int64_t most_sampled_entries = 2000;
+
+bool has_blocks_of(const Matrix& a, int size) {
+  const Index points = a.rows() / size;
+  double reached = 0;
+  double possible = 0;
+  nodes::Buffer<Index> all;
+  for (Index sample = 0; sample < sampled_points; ++sample, all.clear()) {
+    const auto first =
+        size * static_cast<Index>((std::int64_t{sample} * 2'654'435'761 + points / 2) % points);
+    if (a.offsets()[first + size] - a.offsets()[first] > most_sampled_entries) continue;
+    for (Index row = first; row < first + size; ++row) {
+      const std::size_t earlier = all.size();
+      for (auto k = a.offsets()[row]; k < a.offsets()[row + 1]; ++k) {
+        if (all.size() == earlier || all.back() != a.indices()[k] / size)
+          all.push_back(a.indices()[k] / size);
+      }
+    }
+    reached += static_cast<double>(all.size());
+    nodes::sort_unique(all);
+    possible += static_cast<double>(all.size()) * size;
+  }
+  return reached > shared_by_a_point * possible;
+}
+
+bool is_elastic(const Options& options, int block_size) {
+  return block_size > 1 && std::ssize(options.coordinates) == block_size;
+}
+
+bool takes_linear_functions(const Options& options, int block_size) {
+  return block_size * (1 + std::ssize(options.coordinates)) <= nodes::most_modes;
+}
+
+}  // namespace
+
+int block_size_of(const Matrix& a, const Options& options) {
+  if (options.block_size > 0) return options.block_size;
+  if (!options.coordinates.empty()) return a.rows() / static_cast<Index>(options.coordinates.front().size());
+  for (int size = largest_found_block; size > 1; --size) {
+    if (a.rows() % size == 0 && has_blocks_of(a, size)) return size;
+  }
+  return 1;
+}
+
+int count_modes(const Options& options, int block_size) {
+  if (!options.null_space.empty()) return static_cast<int>(options.null_space.size());
+  if (is_elastic(options, block_size)) return block_size * (block_size + 1) / 2;
+  return block_size *
+         (takes_linear_functions(options, block_size) ? 1 + static_cast<int>(options.coordinates.size()) : 1);
+}
+
+nodes::Buffer<double> modes_of(const Options& options, Index rows, int block_size,
+                               std::span<const nodes::Buffer<double>> found) {
+  const int given = count_modes(options, block_size);
+  const std::size_t count = given + found.size();
+  // Measured from the first point, so that a distant origin costs no digits.
+  const auto position = [&](int axis, Index row) {
+    return options.coordinates[axis][row / block_size] - options.coordinates[axis][0];
+  };
+  nodes::Buffer<double> modes(count * rows, 0.0);
+  for (Index row = 0; row < rows; ++row) {
+    double* values = &modes[count * row];
+    for (std::size_t k = 0; k < options.null_space.size(); ++k) values[k] = options.null_space[k][row];
+    for (std::size_t k = 0; k < found.size(); ++k) values[given + k] = found[k][row];
+    if (!options.null_space.empty()) continue;
+    const int component = row % block_size;
+    values[component] = 1;
+    if (!is_elastic(options, block_size)) {
+      for (int axis = 0; axis + 1 < given / block_size; ++axis)
+        values[(axis + 1) * block_size + component] = position(axis, row);
+      continue;
+    }
+    double* rotation = values + block_size;
+    for (int i = 0; i < block_size; ++i) {
+      for (int j = 0; j < i; ++j)
+        *rotation++ = component == i ? position(j, row) : component == j ? -position(i, row) : 0;
+    }
+  }
+  return modes;
+}
+
+}  // namespace gabp::runtime

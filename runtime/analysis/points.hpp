@@ -1,0 +1,22 @@
+#pragma once
+
+#include <gabp/options.hpp>
+#include <span>
+
+#include "nodes/support/buffer.hpp"
+
+namespace gabp::runtime {
+
+/// The consecutive unknowns that belong to one point of a mesh: as the hints have it, or else the most whose
+/// rows nearly all reach the same points. Looks at a few hundred rows.
+int block_size_of(const Matrix& a, const Options& options);
+
+/// How many near-null vectors there are, and each row's values of them side by side. They are the given ones;
+/// or the rigid motions, or constant and linear functions, of the coordinates; or a constant for each of a
+/// point's unknowns.
+int count_modes(const Options& options, int block_size);
+/// Those that were `found` follow them.
+nodes::Buffer<double> modes_of(const Options& options, Index rows, int block_size,
+                               std::span<const nodes::Buffer<double>> found);
+
+}  // namespace gabp::runtime
