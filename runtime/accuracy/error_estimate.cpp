@@ -84,7 +84,7 @@ void estimate_error(ActiveSetup& setup, Answer& answer, double goal) {
 // rounded, has a far larger residual.
 void refine(ActiveSetup& setup, Answer& answer, Report& report, double goal) {
   const System& system = setup.system;
-  const double drift = measure(setup, answer);
+  double drift = measure(setup, answer);
   double sensitivity = setup.conditioning.sensitivity(system);
   if (!std::isfinite(sensitivity) || (drift > 0 && relative(drift, answer) > goal)) return;
   double last = HUGE_VAL;
@@ -102,6 +102,9 @@ void refine(ActiveSetup& setup, Answer& answer, Report& report, double goal) {
     if (step.before > 0) sensitivity = std::max(sensitivity, largest_in(step.x) / step.before);
     std::transform(step.x.begin(), step.x.end(), answer.x.begin(), step.x.begin(), std::plus{});
     answer.replace(std::move(step.x));
+    // The step may have a part in null vectors that x had none in.
+    drift = measure(setup, answer);
+    sensitivity = std::max(sensitivity, setup.conditioning.sensitivity(system));
     const double error = drift + sensitivity * step.left;
     answer.vouch(error == 0 ? epsilon : relative(error, answer));
   }

@@ -7,11 +7,15 @@
 namespace gabp::runtime {
 namespace {
 
-// A random vector's part in any one direction is less than this share of the usual about once in a hundred
-// times. A probe is solved so far that a larger part cannot hide in what it leaves.
-constexpr double unlikely_part = 0.01;
-// The true residual may exceed the one that the nodes carry along by this factor.
-constexpr double tolerable_drift = 3;
+// A weak direction of A goes unseen if the probe's part in it is less than what the probe leaves. The chance
+// of that is about this reduction times the root of the number of unknowns.
+constexpr double probe_reduction = 1e-6;
+// Rounding can keep the true residual above the one that the nodes carry along, but it must not reach this
+// share of the probe's part in one direction.
+constexpr double tolerable_drift = 0.03;
+// With an answer so large, rounding alone may have solved the probe of a singular matrix.
+constexpr double singular_growth = 1e11;
+constexpr double least_gain = 3;
 constexpr std::int64_t least_probe_iterations = 30;
 
 // The search for a null vector goes in short rounds, as each one samples the sensitivity. The truth lies
@@ -21,7 +25,7 @@ constexpr double sample_margin = 10;
 constexpr int most_rounds = 12;
 constexpr double null_backward_error = 4 * std::numeric_limits<double>::epsilon();
 // Of a start whose entries are about 1.
-constexpr double vanished_norm = 1e-3;
+constexpr double vanished_norm = 1e-6;
 
 /// Whether the defects that can be removed are those orthogonal to the null vectors.
 bool self_adjoint(const System& system) {
@@ -42,19 +46,40 @@ Vector random_defect(const System& system) {
   return defect;
 }
 
+/// A square matrix has as many null vectors on each side.
+bool lacks_null_vectors(ActiveSetup& setup) {
+  const Grounding& grounding = setup.conditioning.grounding(setup.system);
+  return setup.system.plain() &&
+         grounding.left.count() > grounding.right.count() + std::ssize(setup.conditioning.null_vectors);
+}
+
 // A residual in the worst direction makes about sqrt(n) times the error that a random one does. The estimate
 // is their geometric mean.
 bool probe(ActiveSetup& setup, std::int64_t iterations) {
   Vector defect = random_defect(setup.system);
   if (self_adjoint(setup.system)) setup.conditioning.remove_null_part(defect);
   const double root = std::sqrt(static_cast<double>(defect.size()));
-  const double reduction = unlikely_part / root;
-  const Step step = step_for(setup, std::move(defect), {reduction, iterations});
-  if (!(step.left <= tolerable_drift * reduction * step.before)) return false;
+  const Step step = step_for(setup, std::move(defect), {probe_reduction, iterations});
+  if (!step.reached || !(step.left <= tolerable_drift / root * step.before)) return false;
+  if (largest_in(step.x) > singular_growth && !setup.eliminating()) return false;
   setup.conditioning.set_sensitivity(
       setup.system, step.before == 0 ? 0 : largest_in(step.x) / step.before * std::sqrt(root),
       setup.eliminating() ? setup.factor->smallest_pivot() : 0);
   return true;
+}
+
+/// A probe is surer than the search's samples, but can succeed only if all that no x can fit is known.
+void settle_sensitivity(ActiveSetup& setup, double sample) {
+  Conditioning& conditioning = setup.conditioning;
+  const System& system = setup.system;
+  const Grounding& grounding = conditioning.grounding(system);
+  const auto found = grounding.right.count() + std::ssize(conditioning.null_vectors) +
+                     static_cast<int>(!conditioning.witness.empty());
+  const bool may_succeed = self_adjoint(system)
+                               ? conditioning.witness.empty() && !conditioning.null_vectors.empty()
+                               : found > 0 && grounding.left.count() >= found;
+  if (!may_succeed || !probe(setup, setup.options.max_iterations))
+    conditioning.set_sensitivity(system, sample_margin * sample);
 }
 
 }  // namespace
@@ -83,6 +108,7 @@ Step step_for(ActiveSetup& setup, Vector defect, const Effort& effort) {
     const bool over_budget = done.outcome() == v1::OUTCOME_OVER_BUDGET;
     if (over_budget) setup.policy().note_remaining_iterations(done.remaining_iterations());
     if (over_budget || done.outcome() == v1::OUTCOME_STOPPED) throw Abandoned{};
+    step.reached = done.outcome() == v1::OUTCOME_REACHED;
     step.x = correction.take_answer();
   }
   Report unheard;
@@ -100,7 +126,7 @@ void measure_sensitivity(ActiveSetup& setup, std::int64_t iterations) {
     if (!probe(setup, 1)) conditioning.set_sensitivity(setup.system, HUGE_VAL);
     return;
   }
-  // A square matrix has as many null vectors on each side, and a probe shows only those on the left.
+  // A probe shows only null vectors on the left, and only if they are all known can it succeed.
   const Grounding& grounding = conditioning.grounding(setup.system);
   const bool some_unknown = setup.system.plain() && grounding.left.count() != grounding.right.count();
   if (some_unknown || !probe(setup, 2 * iterations + least_probe_iterations)) seek_null_vector(setup);
@@ -117,21 +143,19 @@ void seek_null_vector(ActiveSetup& setup) {
     PreciseResidual residual = precise_residual(system, setup.deployment.engine(), {}, z);
     const double norm = norm_of(z);
     if (norm < vanished_norm) {
+      if (lacks_null_vectors(setup)) break;
       const double left = norm_of(residual.values, system.residual_weights());
       if (left > 0 && round > 0) sample = std::max(sample, largest_in(z) / left);
-      if (!self_adjoint(system) || conditioning.null_vectors.empty() ||
-          !probe(setup, setup.options.max_iterations))
-        conditioning.set_sensitivity(system, sample_margin * sample);
-      return;
+      return settle_sensitivity(setup, sample);
     }
     if (residual.backward_error <= null_backward_error && system.ridge() == 0) {
       for (double& value : z) value /= norm;
       conditioning.witness = std::move(z);
-      return conditioning.set_sensitivity(system, sample_margin * sample);
+      return settle_sensitivity(setup, sample);
     }
     const Step step =
         step_for(setup, std::move(residual.values), {round_reduction, setup.options.max_iterations});
-    gains = step.left < step.before / tolerable_drift;
+    gains = step.left < step.before / least_gain;
     sample = std::max(sample, largest_in(step.x) / step.before);
     std::transform(z.begin(), z.end(), step.x.begin(), z.begin(), std::plus{});
   }

@@ -12,6 +12,8 @@ struct Step {
   Vector x;
   double before = 0;
   double left = 0;
+  /// Whether the nodes' own residual came down as far as was asked.
+  bool reached = true;
 };
 
 /// A run that has a report counts its iterations there, and shows its progress beside the reference norm.

@@ -14,9 +14,9 @@ std::string trusted_digits(double error) {
 
 const char* cause(const Answer& answer, const ActiveSetup& setup) {
   if (answer.eliminated) return "the system is too ill-conditioned for double precision to give more";
+  if (setup.watch.verdict()) return "the solve was stopped before its error could be estimated";
   if (*answer.error <= answer.acceptable_error())
     return "the tolerance is too loose for this system; tighten --tol";
-  if (setup.watch.verdict()) return "the solve was stopped before its error could be estimated";
   return "a small residual does not show more on this system; --method auto goes on until the error is small "
          "too";
 }

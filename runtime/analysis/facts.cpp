@@ -49,7 +49,7 @@ Facts measure(const RowBlock& block, Index far, double* row_sizes) {
     part.negative_diagonals += static_cast<int>(diagonal < 0 && !lone);
     part.zero_diagonals += static_cast<int>(diagonal == 0 && size > 0);
     part.dominant_rows += static_cast<int>(others <= dominance_slack * std::abs(diagonal));
-    part.damped_rows += static_cast<int>(others <= (1 - damping_margin) * std::abs(diagonal));
+    part.damped_rows += static_cast<int>(size > 0 && others <= (1 - damping_margin) * std::abs(diagonal));
     part.leading_diagonals += static_cast<int>(std::abs(diagonal) == size);
     part.heavy_rows += static_cast<int>(others > heavy_row_excess * std::abs(diagonal));
     const double slack = sum / diagonal;

@@ -106,6 +106,8 @@ v1::Outcome make_attempt(ActiveSetup& setup, Answer& answer, Report& report) {
 void announce(ActiveSetup& setup, Report& report) {
   const Attempt attempt = attempt_after_edits(setup.attempt(), setup.system);
   report.method = attempt.method;
+  report.rank.reset();
+  report.factor_bytes = 0;
   report.choice = attempt.description + setup.policy().reason();
   report.recipe = in_words(attempt.recipe);
 }

@@ -17,8 +17,10 @@ constexpr double finest_goal = 1e-14;
 
 constexpr const char* inconsistent =
     "the matrix is singular and the system is inconsistent: no x satisfies it, and this one is a "
-    "least-squares "
-    "estimate; check b";
+    "least-squares estimate; check b";
+constexpr const char* refined =
+    "; rounding keeps the residual above the tolerance, but refinement in twice the precision shows x to be "
+    "within it";
 
 /// The way of one answer through the attempts. Each step says whether there is another.
 class Course {
@@ -52,12 +54,7 @@ class Course {
     if (report_.choice.empty()) setup_.with_job([&] { announce(setup_, report_); });
     if (setup_.job && !answer_.eliminated)
       setup_.policy().note_solved(std::min(report_.iterations, setup_.usual_iterations()));
-    if (answer_.refined) {
-      report_.choice +=
-          "; rounding keeps the residual above the tolerance, but refinement in twice the precision shows x "
-          "to be "
-          "within it";
-    }
+    if (answer_.refined) report_.choice += refined;
     return false;
   }
 
@@ -161,14 +158,14 @@ class Course {
 
   /// A fit's coefficients have units of their own, so the usual one should be as good as the largest.
   [[nodiscard]] double wanted_error() const {
-    const double acceptable = answer_.acceptable_error();
-    if (!setup_.system.least_squares() || defect_.largest_value() == 0) return acceptable;
+    const double usual = answer_.unremarkable_error();
+    if (!setup_.system.least_squares() || defect_.largest_value() == 0) return usual;
     Vector sizes(answer_.x.size());
     std::transform(answer_.x.begin(), answer_.x.end(), sizes.begin(),
                    [](double value) { return std::abs(value); });
     const auto median = sizes.begin() + std::ssize(sizes) / 2;
     std::nth_element(sizes.begin(), median, sizes.end());
-    return std::min(acceptable, std::max(acceptable * *median / defect_.largest_value(), finest_goal));
+    return std::min(usual, std::max(usual * *median / defect_.largest_value(), finest_goal));
   }
 
   bool estimate() {

@@ -89,7 +89,7 @@ void LiveUpdates::propagate(Report& report) {
   try {
     setup_.with_job([&] {
       setup_.prepare();
-      if (setup_.factor->singular()) return;
+      if (!setup_.eliminating() || setup_.factor->singular()) return;
       Vector x = setup_.factor->propagate(changed_rows_, defect.values(),
                                           unpropagated_share * target / std::sqrt(rows));
       report.variables_woken = std::ssize(x) - std::count(x.begin(), x.end(), 0.0);
@@ -98,8 +98,8 @@ void LiveUpdates::propagate(Report& report) {
       describe_elimination(setup_, report);
       setup_.watch.announce(++report.iterations, defect.relative(), report.messages);
     });
-  } catch (const FactorTooLarge&) {
-    // The full solve that follows meets this again, and knows what else to try.
+  } catch (const FactorTooLarge& refusal) {
+    setup_.give_up_elimination(refusal);
   }
 }
 

@@ -21,6 +21,8 @@ constexpr std::int64_t long_matching_from = 20'000;
 constexpr double tilt_factor = 0x1p10;
 // A times a null vector is no larger than this beside the vector.
 constexpr double null_residual = 1e-11;
+// Beside its terms. A larger one means that a pivot was wrongly taken for null.
+constexpr double best_fit_gradient = 1e-9;
 // A null vector grows by 1e15 or so, but it may be spread thin, and a probe may have little of it.
 constexpr double suspect_growth = 1e9;
 
@@ -34,6 +36,28 @@ bool is_odd(const nodes::Buffer<Index>& permutation) {
     }
   }
   return odd;
+}
+
+/// Whether A'(b - A x) is zero but for rounding.
+bool fits_best(const RowSource& a, std::span<const double> b, const Vector& x) {
+  std::vector<long double> gradient(x.size());
+  std::vector<long double> terms(x.size());
+  a.for_each_row([&](const RowBlock& block, Index row) {
+    long double residual = b[row];
+    long double size = std::abs(b[row]);
+    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k) {
+      const long double term = static_cast<long double>(block.values[k]) * x[block.indices[k]];
+      residual -= term;
+      size += std::abs(term);
+    }
+    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k) {
+      gradient[block.indices[k]] += block.values[k] * residual;
+      terms[block.indices[k]] += std::abs(block.values[k]) * size;
+    }
+  });
+  const long double allowed = best_fit_gradient * *std::max_element(terms.begin(), terms.end());
+  return std::all_of(gradient.begin(), gradient.end(),
+                     [&](long double value) { return std::abs(value) <= allowed; });
 }
 
 }  // namespace
@@ -55,14 +79,17 @@ void Elimination::follow(const System& system, bool expect_changes) {
 
 // The augmented matrix is [ridge I, A'; A, -I], or [I, A'; A, 0] for the least norm. Either way the
 // right-hand side is (0, b), and x comes first in the answer.
+Matrix Elimination::square_matrix(bool plain) const {
+  const Matrix a = a_->current();
+  if (plain) return a;
+  return runtime::augmented(a, a.transposed(), unit_, least_norm() ? 1 : ridge_ * unit_ * unit_,
+                            least_norm() ? 0 : 1);
+}
+
 void Elimination::install(const v1::Recipe& recipe) {
   const v1::Setup& setup = recipe.setup();
-  const Matrix a = a_->current();
   const bool plain = setup.form() == v1::FORM_PLAIN;
-  const Matrix square =
-      plain ? a
-            : runtime::augmented(a, a.transposed(), unit_, least_norm() ? 1 : ridge_ * unit_ * unit_,
-                                 least_norm() ? 0 : 1);
+  const Matrix square = square_matrix(plain);
   if (factor_ && (plain == augmented() || setup.symmetric() != factor_->matrix().symmetric)) factor_.reset();
   std::optional<nodes::Buffer<Index>> equations;
   if (factor_) equations = factor_->matrix().equations_of_rows;
@@ -76,7 +103,7 @@ void Elimination::install(const v1::Recipe& recipe) {
   } else {
     factor_.emplace(workplace_, std::move(scaled), recipe, expect_changes_);
   }
-  tilted_ = false;
+  tilted_ = flattened_ = false;
   checked_ = Checked::nothing;
 }
 
@@ -112,7 +139,7 @@ bool Elimination::null_space_is_of_a() {
     double& side = largest[static_cast<int>((k < a_->columns()) == least_norm())];
     side = std::max(side, std::abs(z[k]));
   }
-  return largest[1] <= null_residual * largest[0];
+  return largest[1] <= null_residual * (tilted_ ? tilt_factor * tilt_factor : 1) * largest[0];
 }
 
 // The cliques size up only small pivots, and by L alone, so they can miss a null vector. A random right-hand
@@ -128,6 +155,16 @@ bool Elimination::hides_null_vector() {
   return !refine(*factor_, workplace_.deployment.engine(), 1, a_->columns(), probe, x).settled;
 }
 
+void Elimination::flatten() {
+  if (std::exchange(flattened_, true) || factor_->recipe().setup().scaling() != v1::SCALING_EQUILIBRATION)
+    return;
+  ScaledMatrix scaled = factor_->matrix();
+  if (!scaled.flatten(square_matrix(!augmented()), a_->columns())) return;
+  factor_->replace(std::move(scaled), factor_->recipe());
+  tilted_ = false;
+  checked_ = Checked::nothing;
+}
+
 void Elimination::augment() {
   v1::Recipe recipe = factor_->recipe();
   v1::Setup& setup = *recipe.mutable_setup();
@@ -137,12 +174,14 @@ void Elimination::augment() {
   setup.set_symmetric(true);
   setup.set_positive_diagonal(false);
   install(recipe);
+  flatten();
 }
 
 void Elimination::prepare() {
   if (checked_ == Checked::nothing && !factor_->matrix().symmetric &&
       (has_null_pivots() || (smallest_pivot() < nodes::suspect_pivot && hides_null_vector())))
     augment();
+  if (checked_ == Checked::nothing && has_null_pivots()) flatten();
   if (checked_ == Checked::nothing && augmented() && !tilted_ && has_null_pivots() && !null_space_is_of_a())
     tilt();
   factor_->pivots();
@@ -151,14 +190,18 @@ void Elimination::prepare() {
 
 void Elimination::check_rank() {
   for (prepare(); checked_ == Checked::pivots; prepare()) {
-    if (has_null_pivots() || !hides_null_vector()) {
+    if (has_null_pivots()) {
+      checked_ = !tilted_ || null_space_is_of_a() ? Checked::rank : Checked::doubtful_rank;
+    } else if (!hides_null_vector()) {
       checked_ = Checked::rank;
     } else if (!factor_->matrix().symmetric) {
       augment();
+    } else if (!flattened_) {
+      flatten();
     } else if (augmented() && !tilted_) {
       tilt();
     } else {
-      checked_ = Checked::hidden_null_vector;
+      checked_ = Checked::doubtful_rank;
     }
   }
 }
@@ -173,7 +216,7 @@ void Elimination::prepare_inverse() {
 // The answer of least norm is well defined only if there is a gap between the null pivots and the others.
 double Elimination::doubt_of_rank() {
   if (!singular()) return 0;
-  const bool gap = has_null_pivots() && smallest_pivot() >= nodes::suspect_pivot;
+  const bool gap = has_null_pivots() && checked_ == Checked::rank && smallest_pivot() >= nodes::suspect_pivot;
   return gap && ridge_ == 0 ? std::numeric_limits<double>::epsilon() / smallest_pivot() : 1;
 }
 
@@ -181,9 +224,11 @@ Refinement Elimination::solve_scaled(int width, Vector b, Vector& x) {
   Engine& engine = workplace_.deployment.engine();
   x.clear();
   if (!has_null_pivots()) return refine(*factor_, engine, width, a_->columns(), b, x);
-  const Vector& weights = factor_->matrix().column_scale;
+  Vector weights = factor_->matrix().column_scale;
   // The augmented system of least squares is always consistent.
   if (!augmented() || least_norm()) remove_null_part(*factor_, weights, true, b);
+  // Only the unknowns count in the norm of x.
+  std::fill(weights.begin() + a_->columns(), weights.end(), 0.0);
   // The first removal costs digits where it is large, and the refinement that mends them adds a little more.
   Refinement refinement;
   for (int round = 0; round < 2; ++round) {
@@ -233,6 +278,7 @@ std::vector<Solution> Elimination::solve(std::span<const std::span<const double>
       answer[k] = static_cast<double>(size * x[k * width + side] * factor_->matrix().column_scale[k]);
     if (!std::all_of(answer.begin(), answer.end(), [](double value) { return std::isfinite(value); }))
       answers[side] = {Vector(answer.size(), 0.0)};
+    if (has_null_pivots() && !fits_best(*a_, right_sides[side], answers[side].x)) answers[side].error = 1;
   }
   return answers;
 }
@@ -263,7 +309,7 @@ std::optional<std::int64_t> Elimination::rank() {
 bool Elimination::singular() {
   prepare();
   // A square matrix is augmented only if its own factor is singular.
-  return has_null_pivots() || checked_ == Checked::hidden_null_vector ||
+  return has_null_pivots() || checked_ == Checked::doubtful_rank ||
          (augmented() && ridge_ == 0 && a_->rows() == a_->columns());
 }
 

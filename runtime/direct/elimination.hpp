@@ -58,16 +58,18 @@ class Elimination {
 
  private:
   /// How far the present factor has been examined for a null space.
-  enum class Checked { nothing, pivots, rank, hidden_null_vector };
+  enum class Checked { nothing, pivots, rank, doubtful_rank };
 
   [[nodiscard]] bool augmented() const { return factor_->recipe().setup().form() == v1::FORM_AUGMENTED; }
   [[nodiscard]] bool least_norm() const { return a_->rows() < a_->columns() && ridge_ == 0; }
+  [[nodiscard]] Matrix square_matrix(bool plain) const;
   void install(const v1::Recipe& recipe);
   void tilt();
   bool null_space_is_of_a();
   [[nodiscard]] bool has_null_pivots() { return !factor_->pivots().null_labels().empty(); }
   bool hides_null_vector();
   void augment();
+  void flatten();
   /// Like `prepare`, with a probe that costs a pass over the whole factor.
   void check_rank();
   double doubt_of_rank();
@@ -80,6 +82,7 @@ class Elimination {
   double unit_ = 1;
   bool expect_changes_ = false;
   bool tilted_ = false;
+  bool flattened_ = false;
   Checked checked_ = Checked::nothing;
   std::optional<Factorization> factor_;
 };

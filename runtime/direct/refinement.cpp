@@ -124,6 +124,7 @@ void remove_null_part(Factorization& factor, std::span<const double> weights, bo
   const std::vector<Index> nulls(factor.pivots().null_labels().begin(), factor.pivots().null_labels().end());
   double heaviest = 0;
   for (const Index variable : nulls) heaviest = std::max(heaviest, weights[variable]);
+  if (heaviest == 0) heaviest = *std::max_element(weights.begin(), weights.end());
   Vector scale(weights.begin(), weights.end());
   for (double& weight : scale) weight /= heaviest;
   v1::Substitute terms;

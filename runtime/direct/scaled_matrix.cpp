@@ -9,6 +9,10 @@
 namespace gabp::runtime {
 namespace {
 
+constexpr int flattening_rounds = 10;
+// In powers of two.
+constexpr int tolerable_grading = 12;
+
 // Two variables whose scaled diagonals both reach this need no pivot together.
 constexpr double strong_diagonal = 0.05;
 
@@ -104,6 +108,30 @@ std::pair<Index, Index> ScaledMatrix::set(Index equation, Index unknown, double 
   by_rows.set(row, unknown, scaled);
   if (by_columns) by_columns->set(unknown, row, scaled);
   return {row, unknown};
+}
+
+// Ruiz's method, in powers of two: each round moves the largest entry of every row halfway to 1.
+bool ScaledMatrix::flatten(const Matrix& a, Index unknowns) {
+  nodes::Buffer<double> flat(size(), 1.0);
+  for (int round = 0; round < flattening_rounds; ++round) {
+    nodes::Buffer<double> largest(size(), 0.0);
+    MatrixSource{a}.for_each_entry([&](Index row, Index column, double value) {
+      largest[row] = std::max(largest[row], std::abs(value) * flat[row] * flat[column]);
+    });
+    for (Index k = 0; k < size(); ++k)
+      flat[k] *= largest[k] > 0 ? std::ldexp(1.0, -std::ilogb(largest[k]) / 2) : 1;
+  }
+  int least = INT32_MAX;
+  int most = INT32_MIN;
+  for (Index k = 0; k < unknowns; ++k) {
+    const int excess = std::ilogb(column_scale[k]) - std::ilogb(flat[k]);
+    least = std::min(least, excess);
+    most = std::max(most, excess);
+  }
+  if (most - least <= tolerable_grading) return false;
+  row_scale = column_scale = std::move(flat);
+  take(scaled_rows(a, {}, row_scale.data(), column_scale.data()));
+  return true;
 }
 
 void ScaledMatrix::tilt(Index first_count, double factor) {

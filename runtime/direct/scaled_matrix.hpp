@@ -20,6 +20,10 @@ struct ScaledMatrix {
   [[nodiscard]] bool stores(Index row, Index column) const;
   /// Takes an entry as it is given, and says where it went.
   std::pair<Index, Index> set(Index equation, Index unknown, double value);
+  /// A matching's scaling can grow exponentially along a chain, and a null vector then has no digits in the
+  /// user's units. If it has, this scales the symmetric matrix `a` anew with no such growth, and returns
+  /// true.
+  bool flatten(const Matrix& a, Index unknowns);
   /// Scales the first so many rows and columns up by a factor, and the others down.
   void tilt(Index first_count, double factor);
   void take(Matrix scaled);

@@ -21,8 +21,8 @@ constexpr CostModel::Step cycle{0, 6, 6};
 // Scaling, ordering, assembly and the solves.
 constexpr CostModel::Step elimination_overhead{65, 50, 45};
 constexpr double operations_per_unit = 20;
-// A probe for the error takes about half the iterations of a solve.
-constexpr double with_probe = 1.5;
+// A probe for the error takes most of the iterations of a solve.
+constexpr double with_probe = 1.7;
 
 // A mesh's factor takes about so many operations for the cube of its width.
 constexpr double operations_per_cubed_width = 0.2;

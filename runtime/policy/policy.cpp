@@ -85,9 +85,8 @@ void Policy::note_remaining_iterations(double iterations) {
   Candidate& candidate = candidates_[current_];
   Cost& cost = candidate.route.cost;
   const Attempt& given_up = candidate.route.attempts[candidate.next];
-  if (setback_.empty())
-    setback_ = fmt::format("{} was on course for some {} more iterations", given_up.description,
-                           rounded(iterations));
+  setback_ =
+      fmt::format("{} was on course for some {} more iterations", given_up.description, rounded(iterations));
   if (candidate.improvable()) {
     ++candidate.next;
     cost.setup += cycles_worth_improving * cost.iteration / 2;
@@ -120,7 +119,7 @@ void Policy::refuse_elimination() {
 
 bool Policy::drop_attempt() {
   Candidate& candidate = candidates_[last_dropped_ = current_];
-  if (setback_.empty()) setback_ = candidate.route.attempts[candidate.next].description + " fell short";
+  setback_ = candidate.route.attempts[candidate.next].description + " fell short";
   ++candidate.next;
   // What is left of the route is sturdier, and slower.
   candidate.route.cost.iterations *= least_excess;
@@ -149,7 +148,9 @@ bool Policy::turn_from_elimination() {
   const auto first = std::find_if(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open));
   if (first->direct()) return false;
   Candidate& elimination = candidates_.back();
-  elimination.route.cost.setup = second_opinion * std::max(elimination.total(), first->total());
+  elimination.route.cost.setup =
+      second_opinion *
+      std::max(elimination.first_cost.setup, first->first_cost.setup + first->first_cost.solve());
   elimination.priced = true;
   setback_ = "elimination was unsure of the rank";
   choose();

@@ -66,6 +66,25 @@ TEST_CASE("A region between nearly tight layers gets its value, or a warning", "
   CHECK_THAT(named.warning, Contains("no digit"));
 }
 
+TEST_CASE("A small, weakly grounded region is noticed wherever it lies") {
+  constexpr Index count = 304;
+  for (Index first = 0; first + 4 <= count; ++first) {
+    std::vector<Edge> edges;
+    std::vector<Triplet> grounds;
+    for (Index k = 0; k < count; ++k) {
+      const bool weak = k >= first && k < first + 4;
+      grounds.push_back({k, k, weak ? 0x1p-34 : 1});
+      for (Index other = first; weak && other < k; ++other) edges.push_back({k, other, 1});
+      if (!weak && k > 0 && k != first + 4) edges.push_back({k, k - 1, 1});
+    }
+    const Matrix a = systems::plus(laplacian_of(count, edges), grounds);
+    const Result result = solve(a, a.multiply(Values(count, 1.0)), {.method = Method::krylov});
+    CAPTURE(first);
+    CHECK(oracle::error(result.x, Values(count, 1.0)) > 0.5);
+    CHECK_THAT(result.warning, Contains("can be trusted"));
+  }
+}
+
 TEST_CASE("The estimate holds on workers too") {
   const SealedLayers layers{60};
   const Result result = solve(layers.a, layers.b, {.local_workers = 2});

@@ -78,6 +78,42 @@ TEST_CASE("Repeated columns share their coefficient, and repeated rows their err
   CHECK_THAT(contradictory.warning, Contains("contradict"));
 }
 
+TEST_CASE("An empty row among strongly dominant ones is noticed", "[actors]") {
+  std::vector<Triplet> entries = systems::entries_of(systems::grid(10, 2));
+  std::erase_if(entries, [](const Triplet& entry) { return entry.row == 75 || entry.column == 75; });
+  const Matrix a = Matrix::from_triplets(100, 100, entries);
+  Values x(100, 1.0);
+  x[75] = 0;
+  const Result result = Solver{a, {.method = Method::krylov}}.solve(a.multiply(x), Values(100, 1.0));
+  check_right(result, x);
+  CHECK_THAT(result.warning, Contains("not unique"));
+}
+
+TEST_CASE("A chain with one equation in place of another gets the least norm", "[actors]") {
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < 144; ++row) {
+    const Index centre = row == 115 ? 5 : row;
+    entries.push_back({row, centre, 2});
+    if (centre > 0) entries.push_back({row, centre - 1, -1});
+    if (centre < 143) entries.push_back({row, centre + 1, -1});
+  }
+  const Matrix a = Matrix::from_triplets(144, 144, entries);
+  Values null(144);
+  for (Index k = 0; k < 144; ++k) null[k] = std::min((k + 1) / 116.0, (144 - k) / 29.0);
+  Random random{7};
+  const Values x = without_part_along(systems::noise(144, random), null);
+  check_right(solve(a, a.multiply(x), {.method = Method::direct}), x, 1e-9);
+}
+
+TEST_CASE("Refinement brings no null vector into x", "[actors]") {
+  const Matrix a = systems::dense({{-2, -3, 0, 6}, {0, 0, 0, 0}, {0, -1, 3, -1}, {-2, -3, 0, 6 + 0x1p-23}});
+  const Values null{-4.5, 3, 1, 0};
+  const Values x = without_part_along({1, 2, 1, 0}, null);
+  // It is off only in a direction that the residual hardly shows.
+  const Values guess = without_part_along({0.7, 2, 1 - 0.1 / 3, -0.1}, null);
+  check_right(Solver{a, {.rows_per_actor = 4}}.solve(a.multiply(x), guess), x);
+}
+
 TEST_CASE("An update that makes a column dependent gives the least norm", "[actors]") {
   Solver solver{systems::dense({{1, 0}, {1, 1}, {1, 1}})};
   solver.solve(Values{1, 3, 3});

@@ -52,4 +52,29 @@ TEST_CASE("Elimination survives a worker that is killed at any stage", "[cluster
   CHECK(losses_through(Relay{doomed.address, mark, [&] { doomed.signal(SIGKILL); }}) == 1);
 }
 
+TEST_CASE("An update turns to iterations when its factor no longer fits the worker", "[cluster]") {
+  const WorkerProcess worker{{"--memory-limit", "3600K"}};
+  const Mesh mesh{{.side = 77, .shift = -0.01}};
+  Solver solver{mesh.a(), {.workers = {worker.address}}};
+  REQUIRE(solver.solve(mesh.b()).method == Method::direct);
+  Mesh changed = mesh;
+  // Few rows, but with edges all over the mesh.
+  for (Index far = 7; far < mesh.rows(); far += 36) {
+    for (Index other = 7; other < mesh.rows(); other += 36) {
+      for (const Triplet& entry : {Triplet{far, other, -1e-7}, {other, far, -1e-7}}) {
+        if (std::abs(far - other) <= 77) continue;
+        solver.set_a(entry.row, entry.column, entry.value);
+        changed.entries.push_back(entry);
+      }
+    }
+  }
+  changed.x[680] += 1;
+  const std::vector<double> b = changed.b();
+  for (Index row = 0; row < mesh.rows(); ++row) solver.set_b(row, b[row]);
+  const Report report = solver.update();
+  INFO(report.summary());
+  CHECK(report.method != Method::direct);
+  CHECK(changed.error_of(solver.solution()) < 1e-3);
+}
+
 }  // namespace gabp::testing::checks

@@ -83,10 +83,10 @@ class Hosts {
 };
 
 std::string lack_of_namespaces() {
-  const bool possible =
-      std::system(
-          "unshare --user --map-root-user --net sh -c "
-          "'PATH=$PATH:/usr/sbin:/sbin exec ip link add name one type veth peer name two' >/dev/null 2>&1") == 0;
+  const bool possible = std::system(
+                            "unshare --user --map-root-user --net sh -c "
+                            "'PATH=$PATH:/usr/sbin:/sbin exec ip link add name one type veth peer name two' "
+                            ">/dev/null 2>&1") == 0;
   return possible ? "" : "the test on three hosts, as network namespaces cannot be made here";
 }
 
