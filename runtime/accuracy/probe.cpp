@@ -16,6 +16,8 @@ constexpr double tolerable_drift = 0.03;
 // With an answer so large, rounding alone may have solved the probe of a singular matrix.
 constexpr double singular_growth = 1e11;
 constexpr double least_gain = 3;
+// A random b can take so many times the iterations that the user's did.
+constexpr std::int64_t slowest_further_solve = 4;
 constexpr std::int64_t least_probe_iterations = 30;
 
 // The search for a null vector goes in short rounds, as each one samples the sensitivity. The truth lies
@@ -44,6 +46,14 @@ Vector random_defect(const System& system) {
   for (std::size_t k = 0; k < defect.size(); ++k)
     defect[k] *= weights.empty() ? size : size * (least_weight / weights[k]);
   return defect;
+}
+
+/// The solve has shown that the attempt works, which counts for more than the first steps of a further run.
+double budget_for(ActiveSetup& setup) {
+  const double budget = setup.iteration_budget();
+  return budget == 0
+             ? 0
+             : std::max(budget, static_cast<double>(2 * slowest_further_solve * setup.usual_iterations()));
 }
 
 /// A square matrix has as many null vectors on each side.
@@ -104,7 +114,7 @@ Step step_for(ActiveSetup& setup, Vector defect, const Effort& effort) {
                     effort.reference_norm};
     const v1::Recipe recipe = attempt_after_edits(setup.attempt(), system).recipe;
     Correction correction{{system, goal, {}, setup.watch, effort.report}, *setup.job, recipe};
-    const v1::Done done = correction.run(effort.iterations, setup.iteration_budget(), false);
+    const v1::Done done = correction.run(effort.iterations, budget_for(setup), false);
     const bool over_budget = done.outcome() == v1::OUTCOME_OVER_BUDGET;
     if (over_budget) setup.policy().note_remaining_iterations(done.remaining_iterations());
     if (over_budget || done.outcome() == v1::OUTCOME_STOPPED) throw Abandoned{};
@@ -129,7 +139,8 @@ void measure_sensitivity(ActiveSetup& setup, std::int64_t iterations) {
   // A probe shows only null vectors on the left, and only if they are all known can it succeed.
   const Grounding& grounding = conditioning.grounding(setup.system);
   const bool some_unknown = setup.system.plain() && grounding.left.count() != grounding.right.count();
-  if (some_unknown || !probe(setup, 2 * iterations + least_probe_iterations)) seek_null_vector(setup);
+  if (some_unknown || !probe(setup, slowest_further_solve * iterations + least_probe_iterations))
+    seek_null_vector(setup);
 }
 
 void seek_null_vector(ActiveSetup& setup) {

@@ -26,7 +26,7 @@ struct Effort {
 
 Step step_for(ActiveSetup& setup, Vector defect, const Effort& effort);
 
-/// Finds the conditioning's sensitivity, by a rough solve for a random b. Where that fails within about twice
+/// Finds the conditioning's sensitivity, by a rough solve for a random b. Where that fails within a few times
 /// the `iterations` of a solve, it looks for a null vector.
 void measure_sensitivity(ActiveSetup& setup, std::int64_t iterations);
 

@@ -29,7 +29,7 @@ constexpr double operations_per_cubed_width = 0.2;
 // Writing an entry of it, and reading it in the solves.
 constexpr double factor_entry = 10;
 // Other graphs can fill far less than their width suggests, and the ordering is worth its price long before.
-constexpr double most_guessed_fill = 4;
+constexpr double most_guessed_fill = 3;
 
 // Guesses at the iterations for eight digits, which a run soon corrects.
 constexpr double fewest_sweeps = 10;
@@ -43,6 +43,8 @@ constexpr double without_dominance = 3;
 constexpr double steps_of_a_fit = 30;
 // Coarse levels of a graph that expands keep most of its edges.
 constexpr double expansion_fill = 2;
+// Its entries lie all over the vectors.
+constexpr double scattered_reads = 2;
 
 }  // namespace
 
@@ -81,8 +83,9 @@ Cost CostModel::one_level() const {
   }
   sweeps = !facts.may_be_definite() ? sweeps_if_indefinite : handicap() * std::max(sweeps, fewest_sweeps);
   // BiCGStab's iterations have two sweeps each, and gain as much more.
+  const double scatter = system_->growth().expansion > 0 ? scattered_reads : 1;
   const double sweeps_each = facts.nearly_symmetric ? 1 : 2;
-  return {cost_of(one_level_setup), sweeps_each * cost_of(sweep), digits_ * sweeps / sweeps_each,
+  return {cost_of(one_level_setup), sweeps_each * scatter * cost_of(sweep), digits_ * sweeps / sweeps_each,
           facts.damped_rows == facts.rows ? 1 : with_probe};
 }
 

@@ -53,14 +53,15 @@ TEST_CASE("Elimination survives a worker that is killed at any stage", "[cluster
 }
 
 TEST_CASE("An update turns to iterations when its factor no longer fits the worker", "[cluster]") {
-  const WorkerProcess worker{{"--memory-limit", "3600K"}};
-  const Mesh mesh{{.side = 77, .shift = -0.01}};
+  const WorkerProcess worker{{"--memory-limit", "4M"}};
+  Mesh mesh{{.side = 77, .shift = 0}};
+  for (Triplet& entry : mesh.entries) entry.value += entry.column == entry.row + 1 ? 1e-3 : 0;
   Solver solver{mesh.a(), {.workers = {worker.address}}};
   REQUIRE(solver.solve(mesh.b()).method == Method::direct);
   Mesh changed = mesh;
   // Few rows, but with edges all over the mesh.
   for (Index far = 7; far < mesh.rows(); far += 36) {
-    for (Index other = 7; other < mesh.rows(); other += 36) {
+    for (Index other = 7 + far % 11 * 36; other < mesh.rows(); other += 11 * 36) {
       for (const Triplet& entry : {Triplet{far, other, -1e-7}, {other, far, -1e-7}}) {
         if (std::abs(far - other) <= 77) continue;
         solver.set_a(entry.row, entry.column, entry.value);
