@@ -34,11 +34,13 @@ bool has_dominant_columns(const RowSource& a) {
   return std::all_of(margins.begin(), margins.end(), [](double margin) { return margin >= 0; });
 }
 
-// One pass in order grounds nearly all the rows of a mesh, and only the others need their edges joined.
+// One pass in order grounds nearly all the rows of a mesh, and only the others need their edges joined. That
+// forgets an edge's direction, which does not matter if the columns are dominant too: what flows into a
+// region then flows out.
 bool is_chained(const RowSource& a, double strong) {
   const Index count = a.rows();
   std::vector<char> grounded(count, 0);
-  std::vector<std::pair<Index, Index>> edges;
+  std::optional<Components> components;
   for (Index row = 0; row < count;) {
     const RowBlock rows = a.read(row, row + std::min(Engine::range_length, count - row));
     for (; row < rows.end; ++row) {
@@ -46,31 +48,25 @@ bool is_chained(const RowSource& a, double strong) {
       if (margin < 0) return false;
       const auto start = rows.start_of(row);
       const auto end = rows.start_of(row + 1);
-      const std::size_t known = edges.size();
+      const auto is_strong = [&](std::int64_t k) { return std::abs(rows.values[k]) >= strong; };
       bool found = margin >= strong || (margin > 0 && end - start == 1);
-      for (auto k = start; k < end && !found; ++k) {
-        if (rows.indices[k] == row || std::abs(rows.values[k]) < strong) continue;
-        found = grounded[rows.indices[k]] != 0;
-        if (!found) edges.emplace_back(rows.indices[k], row);
-      }
-      if (found) edges.resize(known);
+      for (auto k = start; k < end && !found; ++k) found = grounded[rows.indices[k]] != 0 && is_strong(k);
       grounded[row] = static_cast<char>(found);
+      if (found) continue;
+      if (!components) components.emplace(count);
+      for (auto k = start; k < end; ++k) {
+        if (is_strong(k)) components->join(row, rows.indices[k]);
+      }
     }
   }
-  std::sort(edges.begin(), edges.end());
-  std::vector<Index> reached;
-  const auto reach = [&](Index row) {
-    if (std::exchange(grounded[row], 1) == 0) reached.push_back(row);
-  };
-  for (const auto& [from, row] : edges) {
-    if (grounded[from] != 0) reach(row);
+  if (!components) return true;
+  for (Index row = 0; row < count; ++row) {
+    if (grounded[row] != 0) grounded[components->root_of(row)] = 1;
   }
-  for (std::size_t next = 0; next < reached.size(); ++next) {
-    const Index from = reached[next];
-    auto edge = std::lower_bound(edges.begin(), edges.end(), std::pair{from, 0});
-    for (; edge != edges.end() && edge->first == from; ++edge) reach(edge->second);
+  for (Index row = 0; row < count; ++row) {
+    if (grounded[row] == 0 && grounded[components->root_of(row)] == 0) return false;
   }
-  return std::find(grounded.begin(), grounded.end(), 0) == grounded.end();
+  return true;
 }
 
 /// Whether one pass in order shows that every part of the graph has a row that does not add up to zero.
