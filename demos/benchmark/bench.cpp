@@ -53,6 +53,10 @@ void Bench::row(const std::vector<std::string>& cells) {
   write("|\n");
 }
 
+std::string cell(const Trial& trial) {
+  return fmt::format("{} ({})", figure(trial.seconds()), trial.iterations);
+}
+
 std::string figure(double value) {
   if (std::abs(value) < 999.5 || !std::isfinite(value)) return fmt::format("{:.3g}", value);
   std::string digits = fmt::format("{:.0f}", std::abs(value));

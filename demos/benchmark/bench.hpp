@@ -57,11 +57,14 @@ class Bench {
 
 /// With commas from a thousand up, and three significant digits below.
 std::string figure(double value);
+/// Its seconds, and its iterations in brackets.
+std::string cell(const Trial& trial);
 
 // The sections.
 void race(Bench& bench);
 void race_shuffled(Bench& bench);
 void race_field(Bench& bench);
+void measure_structures(Bench& bench);
 void measure_factor(Bench& bench);
 void measure_threads(Bench& bench);
 void measure_iterations(Bench& bench);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "demos/benchmark/problems.hpp"
+#include "demos/benchmark/structures.hpp"
 
 namespace gabp::benchmark {
 namespace {
@@ -154,45 +155,14 @@ Matrix small_world(int unknowns, Random& random) {
   return network.finish();
 }
 
-/// How one component of a point's displacement pulls on one of the point `steps` away, for trilinear elements
-/// and a Poisson's ratio of 0.3.
-double elastic_coupling(int component, int other, std::array<int, 3> steps) {
-  constexpr double lambda_plus_mu = 2.5;
-  const auto mass = [&](int axis) { return steps.at(axis % 3) == 0 ? 4.0 / 6 : 1.0 / 6; };
-  const auto along = [&](int axis) {
-    return (steps.at(axis) == 0 ? 2 : -1) * mass(axis + 1) * mass(axis + 2);
-  };
-  if (component == other) return along(0) + along(1) + along(2) + lambda_plus_mu * along(component);
-  return -lambda_plus_mu * steps.at(component) * steps.at(other) / 4 * mass(3 - component - other);
-}
-
-/// A cube that is held on all sides.
-Matrix elasticity(int unknowns, Random& /*random*/) {
-  const Index side = side_for(unknowns / 3, 3);
-  const Index points = side * side * side;
-  std::vector<Triplet> entries;
-  for (Index point = 0; point < points; ++point) {
-    for (int near = 0; near < 27; ++near) {
-      const std::array steps{near % 3 - 1, near / 3 % 3 - 1, near / 9 - 1};
-      const std::array place{point % side + steps[0], point / side % side + steps[1],
-                             point / side / side + steps[2]};
-      if (std::min({place[0], place[1], place[2]}) < 0 || std::max({place[0], place[1], place[2]}) >= side)
-        continue;
-      for (int k = 0; k < 9; ++k) {
-        const double value = elastic_coupling(k / 3, k % 3, steps);
-        if (value != 0)
-          entries.push_back(
-              {3 * point + k / 3, 3 * (place[0] + side * (place[1] + side * place[2])) + k % 3, value});
-      }
-    }
-  }
-  return Matrix::from_triplets(3 * points, 3 * points, entries);
-}
-
-constexpr std::array<Kind, 3> other_kinds{{
+constexpr std::array<Kind, 7> other_kinds{{
     {"pagerank", pagerank, true},
     {"small-world", small_world, true},
-    {"elasticity", elasticity, true},
+    {"elasticity", held_cube, true},
+    {"beam", beam, false},
+    {"sheet", sheet, false},
+    {"matern", matern, false},
+    {"stokes", stokes, true},
 }};
 
 }  // namespace

@@ -18,10 +18,11 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 13> sections{{
+constexpr std::array<Section, 14> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
     {"field", "Against the fastest of eight peers, on any matrices", race_field},
+    {"structures", "Elasticity, fourth order and saddle points", measure_structures},
     {"factor", "A large factor", measure_factor},
     {"threads", "Two threads over one", measure_threads},
     {"iterations", "Iterations and actors", measure_iterations},

@@ -9,10 +9,6 @@
 namespace gabp::benchmark {
 namespace {
 
-std::string cell(const Trial& trial) {
-  return fmt::format("{} ({})", figure(trial.seconds()), trial.iterations);
-}
-
 /// The shuffled race leaves out our variants, and the direct peers, which order the rows themselves.
 void run_race(Bench& bench, bool shuffled) {
   bench.paragraph(

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "nodes/formats/level_matrix.hpp"
 #include "nodes/krylov/space.hpp"
 #include "nodes/multilevel/coarsening.hpp"
 #include "nodes/precondition/dilu.hpp"
@@ -22,10 +23,11 @@ KrylovMethod<Real> krylov_method(v1::Iteration iteration) {
 }
 
 template <class Real, class Outer>
-std::unique_ptr<Smoother<Real, Outer>> make_smoother(Context& context, const SellMatrix<Real>& matrix) {
+std::unique_ptr<Smoother<Real, Outer>> make_smoother(Context& context, const LevelMatrix<Real>& matrix) {
   const v1::Preconditioner name = context.setup().preconditioner();
   if (name == v1::PRECONDITIONER_DILU || name == v1::PRECONDITIONER_GAUSS_SEIDEL)
-    return dilu_smoother<Real, Outer>(context, matrix);
+    return std::visit([&](const auto& format) { return dilu_smoother<Real, Outer>(context, format); },
+                      matrix.format);
   no_such_part();
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include "nodes/support/sums.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -12,13 +13,9 @@ constexpr std::int64_t patience = 30;
 // A difference this close to the span of newer ones adds only noise.
 constexpr double least_independence = 1e-12;
 
-double dot(const Buffer<double>& a, const Buffer<double>& b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
 }  // namespace
 
-Anderson::Anderson(BeliefGraph& graph)
+Anderson::Anderson(MessageState& graph)
     : graph_{&graph}, input_(graph.state_size(), 0.0), result_(input_), change_(input_) {
   result_steps_.fill(input_);
   change_steps_.fill(input_);

@@ -3,7 +3,7 @@
 #include <array>
 #include <span>
 
-#include "nodes/beliefs/belief_graph.hpp"
+#include "nodes/beliefs/message_state.hpp"
 
 namespace gabp::nodes {
 
@@ -15,7 +15,7 @@ class Anderson {
   /// The newest difference against each kept one, then the newest change against each and against itself.
   static constexpr int sum_count = 2 * depth + 1;
 
-  explicit Anderson(BeliefGraph& graph);
+  explicit Anderson(MessageState& graph);
 
   /// Notes the sweep just made, and writes this actor's share of the sums.
   void record(std::span<double> sums);
@@ -25,7 +25,7 @@ class Anderson {
  private:
   [[nodiscard]] std::array<double, depth> weights(std::span<const double> products) const;
 
-  BeliefGraph* graph_;
+  MessageState* graph_;
   Buffer<double> input_;
   Buffer<double> result_;
   Buffer<double> change_;

@@ -102,6 +102,23 @@ double BeliefGraph::estimate(int row) const {
   return (solve_->variances() ? 1 : belief.potential) / belief.precision;
 }
 
+void BeliefGraph::estimate_all(double* values) const {
+  for (int row = 0; row < rows_->count(); ++row) values[row] = estimate(row);
+}
+
+void BeliefGraph::add_to(v1::Trace& trace, int first_row) const {
+  const int count = rows_->count();
+  for (int row = 0; row < count; ++row) {
+    for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
+      const int column = rows_->columns[k];
+      trace.add_senders(column < count ? first_row + column : halo_->ghosts[column - count]);
+      trace.add_receivers(first_row + row);
+      trace.add_precisions(edges_[k].in.precision);
+      trace.add_potentials(edges_[k].in.potential);
+    }
+  }
+}
+
 Belief BeliefGraph::damped(Belief fresh, Belief old) const {
   const double kept = solve_->recipe().damping();
   if (kept == 0) return fresh;

@@ -3,6 +3,7 @@
 #include <span>
 
 #include "gabp/v1/control.pb.h"
+#include "nodes/beliefs/message_state.hpp"
 #include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {
@@ -28,8 +29,8 @@ inline Belief message_from(Belief cavity, double a_ij, double a_ji) {
   return {gain * a_ij, gain * cavity.potential};
 }
 
-/// The latest message each way on every edge of an actor's rows.
-class BeliefGraph {
+/// Messages between single variables.
+class BeliefGraph final : public MessageState {
  public:
   struct Edge {
     Belief in;
@@ -40,25 +41,19 @@ class BeliefGraph {
 
   BeliefGraph(const Rows& rows, const Halo& halo);
 
-  /// Forgets all messages. Both arguments must outlive the run.
-  void reset(const v1::Solve& solve, std::span<const double> b);
-
-  /// Updates every row in order, and delivers the messages between own rows as the schedule says.
-  void sweep();
-  [[nodiscard]] bool met_zero_pivot() const { return zero_pivot_; }
-
-  /// Writes and reads the precisions and potentials that cross to one neighbour.
-  void encode(int neighbour, v1::Beliefs& message) const;
-  void apply(int neighbour, const v1::Beliefs& message);
+  void reset(const v1::Solve& solve, std::span<const double> b) override;
+  void sweep() override;
+  void encode(int neighbour, v1::Beliefs& message) const override;
+  void apply(int neighbour, const v1::Beliefs& message) override;
+  [[nodiscard]] std::size_t entries_for(int neighbour) const override { return incoming(neighbour).size(); }
+  void estimate_all(double* values) const override;
+  void add_to(v1::Trace& trace, int first_row) const override;
+  [[nodiscard]] std::size_t state_size() const override { return 2 * edges_.size() + relaxed_.size(); }
+  double& state(std::size_t k) override;
 
   [[nodiscard]] Belief prior(int row) const { return {rows_->diagonal[row], b_[row]}; }
   [[nodiscard]] Belief marginal(int row) const;
-  /// What the run reports for a row: its mean, or its variance.
   [[nodiscard]] double estimate(int row) const;
-
-  /// The numbers that the next sweep depends on linearly, for an accelerator to mix.
-  [[nodiscard]] std::size_t state_size() const { return 2 * edges_.size() + relaxed_.size(); }
-  double& state(std::size_t k);
 
   [[nodiscard]] std::span<Edge> edges() { return edges_; }
   /// The edges to one neighbour, in the order that it sends their messages.
@@ -85,7 +80,6 @@ class BeliefGraph {
   Buffer<double> relaxed_;
   /// In broadcast form: what each row last sent, then each edge's outgoing message before the latest.
   Buffer<Belief> broadcast_;
-  bool zero_pivot_ = false;
 };
 
 }  // namespace gabp::nodes

@@ -1,3 +1,4 @@
+#include <optional>
 #include "nodes/actor/program.hpp"
 #include "nodes/beliefs/rounds.hpp"
 
@@ -9,14 +10,24 @@ class BeliefProgram final : public Program {
   BeliefProgram(Context& context, Rows& rows)
       : context_{&context},
         rows_{&rows},
-        halo_{localize(rows, context.plan, context.everyone(), context.mailbox.self())},
-        graph_{rows, halo_} {}
+        halo_{localize(rows, context.plan, context.everyone(), context.mailbox.self())} {
+    const int block_size = context.setup().placement().block_size();
+    if (block_size > 1) {
+      points_ = point_beliefs(rows, halo_, context.first_row(), block_size);
+    } else {
+      variables_.emplace(rows, halo_);
+    }
+  }
 
   Task solve(ConvergenceMonitor& monitor, Buffer<double>& b) override {
     const v1::Solve& solve = monitor.solve();
-    graph_.reset(solve, b);
-    const BeliefRun run{*context_, *rows_, halo_, graph_, solve, b, monitor};
-    co_await (solve.recipe().iteration() == v1::ITERATION_TREE ? run_two_passes : run_rounds)(run);
+    const BeliefRun run{*context_, *rows_, halo_, points_ ? *points_ : *variables_, solve, b, monitor};
+    run.graph.reset(solve, b);
+    if (solve.recipe().iteration() == v1::ITERATION_TREE) {
+      co_await run_two_passes(run, *variables_);
+    } else {
+      co_await run_rounds(run);
+    }
   }
 
   void read_column(int row, std::vector<RowEntry>& into) override {
@@ -27,7 +38,9 @@ class BeliefProgram final : public Program {
   Context* context_;
   const Rows* rows_;
   Halo halo_;
-  BeliefGraph graph_;
+  /// One or the other.
+  std::optional<BeliefGraph> variables_;
+  std::unique_ptr<MessageState> points_;
 };
 
 }  // namespace

@@ -14,9 +14,8 @@ Iterates::Iterates(const Rows& rows, const Halo& halo, v1::Acceleration accelera
       length_{rows.count() + halo.ghosts.size()},
       values_(start_of_best() + count_, 0.0) {}
 
-void Iterates::record(std::int64_t sweep, const BeliefGraph& graph) {
-  double* means = at(sweep);
-  for (int row = 0; row < count_; ++row) means[row] = graph.estimate(row);
+void Iterates::record(std::int64_t sweep, const MessageState& graph) {
+  graph.estimate_all(at(sweep));
   if (candidates_ > 1) extrapolate(sweep);
 }
 

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "nodes/beliefs/belief_graph.hpp"
+#include "nodes/beliefs/message_state.hpp"
 
 namespace gabp::nodes {
 
@@ -23,7 +23,7 @@ class Iterates {
   }
   [[nodiscard]] const double* best() const { return &values_[start_of_best()]; }
 
-  void record(std::int64_t sweep, const BeliefGraph& graph);
+  void record(std::int64_t sweep, const MessageState& graph);
   void keep_as_best(std::int64_t sweep, int candidate);
 
   /// Writes and reads the means that cross to one neighbour.

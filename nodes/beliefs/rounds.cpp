@@ -80,7 +80,7 @@ class Rounds {
     std::size_t missing = 0;
     for (int k = earlier_; k < std::ssize(heard_); ++k) {
       apply_messages(k, round_);
-      if (heard_[k] < round_) missing += run_.graph.incoming(k).size();
+      if (heard_[k] < round_) missing += run_.graph.entries_for(k);
     }
     credit_ = std::min(credit_ + stale_share, 3 * stale_share);
     if (missing == 0) return false;
@@ -213,22 +213,14 @@ class Rounds {
   }
 
   void send_trace() {
-    const Rows& rows = run_.rows;
-    const int first = run_.context.first_row();
     v1::Reply reply;
     v1::Trace& trace = *reply.mutable_trace();
     trace.set_sweep(round_);
-    for (int row = 0; row < rows.count(); ++row) {
+    for (int row = 0; row < run_.rows.count(); ++row) {
       trace.add_means(iterates_.at(round_)[row]);
       if (iterates_.candidates() > 1) trace.add_extrapolated(iterates_.at(round_, 1)[row]);
-      for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-        const int column = rows.columns[k];
-        trace.add_senders(column < rows.count() ? first + column : run_.halo.ghosts[column - rows.count()]);
-        trace.add_receivers(first + row);
-        trace.add_precisions(run_.graph.edges()[k].in.precision);
-        trace.add_potentials(run_.graph.edges()[k].in.potential);
-      }
     }
+    run_.graph.add_to(trace, run_.context.first_row());
     run_.context.reply(reply);
   }
 

@@ -11,7 +11,7 @@ struct BeliefRun {
   Context& context;
   const Rows& rows;
   const Halo& halo;
-  BeliefGraph& graph;
+  MessageState& graph;
   const v1::Solve& solve;
   std::span<const double> b;
   ConvergenceMonitor& monitor;
@@ -21,6 +21,6 @@ struct BeliefRun {
 Task run_rounds(const BeliefRun& run);
 
 /// GaBP on a forest: one message each way on every edge, sent as soon as it is exact.
-Task run_two_passes(const BeliefRun& run);
+Task run_two_passes(const BeliefRun& run, BeliefGraph& graph);
 
 }  // namespace gabp::nodes

@@ -15,8 +15,9 @@ constexpr double cancelled = 1e-14;
 /// A row speaks to a neighbour once it has heard from all the others.
 class TwoPasses {
  public:
-  explicit TwoPasses(const BeliefRun& run)
+  TwoPasses(const BeliefRun& run, BeliefGraph& graph)
       : run_{run},
+        graph_{&graph},
         unheard_(run.rows.count()),
         marks_(run.rows.columns.size(), 0),
         unfinished_{run.rows.count()} {
@@ -50,7 +51,7 @@ class TwoPasses {
   void hear(int row, Offset edge, Belief belief) {
     require((marks_[edge] & heard) == 0, "an edge of a tree carried two messages");
     marks_[edge] |= heard;
-    run_.graph.edges()[edge].in = belief;
+    graph_->edges()[edge].in = belief;
     if (--unheard_[row] <= 1) ready_.push_back(row);
   }
 
@@ -59,7 +60,7 @@ class TwoPasses {
     const auto sender = std::partition_point(neighbours.begin(), neighbours.end(),
                                              [&](const auto& other) { return other.actor < message.from; });
     require(sender != neighbours.end() && sender->actor == message.from, "beliefs came from a stranger");
-    const auto edges = run_.graph.incoming(static_cast<int>(sender - neighbours.begin()));
+    const auto edges = graph_->incoming(static_cast<int>(sender - neighbours.begin()));
     const auto& beliefs = decode<v1::Beliefs>(message.body);
     require(beliefs.precisions_size() == beliefs.edges_size() &&
                 beliefs.potentials_size() == beliefs.edges_size(),
@@ -78,14 +79,13 @@ class TwoPasses {
     const Rows& rows = run_.rows;
     // Cavities are sums over the other edges, not differences, so the order of arrival leaves no trace in
     // them.
-    const auto edges =
-        run_.graph.edges().subspan(rows.offsets[row], rows.offsets[row + 1] - rows.offsets[row]);
+    const auto edges = graph_->edges().subspan(rows.offsets[row], rows.offsets[row + 1] - rows.offsets[row]);
     later_sums_.assign(edges.size(), {});
     for (std::size_t k = edges.size(); k > 1; --k) later_sums_[k - 2] = later_sums_[k - 1] + edges[k - 1].in;
-    Belief total = run_.graph.prior(row);
+    Belief total = graph_->prior(row);
     const bool heard_all = unheard_[row] == 0;
     for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-      const auto& edge = run_.graph.edges()[k];
+      const auto& edge = graph_->edges()[k];
       const Belief cavity = std::exchange(total, total + edge.in) + later_sums_[k - rows.offsets[row]];
       if ((marks_[k] & spoken) != 0 || (!heard_all && (marks_[k] & heard) != 0)) continue;
       marks_[k] |= spoken;
@@ -109,6 +109,7 @@ class TwoPasses {
   }
 
   const BeliefRun& run_;
+  BeliefGraph* graph_;
   Buffer<int> unheard_;
   Buffer<std::uint8_t> marks_;
   Buffer<int> ready_;
@@ -120,15 +121,15 @@ class TwoPasses {
 
 }  // namespace
 
-Task run_two_passes(const BeliefRun& run) {
-  TwoPasses passes{run};
+Task run_two_passes(const BeliefRun& run, BeliefGraph& graph) {
+  TwoPasses passes{run, graph};
   for (passes.advance(); !passes.finished(); passes.advance()) co_await run.context.mailbox.news();
   std::array<double, 1> zero_pivots{passes.met_zero_pivot() ? 1.0 : 0.0};
   co_await allreduce(run.context.mailbox, run.context.everyone(), zero_pivots);
   const bool exact = zero_pivots[0] == 0;
   run.monitor.end(exact ? v1::OUTCOME_REACHED : v1::OUTCOME_ZERO_PIVOT, 2);
   run.context.send_estimate(false, run.rows.count(),
-                            [&](int row) { return exact ? run.graph.estimate(row) : 0; });
+                            [&](int row) { return exact ? graph.estimate(row) : 0; });
 }
 
 }  // namespace gabp::nodes

@@ -13,14 +13,24 @@ constexpr int narrowest_level_set = lanes / 2;
 // its level sets are wide enough that their uneven ends do not matter.
 constexpr int window_step = 1 << 14;
 constexpr int wide_level_set = 512;
-constexpr Offset counted_entries = 16;
+// A window that is one long chain, as a narrow band is, is cut into so many strands that are swept side by
+// side. That costs the sweep no more than as many actors would. A nonsymmetric matrix may owe too much to its
+// order.
+constexpr int strands = 64;
+constexpr int shortest_strand = 128;
+// Longer rows are told apart only in steps of four entries.
+constexpr Offset exact_lengths = 16;
+constexpr Offset length_classes = 32;
+constexpr Offset outer_classes = 4;
 constexpr int sorted_by_shape_from = 256;
 
 /// Rows of one shape share a slice without padding.
 int key_of(const Shape& shape) {
-  const auto capped = [](Offset entries) { return std::min(entries, counted_entries - 1); };
-  return static_cast<int>((capped(shape[0]) * counted_entries + capped(shape[1])) * counted_entries +
-                          capped(shape[2]));
+  const auto class_of = [](Offset entries) {
+    return std::min({entries, (entries + 3 * exact_lengths) / 4, length_classes - 1});
+  };
+  return static_cast<int>((class_of(shape[0]) * length_classes + class_of(shape[1])) * outer_classes +
+                          std::min(shape[2], outer_classes - 1));
 }
 
 class Scheduler {
@@ -35,6 +45,9 @@ class Scheduler {
       const int from = std::exchange(end, end + std::min(window_step, rows_.count() - end));
       find_level_sets(first, from, end);
       if (end < rows_.count() && (end - first) / wide_level_set < std::ssize(widths_)) continue;
+      if (rows_.mirrors.empty() && end - first >= strands * shortest_strand &&
+          (end - first) / lanes < std::ssize(widths_))
+        braid(first, end);
       place_level_sets();
       place_rows(std::exchange(first, end), end);
     }
@@ -68,6 +81,41 @@ class Scheduler {
     }
   }
 
+  /// Finds the level sets again, with each row waiting only for the earlier ones of its own strand. It still
+  /// shares its level set with no neighbour.
+  void braid(int first, int end) {
+    int* level_sets = pattern_.slot_of_row.data();
+    const int length = (end - first + strands - 1) / strands;
+    const auto columns_of = [this](int row) {
+      return std::span{rows_.columns.data() + rows_.offsets[row],
+                       rows_.columns.data() + rows_.offsets[row + 1]};
+    };
+    widths_.clear();
+    std::vector<int> taken;
+    for (int row = first; row < end; ++row, taken.clear()) {
+      const int start = row - (row - first) % length;
+      int level = 1;
+      for (const int column : columns_of(row)) {
+        if (column >= start && column < row) level = std::max(level, level_sets[column] + 1);
+        if (column >= first && column < start) taken.push_back(level_sets[column]);
+      }
+      std::sort(taken.begin(), taken.end());
+      for (const int other : taken) level += static_cast<int>(other == level);
+      level_sets[row] = level;
+      if (level > std::ssize(widths_)) widths_.resize(level, 0);
+      ++widths_[level - 1];
+    }
+    for (int row = first; row < end; ++row) {
+      Offset lower = 0;
+      for (const int column : columns_of(row))
+        lower +=
+            static_cast<Offset>(column < first || (column < end && level_sets[column] < level_sets[row]));
+      Shape& shape = shapes_[row];
+      shape = {lower, shape[0] + shape[1] - lower, shape[2]};
+    }
+    pattern_.braided = true;
+  }
+
   /// Turns each level set's width into its first slot.
   void place_level_sets() {
     const auto next_slice = [&] { return static_cast<int>(pattern_.sequential.size()) * lanes; };
@@ -87,7 +135,7 @@ class Scheduler {
     if (end - first < sorted_by_shape_from) {
       std::iota(order_.begin(), order_.end(), first);
     } else {
-      Buffer<int> next(std::size_t{counted_entries} * counted_entries * counted_entries, 0);
+      Buffer<int> next(std::size_t{length_classes} * length_classes * outer_classes, 0);
       for (int row = first; row < end; ++row) ++next[key_of(shapes_[row])];
       std::exclusive_scan(next.begin(), next.end(), next.begin(), 0);
       for (int row = first; row < end; ++row) order_[next[key_of(shapes_[row])]++] = row;

@@ -22,6 +22,18 @@ struct Slots {
   [[nodiscard]] int of(int row) const { return slot_of_row.empty() ? row : slot_of_row[row]; }
 };
 
+/// A matrix's numbers, laid out as its format's pattern says: those for earlier own rows, for later ones, and
+/// for ghosts.
+template <class Real>
+struct PartValues {
+  Buffer<Real> lower;
+  Buffer<Real> upper;
+  Buffer<Real> outer;
+  Buffer<Real> diagonal;
+  /// In SELL, A_ji beside each A_ij of `lower`; empty if the matrix is symmetric.
+  Buffer<Real> lower_mirrors{};
+};
+
 /// y = A x for one right-hand side. The product fills in the part of x that other actors own.
 template <class Real>
 struct Product {

@@ -17,7 +17,7 @@ constexpr Offset most_padding = 3;
 template <class Real>
 class SliceWriter {
  public:
-  SliceWriter(const Rows& rows, SellPattern& pattern, SellValues<Real>& entries)
+  SliceWriter(const Rows& rows, SellPattern& pattern, PartValues<Real>& entries)
       : rows_{rows},
         pattern_{pattern},
         entries_{entries},
@@ -124,9 +124,13 @@ class SliceWriter {
           entries_.lower_mirrors[std::exchange(place, place + stride)] = static_cast<Real>(rows_.mirrors[k]);
       }
     }
+    const int* slots = pattern_.braided ? pattern_.slot_of_row.data() : nullptr;
+    const auto is_later = [=](int column) {
+      return slots == nullptr || column >= count ? column >= row : slots[column] >= slot;
+    };
     for (Offset k = first; k < end; ++k) {
       const int column = columns[k];
-      const int kind = static_cast<int>(column >= row) + static_cast<int>(column >= count);
+      const int kind = static_cast<int>(is_later(column)) + static_cast<int>(column >= count);
       const Offset place = std::exchange(places[kind], places[kind] + stride);
       cursors.indices[kind][place] = column;
       cursors.values[kind][place] = static_cast<Real>(values[k]);
@@ -198,7 +202,7 @@ class SliceWriter {
 
   const Rows& rows_;
   SellPattern& pattern_;
-  SellValues<Real>& entries_;
+  PartValues<Real>& entries_;
   Buffer<Shape> shapes_;
   /// Slices whose rows differ in shape, and so need padding.
   Buffer<std::uint8_t> uneven_;
@@ -211,7 +215,7 @@ class SliceWriter {
 template <class Real>
 SellMatrix<Real> make_sell(const Rows& rows, const Halo& halo) {
   const auto pattern = std::make_shared<SellPattern>();
-  const auto values = std::make_shared<SellValues<Real>>();
+  const auto values = std::make_shared<PartValues<Real>>();
   SliceWriter<Real>{rows, *pattern, *values}.write();
   pattern->halo = halo;
   for (int& row : pattern->halo.boundary) row = pattern->slot_of_row[row];

@@ -21,10 +21,12 @@ struct Part {
 
 /// SELL-C-sigma, level-scheduled: an actor's rows rearranged so that a serial sweep can update a slice's rows
 /// at once: none of them is another's neighbour, and every edge still points the way that it does in row
-/// order. A vector has one slot for each lane of each slice, zero where the lane has no row, followed by the
-/// ghosts.
+/// order unless the pattern is `braided`. A vector has one slot for each lane of each slice, zero where the
+/// lane has no row, followed by the ghosts.
 struct SellPattern {
   int count = 0;
+  /// Whether only the slots tell which of two rows is the earlier.
+  bool braided = false;
   /// Its boundary lists slots, not rows.
   Halo halo;
   /// Slices whose rows are taken one at a time: they depend on each other, or differ too much in length.
@@ -55,25 +57,16 @@ struct SellPattern {
   }
 };
 
-/// The numbers that go with a `SellPattern`.
-template <class Real>
-struct SellValues {
-  Buffer<Real> lower;
-  Buffer<Real> upper;
-  Buffer<Real> outer;
-  Buffer<Real> diagonal;
-  /// A_ji beside each A_ij of `lower`; empty if the matrix is symmetric.
-  Buffer<Real> lower_mirrors{};
-};
-
 /// An actor's rows of one level. Copies share their storage, and two precisions may share a pattern.
 template <class Stored>
 struct SellMatrix {
   std::shared_ptr<const SellPattern> pattern;
-  std::shared_ptr<SellValues<Stored>> values;
+  std::shared_ptr<PartValues<Stored>> values;
 
   template <class Real>
   Task multiply(Mailbox& mailbox, std::span<Product<Real>> products) const;
+  /// Appends a row's entries off the diagonal, numbered across all actors.
+  void read_row(int first_row, int row, std::vector<RowEntry>& into) const;
 };
 
 /// Lays out localized rows.

@@ -50,28 +50,35 @@ void Cliques::define(const v1::Cliques& given) {
   require(all_below(given.variables(), labels) && all_below(given.labels(), labels) &&
               all_below(given.child_actors(), actor_count(context_->plan)),
           "a clique is out of range");
-  const auto kept = std::make_shared<v1::Cliques>(given);
-  const auto span_of = [](const Numbers& numbers, int first, int length) {
+  const auto copy = []<class T>(const google::protobuf::RepeatedField<T>& field) {
+    Buffer<T> numbers(field.size());
+    std::copy(field.begin(), field.end(), numbers.begin());
+    return numbers;
+  };
+  const auto kept = std::make_shared<Definition>(Definition{
+      copy(given.children()), copy(given.child_actors()), copy(given.variables()),
+      copy(given.column_lengths()), copy(given.row_lengths()), copy(given.labels()), copy(given.values())});
+  const auto span_of = [](const Buffer<int>& numbers, int first, int length) {
     return std::span<const int>{numbers.data() + first, static_cast<std::size_t>(length)};
   };
-  std::vector<Clique>& cliques = defined_.emplace_back(count);
+  Buffer<Clique>& cliques = defined_.emplace_back(count);
   for (int index = 0, variable = 0, child = 0, entry = 0; index < count; ++index) {
     Clique& clique = cliques[index];
-    link(clique, kept->links(), index);
-    const int size = kept->variable_counts(index);
+    link(clique, given.links(), index);
+    const int size = given.variable_counts(index);
     require(size > 0, "a clique is empty");
     clique.definition = kept;
-    clique.children = span_of(kept->children(), child, kept->child_counts(index));
-    clique.child_actors = span_of(kept->child_actors(), child, kept->child_counts(index));
+    clique.children = span_of(kept->children, child, given.child_counts(index));
+    clique.child_actors = span_of(kept->child_actors, child, given.child_counts(index));
     Arrowheads& own = clique.own;
-    own = {span_of(kept->variables(), variable, size), kept->column_lengths().data() + variable,
-           symmetric ? nullptr : kept->row_lengths().data() + variable};
+    own = {span_of(kept->variables, variable, size), kept->column_lengths.data() + variable,
+           symmetric ? nullptr : kept->row_lengths.data() + variable};
     int entries = std::accumulate(own.column_lengths, own.column_lengths + size, 0);
     if (!symmetric) entries = std::accumulate(own.row_lengths, own.row_lengths + size, entries);
-    own.labels = span_of(kept->labels(), entry, entries);
-    own.values = kept->values().data() + entry;
+    own.labels = span_of(kept->labels, entry, entries);
+    own.values = kept->values.data() + entry;
     variable += size;
-    child += kept->child_counts(index);
+    child += given.child_counts(index);
     entry += entries;
   }
 }
@@ -87,7 +94,7 @@ void Cliques::rearrange(const v1::Factorize& terms) {
   std::size_t count = cliques_.size();
   for (const auto& cliques : defined_) count += cliques.size();
   if (cliques_.empty()) cliques_.reserve(count);
-  for (std::vector<Clique>& cliques : defined_) {
+  for (Buffer<Clique>& cliques : defined_) {
     for (Clique& clique : cliques) {
       if (cliques_.empty() || clique.id > cliques_.back().id) {
         cliques_.push_back(std::move(clique));
@@ -95,7 +102,7 @@ void Cliques::rearrange(const v1::Factorize& terms) {
         (*this)[clique.id] = std::move(clique);
       }
     }
-    cliques = std::vector<Clique>{};
+    cliques = Buffer<Clique>{};
   }
   defined_.clear();
   std::erase_if(cliques_, [](const Clique& clique) { return !clique.definition; });
@@ -120,9 +127,8 @@ void Cliques::rearrange(const v1::Factorize& terms) {
 
 void Cliques::drop_entries() {
   for (Clique& clique : cliques_) {
-    if (clique.definition->values().Capacity() == 0) continue;
-    Numbers{}.Swap(clique.definition->mutable_labels());
-    google::protobuf::RepeatedField<double>{}.Swap(clique.definition->mutable_values());
+    clique.definition->labels = Buffer<int>{};
+    clique.definition->values = Buffer<double>{};
   }
 }
 

@@ -7,6 +7,17 @@
 
 namespace gabp::nodes {
 
+/// A copy of what several cliques were defined with, in the pool's memory.
+struct Definition {
+  Buffer<int> children;
+  Buffer<int> child_actors;
+  Buffer<int> variables;
+  Buffer<int> column_lengths;
+  Buffer<int> row_lengths;
+  Buffer<int> labels;
+  Buffer<double> values;
+};
+
 struct Clique {
   int id = 0;
   /// -1 for a root.
@@ -17,7 +28,7 @@ struct Clique {
   /// Its entries last only until it is eliminated.
   Arrowheads own;
   /// What the spans point into.
-  std::shared_ptr<v1::Cliques> definition;
+  std::shared_ptr<Definition> definition;
   /// Whether it is yet to be eliminated, and whether its parent is yet to have its message.
   bool changed = true;
   bool owes_message = true;
@@ -48,11 +59,11 @@ class Cliques {
   void link(Clique& clique, const v1::Links& links, int index) const;
 
   const Context* context_;
-  std::vector<Clique> cliques_;
+  Buffer<Clique> cliques_;
   /// The same ids, which are quicker to search.
   std::vector<int> ids_;
   std::vector<Clique*> order_;
-  std::vector<std::vector<Clique>> defined_;
+  std::vector<Buffer<Clique>> defined_;
 };
 
 }  // namespace gabp::nodes

@@ -3,6 +3,7 @@
 
 #include "nodes/junction/pivoting.hpp"
 #include "nodes/kernels/instruction_set.hpp"
+#include "nodes/support/sums.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -57,15 +58,9 @@ bool small_cholesky(Dense a) {
   return true;
 }
 
-double largest_of(const double* values, int first, int end) {
-  // The bits of a magnitude order as it does, and integers let the loop be vectorized. Not-a-number wins.
-  const auto search = [=] {
-    std::int64_t largest = 0;
-    for (int i = first; i < end; ++i)
-      largest = std::max(largest, std::bit_cast<std::int64_t>(values[i]) & INT64_MAX);
-    return std::bit_cast<double>(largest);
-  };
-  return end - first < shortest_vector_loop ? search() : vectorized(search);
+double largest_in(const double* values, int count) {
+  const auto search = [=] { return largest_of(values, count); };
+  return count < shortest_vector_loop ? search() : vectorized(search);
 }
 
 /// Left-looking within the pending pivots, as a candidate's column may be fetched and then turned down.
@@ -114,7 +109,7 @@ class Ldlt {
   [[nodiscard]] double largest_beside(double* column, int i, int j) const {
     const double at_i = std::exchange(column[i], 0);
     const double at_j = std::exchange(column[j], 0);
-    const double largest = largest_of(column, done_, a_.rows);
+    const double largest = largest_in(column + done_, a_.rows - done_);
     column[j] = at_j;
     column[i] = at_i;
     return largest;
@@ -244,7 +239,7 @@ bool factor_by_cholesky(Front& front, DenseWork& work) {
     }
     work.count(operations * (1 - 2.0 * width / (3 * block.rows)));
     for (int j = 0; j < width; ++j) front.note_pivot(block(j, j) * block(j, j));
-    const bool bounded = largest_of(block.data, 0, block.rows * width) <= largest_cholesky_entry;
+    const bool bounded = largest_in(block.data, block.rows * width) <= largest_cholesky_entry;
     if (!bounded || front.smallest_pivot < suspect_pivot) return false;
     if (first + width < a.columns)
       subtract_lower(a, first + width, block.below(width), block.below(width), work);

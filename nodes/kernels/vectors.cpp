@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "nodes/kernels/lanes.hpp"
+#include "nodes/support/sums.hpp"
 
 namespace gabp::nodes {
 
@@ -17,16 +18,9 @@ double Vectors<Real>::dot(const Real* x, const Real* y) const {
   });
 }
 
-// Magnitudes are in the order of their bits, and the compiler vectorises a maximum of integers.
 template <class Real>
 double Vectors<Real>::largest(const Real* x) const {
-  using Bits = std::conditional_t<sizeof(Real) == 4, std::int32_t, std::int64_t>;
-  return vectorized([x, count = std::size_t{lanes} * slices] {
-    Bits most = 0;
-    for (std::size_t k = 0; k < count; ++k)
-      most = std::max<Bits>(most, std::bit_cast<Bits>(x[k]) & std::numeric_limits<Bits>::max());
-    return static_cast<double>(std::bit_cast<Real>(most));
-  });
+  return vectorized([x, count = std::size_t{lanes} * slices] { return largest_of(x, count); });
 }
 
 template <class Real>

@@ -30,7 +30,6 @@ Task bicgstab(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, 
     vectors.combine(x.data(), 1, x.data(), omega, z.data());
     const double square = vectors.combine(r.data(), 1, r.data(), -omega, t.data());
     co_await space.check(monitor, space.norms_of(r, square));
-    if (!monitor.running()) monitor.last_step = std::abs(omega) * vectors.largest(z.data());
     if (monitor.checkpoint_due()) space.send_estimate(true, x);
     if (space.replacement_due()) {
       co_await space.replace_residual(monitor, x, r);

@@ -37,7 +37,6 @@ class EisenstatSpace final : public Space<float> {
     Vector x = zeros();
     co_await take_residual(b_, nodes::norms_of(*rows_, [&](int row) { return b_[row]; }), r);
     co_await krylov_method<float>(monitor.solve().recipe().iteration())(*this, monitor, r, x);
-    monitor.last_step *= unit_;
     send_estimate(false, x);
   }
 

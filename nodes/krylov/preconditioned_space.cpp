@@ -2,8 +2,10 @@
 #include <optional>
 
 #include "nodes/actor/parts.hpp"
+#include "nodes/formats/level_operator.hpp"
 #include "nodes/live/edited_operator.hpp"
 #include "nodes/multilevel/hierarchy.hpp"
+#include "nodes/precondition/saddle_point.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -59,7 +61,7 @@ class PreconditionedSpace final : public Space<double> {
 
   Task set_up() override {
     const v1::Setup& setup = context_->setup();
-    if (setup.storage() != v1::STORAGE_SELL) no_such_part();
+    if (setup.storage() != v1::STORAGE_SELL && setup.storage() != v1::STORAGE_BLOCKS) no_such_part();
     const Halo halo = localize(*rows_, context_->plan, context_->everyone(), context_->mailbox.self());
     slots_ = matrix_.emplace(*context_, *rows_, halo).slots();
     if (!rows_->weights.empty()) weights_ = by_slot(rows_->weights);
@@ -67,8 +69,11 @@ class PreconditionedSpace final : public Space<double> {
     if (setup.form() == v1::FORM_NORMAL) {
       preconditioner_ = std::make_unique<DiagonalPreconditioner>(
           *rows_, slots_, setup.preconditioner() == v1::PRECONDITIONER_JACOBI);
+    } else if (setup.schur() != v1::SCHUR_NONE) {
+      if (!setup.symmetric()) no_such_part();
+      co_await build_saddle_point(*context_, *rows_, halo, *matrix_, preconditioner_);
     } else {
-      co_await build_hierarchy(*context_, *rows_, halo, *matrix_, preconditioner_);
+      co_await build_hierarchy(*context_, *rows_, halo, matrix_->for_preconditioner(), preconditioner_);
     }
     rows_->shed_entries();
   }
@@ -116,13 +121,13 @@ class PreconditionedSpace final : public Space<double> {
   }
 
   void send_estimate(bool checkpoint, const Vector& x) const override {
-    context_->send_estimate(checkpoint, rows_->count(), [&](int row) { return x[slots_.slot_of_row[row]]; });
+    context_->send_estimate(checkpoint, rows_->count(), [&](int row) { return x[slots_.of(row)]; });
   }
 
  private:
   [[nodiscard]] Vector by_slot(const Buffer<double>& by_row) const {
     Vector vector = zeros();
-    for (std::size_t row = 0; row < by_row.size(); ++row) vector[slots_.slot_of_row[row]] = by_row[row];
+    for (std::size_t row = 0; row < by_row.size(); ++row) vector[slots_.of(row)] = by_row[row];
     return vector;
   }
 
@@ -132,7 +137,7 @@ class PreconditionedSpace final : public Space<double> {
   }
 
   Rows* rows_;
-  std::optional<SellOperator> matrix_;
+  std::optional<LevelOperator> matrix_;
   std::optional<EditedOperator> edited_;
   /// What the solve in hand multiplies by.
   Operator* operator_ = nullptr;

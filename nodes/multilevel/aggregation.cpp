@@ -60,11 +60,13 @@ class Aggregation final : public Coarsening<Real> {
     coarse = non_galerkin(galerkin_product(*rows_, aggregates_, first, of_ghost), first);
   }
 
-  std::unique_ptr<Transfer<Real>> make_transfer(const SellPattern& fine, const Slots& coarse) override {
+  std::unique_ptr<Transfer<Real>> make_transfer(const Slots& fine, const Slots& coarse) override {
     const int spare = static_cast<int>(coarse.vector_size) - 1;
-    for (int& aggregate : aggregates_.of_row) aggregate = aggregate < 0 ? spare : coarse.of(aggregate);
-    auto transfer =
-        std::make_unique<PiecewiseConstant<Real>>(fine.arrange<int>(aggregates_.of_row, spare), spare);
+    Buffer<int> coarse_slots(std::size_t{lanes} * fine.slices, spare);
+    for (int row = 0; row < rows_->count(); ++row) {
+      if (aggregates_.of_row[row] >= 0) coarse_slots[fine.of(row)] = coarse.of(aggregates_.of_row[row]);
+    }
+    auto transfer = std::make_unique<PiecewiseConstant<Real>>(std::move(coarse_slots), spare);
     transfer->over_correction = aggregates_over_correction;
     if (aggregates_.count < rows_->count()) transfer->over_correction_without_steps = plain_over_correction;
     return transfer;

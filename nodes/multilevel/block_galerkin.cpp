@@ -1,108 +1,78 @@
 #include "nodes/multilevel/block_galerkin.hpp"
 
-#include <algorithm>
-
-#include "nodes/kernels/instruction_set.hpp"
-
 namespace gabp::nodes {
 namespace {
 
-/// One point at a time, so that A P is never stored.
-class BlockProduct {
- public:
-  BlockProduct(const Rows& a, int block_size, const BlockRows& p, int columns)
-      : a_{a}, p_{p}, block_size_{block_size}, sums_(columns), places_(columns, -1) {}
+/// One row of the product, with its columns in the order that they came.
+struct Sum {
+  std::vector<int> columns;
+  std::vector<double> values;
 
-  template <class Width>
-  GABP_INLINE void add_point(int first, Width width) {
-    multiply_rows(first, width);
-    const std::span<const int> own = p_.columns_of(first);
-    for (std::size_t entry = 0; entry < own.size(); ++entry) {
-      Sum& sum = sums_[own[entry]];
-      for (int place = 0; place < std::ssize(sum.columns); ++place) places_[sum.columns[place]] = place;
-      for (std::size_t k = 0; k < reached_.size(); ++k) {
-        int& place = places_[reached_[k]];
-        if (place < 0) {
-          place = static_cast<int>(sum.columns.size());
-          sum.columns.push_back(reached_[k]);
-          sum.values.resize(sum.values.size() + std::size_t{1} * width * width, 0.0);
-        }
-        double* __restrict block = &sum.values[std::size_t{1} * place * width * width];
-        for (int row = 0; row < block_size_; ++row) {
-          const double* __restrict left = p_.values_of(first + row) + entry * width;
-          const double* __restrict right = &products_[(k * block_size_ + row) * width];
-          for (int i = 0; i < width; ++i) {
-            for (int j = 0; j < width; ++j) block[i * width + j] += left[i] * right[j];
-          }
-        }
+  /// Adds the transpose of one entry of P times the point's row of A P. `listed` is scratch, all zero.
+  template <class Size, class Modes>
+  GABP_INLINE void add(const double* left, const PointProduct& product, Size size, Modes modes,
+                       std::vector<char>& listed) {
+    const auto add_from = [&](std::size_t first) {
+      std::size_t found = 0;
+      for (std::size_t place = first; place < columns.size(); ++place) {
+        found += static_cast<int>(product.has(columns[place]));
+        // A single number is added sooner than a branch is mispredicted.
+        if (modes > 1 && !product.has(columns[place])) continue;
+        const double* right = product.entry(columns[place]);
+        double* block = &values[place * modes * modes];
+        for (std::ptrdiff_t i = 0; i < modes; ++i)
+          add_combination(block + i * modes, left + i, modes, right, size, modes);
       }
-      for (const int column : sum.columns) places_[column] = -1;
+      return found;
+    };
+    for (std::size_t first = 0, found = 0;; first = widen(product, std::size_t{1} * modes * modes, listed)) {
+      found += add_from(first);
+      if (found == product.reached.size()) return;
     }
   }
 
-  BlockRows finish() {
-    BlockRows result{static_cast<int>(p_.width * p_.width)};
-    for (Sum& sum : sums_) {
-      result.add_row(sum.columns, sum.values.data());
-      sum = {};
+  /// Appends zeros for the columns that the product has and this lacks, and says where they begin.
+  std::size_t widen(const PointProduct& product, std::size_t width, std::vector<char>& listed) {
+    const std::size_t known = columns.size();
+    for (const int column : columns) listed[column] = 1;
+    for (const int column : product.reached) {
+      if (listed[column] == 0) columns.push_back(column);
     }
-    return result;
+    for (const int column : columns) listed[column] = 0;
+    values.resize(columns.size() * width, 0.0);
+    return known;
   }
-
- private:
-  struct Sum {
-    std::vector<int> columns;
-    std::vector<double> values;
-  };
-
-  /// The point's rows of A P.
-  template <class Width>
-  GABP_INLINE void multiply_rows(int first, Width width) {
-    reached_.clear();
-    const std::size_t stride = std::size_t{1} * block_size_ * width;
-    for (int row = 0; row < block_size_; ++row) {
-      const auto add = [&](int column, double value) {
-        const double* __restrict source = p_.values_of(column);
-        for (const int target : p_.columns_of(column)) {
-          if (places_[target] < 0) {
-            places_[target] = static_cast<int>(reached_.size());
-            reached_.push_back(target);
-            if (products_.size() < reached_.size() * stride) products_.resize(2 * reached_.size() * stride);
-            std::fill_n(&products_[places_[target] * stride], stride, 0.0);
-          }
-          double* __restrict product = &products_[places_[target] * stride + std::size_t{1} * row * width];
-          for (int j = 0; j < width; ++j) product[j] += value * source[j];
-          source += width;
-        }
-      };
-      add(first + row, a_.diagonal[first + row]);
-      for (Offset k = a_.offsets[first + row]; k < a_.offsets[first + row + 1]; ++k)
-        add(a_.columns[k], a_.values[k]);
-    }
-    for (const int column : reached_) places_[column] = -1;
-  }
-
-  const Rows& a_;
-  const BlockRows& p_;
-  int block_size_;
-  std::vector<Sum> sums_;
-  /// Where each column is in the row in hand, or -1.
-  std::vector<int> places_;
-  /// The columns of the point's rows of A P, and for each a block of values.
-  std::vector<int> reached_;
-  std::vector<double> products_;
 };
 
 }  // namespace
 
-BlockRows block_galerkin_product(const Rows& a, int block_size, const BlockRows& p, int columns) {
-  BlockProduct product{a, block_size, p, columns};
-  with_width(static_cast<int>(p.width), [&](auto width) {
+BlockRows block_galerkin_product(const Rows& a, const PointRows& p, int columns) {
+  std::vector<Sum> sums(columns);
+  std::vector<char> listed(columns, 0);
+  PointProduct product{a, p, sums.size()};
+  with_shape(p.size, p.modes, [&](auto size, auto modes) {
     vectorized([&] {
-      for (int first = 0; first < a.count(); first += block_size) product.add_point(first, width);
+      for (int point = 0; point < a.count() / size; ++point) {
+        product.multiply(point, size, modes);
+        const double* left = p.values_of(point);
+        for (const int row : p.columns_of(point)) {
+          sums[row].add(left, product, size, modes, listed);
+          left += p.width;
+        }
+      }
     });
   });
-  return product.finish();
+  BlockRows result{p.modes * p.modes};
+  std::size_t entries = 0;
+  for (const Sum& sum : sums) entries += sum.columns.size();
+  // With room for the neighbours' shares.
+  result.columns.reserve(2 * entries);
+  result.values.reserve(2 * entries * result.width);
+  for (Sum& sum : sums) {
+    result.add_row(sum.columns, sum.values.data());
+    sum = {};
+  }
+  return result;
 }
 
 }  // namespace gabp::nodes

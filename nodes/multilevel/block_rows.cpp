@@ -10,13 +10,28 @@ void BlockRows::add_row(std::span<const int> its_columns, const double* its_valu
   offsets.push_back(columns.size());
 }
 
-void BlockRows::send(Mailbox& mailbox, int to, std::span<const int> rows) const {
+void BlockRows::add_part(const BlockRows& source, int row, std::size_t first) {
+  const double* entry = source.values_of(row) + first;
+  for (const int column : source.columns_of(row)) {
+    columns.push_back(column);
+    values.insert(values.end(), entry, entry + std::min(width, source.width));
+    values.resize(columns.size() * width, 0.0);
+    entry += source.width;
+  }
+  offsets.push_back(columns.size());
+}
+
+BlockRows BlockRows::select(std::span<const int> rows) const {
   BlockRows chosen{static_cast<int>(width)};
   for (const int row : rows) chosen.add_row(columns_of(row), values_of(row));
-  send_values<int>(mailbox, to, rows.size(),
-                   [&](std::size_t k) { return static_cast<int>(columns_of(rows[k]).size()); });
-  send_values<int>(mailbox, to, chosen.columns.size(), [&](std::size_t k) { return chosen.columns[k]; });
-  send_values<double>(mailbox, to, chosen.values.size(), [&](std::size_t k) { return chosen.values[k]; });
+  return chosen;
+}
+
+void BlockRows::send(Mailbox& mailbox, int to) const {
+  send_values<int>(mailbox, to, count(),
+                   [&](std::size_t k) { return static_cast<int>(offsets[k + 1] - offsets[k]); });
+  send_values<int>(mailbox, to, columns.size(), [&](std::size_t k) { return columns[k]; });
+  send_values<double>(mailbox, to, values.size(), [&](std::size_t k) { return values[k]; });
 }
 
 Task BlockRows::receive(Mailbox& mailbox, int from, int rows, int limit) {

@@ -17,7 +17,10 @@ struct BlockRows {
   [[nodiscard]] const double* values_of(int row) const { return values.data() + width * offsets[row]; }
   void add_row(std::span<const int> its_columns, const double* its_values);
 
-  void send(Mailbox& mailbox, int to, std::span<const int> rows) const;
+  /// Appends a row of another width: of each entry, as many numbers as fit from `first` on, and then zeros.
+  void add_part(const BlockRows& source, int row, std::size_t first);
+  [[nodiscard]] BlockRows select(std::span<const int> rows) const;
+  void send(Mailbox& mailbox, int to) const;
   /// Appends so many rows, whose columns must be below `limit`.
   Task receive(Mailbox& mailbox, int from, int rows, int limit);
 
@@ -26,14 +29,5 @@ struct BlockRows {
   Buffer<int> columns;
   Buffer<double> values;
 };
-
-/// Calls `body` with the width as a constant if it is a common one, so that the loops over it unroll.
-template <class Body>
-void with_width(int width, Body body) {
-  if (width == 1) return body(std::integral_constant<int, 1>{});
-  if (width == 3) return body(std::integral_constant<int, 3>{});
-  if (width == 6) return body(std::integral_constant<int, 6>{});
-  body(width);
-}
 
 }  // namespace gabp::nodes

@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "nodes/formats/sell.hpp"
+#include "nodes/formats/operator.hpp"
 #include "nodes/messaging/context.hpp"
 
 namespace gabp::nodes {
@@ -36,7 +36,7 @@ class Coarsening {
   /// together.
   virtual Task make_rows(Context& context, Team team, const Halo& halo, int first, Rows& coarse) = 0;
   /// Called last. `coarse` says where this actor's coarse rows, counted from 0, lie in a coarse vector.
-  virtual std::unique_ptr<Transfer<Real>> make_transfer(const SellPattern& fine, const Slots& coarse) = 0;
+  virtual std::unique_ptr<Transfer<Real>> make_transfer(const Slots& fine, const Slots& coarse) = 0;
 };
 
 /// Plain aggregation, with a piecewise constant P. `forced` asks for progress at any cost in quality.
@@ -44,7 +44,7 @@ template <class Real>
 std::unique_ptr<Coarsening<Real>> aggregation(const Rows& rows, bool forced);
 
 /// For a symmetric definite matrix whose points have `block_size` rows, and whose rows come with so many
-/// `modes`. P fits those near-null vectors on each aggregate, and is smoothed by a step of Jacobi's method.
+/// `modes`. P fits those near-null vectors on each aggregate, and is smoothed by Jacobi's method.
 template <class Real>
 std::unique_ptr<Coarsening<Real>> smoothed_aggregation(const Rows& rows, int block_size, int modes,
                                                        bool forced);

@@ -36,7 +36,7 @@ class Hierarchy final : public Preconditioner {
 
   [[nodiscard]] int levels() const override { return levels_; }
 
-  Task build(Rows& rows, const Halo& halo, SellMatrix<Real> matrix) {
+  Task build(Rows& rows, const Halo& halo, LevelMatrix<Real> matrix) {
     equip(finest_, std::move(matrix));
     if (context_->setup().coarsening() == v1::COARSENING_NONE) co_return;
     std::array<double, 1> work{work_of(rows)};
@@ -62,10 +62,10 @@ class Hierarchy final : public Preconditioner {
   }
 
   template <class Outer>
-  void equip(Level<Real, Outer>& level, SellMatrix<Real> matrix) {
+  void equip(Level<Real, Outer>& level, LevelMatrix<Real> matrix) {
     level.matrix = std::move(matrix);
     level.smoother = make_smoother<Real, Outer>(*context_, level.matrix);
-    level.x.assign(level.matrix.pattern->vector_size(), 0);
+    level.x.assign(level.matrix.slots().vector_size, 0);
   }
 
   /// Builds all that lies below `level`.
@@ -109,13 +109,13 @@ class Hierarchy final : public Preconditioner {
               "the coarsest level is not the size announced");
       coarse.inverse = dense_inverse(coarse_rows);
     } else if (leads) {
-      equip(coarse.level, make_sell<Real>(coarse_rows, coarse_halo));
-      coarse.slots = coarse.level.matrix.pattern->vector_slots();
+      equip(coarse.level, {coarse_rows, coarse_halo, block_size <= largest_block ? block_size : 1});
+      coarse.slots = coarse.level.matrix.slots();
     }
     const std::size_t size = ++coarse.slots.vector_size;  // the last place is the transfer's
     for (auto* vector : {&coarse.residual, &coarse.correction}) vector->assign(size, 0);
     level.work.assign(level.x.size(), 0);
-    level.transfer = std::exchange(coarsening, nullptr)->make_transfer(*level.matrix.pattern, coarse.slots);
+    level.transfer = std::exchange(coarsening, nullptr)->make_transfer(level.matrix.slots(), coarse.slots);
     ++levels_;
     if (!leads || last) co_return;
 
@@ -140,7 +140,7 @@ class Hierarchy final : public Preconditioner {
 };
 
 template <class Real>
-Task build(Context& context, Rows& rows, const Halo& halo, SellMatrix<Real> matrix,
+Task build(Context& context, Rows& rows, const Halo& halo, LevelMatrix<Real> matrix,
            std::unique_ptr<Preconditioner>& result) {
   auto hierarchy = std::make_unique<Hierarchy<Real>>(context);
   co_await hierarchy->build(rows, halo, std::move(matrix));
@@ -149,10 +149,9 @@ Task build(Context& context, Rows& rows, const Halo& halo, SellMatrix<Real> matr
 
 }  // namespace
 
-Task build_hierarchy(Context& context, Rows& rows, const Halo& halo, const SellOperator& finest,
+Task build_hierarchy(Context& context, Rows& rows, const Halo& halo, const AnyLevelMatrix& finest,
                      std::unique_ptr<Preconditioner>& result) {
-  return finest.rounded.values ? build(context, rows, halo, finest.rounded, result)
-                               : build(context, rows, halo, finest.exact, result);
+  return std::visit([&](const auto& matrix) { return build(context, rows, halo, matrix, result); }, finest);
 }
 
 }  // namespace gabp::nodes

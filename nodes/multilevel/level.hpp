@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "nodes/formats/level_matrix.hpp"
 #include "nodes/multilevel/agglomeration.hpp"
 #include "nodes/multilevel/coarsening.hpp"
 #include "nodes/precondition/preconditioner.hpp"
@@ -14,7 +15,7 @@ struct CoarseLevel;
 /// One actor's part of one level. `Outer` is the precision of the vectors that its cycle is given.
 template <class Real, class Outer = Real>
 struct Level {
-  SellMatrix<Real> matrix;
+  LevelMatrix<Real> matrix;
   std::unique_ptr<Smoother<Real, Outer>> smoother;
   Buffer<Real> x;
   Buffer<Real> work;

@@ -1,48 +1,15 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <random>
 
 #include "nodes/multilevel/block_galerkin.hpp"
+#include "nodes/multilevel/prolongation_smoothing.hpp"
 #include "nodes/multilevel/sparse_transfer.hpp"
 #include "nodes/multilevel/tentative.hpp"
-#include "nodes/rows/residual.hpp"
 #include "nodes/support/sorted.hpp"
 
 namespace gabp::nodes {
 namespace {
-
-constexpr int power_steps = 5;
-// Jacobi's step damps best at 4/3 over the largest eigenvalue, which so few power steps put too low.
-constexpr double damping = 1.15;
-
-double inverse_of(double diagonal) {
-  return diagonal == 0 ? 0 : 1 / diagonal;
-}
-
-/// Of D^-1 A, roughly.
-Task find_largest_eigenvalue(Context& context, Team team, const Rows& rows, const Halo& halo,
-                             double& largest) {
-  const int count = rows.count();
-  Buffer<double> x(count + halo.ghosts.size());
-  Buffer<double> y(x.size());
-  std::minstd_rand random(context.mailbox.self() + 1);
-  for (int row = 0; row < count; ++row)
-    x[row] =
-        (static_cast<double>(random()) * 0x1p-30 - 1) * std::sqrt(std::abs(inverse_of(rows.diagonal[row])));
-  for (int step = 0; step < power_steps; ++step, x.swap(y)) {
-    co_await exchange(context.mailbox, halo, x.data(), x.data() + count);
-    std::array<double, 2> squares{};
-    for (int row = 0; row < count; ++row) {
-      y[row] = row_product(rows, row, x.data()) * inverse_of(rows.diagonal[row]);
-      squares[0] += rows.diagonal[row] * x[row] * x[row];
-      squares[1] += rows.diagonal[row] * y[row] * y[row];
-    }
-    if (step + 1 < power_steps) continue;
-    co_await allreduce(context.mailbox, team, squares);
-    largest = std::max(1.0, std::sqrt(squares[1] / squares[0]));
-  }
-}
 
 /// An aggregate is known to all actors by the number of its first coarse row. It has one for each near-null
 /// vector.
@@ -54,7 +21,7 @@ class SmoothedAggregation final : public Coarsening<Real> {
         block_size_{block_size},
         modes_{modes},
         tentative_{tentative_prolongation(rows, block_size, modes, forced)},
-        p_{modes} {}
+        p_{block_size, modes} {}
 
   [[nodiscard]] int coarse_count() const override { return own_ * modes_; }
   [[nodiscard]] int coarse_block_size() const override { return modes_; }
@@ -63,28 +30,33 @@ class SmoothedAggregation final : public Coarsening<Real> {
     mailbox_ = &context.mailbox;
     first_ = first;
     limit_ = row_count(context.plan) - modes_ + 1;
-    double largest = 1;
-    co_await find_largest_eigenvalue(context, team, rows_, halo, largest);
-    BlockRows tentative = tentative_rows();
-    co_await add_ghost_rows(halo, tentative);
-    list_shared(halo, tentative);
-    number_columns(tentative, {});
-    smooth(tentative, damping / largest);
-    name_columns(p_);
-    co_await add_ghost_rows(halo, p_);
-    number_columns(p_, foreign_);
+    JacobiSteps jacobi;
+    co_await plan_jacobi_steps(context, team, rows_, halo, block_size_ == 1 && modes_ == 1, jacobi);
+    co_await trade_ranges(halo);
+    take_tentative_rows();
+    for (const double step : jacobi.steps) {
+      co_await add_ghost_rows(halo);
+      p_ = smoothed(jacobi.filtered ? *jacobi.filtered : rows_, step);
+      name_columns(p_);
+    }
+    co_await list_shared();
+    co_await add_ghost_rows(halo);
     for (SharedAggregates& each : shared_) {
       for (int& aggregate : each.borrowed) aggregate = number_of(aggregate);
     }
-    co_await sum_products(block_galerkin_product(rows_, block_size_, p_, columns()), coarse);
+    co_await sum_products(block_galerkin_product(rows_, p_, columns()), coarse);
     coarse.modes = std::move(tentative_.coarse_modes);
+    p_.offsets.resize(rows_.count() / block_size_ + 1);
   }
 
-  std::unique_ptr<Transfer<Real>> make_transfer(const SellPattern& fine, const Slots& coarse) override {
+  std::unique_ptr<Transfer<Real>> make_transfer(const Slots& fine, const Slots& coarse) override {
     return sparse_transfer<Real>(*mailbox_, p_, own_, columns(), std::move(shared_), fine, coarse);
   }
 
  private:
+  /// An actor's first coarse row, and the one past its last.
+  using Range = std::array<int, 2>;
+
   [[nodiscard]] int columns() const { return own_ + static_cast<int>(foreign_.size()); }
   [[nodiscard]] bool is_own(int name) const { return name >= first_ && name < first_ + own_ * modes_; }
   /// As a column here: the own aggregates, and then the foreign ones.
@@ -99,94 +71,98 @@ class SmoothedAggregation final : public Coarsening<Real> {
     for (int& column : matrix.columns) column = name_of(column);
   }
 
-  void number_columns(BlockRows& matrix, Buffer<int> known) {
-    foreign_ = std::move(known);
-    std::ranges::copy_if(matrix.columns, std::back_inserter(foreign_),
-                         [this](int name) { return !is_own(name); });
-    sort_unique(foreign_);
-    for (int& column : matrix.columns) column = number_of(column);
-  }
-
-  BlockRows tentative_rows() {
+  void take_tentative_rows() {
     const Buffer<double> values = std::move(tentative_.values);
-    BlockRows rows{modes_};
-    for (int row = 0; row < rows_.count(); ++row) {
+    p_.columns.reserve(rows_.count());
+    p_.values.reserve(2 * values.size());
+    for (int row = 0; row < rows_.count(); row += block_size_) {
       const int aggregate = tentative_.aggregates.of_row[row];
       const int name = first_ + aggregate * modes_;
-      rows.add_row({&name, aggregate < 0 ? 0U : 1U}, &values[rows.width * row]);
+      p_.add_row({&name, aggregate < 0 ? 0U : 1U}, &values[std::size_t{1} * modes_ * row]);
     }
-    return rows;
   }
 
-  Task add_ghost_rows(const Halo& halo, BlockRows& matrix) {
-    for (const auto& neighbour : halo.neighbours)
-      matrix.send(*mailbox_, neighbour.actor, halo.boundary_for(neighbour));
-    for (const auto& neighbour : halo.neighbours)
-      co_await matrix.receive(*mailbox_, neighbour.actor, neighbour.ghost_count, limit_);
-  }
-
-  /// Both sides of a boundary list the same aggregates, in order of their names.
-  void list_shared(const Halo& halo, const BlockRows& tentative) {
+  Task trade_ranges(const Halo& halo) {
+    const Range own{first_, first_ + own_ * modes_};
     for (const auto& neighbour : halo.neighbours) {
-      SharedAggregates& shared = shared_.emplace_back(SharedAggregates{neighbour.actor, {}, {}});
-      for (const int row : halo.boundary_for(neighbour)) {
-        for (const int name : tentative.columns_of(row)) shared.lent.push_back(number_of(name));
+      shared_.push_back({neighbour.actor, {}, {}});
+      send_values<int>(*mailbox_, neighbour.actor, own.size(), [&](std::size_t k) { return own[k]; });
+    }
+    for (const auto& neighbour : halo.neighbours)
+      co_await receive_values(*mailbox_, neighbour.actor, std::span<int>{ranges_.emplace_back()});
+  }
+
+  /// Its place in `shared_`, or that list's size if the aggregate is no neighbour's.
+  [[nodiscard]] std::size_t owner_of(int name) const {
+    const auto found = std::partition_point(ranges_.begin(), ranges_.end(),
+                                            [name](Range range) { return range[1] <= name; });
+    return found != ranges_.end() && (*found)[0] <= name ? found - ranges_.begin() : ranges_.size();
+  }
+
+  void send_rows(int to, std::span<const int> rows) const {
+    BlockRows chosen{modes_};
+    for (const int row : rows) chosen.add_part(p_, row / block_size_, chosen.width * (row % block_size_));
+    chosen.send(*mailbox_, to);
+  }
+
+  /// Also turns P's columns from names into numbers.
+  Task add_ghost_rows(const Halo& halo) {
+    for (const auto& neighbour : halo.neighbours) send_rows(neighbour.actor, halo.boundary_for(neighbour));
+    for (const auto& neighbour : halo.neighbours) {
+      BlockRows ghosts{modes_};
+      co_await ghosts.receive(*mailbox_, neighbour.actor, neighbour.ghost_count, limit_);
+      for (int ghost = 0; ghost < ghosts.count(); ++ghost) p_.add_part(ghosts, ghost, 0);
+    }
+    foreign_.clear();
+    std::ranges::copy_if(p_.columns, std::back_inserter(foreign_),
+                         [this](int name) { return !is_own(name); });
+    sort_unique(foreign_);
+    for (int& column : p_.columns) column = number_of(column);
+  }
+
+  /// Tells each neighbour which of its aggregates the own rows reach, and learns the same from it.
+  Task list_shared() {
+    for (const int name : p_.columns) {
+      if (is_own(name)) continue;
+      require(owner_of(name) < shared_.size(), "a coarse row is out of range");
+      shared_[owner_of(name)].borrowed.push_back(name);
+    }
+    for (SharedAggregates& each : shared_) {
+      sort_unique(each.borrowed);
+      BlockRows list{0};
+      list.add_row(each.borrowed, nullptr);
+      list.send(*mailbox_, each.actor);
+    }
+    for (SharedAggregates& each : shared_) {
+      BlockRows list{0};
+      co_await list.receive(*mailbox_, each.actor, 1, limit_);
+      for (const int name : list.columns) {
+        require(is_own(name), "a coarse row is out of range");
+        each.lent.push_back(number_of(name));
       }
-      for (int ghost = 0; ghost < neighbour.ghost_count; ++ghost) {
-        const auto names = tentative.columns_of(rows_.count() + neighbour.first_ghost + ghost);
-        shared.borrowed.insert(shared.borrowed.end(), names.begin(), names.end());
-      }
-      sort_unique(shared.lent);
-      sort_unique(shared.borrowed);
     }
   }
 
-  /// P = (I - step D^-1 A) T, with the same columns in all rows of a point.
-  void smooth(const BlockRows& tentative, double step) {
-    std::vector<int> places(columns(), -1);
-    std::vector<int> reached;
-    std::vector<double> values;
-    const auto for_each_term = [&](int row, auto visit) {
-      const auto term = [&](int column, double factor) {
-        if (!tentative.columns_of(column).empty())
-          visit(tentative.columns_of(column)[0], factor, tentative.values_of(column));
-      };
-      const double scale = -step * inverse_of(rows_.diagonal[row]);
-      term(row, 1 - step);
-      for (Offset k = rows_.offsets[row]; k < rows_.offsets[row + 1]; ++k)
-        term(rows_.columns[k], scale * rows_.values[k]);
-    };
-    for (int first = 0; first < rows_.count(); first += block_size_) {
-      for (int row = first; row < first + block_size_; ++row) {
-        for_each_term(row, [&](int column, double /*factor*/, const double* /*source*/) {
-          if (places[column] >= 0) return;
-          places[column] = static_cast<int>(reached.size());
-          reached.push_back(column);
-        });
-      }
-      for (int row = first; row < first + block_size_; ++row) {
-        values.assign(reached.size() * p_.width, 0.0);
-        for_each_term(row, [&](int column, double factor, const double* source) {
-          for (std::size_t j = 0; j < p_.width; ++j)
-            values[places[column] * p_.width + j] += factor * source[j];
-        });
-        p_.add_row(reached, values.data());
-      }
-      for (const int column : reached) places[column] = -1;
-      reached.clear();
-    }
+  [[nodiscard]] PointRows smoothed(const Rows& a, double step) const {
+    // Only neighbours trade shares of each other's coarse rows.
+    std::vector<bool> allowed(columns(), true);
+    for (int column = own_; column < columns(); ++column)
+      allowed[column] = owner_of(name_of(column)) < shared_.size();
+    return jacobi_step(a, p_, step, allowed);
   }
 
   /// Trades the rows of the product that belong to neighbours, and spells the own ones out.
   Task sum_products(BlockRows product, Rows& coarse) {
     name_columns(product);
-    for (const SharedAggregates& each : shared_) product.send(*mailbox_, each.actor, each.borrowed);
+    for (const SharedAggregates& each : shared_) product.select(each.borrowed).send(*mailbox_, each.actor);
     std::vector<std::vector<int>> further_rows(own_);
     for (const SharedAggregates& each : shared_) {
       for (int k = 0; k < std::ssize(each.lent); ++k)
         further_rows[each.lent[k]].push_back(product.count() + k);
       co_await product.receive(*mailbox_, each.actor, static_cast<int>(each.lent.size()), limit_);
     }
+    coarse.columns.reserve(product.values.size());
+    coarse.values.reserve(product.values.size());
     std::vector<std::pair<int, const double*>> blocks;
     for (int aggregate = 0; aggregate < own_; ++aggregate, blocks.clear()) {
       further_rows[aggregate].push_back(aggregate);
@@ -233,8 +209,10 @@ class SmoothedAggregation final : public Coarsening<Real> {
   int limit_ = 0;
   /// The names of the other actors' aggregates that are columns here, ascending.
   Buffer<int> foreign_;
+  /// For each neighbour.
   std::vector<SharedAggregates> shared_;
-  BlockRows p_;
+  std::vector<Range> ranges_;
+  PointRows p_;
 };
 
 }  // namespace

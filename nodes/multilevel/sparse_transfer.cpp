@@ -3,36 +3,61 @@
 #include <algorithm>
 #include <array>
 
+#include <numeric>
 #include "nodes/kernels/instruction_set.hpp"
 
 namespace gabp::nodes {
 namespace {
 
+/// Calls `body` with the width as a constant if it is a common one, so that the loops over it unroll.
+template <class Body>
+void with_width(int width, Body body) {
+  if (width == 1) return body(std::integral_constant<int, 1>{});
+  if (width == 3) return body(std::integral_constant<int, 3>{});
+  if (width == 6) return body(std::integral_constant<int, 6>{});
+  body(width);
+}
+
+/// P by columns, which are long enough for their loops' ends to cost little.
 template <class Real>
 class SparseTransfer final : public Transfer<Real> {
  public:
-  SparseTransfer(Mailbox& mailbox, const BlockRows& p, int own, int columns,
-                 std::vector<SharedAggregates> shared, const SellPattern& fine, const Slots& coarse)
+  SparseTransfer(Mailbox& mailbox, const PointRows& p, int own, int columns,
+                 std::vector<SharedAggregates> shared, const Slots& fine, const Slots& coarse)
       : mailbox_{&mailbox},
-        width_{p.width},
-        fine_slots_{fine.slot_of_row},
-        offsets_(p.offsets.data(), &p.offsets[fine_slots_.size()] + 1),
-        columns_(p.columns.data(), p.columns.data() + offsets_.back()),
-        values_(p.values.data(), p.values.data() + width_ * offsets_.back()),
+        width_{static_cast<std::size_t>(p.modes)},
+        offsets_(columns + 2, 0),
+        fine_slots_(p.offsets.back() * p.size),
+        values_(p.offsets.back() * p.width),
         shared_{std::move(shared)},
         coarse_slots_(own * width_),
         work_(columns * width_) {
     for (int row = 0; row < std::ssize(coarse_slots_); ++row) coarse_slots_[row] = coarse.of(row);
+    for (std::size_t k = 0; k < p.offsets.back(); ++k) offsets_[p.columns[k] + 2] += p.size;
+    std::partial_sum(offsets_.begin(), offsets_.end(), offsets_.begin());
+    for (int point = 0; point < p.count(); ++point) {
+      const double* entry = p.values_of(point);
+      for (const int column : p.columns_of(point)) {
+        std::size_t& next = offsets_[column + 1];
+        for (std::size_t k = 0; k < p.width; ++k) values_[next * width_ + k] = static_cast<Real>(*entry++);
+        for (int i = 0; i < p.size; ++i) fine_slots_[next++] = fine.of(point * p.size + i);
+      }
+    }
+    offsets_.pop_back();
   }
 
   Task restrict(const Real* fine, Real* coarse) const override {
-    std::fill(work_.begin(), work_.end(), 0);
-    over_rows([&](int slot, std::size_t first, std::size_t end, auto width) {
-      for (std::size_t k = first; k < end; ++k) {
-        Real* __restrict sums = &work_[std::size_t{1} * columns_[k] * width];
-        const Real* __restrict values = &values_[k * width];
-        for (int j = 0; j < width; ++j) sums[j] += values[j] * fine[slot];
+    over_columns([fine](Real* sum, std::span<const int> slots, const Real* values, auto width) {
+      // Two sums, as one would wait for each addition.
+      std::array<Real, most_modes> even{};
+      std::array<Real, most_modes> odd{};
+      std::size_t k = 0;
+      for (; k + 1 < slots.size(); k += 2) {
+        for (int j = 0; j < width; ++j) even[j] += values[k * width + j] * fine[slots[k]];
+        for (int j = 0; j < width; ++j) odd[j] += values[(k + 1) * width + j] * fine[slots[k + 1]];
       }
+      for (int j = 0; j < width; ++j)
+        sum[j] = even[j] + odd[j] + (k < slots.size() ? values[k * width + j] * fine[slots[k]] : 0);
     });
     co_await share(&SharedAggregates::borrowed, &SharedAggregates::lent);
     for (std::size_t row = 0; row < coarse_slots_.size(); ++row) coarse[coarse_slots_[row]] += work_[row];
@@ -42,14 +67,13 @@ class SparseTransfer final : public Transfer<Real> {
     std::fill(work_.begin(), work_.end(), 0);
     for (std::size_t row = 0; row < coarse_slots_.size(); ++row) work_[row] = coarse[coarse_slots_[row]];
     co_await share(&SharedAggregates::lent, &SharedAggregates::borrowed);
-    over_rows([&](int slot, std::size_t first, std::size_t end, auto width) {
-      std::array<Real, most_modes> sums{};
-      for (std::size_t k = first; k < end; ++k) {
-        for (int j = 0; j < width; ++j)
-          sums[j] += values_[k * width + j] * work_[std::size_t{1} * columns_[k] * width + j];
+    over_columns([fine](const Real* __restrict mean, std::span<const int> slots,
+                        const Real* __restrict values, auto width) {
+      for (const int slot : slots) {
+        Real sum = fine[slot];
+        for (int j = 0; j < width; ++j) sum += *values++ * mean[j];
+        fine[slot] = sum;
       }
-      for (int j = 1; j < width; ++j) sums[0] += sums[j];
-      fine[slot] += sums[0];
     });
   }
 
@@ -57,11 +81,14 @@ class SparseTransfer final : public Transfer<Real> {
   using List = Buffer<int> SharedAggregates::*;
 
   template <class Kernel>
-  void over_rows(Kernel kernel) const {
+  void over_columns(Kernel kernel) const {
     with_width(static_cast<int>(width_), [&](auto width) {
       vectorized([&] {
-        for (std::size_t row = 0; row < fine_slots_.size(); ++row)
-          kernel(fine_slots_[row], offsets_[row], offsets_[row + 1], width);
+        for (std::size_t column = 0; column + 1 < offsets_.size(); ++column) {
+          const std::size_t first = offsets_[column];
+          kernel(&work_[column * width], {fine_slots_.data() + first, offsets_[column + 1] - first},
+                 values_.data() + first * width, width);
+        }
       });
     });
   }
@@ -84,9 +111,8 @@ class SparseTransfer final : public Transfer<Real> {
 
   Mailbox* mailbox_;
   std::size_t width_;
-  std::span<const int> fine_slots_;
   Buffer<std::size_t> offsets_;
-  Buffer<int> columns_;
+  Buffer<int> fine_slots_;
   Buffer<Real> values_;
   std::vector<SharedAggregates> shared_;
   Buffer<int> coarse_slots_;
@@ -97,17 +123,17 @@ class SparseTransfer final : public Transfer<Real> {
 }  // namespace
 
 template <class Real>
-std::unique_ptr<Transfer<Real>> sparse_transfer(Mailbox& mailbox, const BlockRows& p, int own, int columns,
-                                                std::vector<SharedAggregates> shared, const SellPattern& fine,
+std::unique_ptr<Transfer<Real>> sparse_transfer(Mailbox& mailbox, const PointRows& p, int own, int columns,
+                                                std::vector<SharedAggregates> shared, const Slots& fine,
                                                 const Slots& coarse) {
   return std::make_unique<SparseTransfer<Real>>(mailbox, p, own, columns, std::move(shared), fine, coarse);
 }
 
-template std::unique_ptr<Transfer<float>> sparse_transfer(Mailbox&, const BlockRows&, int, int,
-                                                          std::vector<SharedAggregates>, const SellPattern&,
+template std::unique_ptr<Transfer<float>> sparse_transfer(Mailbox&, const PointRows&, int, int,
+                                                          std::vector<SharedAggregates>, const Slots&,
                                                           const Slots&);
-template std::unique_ptr<Transfer<double>> sparse_transfer(Mailbox&, const BlockRows&, int, int,
-                                                           std::vector<SharedAggregates>, const SellPattern&,
+template std::unique_ptr<Transfer<double>> sparse_transfer(Mailbox&, const PointRows&, int, int,
+                                                           std::vector<SharedAggregates>, const Slots&,
                                                            const Slots&);
 
 }  // namespace gabp::nodes

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "nodes/multilevel/block_rows.hpp"
 #include "nodes/multilevel/coarsening.hpp"
+#include "nodes/multilevel/point_product.hpp"
 
 namespace gabp::nodes {
 
@@ -15,8 +15,8 @@ struct SharedAggregates {
 
 /// For a P whose first `own` of `columns` are this actor's aggregates.
 template <class Real>
-std::unique_ptr<Transfer<Real>> sparse_transfer(Mailbox& mailbox, const BlockRows& p, int own, int columns,
-                                                std::vector<SharedAggregates> shared, const SellPattern& fine,
+std::unique_ptr<Transfer<Real>> sparse_transfer(Mailbox& mailbox, const PointRows& p, int own, int columns,
+                                                std::vector<SharedAggregates> shared, const Slots& fine,
                                                 const Slots& coarse);
 
 }  // namespace gabp::nodes

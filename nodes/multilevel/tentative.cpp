@@ -8,7 +8,7 @@ namespace gabp::nodes {
 namespace {
 
 // A coupling is strong if its square is at least this share of that of the point's strongest.
-constexpr double strong_share = 0.01;
+constexpr double strong_share = 0.03;
 // What is left of a vector once those before it are taken out, below which it is rounding error.
 constexpr double dependent_share = 1e-9;
 constexpr int none = Aggregates::none;

@@ -9,7 +9,7 @@ namespace {
 template <class Real, class Outer>
 struct Passes {
   const SellPattern& pattern;
-  const SellValues<Real>& values;
+  const PartValues<Real>& values;
   const Real* inverses;
 
   /// x = (P + L)^-1 r.
@@ -104,7 +104,7 @@ class DiluSmoother final : public Smoother<Real, Outer> {
 template <class Real>
 Buffer<Real> inverse_pivots(const SellMatrix<Real>& matrix, const v1::Setup& setup) {
   const SellPattern& pattern = *matrix.pattern;
-  const SellValues<Real>& values = *matrix.values;
+  const PartValues<Real>& values = *matrix.values;
   const PivotRule<Real> rule{setup};
   Buffer<Real> inverses(pattern.slots() + lanes, 0);
   // Each row's later entries over its pivot: the fill that eliminating it makes for each unit of coupling.

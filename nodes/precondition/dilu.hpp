@@ -1,5 +1,6 @@
 #pragma once
 
+#include "nodes/formats/blocks.hpp"
 #include "nodes/formats/sell.hpp"
 #include "nodes/messaging/context.hpp"
 #include "nodes/precondition/preconditioner.hpp"
@@ -15,5 +16,9 @@ Buffer<Real> inverse_pivots(const SellMatrix<Real>& matrix, const v1::Setup& set
 /// M = (P + L) P^-1 (P + U): potentials pass forward as messages, and the means are then read off backward.
 template <class Real, class Outer>
 std::unique_ptr<Smoother<Real, Outer>> dilu_smoother(Context& context, const SellMatrix<Real>& matrix);
+
+/// The same over points, with a small matrix for each precision.
+template <class Real, class Outer>
+std::unique_ptr<Smoother<Real, Outer>> dilu_smoother(Context& context, const BlockMatrix<Real>& matrix);
 
 }  // namespace gabp::nodes

@@ -69,7 +69,7 @@ class EisenstatOnSell final : public EisenstatOperator {
   CsrOperator exact_;
   SellMatrix<float> matrix_;
   const SellPattern& pattern_ = *matrix_.pattern;
-  const SellValues<float>& values_ = *matrix_.values;
+  const PartValues<float>& values_ = *matrix_.values;
 };
 
 }  // namespace

@@ -76,7 +76,6 @@ class PivotRule {
   bool takes_messages;
   bool smooths;
 
- private:
   // Dropping all fill makes the sweep overshoot on rough coefficients, and stop smoothing.
   static constexpr Real fill_share = 0.1;
   // Rows on either side of an edge between actors move at once, and overshoot likewise.
@@ -84,6 +83,7 @@ class PivotRule {
   // A pivot that has cancelled to this share of its row, as a Laplacian's last does, is rounding error.
   static constexpr Real cancelled = std::is_same_v<Real, float> ? 1e-5 : 1e-10;
 
+ private:
   bool definite_;
   Real compensation_;
   Real dominance_slack_;

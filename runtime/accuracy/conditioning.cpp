@@ -1,6 +1,7 @@
 #include "runtime/accuracy/conditioning.hpp"
 
 #include <numeric>
+#include "nodes/support/sums.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -29,10 +30,6 @@ ConstantModes empty_columns(const Matrix& transposed) {
 }
 
 }  // namespace
-
-double dot(std::span<const double> x, std::span<const double> y) {
-  return std::inner_product(x.begin(), x.end(), y.begin(), 0.0);
-}
 
 void Conditioning::note_change(Index row) {
   // A null vector may now be the weakest of the others.
@@ -69,7 +66,7 @@ double Conditioning::remove_unfittable(const System& system, std::span<double> d
 void Conditioning::remove_null_part(std::span<double> x) const {
   if (grounding_) grounding_->right.remove_from(x);
   for (const Vector& null : null_vectors) {
-    const double part = dot(null, x);
+    const double part = nodes::dot(null, x);
     for (std::size_t k = 0; k < x.size(); ++k) x[k] -= part * null[k];
   }
 }

@@ -43,6 +43,4 @@ class Conditioning {
   double weakening_ = 1;
 };
 
-double dot(std::span<const double> x, std::span<const double> y);
-
 }  // namespace gabp::runtime

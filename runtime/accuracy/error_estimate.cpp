@@ -1,5 +1,6 @@
 #include "runtime/accuracy/error_estimate.hpp"
 
+#include "nodes/support/sums.hpp"
 #include "runtime/accuracy/precise_residual.hpp"
 #include "runtime/accuracy/probe.hpp"
 #include "runtime/policy/thresholds.hpp"
@@ -28,8 +29,8 @@ double remove_null_part(ActiveSetup& setup, Answer& answer) {
     answer.replace(answer.x);
     if (conditioning.witness.empty()) return 0;
     // The witness is one direction of perhaps as many as there are unknowns.
-    const double part = std::abs(dot(conditioning.witness, answer.x)) * largest_in(conditioning.witness) *
-                        std::sqrt(static_cast<double>(answer.x.size()));
+    const double part = std::abs(nodes::dot(conditioning.witness, answer.x)) *
+                        largest_in(conditioning.witness) * std::sqrt(static_cast<double>(answer.x.size()));
     if (relative(part, answer) <= answer.defect.tolerance() ||
         std::ssize(conditioning.null_vectors) == thresholds::most_null_vectors)
       return part;

@@ -1,5 +1,6 @@
 #include "runtime/accuracy/precise_residual.hpp"
 
+#include "nodes/support/sums.hpp"
 #include "runtime/support/precise_sum.hpp"
 
 namespace gabp::runtime {
@@ -45,14 +46,11 @@ PreciseResidual precise_residual(const System& system, Engine& engine, std::span
     Squares squares;
     nodes::vectorized([&] {
       for (Index row = first; row < end; ++row) {
-        PreciseSum sum{b.empty() ? 0 : b[row]};
-        double terms = std::abs(sum.high);
-        double size = 0;
-        for (auto k = rows.start_of(row), last = rows.start_of(row + 1); k < last; ++k) {
-          sum.add(-rows.values[k], x[rows.indices[k]]);
-          terms += std::abs(rows.values[k] * x[rows.indices[k]]);
-          size = std::max(size, std::abs(rows.values[k]));
-        }
+        const double* values = rows.values + rows.start_of(row);
+        const auto length = rows.start_of(row + 1) - rows.start_of(row);
+        const auto [sum, terms] =
+            subtract_row(b.empty() ? 0 : b[row], values, rows.indices + rows.start_of(row), length, x.data());
+        const double size = nodes::largest_of(values, length);
         high[row] = sum.value();
         if (!low.empty()) low[row] = (sum.high - high[row]) + sum.low;
         if (size == 0) continue;

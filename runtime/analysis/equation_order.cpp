@@ -81,7 +81,8 @@ bool has_mostly_symmetric_pattern(const Matrix& a) {
 
 // Under strong convection the diagonal is not a row's largest entry, and the matching of largest product
 // pairs each equation with a neighbour's unknown. The pattern still shows the centre of each stencil.
-nodes::Buffer<Index> order_of_equations(const Matrix& a, const Facts& facts) {
+nodes::Buffer<Index> order_of_equations(const Matrix& a, const Facts& facts,
+                                        std::optional<Matching>& matching) {
   nodes::Buffer<Index> order = dominated_rows(a);
   if (!order.empty() || facts.zero_diagonals == 0 || facts.symmetric_pattern() ||
       has_mostly_symmetric_pattern(a))
@@ -94,7 +95,7 @@ nodes::Buffer<Index> order_of_equations(const Matrix& a, const Facts& facts) {
     order = match(by_centrality(a, transposed), false).row_of_column;
     if (has_mostly_symmetric_pattern(with_rows(a, order))) return order;
   }
-  return match(a, false).row_of_column;
+  return matching.emplace(match(a, false)).row_of_column;
 }
 
 }  // namespace gabp::runtime

@@ -64,6 +64,10 @@ Facts measure(const RowBlock& block, Index far, double* row_sizes) {
 
 }  // namespace
 
+bool Facts::mostly(std::int64_t count) const {
+  return static_cast<double>(count) >= most_rows * static_cast<double>(rows);
+}
+
 double Facts::unit() const {
   return inverse_power_of_two(largest) * (negative_diagonals > positive_diagonals ? -1 : 1);
 }

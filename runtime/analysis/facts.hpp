@@ -49,6 +49,8 @@ struct Facts {
 
   Facts& operator+=(const Facts& part);
 
+  /// Whether so many rows describe the matrix.
+  [[nodiscard]] bool mostly(std::int64_t count) const;
   [[nodiscard]] bool symmetric_pattern() const { return asymmetry.pattern == 0; }
   [[nodiscard]] bool symmetric() const { return symmetric_pattern() && asymmetry.values == 0; }
   /// Whether the diagonal allows the matrix to be definite, or semidefinite.
@@ -57,8 +59,14 @@ struct Facts {
   }
   /// The same, unless a constant vector shows that it is not.
   [[nodiscard]] bool may_be_definite() const {
-    return one_signed() && !(nearly_symmetric && 10 * overdrawn_rows > 9 * rows);
+    return one_signed() && !(nearly_symmetric && mostly(overdrawn_rows));
   }
+  /// Whether it may be [H, B'; B, -C] in some order, with a definite H and a semidefinite C.
+  [[nodiscard]] bool may_be_saddle_point() const {
+    return nearly_symmetric && !one_signed() && 2 * zero_diagonals <= rows && !mostly(dominant_rows);
+  }
+  /// Whether most rows far outweigh their diagonal, as in elasticity and equations of fourth order.
+  [[nodiscard]] bool like_a_structure() const { return 2 * heavy_rows > rows; }
   /// Whether a constant vector is nearly a null vector, even if the diagonal is not dominant.
   [[nodiscard]] bool keeps_constants() const { return 2 * nearly_balanced_rows > rows; }
   /// The geometric mean of the slacks. Information fades within about its inverse root, in edges.

@@ -10,7 +10,6 @@ namespace {
 
 constexpr Index none = -1;
 constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
-constexpr double summing_error = 1e-13;
 
 /// A sum that is judged against its terms. Their rounding errors grow as a random walk does.
 struct Balance {

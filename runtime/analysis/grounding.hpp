@@ -33,6 +33,9 @@ struct Grounding {
 
 Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric);
 
+/// Of a row's magnitudes.
+inline constexpr double summing_error = 1e-13;
+
 /// How far the diagonal outweighs the rest of its row; zero if rounding alone could make it so.
 inline double margin_of(const RowBlock& rows, Index row) {
   double weight = 0;
@@ -42,7 +45,7 @@ inline double margin_of(const RowBlock& rows, Index row) {
     diagonal = rows.indices[k] == row ? std::abs(rows.values[k]) : diagonal;
   }
   const double margin = diagonal - (weight - diagonal);
-  return std::abs(margin) <= 1e-13 * weight ? 0 : margin;
+  return std::abs(margin) <= summing_error * weight ? 0 : margin;
 }
 
 }  // namespace gabp::runtime

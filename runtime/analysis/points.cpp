@@ -2,26 +2,33 @@
 
 #include <algorithm>
 
-#include "nodes/rows/rows.hpp"
+#include "nodes/formats/blocks.hpp"
 #include "nodes/support/sorted.hpp"
 
 namespace gabp::runtime {
 namespace {
 
-// Six are a shell's displacements and rotations.
-constexpr int largest_found_block = 6;
 constexpr Index sampled_points = 64;
 // Two neighbouring rows of a scalar mesh share up to five sixths of their pairs of columns.
 constexpr double shared_by_a_point = 0.93;
 // In a row much longer than a stencil, any block looks shared.
 constexpr std::int64_t most_sampled_entries = 2000;
 
-bool has_blocks_of(const Matrix& a, int size) {
-  const Index points = a.rows() / size;
+/// Sums over some points: of their entries, and of the points that each of their rows reaches. `possible`
+/// is what the second would be if all of a point's rows reached the same.
+struct Sample {
+  double entries = 0;
   double reached = 0;
   double possible = 0;
+
+  [[nodiscard]] Points points(int size) const { return {size, size > 1 && 2 * entries > size * possible}; }
+};
+
+Sample sample_points(const Matrix& a, int size) {
+  const Index points = a.rows() / size;
+  Sample sums;
   nodes::Buffer<Index> all;
-  for (Index sample = 0; sample < sampled_points; ++sample, all.clear()) {
+  for (Index sample = 0; sample < std::min(sampled_points, points); ++sample, all.clear()) {
     const auto first =
         size * static_cast<Index>((std::int64_t{sample} * 2'654'435'761 + points / 2) % points);
     if (a.offsets()[first + size] - a.offsets()[first] > most_sampled_entries) continue;
@@ -32,11 +39,12 @@ bool has_blocks_of(const Matrix& a, int size) {
           all.push_back(a.indices()[k] / size);
       }
     }
-    reached += static_cast<double>(all.size());
+    sums.entries += static_cast<double>(a.offsets()[first + size] - a.offsets()[first]);
+    sums.reached += static_cast<double>(all.size());
     nodes::sort_unique(all);
-    possible += static_cast<double>(all.size()) * size;
+    sums.possible += static_cast<double>(all.size()) * size;
   }
-  return reached > shared_by_a_point * possible;
+  return sums;
 }
 
 bool is_elastic(const Options& options, int block_size) {
@@ -49,13 +57,19 @@ bool takes_linear_functions(const Options& options, int block_size) {
 
 }  // namespace
 
-int block_size_of(const Matrix& a, const Options& options) {
-  if (options.block_size > 0) return options.block_size;
-  if (!options.coordinates.empty()) return a.rows() / static_cast<Index>(options.coordinates.front().size());
-  for (int size = largest_found_block; size > 1; --size) {
-    if (a.rows() % size == 0 && has_blocks_of(a, size)) return size;
+Points points_of(const Matrix& a, const Options& options) {
+  if (options.block_size > 0 || !options.coordinates.empty()) {
+    const int size = options.block_size > 0
+                         ? options.block_size
+                         : a.rows() / static_cast<Index>(options.coordinates.front().size());
+    return sample_points(a, size).points(size);
   }
-  return 1;
+  for (int size = nodes::largest_block; size > 1; --size) {
+    if (a.rows() % size != 0) continue;
+    const Sample sums = sample_points(a, size);
+    if (sums.reached > shared_by_a_point * sums.possible) return sums.points(size);
+  }
+  return {};
 }
 
 int count_modes(const Options& options, int block_size) {

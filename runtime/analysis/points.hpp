@@ -7,9 +7,16 @@
 
 namespace gabp::runtime {
 
-/// The consecutive unknowns that belong to one point of a mesh: as the hints have it, or else the most whose
-/// rows nearly all reach the same points. Looks at a few hundred rows.
-int block_size_of(const Matrix& a, const Options& options);
+/// The consecutive unknowns that belong to one point of a mesh.
+struct Points {
+  int size = 1;
+  /// Whether there are several, and most places in the blocks between neighbouring points hold an entry.
+  bool dense = false;
+};
+
+/// As the hints have it, or else the most unknowns whose rows nearly all reach the same points. Looks at a
+/// few hundred rows.
+Points points_of(const Matrix& a, const Options& options);
 
 /// How many near-null vectors there are, and each row's values of them side by side. They are the given ones;
 /// or the rigid motions, or constant and linear functions, of the coordinates; or a constant for each of a

@@ -29,8 +29,8 @@ void weigh_diagonal_rows(const MatrixSource& a, const Facts& facts, bool by_colu
 
 }  // namespace
 
-nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root) {
-  nodes::Buffer<double> inverses(a.rows(), 1.0);
+nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root, double for_zero) {
+  nodes::Buffer<double> inverses(a.rows(), for_zero);
   a.for_each_row([&](const RowBlock& block, Index row) {
     const Index* end = block.indices + block.start_of(row + 1);
     const Index* found = std::find(block.indices + block.start_of(row), end, row);

@@ -13,7 +13,7 @@ struct Scaling {
 };
 
 /// 1 / A_ii, or its root, after the unit.
-nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root);
+nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root, double for_zero = 1);
 
 /// Powers of two that bring the diagonal near 1 when both sides are scaled by them. Empty if the diagonal has
 /// a zero, or if another entry would then be above `largest_entry`.

@@ -28,7 +28,7 @@ System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
   find_residual_weights(engine);
   if (!may_pivot || !plain() || facts_.dominant_rows == a.rows() || facts_.leading_diagonals == a.rows())
     return;
-  equations_ = order_of_equations(a, facts_);
+  equations_ = order_of_equations(a, facts_, matching_);
   if (!equations_.empty()) pivoted_ = std::make_unique<System>(with_rows(a, equations_), 0, false, engine);
 }
 

@@ -8,6 +8,7 @@
 
 #include "runtime/analysis/facts.hpp"
 #include "runtime/analysis/graph.hpp"
+#include "runtime/analysis/matching.hpp"
 
 namespace gabp::runtime {
 
@@ -36,6 +37,8 @@ class System {
   /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
   /// with each equation moved to its own unknown.
   [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }
+  /// That of `matrix()` as a nonsymmetric one, if finding that order took it.
+  [[nodiscard]] const std::optional<Matching>& matching() const { return matching_; }
   [[nodiscard]] bool pivoted() const { return pivoted_ != nullptr; }
   [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
   /// If square, the matrix with a symmetric pattern. It is made when first asked for.
@@ -65,6 +68,7 @@ class System {
   std::optional<Matrix> transposed_;
   nodes::Buffer<double> residual_weights_;
   nodes::Buffer<Index> equations_;
+  std::optional<Matching> matching_;
   std::unique_ptr<System> pivoted_;
 };
 

@@ -142,7 +142,7 @@ void declare_system(CLI::App& command, SystemRequest& request) {
   flags.text("b", "FILE", request.b, "The right-hand side; default ones");
   flags.toggle("--quiet", request.quiet, "No progress line and no summary");
   declare_method(command, request.options);
-  Flags hints{command, "Hints for the hierarchy"};
+  Flags hints{command, "Hints about the mesh"};
   hints.count("--block-size", request.options.block_size, 1,
               "The unknowns of each point; found unless given");
   hints.text("--coordinates", "FILE", request.coordinates, "A row with each point's position");

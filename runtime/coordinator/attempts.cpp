@@ -20,7 +20,8 @@ Recipe in_words(const v1::Recipe& recipe) {
   const v1::Setup& setup = recipe.setup();
   return {word_for(Iteration_Name(recipe.iteration())),
           word_for(Form_Name(setup.form())),
-          word_for(Preconditioner_Name(setup.preconditioner())),
+          setup.schur() == v1::SCHUR_NONE ? word_for(Preconditioner_Name(setup.preconditioner()))
+                                          : "schur-" + word_for(Schur_Name(setup.schur())),
           word_for(Coarsening_Name(setup.coarsening())),
           word_for(Storage_Name(setup.storage())),
           word_for(Precision_Name(setup.precision())),
@@ -54,7 +55,9 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
   const std::int64_t spent = report.iterations - before;
   // A cycle shrinks all parts of the error about alike, so its steps form a geometric series.
   const double rate = std::pow(answer.defect.distance() / first_distance, 1 / static_cast<double>(spent));
-  if (adopted && recipe.setup().coarsening() != v1::COARSENING_NONE && rate < 1 && correction.last_step() > 0)
+  const bool cycles =
+      recipe.setup().coarsening() != v1::COARSENING_NONE && recipe.setup().schur() == v1::SCHUR_NONE;
+  if (adopted && cycles && rate < 1 && correction.last_step() > 0)
     answer.remaining_steps = correction.last_step() * rate / (1 - rate);
   if (recipe.iteration() == v1::ITERATION_TREE)
     setup.watch.announce(report.iterations, answer.defect.relative(), report.messages);

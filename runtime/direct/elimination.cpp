@@ -74,7 +74,7 @@ void Elimination::follow(const System& system, bool expect_changes) {
   expect_changes_ = expect_changes;
   // The ridge counts as an entry, so that neither it nor A overflows.
   unit_ = inverse_power_of_two(std::max(system.facts().largest, std::sqrt(ridge_)));
-  install(recipe_for_elimination(system));
+  install(recipe_for_elimination(system), system.matching());
 }
 
 // The augmented matrix is [ridge I, A'; A, -I], or [I, A'; A, 0] for the least norm. Either way the
@@ -86,7 +86,7 @@ Matrix Elimination::square_matrix(bool plain) const {
                             least_norm() ? 0 : 1);
 }
 
-void Elimination::install(const v1::Recipe& recipe) {
+void Elimination::install(const v1::Recipe& recipe, const std::optional<Matching>& known) {
   const v1::Setup& setup = recipe.setup();
   const bool plain = setup.form() == v1::FORM_PLAIN;
   const Matrix square = square_matrix(plain);
@@ -94,9 +94,9 @@ void Elimination::install(const v1::Recipe& recipe) {
   std::optional<nodes::Buffer<Index>> equations;
   if (factor_) equations = factor_->matrix().equations_of_rows;
   const bool matches =
-      setup.scaling() == v1::SCALING_EQUILIBRATION && square.nonzeros() >= long_matching_from;
-  ScaledMatrix scaled = workplace_.watch.await(matches, [square, setup, equations] {
-    return ScaledMatrix{square, setup, equations ? &*equations : nullptr};
+      !known && setup.scaling() == v1::SCALING_EQUILIBRATION && square.nonzeros() >= long_matching_from;
+  ScaledMatrix scaled = workplace_.watch.await(matches, [square, setup, equations, known] {
+    return ScaledMatrix{square, setup, equations ? &*equations : nullptr, known};
   });
   if (factor_) {
     factor_->replace(std::move(scaled), recipe);

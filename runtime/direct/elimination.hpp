@@ -63,7 +63,7 @@ class Elimination {
   [[nodiscard]] bool augmented() const { return factor_->recipe().setup().form() == v1::FORM_AUGMENTED; }
   [[nodiscard]] bool least_norm() const { return a_->rows() < a_->columns() && ridge_ == 0; }
   [[nodiscard]] Matrix square_matrix(bool plain) const;
-  void install(const v1::Recipe& recipe);
+  void install(const v1::Recipe& recipe, const std::optional<Matching>& known = {});
   void tilt();
   bool null_space_is_of_a();
   [[nodiscard]] bool has_null_pivots() { return !factor_->pivots().null_labels().empty(); }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "runtime/analysis/points.hpp"
 #include "runtime/direct/ordering.hpp"
 
 namespace gabp::runtime {
@@ -38,7 +39,7 @@ double JunctionTree::Clique::work() const {
   return count == 0 ? 0 : work_of(count, separator);
 }
 
-JunctionTree::Groups JunctionTree::groups_in(const ScaledMatrix& a) {
+JunctionTree::Groups JunctionTree::groups_in(const ScaledMatrix& a, int block_size) {
   const RowBlock rows = a.by_rows.read(0, a.size());
   const RowBlock columns = a.by_columns ? a.by_columns->read(0, a.size()) : rows;
   const auto partner = [&](Index variable) { return a.partners.empty() ? variable : a.partners[variable]; };
@@ -48,8 +49,9 @@ JunctionTree::Groups JunctionTree::groups_in(const ScaledMatrix& a) {
   for (Index variable = 0; variable < rows.end; ++variable) {
     if (partner(variable) < variable) continue;
     const bool alone = partner(variable) == variable;
-    if (variable > 0 && alone && partner(variable - 1) == variable - 1 && repeats(rows, variable) &&
-        (a.symmetric || repeats(columns, variable)))
+    if (variable % block_size != 0 ||
+        (block_size == 1 && variable > 0 && alone && partner(variable - 1) == variable - 1 &&
+         repeats(rows, variable) && (a.symmetric || repeats(columns, variable))))
       groups.starts.pop_back();
     groups.members.push_back(variable);
     if (!alone) groups.members.push_back(partner(variable));
@@ -60,7 +62,10 @@ JunctionTree::Groups JunctionTree::groups_in(const ScaledMatrix& a) {
 
 JunctionTree::JunctionTree(const ScaledMatrix& a, const Budget& budget)
     : clique_of(a.size()), place_of(a.size()), label_of(a.size()) {
-  const Groups groups = groups_in(a);
+  // Pairs for 2 by 2 pivots come before points.
+  const Points points = a.partners.empty() ? points_of(a.by_rows.original(), {}) : Points{};
+  const int block_size = points.dense ? points.size : 1;
+  const Groups groups = groups_in(a, block_size);
   const auto count = static_cast<Index>(groups.starts.size()) - 1;
   Indices& group_of = label_of;
   for (Index group = 0; group < count; ++group) {
@@ -80,7 +85,7 @@ JunctionTree::JunctionTree(const ScaledMatrix& a, const Budget& budget)
     const Index first = groups.starts[group];
     graph.weights[group] = groups.starts[group + 1] - first;
     const bool paired = !a.partners.empty() && a.partners[groups.members[first]] != groups.members[first];
-    for (const Index member : std::span{groups.members}.subspan(first, paired ? 2 : 1)) {
+    for (const Index member : std::span{groups.members}.subspan(first, paired ? 2 : block_size)) {
       for (const RowBlock& side : sides) {
         for (auto k = side.offsets[member], end = side.offsets[member + 1]; k < end; ++k) {
           *next = group_of[side.indices[k]];

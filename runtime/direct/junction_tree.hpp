@@ -55,7 +55,7 @@ struct JunctionTree {
     nodes::Buffer<Index> members;
   };
 
-  static Groups groups_in(const ScaledMatrix& a);
+  static Groups groups_in(const ScaledMatrix& a, int block_size);
   /// Appends cliques for the groups. Returns each vertex's clique or, for one with no variables, its
   /// parent's.
   nodes::Buffer<int> add_cliques(const EliminationTree& tree, const Groups& groups);

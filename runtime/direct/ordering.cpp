@@ -20,6 +20,9 @@ constexpr Index minor_size = 50'000;
 constexpr std::size_t minor_degree = 16;
 // About the most that nested dissection saves in entries.
 constexpr double dissection_gain = 3;
+// A path is reversed if it has this share of the vertices, and if that adds no more operations than this.
+constexpr double least_path_share = 0.15;
+constexpr double tolerable_reversal = 1.2;
 
 // AMD's inner routine, which spares the outer one's checks and copies of a graph that is symmetric already.
 Indices minimum_degree(const Graph& graph) {
@@ -55,6 +58,27 @@ Indices nested_dissection(Graph graph) {
 
 void require_worth(const Budget& budget, double operations) {
   if (operations > budget.worth) throw FactorTooDear{operations};
+}
+
+/// Minimum degree takes a narrow band from one end, so that every clique waits for the one before. Where most
+/// of the tree is one path, this takes the path's upper half from the other end, and two actors can work.
+void burn_from_both_ends(const Graph& graph, EliminationTree& tree) {
+  const Index n = graph.size();
+  Indices sizes(n + 1, 1);
+  for (Index place = 0; place < n; ++place) sizes[tree.parents[place]] += sizes[place];
+  // The places above half of the tree are a path to the root.
+  const auto is_upper = [&](Index place) { return 2 * std::int64_t{sizes[place]} > n; };
+  Indices order;
+  order.reserve(n);
+  for (Index place = 0; place < n; ++place) {
+    if (!is_upper(place)) order.push_back(tree.order[place]);
+  }
+  if (n - std::ssize(order) < least_path_share * n) return;
+  for (Index place = n - 1; place >= 0; --place) {
+    if (is_upper(place)) order.push_back(tree.order[place]);
+  }
+  EliminationTree rival = elimination_tree(graph, order);
+  if (rival.fill.operations <= tolerable_reversal * tree.fill.operations) tree = std::move(rival);
 }
 
 /// A sparse minor of the graph. It is quick to order and hardly fills more than the graph does.
@@ -118,6 +142,7 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget) {
       if (rival.fill.operations < tree.fill.operations) tree = std::move(rival);
     }
   }
+  burn_from_both_ends(graph, tree);
   budget.require(tree.fill, "about");
   require_worth(budget, budget.triangles * tree.fill.operations);
   return tree;

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <numeric>
 
+#include "nodes/support/sums.hpp"
 #include "runtime/support/precise_sum.hpp"
 
 namespace gabp::runtime {
@@ -35,13 +36,10 @@ double find_residual(const ScaledMatrix& a, Engine& engine, int width, const Vec
       double largest = 0;
       for (Index row = rows.first; row < rows.end; ++row) {
         for (std::size_t side = 0, stride = width; side < stride; ++side) {
-          PreciseSum sum{b[row * stride + side]};
-          double size = std::abs(sum.high);
-          for (auto k = rows.start_of(row), end = rows.start_of(row + 1); k < end; ++k) {
-            const double mean = x[rows.indices[k] * stride + side];
-            sum.add(-rows.values[k], mean);
-            size += std::abs(rows.values[k] * mean);
-          }
+          const auto start = rows.start_of(row);
+          const auto [sum, size] =
+              subtract_row(b[row * stride + side], rows.values + start, rows.indices + start,
+                           rows.start_of(row + 1) - start, x.data() + side, stride);
           const double left = residual[row * stride + side] = sum.value();
           if (std::abs(left) > largest * size) largest = std::abs(left) / size;
         }
@@ -73,10 +71,6 @@ StepSize size_of(const Vector& step, const Vector& x, int width, int side, std::
   if (check != 0) return {HUGE_VAL, HUGE_VAL};
   const auto share = [](double part, double whole) { return part == 0 ? 0 : part / std::max(part, whole); };
   return {share(moved.scaled, size.scaled), share(moved.user, size.user)};
-}
-
-double dot(const Vector& x, const Vector& y) {
-  return std::inner_product(x.begin(), x.end(), y.begin(), 0.0);
 }
 
 }  // namespace
@@ -160,17 +154,19 @@ void remove_null_part(Factorization& factor, std::span<const double> weights, bo
     const Vector gradient = products_with(rest);
     Vector preconditioned(nulls.size());
     std::transform(gradient.begin(), gradient.end(), squares.begin(), preconditioned.begin(), std::divides{});
-    const double square = dot(gradient, preconditioned);
-    if (!(square > std::pow(settled_step, 2) * dot(rest, rest))) break;
+    const double square = nodes::dot(gradient, preconditioned);
+    if (!(square > std::pow(settled_step, 2) * nodes::dot(rest, rest))) break;
     for (std::size_t k = 0; k < nulls.size(); ++k)
       direction[k] = preconditioned[k] + square / before * direction[k];
     before = square;
     const Vector change = combine(direction);
-    const double length = dot(change, rest) / dot(change, change);
+    const double length = nodes::dot(change, rest) / nodes::dot(change, change);
     if (!std::isfinite(length)) break;
     for (std::size_t k = 0; k < v.size(); ++k) rest[k] -= length * change[k];
     // What is left of the gradient is rounding error once a step changes nothing.
-    if (length * length * dot(change, change) <= std::pow(10 * settled_step, 2) * dot(rest, rest)) break;
+    if (length * length * nodes::dot(change, change) <=
+        std::pow(10 * settled_step, 2) * nodes::dot(rest, rest))
+      break;
   }
   for (std::size_t k = 0; k < v.size(); ++k) {
     const double found = right_side ? rest[k] * scale[k] : rest[k] / scale[k];

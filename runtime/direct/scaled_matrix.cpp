@@ -61,13 +61,14 @@ nodes::Buffer<Index> pairs_in(const Matrix& scaled, const nodes::Buffer<Index>& 
 
 }  // namespace
 
-ScaledMatrix::ScaledMatrix(const Matrix& a, const v1::Setup& setup, const nodes::Buffer<Index>* equations)
+ScaledMatrix::ScaledMatrix(const Matrix& a, const v1::Setup& setup, const nodes::Buffer<Index>* equations,
+                           const std::optional<Matching>& known)
     : symmetric{setup.symmetric()}, by_rows{a} {
   Matching matching;
   if (setup.scaling() == v1::SCALING_SYMMETRIC) {
     row_scale = column_scale = inverse_roots_of_diagonal(a);
   } else {
-    matching = match(a, symmetric);
+    matching = known && !symmetric ? *known : match(a, symmetric);
     row_scale = std::move(matching.row_scale);
     column_scale = std::move(matching.column_scale);
   }

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "gabp/v1/recipe.pb.h"
+#include "runtime/analysis/matching.hpp"
 #include "runtime/analysis/row_source.hpp"
 
 namespace gabp::runtime {
@@ -10,8 +11,10 @@ namespace gabp::runtime {
 /// The square matrix that is factored: the given one with its equations matched to unknowns, and scaled by
 /// powers of two so that its entries are about 1 at most. Entries that have become zero stay in its pattern.
 struct ScaledMatrix {
-  /// `equations`, if given, is the order to keep them in, whatever the matching says.
-  ScaledMatrix(const Matrix& a, const v1::Setup& setup, const nodes::Buffer<Index>* equations = nullptr);
+  /// `equations`, if given, is the order to keep them in, whatever the matching says. `known` is A's
+  /// matching as a nonsymmetric matrix.
+  ScaledMatrix(const Matrix& a, const v1::Setup& setup, const nodes::Buffer<Index>* equations = nullptr,
+               const std::optional<Matching>& known = {});
 
   [[nodiscard]] Index size() const { return by_rows.rows(); }
   [[nodiscard]] Index row_of(Index equation) const {

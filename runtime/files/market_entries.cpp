@@ -7,6 +7,7 @@
 #include "runtime/files/number.hpp"
 #include "runtime/files/readers.hpp"
 #include "runtime/files/text.hpp"
+#include "runtime/support/page_warmer.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -176,7 +177,12 @@ class EntryReader {
 }  // namespace
 
 Matrix read_matrix_market(LineReader& text, const Expectation& expected) {
-  return EntryReader{text, read_market_header(text, expected)}.read();
+  const MarketHeader header = read_market_header(text, expected);
+  // A solve needs about this much more than reading leaves free.
+  const PageWarmer warmer{expected.solved_here && header.coordinate
+                              ? 8.0 * static_cast<double>(header.entries) + 90.0 * header.rows
+                              : 0};
+  return EntryReader{text, header}.read();
 }
 
 }  // namespace gabp::runtime

@@ -112,10 +112,6 @@ void apply(const WorkMatrix& m, const std::vector<double>& x, std::vector<double
   }
 }
 
-double dot(const std::vector<double>& x, const std::vector<double>& y) {
-  return std::transform_reduce(x.begin(), x.end(), y.begin(), 0.0);
-}
-
 int affordable_products(const WorkMatrix& m) {
   constexpr double budget = 1e9;
   const double cost = static_cast<double>(m.values.size()) + 3.0 * m.rows + 1;

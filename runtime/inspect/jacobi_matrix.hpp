@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "nodes/support/sums.hpp"
 #include "runtime/matrix/storage.hpp"
 
 namespace gabp::runtime {
@@ -32,7 +33,7 @@ std::optional<Similarity> symmetrise(WorkMatrix& m);
 /// product = m x
 void apply(const WorkMatrix& m, const std::vector<double>& x, std::vector<double>& product);
 
-double dot(const std::vector<double>& x, const std::vector<double>& y);
+using nodes::dot;
 
 /// How many products with `m` an iteration may take, so that it lasts about a second at most.
 int affordable_products(const WorkMatrix& m);

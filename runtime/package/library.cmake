@@ -48,5 +48,5 @@ if(GABP_SANITIZE)
 endif()
 
 # The tuned kernels alone may fuse, for speed.
-list(FILTER sources INCLUDE REGEX "^nodes/(kernels/|formats/|precondition/|krylov/eisenstat_)")
+list(FILTER sources INCLUDE REGEX "^nodes/(kernels/|formats/|precondition/|krylov/eisenstat_|multilevel/(block_g|prolong|sparse_))")
 set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=fast)

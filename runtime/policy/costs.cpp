@@ -16,8 +16,11 @@ constexpr double latency_on_workers = 100'000;
 constexpr CostModel::Step one_level_setup{10, 16, 15};
 constexpr CostModel::Step sweep{0, 1, 2};
 constexpr CostModel::Step hierarchy_setup{10, 60, 60};
-constexpr CostModel::Step smoothed_setup{10, 120, 100};
+constexpr CostModel::Step single_mode_setup{10, 60, 100};
+constexpr CostModel::Step smoothed_setup{10, 100, 100};
 constexpr CostModel::Step cycle{0, 6, 6};
+constexpr CostModel::Step smoothed_cycle{0, 3.5, 6};
+constexpr CostModel::Step saddle_point_cycle{0, 9, 12};
 // Scaling, ordering, assembly and the solves.
 constexpr CostModel::Step elimination_overhead{65, 50, 45};
 constexpr double operations_per_unit = 20;
@@ -30,14 +33,19 @@ constexpr double operations_per_cubed_width = 0.2;
 constexpr double factor_entry = 10;
 // Other graphs can fill far less than their width suggests, and the ordering is worth its price long before.
 constexpr double most_guessed_fill = 3;
+// A mesh's does not fall below this share of the guess.
+constexpr double least_share_of_guess = 0.125;
 
 // Guesses at the iterations for eight digits, which a run soon corrects.
 constexpr double fewest_sweeps = 10;
 constexpr double sweeps_per_fading_length = 4;
 constexpr double sweeps_per_width_crossed = 4;
 constexpr double sweeps_if_indefinite = 300;
+constexpr double indefinite_sweeps_per_width = 50;
 constexpr double cycles_on_diffusion = 10;
-constexpr double cycles_without_hints = 45;
+constexpr double cycles_with_single_mode = 30;
+constexpr double cycles_without_hints = 65;  // with those that find vectors
+constexpr double cycles_on_saddle_point = 30;
 // Without diagonal dominance, as in structures, either kind of iteration does several times worse.
 constexpr double without_dominance = 3;
 constexpr double steps_of_a_fit = 30;
@@ -66,24 +74,23 @@ double CostModel::cost_of(Step step) const {
 
 double CostModel::handicap() const {
   const Facts& facts = system_->facts();
-  const bool dominant =
-      static_cast<double>(facts.dominant_rows) >= thresholds::most_rows * static_cast<double>(facts.rows);
-  return dominant ? 1 : without_dominance;
+  return facts.mostly(facts.dominant_rows) ? 1 : without_dominance;
 }
 
 Cost CostModel::one_level() const {
   const Facts& facts = system_->facts();
+  const Growth& growth = system_->growth();
+  const double widths = static_cast<double>(facts.rows) / growth.width;
   // Information need go no further than it fades, nor than across the graph.
-  double sweeps = sweeps_per_fading_length / std::sqrt(facts.slack());
-  if (sweeps > fewest_sweeps) {
-    const Growth& growth = system_->growth();
-    sweeps = std::min(sweeps, growth.expansion > 0 ? fewest_sweeps / std::pow(growth.expansion, 2)
-                                                   : sweeps_per_width_crossed *
-                                                         static_cast<double>(facts.rows) / growth.width);
-  }
-  sweeps = !facts.may_be_definite() ? sweeps_if_indefinite : handicap() * std::max(sweeps, fewest_sweeps);
+  double sweeps = std::min(sweeps_per_fading_length / std::sqrt(facts.slack()),
+                           growth.expansion > 0 ? fewest_sweeps / std::pow(growth.expansion, 2)
+                                                : sweeps_per_width_crossed * widths);
+  // A structure bends, which takes a sweep longer still to learn.
+  if (facts.like_a_structure()) sweeps *= without_dominance;
+  sweeps = facts.may_be_definite() ? handicap() * std::max(sweeps, fewest_sweeps)
+                                   : std::max(sweeps_if_indefinite, indefinite_sweeps_per_width * widths);
+  const double scatter = growth.expansion > 0 ? scattered_reads : 1;
   // BiCGStab's iterations have two sweeps each, and gain as much more.
-  const double scatter = system_->growth().expansion > 0 ? scattered_reads : 1;
   const double sweeps_each = facts.nearly_symmetric ? 1 : 2;
   return {cost_of(one_level_setup), sweeps_each * scatter * cost_of(sweep), digits_ * sweeps / sweeps_each,
           facts.damped_rows == facts.rows ? 1 : with_probe};
@@ -96,9 +103,18 @@ Cost CostModel::multilevel() const {
           facts.dominant_rows == facts.rows ? 1 : with_probe};
 }
 
-Cost CostModel::smoothed_aggregation(bool hinted) const {
-  return {cost_of(smoothed_setup), cost_of(cycle),
-          digits_ * (hinted ? cycles_on_diffusion : cycles_without_hints), with_probe};
+Cost CostModel::smoothed_aggregation(int modes, bool hinted) const {
+  const double cycles = hinted       ? cycles_on_diffusion
+                        : modes == 1 ? cycles_with_single_mode
+                                     : cycles_without_hints;
+  return {cost_of(modes == 1 ? single_mode_setup : smoothed_setup), cost_of(smoothed_cycle), digits_ * cycles,
+          with_probe};
+}
+
+Cost CostModel::saddle_point() const {
+  const double fill = 1 + expansion_fill * system_->growth().expansion;
+  return {fill * cost_of(hierarchy_setup), fill * cost_of(saddle_point_cycle),
+          digits_ * cycles_on_saddle_point, with_probe};
 }
 
 Cost CostModel::normal_equations() const {
@@ -113,7 +129,9 @@ Cost CostModel::elimination() const {
   const double operations = (system_->facts().nearly_symmetric ? 1 : 2) * operations_per_cubed_width *
                             std::pow(system_->growth().width, 3);
   const double entries = std::sqrt(operations * static_cast<double>(system_->facts().rows));
-  return {std::min(elimination(operations).setup + factor_entry * entries, most_guessed_fill * overhead)};
+  const double guess = elimination(operations).setup + factor_entry * entries;
+  const double least = system_->growth().expansion > 0 ? 0 : least_share_of_guess * guess;
+  return {std::min(guess, std::max(most_guessed_fill * overhead, least))};
 }
 
 Cost CostModel::elimination(double operations) const {

@@ -16,6 +16,7 @@ struct Cost {
   double estimate = 1;
 
   [[nodiscard]] double solve() const { return iterations * iteration * estimate; }
+  [[nodiscard]] double total() const { return setup + solve(); }
 };
 
 /// The costs for one system, on so many threads.
@@ -32,7 +33,8 @@ class CostModel {
   [[nodiscard]] Cost one_level() const;
   [[nodiscard]] Cost multilevel() const;
   /// `hinted` if the user has given the near-null vectors, or coordinates.
-  [[nodiscard]] Cost smoothed_aggregation(bool hinted) const;
+  [[nodiscard]] Cost smoothed_aggregation(int modes, bool hinted) const;
+  [[nodiscard]] Cost saddle_point() const;
   [[nodiscard]] Cost normal_equations() const;
   /// A guess, as only the ordering tells the operations.
   [[nodiscard]] Cost elimination() const;

@@ -149,8 +149,7 @@ bool Policy::turn_from_elimination() {
   if (first->direct()) return false;
   Candidate& elimination = candidates_.back();
   elimination.route.cost.setup =
-      second_opinion *
-      std::max(elimination.first_cost.setup, first->first_cost.setup + first->first_cost.solve());
+      second_opinion * std::max(elimination.first_cost.setup, first->first_cost.total());
   elimination.priced = true;
   setback_ = "elimination was unsure of the rank";
   choose();

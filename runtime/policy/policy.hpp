@@ -54,7 +54,7 @@ class Policy {
       return next + 1 < route.attempts.size() &&
              route.attempts[next + 1].found_modes > route.attempts[next].found_modes;
     }
-    [[nodiscard]] double total() const { return route.cost.setup + route.cost.solve(); }
+    [[nodiscard]] double total() const { return route.cost.total(); }
     [[nodiscard]] bool direct() const { return route.attempts.front().method == Method::direct; }
   };
 
@@ -70,7 +70,7 @@ class Policy {
   std::size_t current_ = 0;
   int turn_ = 0;
   std::size_t last_dropped_ = 0;
-  /// What became of the first attempt that was given up.
+  /// What became of the latest attempt that was given up.
   std::string setback_;
   /// What iterations have cost in the last solve, and in all since the first.
   double last_solve_ = 0;

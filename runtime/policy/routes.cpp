@@ -6,6 +6,7 @@
 #include <gabp/result.hpp>
 #include <utility>
 
+#include "nodes/formats/blocks.hpp"
 #include "nodes/rows/rows.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/points.hpp"
@@ -23,6 +24,7 @@ constexpr const char* try_auto = "try --method auto, which falls back on stronge
 
 std::string describe(const v1::Recipe& recipe) {
   const v1::Setup& setup = recipe.setup();
+  if (setup.schur() != v1::SCHUR_NONE) return "GCR with a block preconditioner for the saddle point";
   return fmt::format("{} with the {} sweep as {}",
                      recipe.iteration() == v1::ITERATION_CG    ? "CG"
                      : recipe.iteration() == v1::ITERATION_GCR ? "GCR"
@@ -44,6 +46,12 @@ struct Planner {
   const Matrix& a = system.matrix();
   bool modes_given = !options.coordinates.empty() || !options.null_space.empty();
 
+  std::optional<Points> found_points{};
+
+  const Points& points() {
+    return found_points ? *found_points : found_points.emplace(points_of(a, options));
+  }
+
   Attempt& add(Method method, v1::Iteration iteration, Patience patience, std::string description) {
     Attempt& attempt = attempts.emplace_back(Attempt{method, {}, std::move(description), try_auto});
     attempt.recipe.set_iteration(iteration);
@@ -64,6 +72,16 @@ struct Planner {
     attempt.recipe.set_schedule(v1::SCHEDULE_SERIAL);
   }
 
+  /// Whoever asks for a form that only single variables have, or divides the rows, gets the paper's method.
+  /// So does a small or dense matrix, in which any few rows look like a point.
+  int variables_per_belief() {
+    if (options.block_size > 0) return options.block_size;
+    const bool mesh = system.plain() && a.nonzeros() < sparse_share * a.rows() * a.rows();
+    if (!mesh || options.messages == Messages::broadcast || options.trace || options.rows_per_actor > 0)
+      return 1;
+    return points().dense ? points().size : 1;
+  }
+
   void add_beliefs() {
     const bool gabp = options.method == Method::gabp;
     const Schedule implied = gabp                               ? Schedule::async
@@ -79,8 +97,11 @@ struct Planner {
             fmt::format("{} schedule", std::array{"async", "serial", "parallel"}.at(schedule)));
     v1::Recipe& recipe = attempt.recipe;
     const std::int64_t variables = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
+    v1::Placement& placement = *recipe.mutable_setup()->mutable_placement();
+    const int block_size = gabp ? variables_per_belief() : 1;
+    placement.set_block_size(block_size);
     if (options.rows_per_actor == 0 && variables <= one_row_per_actor_up_to)
-      recipe.mutable_setup()->mutable_placement()->set_rows_per_actor(1);
+      placement.set_rows_per_actor(block_size);
     recipe.set_schedule(
         std::array{v1::SCHEDULE_ASYNC, v1::SCHEDULE_SERIAL, v1::SCHEDULE_PARALLEL}.at(schedule));
     recipe.set_acceleration(std::array{v1::ACCELERATION_NONE, v1::ACCELERATION_AITKEN,
@@ -92,6 +113,7 @@ struct Planner {
                      : options.omega               ? *options.omega
                                                    : estimate_sor_weight(a));
     if (gabp) attempt.description += recipe.broadcast() ? ", broadcast messages" : ", per-edge messages";
+    if (block_size > 1) attempt.description += fmt::format(" between points of {} unknowns", block_size);
     if (options.method == Method::sor) attempt.description += fmt::format(", omega {:.4g}", recipe.omega());
     attempt.advice = fmt::format("{} converges only on some matrices (see `gabp inspect`); {}",
                                  to_string(options.method), try_auto);
@@ -142,15 +164,10 @@ struct Planner {
       setup.set_preconditioner(v1::PRECONDITIONER_JACOBI);
   }
 
-  [[nodiscard]] bool mostly(std::int64_t rows) const {
-    return static_cast<double>(rows) >= most_rows * a.rows();
-  }
-
-  /// Plain aggregates suit diffusion. Where most rows far outweigh their diagonal, as in elasticity and
-  /// equations of fourth order, a piecewise constant has too much energy.
+  /// Plain aggregates suit diffusion. In a structure, a piecewise constant has too much energy.
   [[nodiscard]] bool needs_smoothed_aggregation() const {
     return facts.nearly_symmetric && facts.may_be_definite() && !system.expander() &&
-           (modes_given || options.block_size > 0 || 2 * facts.heavy_rows > facts.rows);
+           (modes_given || options.block_size > 0 || facts.like_a_structure());
   }
 
   /// Gives the last attempt further near-null vectors: as many as a point has rotations, or a plane has
@@ -166,6 +183,17 @@ struct Planner {
     setup.set_modes(setup.modes() + attempt.found_modes);
   }
 
+  [[nodiscard]] v1::Setup sweep_with(v1::Coarsening coarsening) const {
+    v1::Setup setup;
+    setup.set_preconditioner(options.smoother == Smoother::gauss_seidel ? v1::PRECONDITIONER_GAUSS_SEIDEL
+                                                                        : v1::PRECONDITIONER_DILU);
+    setup.set_coarsening(coarsening);
+    setup.set_storage(v1::STORAGE_SELL);
+    return setup;
+  }
+
+  [[nodiscard]] int long_restart() const { return std::clamp(basis_budget / a.rows() / 2, 20, 400); }
+
   /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
   void add_krylov(Method method) {
     const bool levels = method == Method::multilevel;
@@ -175,16 +203,17 @@ struct Planner {
     const v1::Iteration suited = facts.nearly_symmetric ? v1::ITERATION_CG
                                  : levels               ? v1::ITERATION_GCR
                                                         : v1::ITERATION_BICGSTAB;
-    v1::Setup setup;
-    setup.set_preconditioner(options.smoother == Smoother::gauss_seidel ? v1::PRECONDITIONER_GAUSS_SEIDEL
-                                                                        : v1::PRECONDITIONER_DILU);
-    setup.set_coarsening(levels ? v1::COARSENING_AGGREGATION : v1::COARSENING_NONE);
-    setup.set_storage(v1::STORAGE_SELL);
+    v1::Setup setup = sweep_with(levels ? v1::COARSENING_AGGREGATION : v1::COARSENING_NONE);
     if (levels && needs_smoothed_aggregation()) {
-      const int block_size = block_size_of(a, options);
       setup.set_coarsening(v1::COARSENING_SMOOTHED_AGGREGATION);
-      setup.mutable_placement()->set_block_size(block_size);
-      setup.set_modes(count_modes(options, block_size));
+      setup.mutable_placement()->set_block_size(points().size);
+      setup.set_modes(count_modes(options, points().size));
+    }
+    // Under diagonal dominance single rows do as well, and the vector units take more of them at once.
+    if (facts.one_signed() && !facts.mostly(facts.dominant_rows) && points().dense &&
+        points().size <= nodes::largest_block) {
+      setup.set_storage(v1::STORAGE_BLOCKS);
+      setup.mutable_placement()->set_block_size(points().size);
     }
     const auto add_with = [&](const v1::Setup& parts, v1::Iteration iteration, Patience patience,
                               int restart) {
@@ -200,20 +229,37 @@ struct Planner {
                shortest_restart);
     }
     add_with(setup, suited, definite ? slow : quick, short_restart);
-    const int restart = std::clamp(basis_budget / a.rows() / 2, 20, 400);
+    const int restart = long_restart();
     add_with(setup, v1::ITERATION_GCR, {std::max<std::int64_t>(slow.window / 3, restart), slow.gain},
              restart);
+  }
+
+  /// Which Schur complement suits the matrix takes a pass over it, so that is settled with the scaling.
+  void add_saddle_point() {
+    for (const v1::Precision precision : {v1::PRECISION_MIXED, v1::PRECISION_DOUBLE}) {
+      if (precision == v1::PRECISION_MIXED && !suits_floats()) continue;
+      Attempt& attempt = add(Method::multilevel, v1::ITERATION_GCR, patient_with_saddle_point, {});
+      attempt.recipe.set_restart(std::max(saddle_point_restart, long_restart()));
+      v1::Setup& setup = *attempt.recipe.mutable_setup();
+      setup.MergeFrom(sweep_with(v1::COARSENING_AGGREGATION));
+      setup.set_precision(precision);
+      setup.set_schur(v1::SCHUR_DIAGONAL);
+      attempt.description = describe(attempt.recipe);
+    }
+  }
+
+  [[nodiscard]] bool suits_floats() const {
+    return a.nonzeros() >= single_precision_from &&
+           facts.largest <= single_precision_range * facts.smallest_row;
   }
 
   /// The set-up with as much in single precision as the matrix is likely to bear, if anything.
   [[nodiscard]] std::optional<v1::Setup> in_single_precision(v1::Setup setup) const {
     // Rounding would give a singular Laplacian's null space an eigenvalue of either sign.
-    if (a.nonzeros() < single_precision_from || facts.balanced_rows == facts.rows ||
-        facts.largest > single_precision_range * facts.smallest_row)
-      return std::nullopt;
+    if (!suits_floats() || facts.balanced_rows == facts.rows) return std::nullopt;
     const bool benign =
-        mostly(facts.dominant_rows) || (facts.nearly_symmetric && facts.one_signed() &&
-                                        (facts.keeps_constants() || facts.slack() > damping_margin));
+        facts.mostly(facts.dominant_rows) || (facts.nearly_symmetric && facts.one_signed() &&
+                                              (facts.keeps_constants() || facts.slack() > damping_margin));
     if (setup.coarsening() == v1::COARSENING_NONE && facts.one_signed()) {
       const v1::Storage storage = storage_for_eisenstat(system, options, resources);
       // Few edges of a directed graph go both ways, and only those carry a precision.
@@ -223,6 +269,7 @@ struct Planner {
         if (directed) setup.set_preconditioner(v1::PRECONDITIONER_GAUSS_SEIDEL);
         setup.set_form(v1::FORM_EISENSTAT);
         setup.set_storage(storage);
+        setup.clear_placement();
         setup.set_precision(v1::PRECISION_SINGLE);
         return setup;
       }
@@ -245,7 +292,7 @@ struct Planner {
         routes.push_back(finish({}, "the graph is a tree"));
       }
       add_krylov(Method::krylov);
-      routes.push_back(finish(costs.one_level(), mostly(facts.damped_rows)
+      routes.push_back(finish(costs.one_level(), facts.mostly(facts.damped_rows)
                                                      ? "the diagonal is strong enough for one level"
                                                  : system.growth().expansion > 0
                                                      ? "every unknown is only a few edges from every other"
@@ -253,15 +300,19 @@ struct Planner {
       if (facts.may_be_definite()) {
         add_krylov(Method::multilevel);
         attempts.pop_back();
-        routes.push_back(finish(
-            needs_smoothed_aggregation() ? costs.smoothed_aggregation(modes_given) : costs.multilevel(),
-            "one level would need many more iterations"));
+        routes.push_back(
+            finish(needs_smoothed_aggregation()
+                       ? costs.smoothed_aggregation(count_modes(options, points().size), modes_given)
+                       : costs.multilevel(),
+                   "one level would need many more iterations"));
+      } else if (facts.may_be_saddle_point()) {
+        add_saddle_point();
+        routes.push_back(finish(costs.saddle_point(), "one level would need many more iterations"));
       }
     }
     Cost elimination = costs.elimination();
     // Whoever chooses the actors' rows wants them to be used, and elimination's actors hold cliques.
-    if (options.rows_per_actor > 0)
-      elimination.setup += 2 * (routes.back().cost.setup + routes.back().cost.solve());
+    if (options.rows_per_actor > 0) elimination.setup += 2 * routes.back().cost.total();
     add_direct();
     routes.push_back(finish(elimination, "iterations would cost more"));
     for (Route& route : routes) {
@@ -275,6 +326,7 @@ struct Planner {
     if (options.method == Method::direct) return add_direct();
     if (passes_beliefs(options.method)) return add_beliefs();
     if (!system.plain()) return add_normal();
+    if (options.method == Method::multilevel && facts.may_be_saddle_point()) add_saddle_point();
     add_krylov(options.method);
   }
 };
@@ -302,7 +354,9 @@ Attempt attempt_for_variances(const System& system, const Options& options, cons
 }
 
 bool takes_edits(const v1::Recipe& recipe) {
-  return recipe.setup().form() == v1::FORM_PLAIN && recipe.setup().storage() == v1::STORAGE_SELL;
+  const v1::Setup& setup = recipe.setup();
+  return setup.form() == v1::FORM_PLAIN &&
+         (setup.storage() == v1::STORAGE_SELL || setup.storage() == v1::STORAGE_BLOCKS);
 }
 
 Attempt attempt_after_edits(Attempt attempt, const System& system) {

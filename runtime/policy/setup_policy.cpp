@@ -21,8 +21,7 @@ bool has_far_entries(const Facts& facts) {
 void choose_scaling(const System& system, v1::Setup& setup) {
   const Facts& facts = system.facts();
   const MatrixSource a{system.matrix()};
-  const auto mostly = [&](std::int64_t count) { return static_cast<double>(count) >= most_rows * a.rows(); };
-  const bool by_rows = mostly(facts.dominant_rows);
+  const bool by_rows = facts.mostly(facts.dominant_rows);
   if (facts.nearly_symmetric) {
     if (!facts.one_signed()) return setup.set_scaling(by_rows ? v1::SCALING_NONE : v1::SCALING_EQUILIBRATION);
     const bool helps =
@@ -34,7 +33,7 @@ void choose_scaling(const System& system, v1::Setup& setup) {
   }
   // A step in the scale of the rows shows only in the columns that cross it, however few, and the reverse.
   const ColumnDominance columns = column_dominance(a, facts);
-  const bool by_columns = mostly(columns.dominant);
+  const bool by_columns = facts.mostly(columns.dominant);
   if (by_rows && (!by_columns || columns.heavy > 2 * facts.heavy_rows)) {
     setup.set_scaling(v1::SCALING_ROWS);
   } else if (by_columns && (!by_rows || facts.heavy_rows > 2 * columns.heavy)) {
@@ -47,6 +46,27 @@ void choose_scaling(const System& system, v1::Setup& setup) {
   }
 }
 
+v1::Schur choose_schur(const System& system) {
+  const MatrixSource a{system.matrix()};
+  const nodes::Buffer<double> inverses = inverse_diagonal(a, system.facts().unit(), false, 0);
+  std::int64_t votes = 0;
+  double terms = 0;
+  a.for_each_row([&](const RowBlock& block, Index row) {
+    if (!(inverses[row] > 0)) return;
+    double sum = 0;
+    double constraints = 0;
+    for (auto k = block.start_of(row), end = block.start_of(row + 1); k < end; ++k) {
+      const bool primal = inverses[block.indices[k]] > 0;
+      sum += primal ? block.values[k] : 0;
+      constraints += primal ? 0 : 1;
+    }
+    votes += system.facts().unit() * sum * inverses[row] > mass_like_slack ? 1 : -1;
+    terms += constraints * constraints;
+  });
+  const bool sparse = terms <= most_schur_terms * static_cast<double>(system.matrix().nonzeros());
+  return votes > 0 && sparse ? v1::SCHUR_PRODUCT : v1::SCHUR_DIAGONAL;
+}
+
 void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
   const Matrix& a = system.matrix();
   const bool tiled = setup.storage() == v1::STORAGE_TILES || setup.storage() == v1::STORAGE_PIPELINED_TILES;
@@ -57,10 +77,13 @@ void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
   const std::int64_t rows = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
   const auto entries = [&] { return system.plain() ? system.graph().nonzeros() : 2 * a.nonzeros() + rows; };
   v1::Placement& placement = *setup.mutable_placement();
-  placement.set_breadth_first(far && !expander && placement.rows_per_actor() != 1 &&
-                              rows >= (beliefs ? beliefs_reordered_from : reordered_from));
+  placement.set_breadth_first(
+      far && !expander &&
+      (placement.rows_per_actor() == 0 || placement.rows_per_actor() > std::max(1, placement.block_size())) &&
+      rows >= (beliefs ? beliefs_reordered_from : reordered_from));
   placement.set_partition(!tiled && (!expander || entries() <= partitioned_expander_entries));
-  placement.set_zero_diagonals_last(system.plain() && !beliefs && system.facts().zero_diagonals > 0);
+  placement.set_zero_diagonals_last(system.plain() && !beliefs && setup.schur() == v1::SCHUR_NONE &&
+                                    system.facts().zero_diagonals > 0);
   if (setup.storage() == v1::STORAGE_PIPELINED_TILES) placement.set_most_actors(most_pipelined_actors);
 }
 
@@ -92,7 +115,13 @@ void complete_setup(const System& system, const Resources& resources, v1::Recipe
   // A nonsymmetric matrix goes into a pipeline as it is: anything else would take as long as the solve.
   const bool as_it_is = !setup.symmetric() && setup.storage() == v1::STORAGE_PIPELINED_TILES;
   setup.set_compensate(!as_it_is);
-  if (!as_it_is) choose_scaling(system, setup);
+  if (setup.schur() != v1::SCHUR_NONE) {
+    // Both blocks that are inverted have one, and their constant vectors must not be scaled away.
+    setup.set_positive_diagonal(true);
+    setup.set_schur(choose_schur(system));
+  } else if (!as_it_is) {
+    choose_scaling(system, setup);
+  }
 }
 
 v1::Recipe recipe_for_elimination(const System& system) {

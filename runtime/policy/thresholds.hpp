@@ -43,9 +43,18 @@ inline constexpr int agglomeration_rows_on_threads = 3000;
 inline constexpr int agglomeration_rows_on_workers = 10'000;
 /// Up to here, the paper's methods can afford one actor for each variable.
 inline constexpr int one_row_per_actor_up_to = 10'000;
+/// A matrix with entries in more than this share of its places is no mesh.
+inline constexpr double sparse_share = 0.1;
+/// A row of a saddle point's H is like a mass matrix's, not a Laplacian's, if it adds up to this share of its
+/// diagonal. B D^-1 B' is then close to the Schur complement.
+inline constexpr double mass_like_slack = 0.1;
+/// That product is formed only if it has at most so many terms for each entry of A.
+inline constexpr double most_schur_terms = 20;
 /// With levels GCR needs little memory of earlier steps, and least under diagonal dominance.
 inline constexpr int short_restart = 10;
 inline constexpr int shortest_restart = 4;
+/// A saddle point has a few stray eigenvalues, which a restart would forget.
+inline constexpr int saddle_point_restart = 40;
 /// The numbers that GCR's basis may hold, however few the rows.
 inline constexpr int basis_budget = 8'000'000;
 
@@ -58,6 +67,7 @@ struct Patience {
 inline constexpr Patience brisk_with_levels{25, 4};
 inline constexpr Patience brisk{300, 2};
 inline constexpr Patience patient_with_levels{200, 1.1};
+inline constexpr Patience patient_with_saddle_point{100, 2};
 inline constexpr Patience patient{1500, 1.1};
 
 // Elimination.

@@ -72,7 +72,10 @@ void check_applicability(const Options& options) {
            method != Method::multilevel && (method == Method::gabp || !passes_beliefs(method)),
            "auto, gabp, krylov and direct");
   const bool levels = method == Method::automatic || method == Method::multilevel;
-  only_for("--block-size", options.block_size != 0, levels, "auto and multilevel");
+  only_for("--block-size", options.block_size != 0,
+           levels || method == Method::krylov || method == Method::gabp, "auto, gabp, krylov and multilevel");
+  if (options.block_size > 1 && (options.messages == Messages::broadcast || options.trace))
+    throw InputError{"broadcast messages and a trace are for single variables, so --block-size must be 1"};
   only_for("--coordinates", !options.coordinates.empty(), levels, "auto and multilevel");
   only_for("--null-space", !options.null_space.empty(), levels, "auto and multilevel");
   only_for("--rows-per-actor", options.rows_per_actor != 0, method != Method::direct,
@@ -128,7 +131,9 @@ void check_hints(const Options& options, const System& system) {
   if (points * each != rows || each > nodes::most_modes) {
     throw InputError{fmt::format(
         "--coordinates has {} rows, but needs one for each point, and the {} unknowns must be {} for each",
-        points, rows, options.block_size > 0 ? fmt::to_string(each) : "the same number, up to 12,")};
+        points, rows,
+        options.block_size > 0 ? fmt::to_string(each)
+                               : fmt::format("the same number, up to {},", nodes::most_modes))};
   }
 }
 

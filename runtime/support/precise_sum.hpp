@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "nodes/kernels/instruction_set.hpp"
+#include "nodes/kernels/pack.hpp"
 
 namespace gabp::runtime {
 
@@ -22,5 +22,48 @@ struct PreciseSum {
   }
   [[nodiscard]] double value() const { return high + low; }
 };
+
+/// b minus a row times x, and the sum of its terms' magnitudes.
+struct PreciseRow {
+  PreciseSum sum;
+  double terms;
+};
+
+/// x has `stride` numbers for each column.
+GABP_INLINE PreciseRow subtract_row(double b, const double* values, const int* columns, std::int64_t length,
+                                    const double* x, std::size_t stride = 1) {
+  PreciseRow row{{b}, std::abs(b)};
+  std::int64_t k = 0;
+  // A long row goes four entries at a time, each lane with a sum of its own.
+  if (length >= 12) {
+    using Four = nodes::FourDoubles;
+    Four high{};
+    Four low{};
+    Four terms{};
+    for (; k + 4 <= length; k += 4) {
+      const Four a = -nodes::read_unaligned<Four>(values + k);
+      const Four mean{x[columns[k] * stride], x[columns[k + 1] * stride], x[columns[k + 2] * stride],
+                      x[columns[k + 3] * stride]};
+      const Four product = a * mean;
+      Four lost;
+      for (int lane = 0; lane < 4; ++lane) lost[lane] = __builtin_fma(a[lane], mean[lane], -product[lane]);
+      const Four sum = high + product;
+      const Four taken = sum - high;
+      low += ((high - (sum - taken)) + (product - taken)) + lost;
+      high = sum;
+      terms += product > 0 ? product : -product;
+    }
+    for (int lane = 0; lane < 4; ++lane) {
+      row.sum.add(1, high[lane]);
+      row.sum.low += low[lane];
+      row.terms += terms[lane];
+    }
+  }
+  for (; k < length; ++k) {
+    row.sum.add(-values[k], x[columns[k] * stride]);
+    row.terms += std::abs(values[k] * x[columns[k] * stride]);
+  }
+  return row;
+}
 
 }  // namespace gabp::runtime

@@ -265,6 +265,45 @@ Matrix saddle(Index side, Index constraints, Random& random) {
   return Matrix::from_triplets(count + constraints, count + constraints, entries);
 }
 
+Matrix flow(Index side, bool viscous) {
+  const Index faces = side * (side - 1);
+  std::vector<Triplet> entries;
+  for (Index face = 0; face < 2 * faces; ++face) {
+    const Index along = face % faces / side;
+    const Index across = face % side;
+    entries.push_back({face, face, viscous ? 4.0 : 1.0});
+    if (viscous && along > 0) join(entries, face, face - side, -1);
+    if (viscous && across > 0) join(entries, face, face - 1, -1);
+    for (const Index step : {0, 1}) {
+      const Index cell = face < faces ? (along + step) * side + across : across * side + along + step;
+      if (cell > 0) join(entries, face, 2 * faces + cell - 1, 2.0 * step - 1);
+    }
+  }
+  return Matrix::from_triplets(2 * faces + side * side - 1, 2 * faces + side * side - 1, entries);
+}
+
+// G' (a x I) H, for block diagonals G and H whose blocks are near a multiple of all ones.
+Matrix with_points(const Matrix& a, Index size, Symmetry symmetry, Random& random) {
+  const auto mixing = [&] {
+    Values blocks = noise(a.rows() * size * size, random);
+    for (Index k = 0; k < std::ssize(blocks); ++k)
+      blocks[k] = 0.05 * blocks[k] + (k % (size * size) % (size + 1) == 0 ? 2 : 1);
+    return blocks;
+  };
+  const Values left = mixing();
+  const Values right = symmetry == Symmetry::symmetric ? left : mixing();
+  std::vector<Triplet> entries;
+  for (const auto& [row, column, value] : entries_of(a)) {
+    for (Index k = 0; k < size * size; ++k) {
+      double sum = 0;
+      for (Index l = 0; l < size; ++l)
+        sum += left[(row * size + k / size) * size + l] * right[(column * size + k % size) * size + l];
+      entries.push_back({row * size + k / size, column * size + k % size, value * sum});
+    }
+  }
+  return Matrix::from_triplets(a.rows() * size, a.rows() * size, entries);
+}
+
 Matrix rectangular(Index rows, Index columns, Random& random) {
   std::vector<Triplet> entries;
   for (Index k = 0; k < std::min(rows, columns); ++k) entries.push_back({k, k, 3});

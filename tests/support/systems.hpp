@@ -54,6 +54,10 @@ Matrix tree(Index count, Symmetry symmetry, Random& random);
 Matrix laplacian(Index side, Index components, Random& random);
 /// [K B'; B 0], with a grid for K.
 Matrix saddle(Index side, Index constraints, Random& random);
+/// Flow between the cells of a square, with one pressure fixed: Stokes's if `viscous`, and otherwise Darcy's.
+Matrix flow(Index side, bool viscous);
+/// Each entry of a as a random dense block, so that the diagonal outweighs the rest only point by point.
+Matrix with_points(const Matrix& a, Index size, Symmetry symmetry, Random& random);
 /// Sparse, and of full rank.
 Matrix rectangular(Index rows, Index columns, Random& random);
 

@@ -93,9 +93,10 @@ struct Options {
   /// Called now and then on the solving thread during a long factorisation or inversion, with its share done.
   std::function<void(double)> elimination_progress{};
 
-  // Hints for the hierarchy of `automatic` and `multilevel` on a symmetric matrix. They change only the time.
-  /// So many consecutive unknowns belong to one point of a mesh. 0 finds that from the pattern.
+  /// For `automatic`, `gabp`, `krylov` and `multilevel`: so many consecutive unknowns belong to one point of
+  /// a mesh. 0 finds that from the pattern.
   int block_size = 0;
+  // Hints for the hierarchy of `automatic` and `multilevel` on a symmetric matrix. They change only the time.
   /// For each axis, every point's position.
   std::vector<std::vector<double>> coordinates{};
   /// Vectors that A nearly annihilates, such as a body's rigid motions; at most 12.

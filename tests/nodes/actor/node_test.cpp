@@ -81,6 +81,22 @@ std::vector<Scenario> scenarios() {
            .mutable_setup();
   smoothed.set_coarsening(v1::COARSENING_SMOOTHED_AGGREGATION);
   smoothed.set_modes(2);
+  v1::Recipe single_mode = all.back().plan.recipe();
+  single_mode.mutable_setup()->set_modes(1);
+  add("a single mode", systems::grid(24), 3, single_mode);
+
+  const Matrix points = systems::with_points(small, 3, systems::Symmetry::nonsymmetric, random);
+  beliefs("points", points, 4).mutable_setup()->mutable_placement()->set_block_size(3);
+  all.back().relaxes = false;
+  add("blocks", points, 4, krylov_recipe(v1::ITERATION_GCR, false, v1::STORAGE_BLOCKS))
+      .mutable_setup()
+      ->mutable_placement()
+      ->set_block_size(3);
+  v1::Setup& saddle = *add("saddle point", systems::flow(6, false), 3, krylov_recipe(v1::ITERATION_GCR, true))
+                           .mutable_setup();
+  saddle.set_coarsening(v1::COARSENING_AGGREGATION);
+  saddle.set_schur(v1::SCHUR_PRODUCT);
+  all.back().relaxes = false;
   return all;
 }
 

@@ -1,7 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "nodes/formats/csr_operator.hpp"
-#include "nodes/formats/sell_operator.hpp"
+#include "nodes/formats/level_operator.hpp"
 #include "nodes/formats/tiles.hpp"
 #include "nodes/kernels/vectors.hpp"
 #include "nodes/precondition/dilu.hpp"
@@ -196,9 +196,49 @@ TEST_CASE("The sweeps agree with plain loops under every instruction set", "[act
   }
 }
 
+TEST_CASE("A long chain is swept in strands, as it would be row by row in their order", "[actors][kernels]") {
+  Random random{6};
+  const Index count = 9000;
+  std::vector<Triplet> shortcuts;
+  for (Index row = 0; row < count; row += 9) {
+    const Index other = (row + 2 + systems::below(random, count - 3)) % count;
+    shortcuts.insert(shortcuts.end(), {{row, other, -0.01}, {other, row, -0.01}});
+  }
+  const Matrix a = systems::plus(systems::chain(count), shortcuts);
+  v1::Recipe recipe = krylov_recipe(v1::ITERATION_CG, true);
+  recipe.mutable_setup()->set_preconditioner(v1::PRECONDITIONER_GAUSS_SEIDEL);
+  LoneActor actor{a, 0, count, recipe};
+  const auto matrix = nodes::make_sell<double>(actor.rows, actor.halo);
+  const nodes::SellPattern& pattern = *matrix.pattern;
+  REQUIRE(pattern.braided);
+  CHECK(4 * std::count(pattern.sequential.begin(), pattern.sequential.end(), 1) < pattern.count);
+
+  Values expected = systems::noise(count, random);
+  Buffer<double> r = pattern.arrange<double>(expected);
+  r.resize(pattern.vector_size(), 0);
+  Buffer<double> x(r.size(), 0);
+  Buffer<double> z = x;
+  nodes::dilu_smoother<double, double>(actor.context, matrix)->apply(r.data(), x.data(), z.data());
+  const auto relax = [&](int slot, bool forward) {
+    const int row = pattern.row_of_slot[slot];
+    if (row < 0) return;
+    if (forward) expected[row] /= a.at(row, row);
+    for (auto k = a.offsets()[row]; k < a.offsets()[row + 1]; ++k) {
+      const int other = pattern.slot_of_row[a.indices()[k]];
+      if (forward ? other < slot : other > slot)
+        expected[row] -= a.values()[k] * expected[a.indices()[k]] / a.at(row, row);
+    }
+  };
+  for (int slot = 0; slot < pattern.slots(); ++slot) relax(slot, true);
+  for (int slot = pattern.slots(); slot-- > 0;) relax(slot, false);
+  Values found;
+  for (const int slot : pattern.slot_of_row) found.push_back(z[slot]);
+  check_close("sweep", found, expected, rounding<double>);
+}
+
 TEST_CASE("Every storage multiplies several right-hand sides at once", "[actors][kernels]") {
   Random random{3};
-  const Matrix a = systems::dominant(5000, systems::Symmetry::nonsymmetric, random);
+  const Matrix a = systems::dominant(4980, systems::Symmetry::nonsymmetric, random);
   const auto check = [&](nodes::Operator& matrix) {
     const nodes::Slots& slots = matrix.slots();
     const std::array sides{systems::noise(a.rows(), random), systems::noise(a.rows(), random),
@@ -221,12 +261,34 @@ TEST_CASE("Every storage multiplies several right-hand sides at once", "[actors]
     LoneActor actor{a, 0, a.rows(), krylov_recipe(v1::ITERATION_GCR, false)};
     nodes::CsrOperator plain{actor.context, actor.rows};
     check(plain);
-    nodes::SellOperator sliced{actor.context, actor.rows, actor.halo};
+    nodes::LevelOperator sliced{actor.context, actor.rows, actor.halo};
     check(sliced);
+    for (int size = 2; size <= nodes::largest_block; ++size) {
+      v1::Setup& setup = *actor.plan.mutable_recipe()->mutable_setup();
+      setup.set_storage(v1::STORAGE_BLOCKS);
+      setup.mutable_placement()->set_block_size(size);
+      nodes::LevelOperator blocks{actor.context, actor.rows, actor.halo};
+      check(blocks);
+    }
     Buffer<nodes::Tiles::Weights> weights;
     nodes::Tiles tiled{actor.context, actor.rows, weights};
     check(tiled);
   });
+}
+
+TEST_CASE("Blocks give back each column as it was given, with its entries for ghosts", "[actors][kernels]") {
+  Random random{5};
+  const Matrix a = systems::dominant(90, systems::Symmetry::symmetric, random);
+  v1::Recipe recipe = krylov_recipe(v1::ITERATION_CG, true, v1::STORAGE_BLOCKS);
+  recipe.mutable_setup()->mutable_placement()->set_block_size(3);
+  LoneActor actor{a, 30, 60, recipe};
+  nodes::LevelOperator blocks{actor.context, actor.rows, actor.halo};
+  for (int row = 30; row < 60; ++row) {
+    std::vector<nodes::RowEntry> entries;
+    blocks.read_column(row - 30, entries);
+    CHECK(std::ssize(entries) == a.offsets()[row + 1] - a.offsets()[row] - 1);
+    for (const auto& [other, value] : entries) CHECK(value == a.at(other, row));
+  }
 }
 
 TEST_CASE("The kernels are also tried under the widest instruction set",

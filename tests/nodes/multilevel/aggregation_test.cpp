@@ -1,6 +1,7 @@
 #include <catch2/catch.hpp>
 #include <map>
 
+#include "nodes/formats/sell.hpp"
 #include "nodes/multilevel/coarsening.hpp"
 #include "nodes/multilevel/non_galerkin.hpp"
 #include "tests/nodes/instruction_sets.hpp"
@@ -88,8 +89,9 @@ TEST_CASE("The transfer sums over aggregates, and spreads back over them", "[act
   const nodes::Aggregates aggregates = aggregates_of(a);
   REQUIRE(aggregates.of_row[17] == nodes::Aggregates::none);
   const auto matrix = nodes::make_sell<double>(actor.rows, actor.halo);
-  const auto transfer = nodes::aggregation<double>(actor.rows, false)
-                            ->make_transfer(*matrix.pattern, {0, aggregates.count + std::size_t{1}});
+  const auto transfer =
+      nodes::aggregation<double>(actor.rows, false)
+          ->make_transfer(matrix.pattern->vector_slots(), {0, aggregates.count + std::size_t{1}});
   const Values r = systems::noise(a.rows(), random);
   Values sums(aggregates.count, 0.0);
   for (int row = 0; row < a.rows(); ++row) {

@@ -30,14 +30,14 @@ TEST_CASE("Auto goes back to iterations where the ordering shows that eliminatio
   Random random{2};
   std::vector<Triplet> entries;
   // Both signs on the diagonal promise slow iterations, though these are few.
-  for (Index row = 0; row < 6000; ++row) {
+  for (Index row = 0; row < 21000; ++row) {
     entries.push_back({row, row, row % 2 == 0 ? 9.0 : -9.0});
     for (const double value : systems::noise(4, random)) {
-      const Index column = systems::below(random, 6000);
+      const Index column = systems::below(random, 21000);
       entries.insert(entries.end(), {{row, column, value}, {column, row, value}});
     }
   }
-  const Result result = solved(Matrix::from_triplets(6000, 6000, entries), systems::noise(6000, random));
+  const Result result = solved(Matrix::from_triplets(21000, 21000, entries), systems::noise(21000, random));
   CHECK(result.method == Method::krylov);
   CHECK_THAT(result.choice, Contains("the ordering showed"));
 }

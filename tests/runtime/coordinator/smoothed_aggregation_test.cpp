@@ -1,4 +1,3 @@
-#include "runtime/analysis/points.hpp"
 #include "tests/runtime/coordinator/checks.hpp"
 
 namespace gabp::testing::checks {
@@ -51,12 +50,17 @@ std::int64_t cycles(const Matrix& a, Options options) {
   return result.iterations;
 }
 
-TEST_CASE("A point's unknowns are found from the pattern, and a scalar mesh has none", "[policy]") {
-  Random random{1};
-  CHECK(runtime::block_size_of(Truss{30, 8}.a, {}) == 2);
-  CHECK(runtime::block_size_of(systems::elasticity(12), {}) == 2);
-  CHECK(runtime::block_size_of(systems::grid(30), {}) == 1);
-  CHECK(runtime::block_size_of(systems::distorted_mesh(30, random), {}) == 1);
+TEST_CASE("A squared Laplacian with a few readings needs no hint, on any number of actors", "[actors]") {
+  const Matrix root = systems::grid(70);
+  std::vector<Triplet> entries;
+  for (const auto& [row, middle, value] : systems::entries_of(root)) {
+    for (auto k = root.offsets()[middle]; k < root.offsets()[middle + 1]; ++k)
+      entries.push_back({row, root.indices()[k], value * root.values()[k]});
+    if (row == middle && row % 97 == 0) entries.push_back({row, row, 1});
+  }
+  // With one line of the grid for each actor, a second step of smoothing would reach past the neighbours.
+  const Index rows_per_actor = GENERATE(0, 1700, 70);
+  CHECK(cycles(Matrix::from_triplets(4900, 4900, entries), {.rows_per_actor = rows_per_actor}) <= 45);
 }
 
 TEST_CASE("Rigid motions make a slender truss take few cycles, on any number of actors", "[actors]") {

@@ -54,6 +54,22 @@ TEST_CASE("The symbolic count equals the fill of elimination on the graph") {
   CHECK(runtime::elimination_tree(graph_of(lists), order).fill.entries == entries);
 }
 
+TEST_CASE("A narrow band is eliminated from both ends, with next to no fill") {
+  const Index n = 1000;
+  Lists lists(n);
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = std::max(0, i - 3); j < std::min(n, i + 4); ++j)
+      if (j != i) lists[i].push_back(j);
+  }
+  const runtime::EliminationTree tree = runtime::order_graph(graph_of(lists), {HUGE_VAL, HUGE_VAL, 1});
+  CHECK(tree.fill.entries == Approx(4 * n).margin(6));
+  Index height = 0;
+  std::vector<Index> depths(n + 1, 0);
+  for (Index place = n - 1; place >= 0; --place)
+    height = std::max(height, depths[place] = depths[tree.parents[place]] + 1);
+  CHECK(height < 0.52 * n);
+}
+
 TEST_CASE("A factor above the memory limit is refused with both sizes") {
   Random random{5};
   CHECK_THROWS_WITH(runtime::order_graph(graph_of(random_lists(5'000, 3, random)), {5e6, HUGE_VAL, 1}),
