@@ -160,17 +160,6 @@ void free_block(void* block, std::size_t bytes) noexcept {
   pool().free(static_cast<char*>(block), round_up(bytes, cache_line));
 }
 
-void warm_pages(std::size_t bytes, const std::function<bool()>& wanted) {
-  if (bytes < std::max(huge_page, pooled_from) || address_space_limit()) return;
-  try {
-    Buffer<char> block(bytes);
-    for (std::size_t done = 0; done < bytes && wanted(); done += huge_page)
-      fault_in(&block[done], std::min(huge_page, bytes - done));
-  } catch (const std::bad_alloc&) {
-    // The work that needs the memory will say so.
-  }
-}
-
 std::size_t free_block_bytes() {
   return pool().free_bytes();
 }

@@ -2,7 +2,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <new>
 #include <optional>
 #include <utility>
@@ -25,10 +24,6 @@ std::optional<std::uint64_t> address_space_limit();
 void prefer_huge_pages(void* block, std::size_t bytes);
 /// Maps its pages in one call, where the system can.
 void fault_in(void* block, std::size_t bytes);
-
-/// Touches so many bytes for the pool, or as many as it has reached when `wanted` turns false. A thread that
-/// would otherwise be idle can so spare later work its page faults.
-void warm_pages(std::size_t bytes, const std::function<bool()>& wanted);
 
 template <class T>
 struct BufferAllocator {

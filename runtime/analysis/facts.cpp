@@ -3,6 +3,7 @@
 #include <bit>
 #include <mutex>
 
+#include "nodes/kernels/pack.hpp"
 #include "runtime/policy/thresholds.hpp"
 
 namespace gabp::runtime {
@@ -14,26 +15,75 @@ constexpr double rounding = 1e-12;
 constexpr double near_balance = 1e-3;
 constexpr double least_slack = 0x1p-30;
 
-Facts measure(const RowBlock& block, Index far, double* row_sizes) {
+struct RowSums {
+  double size = 0;
+  double weight = 0;
+  double sum = 0;
+  /// Entries before the diagonal, and those far from it.
+  std::int64_t below = 0;
+  std::int64_t far = 0;
+};
+
+/// Takes so many entries at a time whatever the row's length, so that few branches depend on it.
+constexpr int step_length = 8;
+
+/// Reads up to `step_length` - 1 entries past the row.
+GABP_INLINE RowSums sum_row(const double* values, const Index* indices, Index length, Index row, Index far) {
+  using nodes::FourDoubles;
+  using Integers [[gnu::vector_size(step_length * sizeof(Index))]] = Index;
+  FourDoubles size{};
+  FourDoubles weight{};
+  FourDoubles sum{};
+  Integers below{};
+  Integers distant{};
+  for (Index k = 0; k < length; k += step_length) {
+    const Integers inside = Integers{0, 1, 2, 3, 4, 5, 6, 7} < length - k;
+    const Integers distance = (nodes::read_unaligned<Integers>(indices + k) & inside) - (row & inside);
+    below -= distance < 0;
+    distant -= (distance < 0 ? -distance : distance) > far;
+    for (const int half : {0, 4}) {
+      const FourDoubles value = FourDoubles{0, 1, 2, 3} < static_cast<double>(length - k - half)
+                                    ? nodes::read_unaligned<FourDoubles>(values + k + half)
+                                    : FourDoubles{};
+      const FourDoubles magnitude = value < 0 ? -value : value;
+      size = magnitude > size ? magnitude : size;
+      weight += magnitude;
+      sum += value;
+    }
+  }
+  RowSums sums{std::max(std::max(size[0], size[1]), std::max(size[2], size[3])),
+               (weight[0] + weight[2]) + (weight[1] + weight[3]), (sum[0] + sum[2]) + (sum[1] + sum[3])};
+  Index earlier = 0;
+  Index far_entries = 0;
+  for (int lane = 0; lane < step_length; ++lane) {
+    earlier += below[lane];
+    far_entries += distant[lane];
+  }
+  sums.below = earlier;
+  sums.far = far_entries;
+  return sums;
+}
+
+GABP_INLINE Facts measure(const RowBlock& block, Index far, double* row_sizes) {
   const Index* indices = block.indices;
   const double* values = block.values;
+  std::vector<double> last_values;
+  std::vector<Index> last_indices;
   Facts part;
   part.rows = block.end - block.first;
   for (Index row = block.first; row < block.end; ++row) {
     const auto start = block.start_of(row);
     const auto end = block.start_of(row + 1);
-    double size = 0;
-    double weight = 0;
-    double sum = 0;
-    std::int64_t below = 0;
-    std::int64_t far_entries = 0;
-    for (auto k = start; k < end; ++k) {
-      size = std::max(size, std::abs(values[k]));
-      weight += std::abs(values[k]);
-      sum += values[k];
-      below += static_cast<int>(indices[k] < row);
-      far_entries += static_cast<int>(std::abs(indices[k] - row) > far);
+    const bool near_end = end + step_length > block.start_of(block.end);
+    if (near_end) {
+      last_values.assign(values + start, values + end);
+      last_indices.assign(indices + start, indices + end);
+      last_values.resize(end - start + step_length);
+      last_indices.resize(end - start + step_length);
     }
+    const auto [size, weight, sum, below, far_entries] =
+        sum_row(near_end ? last_values.data() : values + start,
+                near_end ? last_indices.data() : indices + start, static_cast<Index>(end - start), row, far);
     const auto middle = start + below;
     const bool has_diagonal = middle < end && indices[middle] == row;
     const double diagonal = has_diagonal ? values[middle] : 0;
@@ -95,7 +145,8 @@ Facts facts_of(const RowSource& a, Engine& engine) {
   std::mutex mutex;
   engine.for_each_range(a.rows(), [&](Index first, Index end) {
     const RowBlock block = a.read(first, end);
-    Facts part = measure(block, a.rows() / far_distance, total.row_sizes.data());
+    Facts part = nodes::vectorized(
+        [&, far = a.rows() / far_distance] { return measure(block, far, total.row_sizes.data()); });
     if (square) part.asymmetry = asymmetry_of(block);
     const std::lock_guard lock{mutex};
     total += part;

@@ -50,12 +50,16 @@ bool starts_nearly_symmetric(const RowSource& a) {
 Asymmetry asymmetry_of(const RowBlock& block) {
   // With each entry's row spelled out, a vector unit can take the entries without regard to rows.
   const std::int64_t start = block.offsets[0];
-  nodes::Buffer<Index> rows(block.start_of(block.end) - start);
-  for (Index row = block.first; row < block.end; ++row)
-    std::fill(rows.data() + (block.start_of(row) - start), rows.data() + (block.start_of(row + 1) - start),
-              row);
+  // Most rows are shorter, and writing a fixed number of places needs no branch.
+  constexpr int usual_length = 16;
+  const std::size_t count = block.start_of(block.end) - start;
+  nodes::Buffer<Index> rows(count + usual_length);
+  for (Index row = block.first; row < block.end; ++row) {
+    for (auto k = block.start_of(row); k < block.start_of(row + 1); k += usual_length)
+      std::fill_n(&rows[k - start], usual_length, row);
+  }
   return nodes::vectorized(
-      [row = rows.data(), count = rows.size(), column = block.indices + start, value = block.values + start] {
+      [row = rows.data(), count, column = block.indices + start, value = block.values + start] {
         Asymmetry sums;
         for (std::size_t k = 0; k < count; ++k) {
           sums.pattern += fingerprint(row[k], column[k], 1);

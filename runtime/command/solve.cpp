@@ -60,9 +60,7 @@ void check_inference(const SolveRequest& request, const Matrix& a) {
 }
 
 System read_system(const SolveRequest& request) {
-  const bool here =
-      request.options.workers.empty() && request.options.local_workers == 0 && request.options.threads != 1;
-  System system{here ? read_matrix_to_solve(request.a) : read_matrix(request.a), {}, {}};
+  System system{read_matrix(request.a), {}, {}};
   check_inference(request, system.a);
   system.b = read_right_sides(request, system.a);
   if (!request.guess.empty()) system.guesses = read_columns(request.guess, system.a.columns());

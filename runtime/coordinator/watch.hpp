@@ -7,7 +7,6 @@
 #include <system_error>
 #include <thread>
 
-#include "nodes/support/buffer.hpp"
 #include "runtime/engine/site.hpp"
 
 namespace gabp::runtime {
@@ -65,10 +64,9 @@ class Watch {
   }
 
   /// Long work in a library that cannot be interrupted runs on a thread of its own, which finishes by itself
-  /// if we leave. So it must own all that it uses. Meanwhile this thread touches the bytes that are `needed`
-  /// next.
+  /// if we leave. So it must own all that it uses.
   template <class Work>
-  auto await(bool long_work, Work work, std::size_t needed = 0) const {
+  auto await(bool long_work, Work work) const {
     if (!long_work) return work();
     const auto task = std::make_shared<std::packaged_task<decltype(work())()>>(std::move(work));
     auto result = task->get_future();
@@ -79,9 +77,6 @@ class Watch {
       (*task)();
       return result.get();
     }
-    nodes::warm_pages(needed, [&] {
-      return !verdict() && result.wait_for(std::chrono::seconds{0}) != std::future_status::ready;
-    });
     while (result.wait_for(poll_interval) != std::future_status::ready) {
       if (!verdict()) continue;
       thread.detach();

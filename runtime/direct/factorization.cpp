@@ -14,8 +14,6 @@ namespace {
 
 // A smaller matrix is ordered before anyone could interrupt it.
 constexpr std::int64_t long_ordering_from = 20'000;
-// Few factors take less, with their messages, for each entry of A.
-constexpr double least_bytes_per_entry = 64;
 // Random right-hand sides that size up each small pivot, and the roundings that a null one may add up to.
 constexpr int rank_probes = 4;
 constexpr double rank_roundings = 16;
@@ -114,16 +112,10 @@ void Factorization::update_tree() {
   const Budget budget{total_memory(), asked ? HUGE_VAL : thresholds::most_unasked_operations,
                       a_->symmetric ? 1 : 2, std::exchange(workplace_->worth, HUGE_VAL)};
   try {
-    const std::int64_t entries = a_->by_rows.original().nonzeros();
-    const bool idle_core = !workplace_->deployment.remote() && workplace_->deployment.engine().threads() > 1;
-    const double needed =
-        idle_core ? std::min(least_bytes_per_entry * static_cast<double>(entries), budget.bytes / 8) : 0;
-    tree_ = workplace_->watch.await(
-        entries >= long_ordering_from,
-        [a = a_, budget] {
+    tree_ =
+        workplace_->watch.await(a_->by_rows.original().nonzeros() >= long_ordering_from, [a = a_, budget] {
           return JunctionTree{*a, budget};
-        },
-        static_cast<std::size_t>(needed));
+        });
   } catch (const Abandoned&) {
     a_ = std::make_shared<ScaledMatrix>(*a_);
     throw;

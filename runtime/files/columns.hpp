@@ -12,9 +12,6 @@ namespace gabp::runtime {
 /// Vectors of one length: right-hand sides, or their solutions.
 using Columns = std::vector<std::vector<double>>;
 
-/// As `read_matrix`, and readies memory for a solve in this process.
-Matrix read_matrix_to_solve(const std::filesystem::path& path);
-
 /// Reads one or several columns of `expected_rows` values. A single row of that length counts as one column.
 Columns read_columns(const std::filesystem::path& path, Index expected_rows);
 

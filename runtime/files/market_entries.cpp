@@ -7,7 +7,6 @@
 #include "runtime/files/number.hpp"
 #include "runtime/files/readers.hpp"
 #include "runtime/files/text.hpp"
-#include "runtime/support/page_warmer.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -177,12 +176,7 @@ class EntryReader {
 }  // namespace
 
 Matrix read_matrix_market(LineReader& text, const Expectation& expected) {
-  const MarketHeader header = read_market_header(text, expected);
-  // A solve needs about this much more than reading leaves free.
-  const PageWarmer warmer{expected.solved_here && header.coordinate
-                              ? 8.0 * static_cast<double>(header.entries) + 90.0 * header.rows
-                              : 0};
-  return EntryReader{text, header}.read();
+  return EntryReader{text, read_market_header(text, expected)}.read();
 }
 
 }  // namespace gabp::runtime

@@ -96,10 +96,6 @@ Matrix finish_matrix(const LineReader& text, MatrixBuilder entries, Index rows, 
   }
 }
 
-Matrix read_matrix_to_solve(const std::filesystem::path& path) {
-  return read_any(path, {.solved_here = true});
-}
-
 Columns read_columns(const std::filesystem::path& path, Index expected_rows) {
   const Matrix a = read_any(path, {.kind = Expectation::Kind::columns, .rows = expected_rows});
   return dense_columns(a, a.rows() != expected_rows);

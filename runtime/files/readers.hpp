@@ -15,8 +15,6 @@ struct Expectation {
   Kind kind = Kind::matrix;
   /// The length of each column, for `Kind::columns`.
   Index rows = 0;
-  /// Whether this process will solve with the matrix, and so need memory beyond it.
-  bool solved_here = false;
 };
 
 /// Throws unless a matrix of this shape is within the limits and is what the caller expects.
