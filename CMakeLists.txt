@@ -62,6 +62,9 @@ set(locations
   GABP_DEMO_DIR="${PROJECT_BINARY_DIR}/demos"
   GABP_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
+if(PROJECT_IS_TOP_LEVEL AND GABP_BUILD_PROGRAM)
+  include(runtime/python/python.cmake)
+endif()
 if(GABP_BUILD_DEMOS)
   include(demos/demos.cmake)
 endif()

@@ -65,6 +65,7 @@ void race(Bench& bench);
 void race_shuffled(Bench& bench);
 void race_field(Bench& bench);
 void measure_structures(Bench& bench);
+void measure_python(Bench& bench);
 void measure_factor(Bench& bench);
 void measure_threads(Bench& bench);
 void measure_iterations(Bench& bench);

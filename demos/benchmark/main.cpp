@@ -18,11 +18,12 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 14> sections{{
+constexpr std::array<Section, 15> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
     {"field", "Against the fastest of eight peers, on any matrices", race_field},
     {"structures", "Elasticity, fourth order and saddle points", measure_structures},
+    {"python", "From Python, against SciPy and PyAMG", measure_python},
     {"factor", "A large factor", measure_factor},
     {"threads", "Two threads over one", measure_threads},
     {"iterations", "Iterations and actors", measure_iterations},
@@ -98,7 +99,7 @@ int main(int count, char** arguments) {
   gabp::demos::CommandLine command_line{"benchmark", description()};
   command_line.add("--sections", section_names, "The sections to run, with commas; all unless given");
   command_line.add("--systems", system_names,
-                   "The systems for race, shuffled and iterations; the first eight unless given");
+                   "The systems for race, shuffled, python and iterations; the first eight unless given");
   command_line.add(
       "--matrices", bench.matrices,
       "Files of square matrices, for field and live in place of generated ones; field takes folders too");

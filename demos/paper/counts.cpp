@@ -61,6 +61,7 @@ std::vector<Table> tables() {
         {"Best SOR", "none"},
         {"Parallel GaBP", "38"},
         {"Serial GaBP", "25"},
+        {"Jacobi + Aitken", "none"},
         {"Jacobi + Steffensen", "none"},
         {"Parallel + Steffensen", "21"},
         {"Serial + Steffensen", "14"}},
@@ -76,12 +77,23 @@ std::vector<Table> tables() {
         {"Parallel + Steffensen", "56"},
         {"Serial + Steffensen", "32"}},
        "The paper's caption says p = 3, but its counts are of this size. Its exact stopping rule is "
-       "unknown."},
+       "unknown.\n"
+       "We disagree on Steffensen's rule: counting cycles does not explain the paper's 56 and 32, as ours "
+       "are far fewer."},
       {{"nonsymmetric", from_rows({{2, 3, -1}, {-2, 2, 3}, {1, -2, 2}}), {1, 1, 1}},
        "The nonsymmetric matrix [2 3 -1; -2 2 3; 1 -2 2]",
-       {},
-       "The paper never prints its nonsymmetric matrix, so this one is ours, and there is nothing to "
-       "compare."},
+       {{"Jacobi", "none"},
+        {"Gauss-Seidel", "none"},
+        {"Best SOR", "none"},
+        {"Parallel GaBP", "84"},
+        {"Serial GaBP", "30"},
+        {"Jacobi + Aitken", "none"},
+        {"Jacobi + Steffensen", "none"},
+        {"Parallel + Steffensen", "43"},
+        {"Serial + Steffensen", "17"}},
+       "The paper never prints its nonsymmetric matrix, so its counts are for another matrix than ours. We "
+       "disagree\n"
+       "on SOR, which fails on the paper's matrix but converges on ours with a weight below 1."},
   };
 }
 
@@ -94,6 +106,7 @@ std::vector<std::pair<std::string, Options>> methods(double omega) {
           {"Best SOR", {.method = Method::sor, .omega = omega}},
           {"Parallel GaBP", gabp(Schedule::parallel, Acceleration::none)},
           {"Serial GaBP", gabp(Schedule::serial, Acceleration::none)},
+          {"Jacobi + Aitken", {.method = Method::jacobi, .acceleration = Acceleration::aitken}},
           {"Jacobi + Steffensen", {.method = Method::jacobi, .acceleration = Acceleration::steffensen}},
           {"Parallel + Aitken", gabp(Schedule::parallel, Acceleration::aitken)},
           {"Parallel + Steffensen", gabp(Schedule::parallel, Acceleration::steffensen)},
@@ -146,7 +159,9 @@ void draw_residuals(const Table& table, const Runs& runs, const std::vector<std:
         std::min(run.means.size(), (run.sweeps ? run : runs.at("Parallel GaBP")).means.size());
     for (std::size_t sweep = 0; sweep < length; ++sweep) {
       curve.x.push_back(static_cast<double>(sweep));
-      curve.y.push_back(residual_per_equation(table.example, run.means[sweep]));
+      // As in the solver, an extrapolation counts only where it has the smaller residual.
+      curve.y.push_back(std::min(residual_per_equation(table.example, run.means[sweep]),
+                                 residual_per_equation(table.example, run.plain_means[sweep])));
       if (curve.y.back() > ceiling) {
         chart.y.high = ceiling;
         break;

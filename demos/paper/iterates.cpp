@@ -28,6 +28,7 @@ Iterates iterate(const Example& example, Options options) {
   options.trace = [&](const Sweep& sweep) {
     if (found.sweeps) return;
     found.means.push_back(sweep.extrapolated.empty() ? sweep.means : sweep.extrapolated);
+    found.plain_means.push_back(sweep.means);
     if (sweep.number == 0 || sweep.number % cycle != 0) return;
     if (settled(found.means.at(sweep.number - cycle), found.means.back())) found.sweeps = sweep.number;
   };

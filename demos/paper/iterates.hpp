@@ -17,6 +17,8 @@ struct Example {
 struct Iterates {
   /// The means after each sweep, from sweep 0; extrapolated, under Aitken's or Steffensen's rule.
   std::vector<std::vector<double>> means{};
+  /// The same without extrapolation.
+  std::vector<std::vector<double>> plain_means{};
   /// The first sweep that moved no mean by 1e-6, if there was one.
   std::optional<std::int64_t> sweeps{};
   /// Why the solver ended, if there was none.

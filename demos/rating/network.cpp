@@ -31,10 +31,30 @@ bool is_one_of(const std::string& cell, std::initializer_list<std::string_view> 
   return std::find(words.begin(), words.end(), letters) != words.end();
 }
 
+/// The columns of a link's two peers and of its weight.
+struct LinkColumns {
+  std::size_t source = 0;
+  std::size_t target = 1;
+  std::size_t weight = 2;
+};
+
+/// The row's length if no cell is one of the words.
+std::size_t column_called(const Row& row, std::initializer_list<std::string_view> words) {
+  return std::ranges::find_if(row.cells, [&](const std::string& cell) { return is_one_of(cell, words); }) -
+         row.cells.begin();
+}
+
+LinkColumns named_columns(const Row& row) {
+  return {column_called(row, {"source", "src", "from", "fromnodeid", "sourceid"}),
+          column_called(row, {"target", "dst", "dest", "destination", "to", "tonodeid", "targetid"}),
+          column_called(row, {"weight", "trust", "strength"})};
+}
+
 bool is_known_header(const Row& row) {
-  return row.cells.size() >= 2 &&
-         is_one_of(row.cells[0], {"source", "src", "from", "fromnodeid", "sourceid"}) &&
-         is_one_of(row.cells[1], {"target", "dst", "dest", "destination", "to", "tonodeid", "targetid"});
+  const LinkColumns named = named_columns(row);
+  // A title in words may well say "from" and "to".
+  return std::max(named.source, named.target) < row.cells.size() &&
+         (row.separator != ' ' || row.cells.size() <= 3 || named.target < 2);
 }
 
 bool names_peers_by_number(const Row& row) {
@@ -46,7 +66,7 @@ bool starts_with_heading(std::span<const Row> rows) {
   const std::vector<std::string>& cells = rows[0].cells;
   if (cells.size() < 2) return !number_in(cells[0]);
   if (names_peers_by_number(rows[0])) return false;
-  if (is_known_header(rows[0])) return true;
+  if (is_known_header(rows[0]) || (cells.size() == 3 && named_columns(rows[0]).weight < 3)) return true;
   if (rows.size() < 2) return false;
   const auto rest = rows.subspan(1);
   const auto shares_a_peer = [&](const Row& row) {
@@ -63,17 +83,25 @@ bool starts_with_heading(std::span<const Row> rows) {
          std::none_of(rest.begin(), rest.end(), [](const Row& row) { return row.separator == ' '; });
 }
 
-/// The column that a header calls the weight; none if it says that the third is something else.
-std::size_t weight_column(const Row& header) {
-  const auto is_weight = [](const std::string& cell) {
-    return is_one_of(cell, {"weight", "trust", "strength"});
-  };
-  for (std::size_t k = 2; k < header.cells.size(); ++k) {
-    if (is_weight(header.cells[k])) return k;
+/// What a header does not name takes the first columns that are left, unless it calls that one something
+/// else.
+LinkColumns columns_under(const Row& header) {
+  const std::size_t count = header.cells.size();
+  LinkColumns columns = named_columns(header);
+  if (header.separator == ' ' && count > 3 && !is_known_header(header)) return {};
+  if (!is_known_header(header)) columns.source = columns.target = count;
+  std::vector<std::size_t> left;
+  for (std::size_t k = 0; k < count + 3; ++k) {
+    if (k >= count || (k != columns.source && k != columns.target && k != columns.weight)) left.push_back(k);
   }
-  const bool other = header.cells.size() > 2 &&
-                     is_one_of(header.cells[2], {"type", "id", "label", "time", "timestamp", "date"});
-  return other ? std::string::npos : 2;
+  auto next = left.begin();
+  for (std::size_t* column : {&columns.source, &columns.target, &columns.weight}) {
+    if (*column == count) *column = *next++;
+  }
+  if (columns.weight < count &&
+      is_one_of(header.cells[columns.weight], {"", "type", "id", "label", "time", "timestamp", "date"}))
+    columns.weight = std::string::npos;
+  return count < 3 ? LinkColumns{} : columns;
 }
 
 void note_heading(const std::string& path, const Row& row) {
@@ -108,10 +136,10 @@ Network generate_network(int peers, int seed) {
 Network read_network(const std::string& path) {
   const std::vector<Row> all = read_rows(path);
   std::span<const Row> rows = all;
-  std::size_t weights = 2;
+  LinkColumns columns;
   for (int k = 0; k < most_headings && !rows.empty() && starts_with_heading(rows); ++k) {
     note_heading(path, rows[0]);
-    weights = weight_column(rows[0]);
+    columns = columns_under(rows[0]);
     rows = rows.subspan(1);
     if (is_known_header(all[k])) break;
   }
@@ -123,8 +151,10 @@ Network read_network(const std::string& path) {
     if (added) network.names.push_back(name);
     return entry->second;
   };
+  const auto [source, target, weights] = columns;
   for (const Row& row : rows) {
-    if (row.cells.size() < 2 || row.cells[0].empty() || row.cells[1].empty())
+    if (row.cells.size() <= std::max(source, target) || row.cells[source].empty() ||
+        row.cells[target].empty())
       refuse(path, row, "a link needs two peers");
     const bool weighted = weights < row.cells.size() && !row.cells[weights].empty();
     const double weight = weighted ? number_in(row.cells[weights]).value_or(-1) : 1;
@@ -133,7 +163,7 @@ Network read_network(const std::string& path) {
              fmt::format("the weight is '{:.40}', but must be a number from 0 to {:g}", row.cells[weights],
                          largest_number));
     }
-    const Link link{peer(row.cells[0]), peer(row.cells[1]), weight};
+    const Link link{peer(row.cells[source]), peer(row.cells[target]), weight};
     if (link.first != link.second) network.links.push_back(link);
     if (numbers.size() > most_peers)
       refuse(path, row, fmt::format("the network is past the limit of {} peers", most_peers));

@@ -50,13 +50,6 @@ const Growth& System::growth() const {
   return *growth_;
 }
 
-void System::require_plain(const std::string& what) const {
-  if (ridge_ > 0) throw InputError{what + " does not apply with --ridge"};
-  if (square()) return;
-  throw InputError{fmt::format("{} needs a square matrix, but this one is {} by {}", what, matrix().rows(),
-                               matrix().columns())};
-}
-
 void System::find_residual_weights(Engine& engine) {
   nodes::Buffer<double> sizes = std::move(facts_.row_sizes);
   double smallest = facts_.smallest_row;

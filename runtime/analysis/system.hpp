@@ -9,6 +9,7 @@
 #include "runtime/analysis/facts.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/matching.hpp"
+#include "runtime/analysis/shape.hpp"
 
 namespace gabp::runtime {
 
@@ -26,14 +27,12 @@ class System {
   [[nodiscard]] bool changed() const { return !source_.changes().empty(); }
   [[nodiscard]] const Facts& facts() const { return facts_; }
   [[nodiscard]] double ridge() const { return ridge_; }
-  [[nodiscard]] bool square() const { return matrix().rows() == matrix().columns(); }
-  /// Whether success is judged by the gradient of the residual's norm.
-  [[nodiscard]] bool least_squares() const { return ridge_ > 0 || matrix().rows() > matrix().columns(); }
-  [[nodiscard]] bool least_norm() const { return !square() && !least_squares(); }
-  /// Whether the nodes hold the matrix itself rather than the augmented one.
-  [[nodiscard]] bool plain() const { return square() && ridge_ == 0; }
-  /// Throws `InputError`, naming what needs it, unless the system is plain.
-  void require_plain(const std::string& what) const;
+  [[nodiscard]] Shape shape() const { return {matrix().rows(), matrix().columns(), ridge_}; }
+  [[nodiscard]] bool square() const { return shape().square(); }
+  [[nodiscard]] bool least_squares() const { return shape().least_squares(); }
+  [[nodiscard]] bool least_norm() const { return shape().least_norm(); }
+  [[nodiscard]] bool plain() const { return shape().plain(); }
+
   /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
   /// with each equation moved to its own unknown.
   [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }

@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <dlfcn.h>
 #include <array>
 #include <csignal>
 #include <filesystem>
@@ -22,7 +23,12 @@ constexpr int start_milliseconds = 20'000;
 std::string find_program() {
   if (const char* chosen = std::getenv("GABP_PROGRAM")) return chosen;  // NOLINT(concurrency-mt-unsafe)
   std::error_code ignored;
-  const std::filesystem::path folder = std::filesystem::read_symlink("/proc/self/exe", ignored).parent_path();
+  // Python's module has the program beside it, wherever the interpreter is.
+  Dl_info object{};
+  const bool in_module =
+      dladdr(&start_milliseconds, &object) != 0 && std::string_view{object.dli_fname}.ends_with(".so");
+  const std::filesystem::path folder =
+      (in_module ? object.dli_fname : std::filesystem::read_symlink("/proc/self/exe", ignored)).parent_path();
   for (const std::filesystem::path& candidate : {folder / "gabp", std::filesystem::path{GABP_BUILT_PROGRAM},
                                                  std::filesystem::path{GABP_INSTALLED_PROGRAM}}) {
     if (std::filesystem::is_regular_file(candidate, ignored)) return candidate;

@@ -6,6 +6,7 @@
 
 #include "runtime/command/help.hpp"
 #include "runtime/command/requests.hpp"
+#include "runtime/command/spelling.hpp"
 #include "runtime/command/values.hpp"
 #include "runtime/policy/validation.hpp"
 
@@ -53,11 +54,13 @@ class Flags {
   CLI::Option* choice(Text name, Target& target, const std::vector<std::pair<std::string, Enum>>& words,
                       Text help) {
     std::string all;
-    for (const auto& word : words) all += (all.empty() ? "" : "|") + word.first;
-    return value(name, all, help, [&target, words, all](Text given) {
+    std::vector<std::string> names;
+    for (const auto& word : words) all += (all.empty() ? "" : "|") + names.emplace_back(word.first);
+    return value(name, all, help, [&target, words, all, names](Text given) {
       const auto found =
           std::find_if(words.begin(), words.end(), [&](const auto& word) { return word.first == given; });
-      if (found == words.end()) throw InputError("expected one of " + all + ", not '" + given + "'");
+      if (found == words.end())
+        throw InputError("expected one of " + all + ", not '" + given + "'" + suggestion(given, names));
       target = found->second;
     });
   }
@@ -74,7 +77,17 @@ class Flags {
   std::string heading_;
 };
 
-constexpr const char* matrix_help = "Matrix Market or a dense table, gzipped or not";
+void declare_matrix(Flags& flags, std::filesystem::path& path, Format& format) {
+  flags.text("A", "FILE", path, "Matrix Market, triplets, a table, .npz, .npy, .mat or Harwell-Boeing")
+      ->required();
+  flags.choice<Format>("--format", format,
+                       {{"auto", Format::automatic},
+                        {"table", Format::table},
+                        {"indexed-table", Format::indexed_table},
+                        {"triplets", Format::triplets},
+                        {"abaqus", Format::abaqus}},
+                       "How A's rows of numbers are meant, where that is in doubt");
+}
 
 void declare_tls(Flags& flags, Tls& tls) {
   flags.text("--tls-cert", "FILE", tls.certificate, "This host's certificate for mutual TLS, as PEM");
@@ -138,7 +151,7 @@ void declare_placement(CLI::App& command, Options& options) {
 
 void declare_system(CLI::App& command, SystemRequest& request) {
   Flags flags{command, "Options"};
-  flags.text("A", "FILE", request.a, matrix_help)->required();
+  declare_matrix(flags, request.a, request.format);
   flags.text("b", "FILE", request.b, "The right-hand side; default ones");
   flags.toggle("--quiet", request.quiet, "No progress line and no summary");
   declare_method(command, request.options);
@@ -154,7 +167,8 @@ void declare_system(CLI::App& command, SystemRequest& request) {
 void declare_solve(CLI::App& command, SolveRequest& request) {
   declare_system(command, request);
   Flags flags{command, "Options"};
-  flags.text("-o,--output", "FILE", request.output, "Write x as .mtx, .csv or .txt; default standard output");
+  flags.text("-o,--output", "FILE", request.output,
+             "Write x as .mtx, .csv, .txt or .npy; default -, standard output");
   flags.toggle("--json", request.json, "Print the report on standard output, in place of x");
   flags.text("--x0", "FILE", request.guess, "A starting guess; default zero");
   flags.text("--history", "FILE.csv", request.history,
@@ -177,7 +191,7 @@ void declare_solve(CLI::App& command, SolveRequest& request) {
 
 void declare_inspect(CLI::App& command, InspectRequest& request) {
   Flags flags{command, "Options"};
-  flags.text("A", "FILE", request.a, matrix_help)->required();
+  declare_matrix(flags, request.a, request.format);
   flags.toggle("--json", request.json, "Print one JSON object");
 }
 
@@ -208,6 +222,32 @@ void validate_flags(const CLI::App& command, const Options& options) {
   }
 }
 
+/// Names the first command or flag that does not exist, and the nearest that does.
+void check_spelling(const CLI::App& program, const std::vector<std::string>& words) {
+  if (words.empty() || words.front().starts_with('-')) return;
+  const CLI::App* command = nullptr;
+  std::vector<std::string> names{"help"};
+  for (const CLI::App* each : program.get_subcommands({})) {
+    if (names.emplace_back(each->get_name()) == words.front()) command = each;
+  }
+  const auto refuse = [&](Text kind, Text word, Text help) {
+    const std::string near = suggestion(word, names);
+    throw InputError("there is no " + kind + " '" + word + "'" + (near.empty() ? "; see" : near + " See") +
+                     " `" + help + " --help`");
+  };
+  if (command == nullptr) refuse("command", words.front(), "gabp");
+  names.clear();
+  for (const CLI::Option* option : command->get_options()) {
+    for (const std::string& name : option->get_lnames()) names.push_back("--" + name);
+  }
+  for (auto word = words.begin() + 1; word != words.end() && *word != "--"; ++word) {
+    const std::string flag = word->substr(0, word->find('='));
+    const bool is_flag =
+        flag.starts_with("--") || (flag.size() > 2 && flag[0] == '-' && is_letter(flag[1]) && flag[1] != 'o');
+    if (is_flag && std::ranges::count(names, flag) == 0) refuse("flag", flag, "gabp " + words.front());
+  }
+}
+
 }  // namespace
 
 Request parse_arguments(int count, const char* const* arguments) {
@@ -228,13 +268,20 @@ Request parse_arguments(int count, const char* const* arguments) {
   declare_worker(add("worker", "Host node actors for solves that start elsewhere", help::worker), worker);
   declare_system(add("live", "Keep a system solved while JSON lines change it", help::live), live);
 
+  std::vector<std::string> words(arguments + std::min(count, 1), arguments + count);
+  if (!words.empty() && words.front() == "help") {
+    words.erase(words.begin());
+    check_spelling(program, words);
+    words.emplace_back("--help");
+  }
   try {
-    program.parse(count, arguments);
+    program.parse(std::vector<std::string>(words.rbegin(), words.rend()));
   } catch (const CLI::CallForHelp&) {
     return TextRequest{program.help()};
   } catch (const CLI::CallForVersion& version) {
     return TextRequest{std::string{version.what()} + '\n'};
   } catch (const CLI::ParseError& error) {
+    check_spelling(program, words);
     const auto chosen = program.get_subcommands();
     const std::string name = chosen.empty() ? "" : chosen.front()->get_name() + ' ';
     throw InputError(std::string{error.what()} + "; see `gabp " + name + "--help`");
@@ -244,6 +291,9 @@ Request parse_arguments(int count, const char* const* arguments) {
   if (program.got_subcommand("worker")) return worker;
   if (program.got_subcommand("solve")) {
     validate_flags(*program.get_subcommand("solve"), solve.options);
+    if (solve.output == "-" && solve.json)
+      throw InputError("-o - and --json cannot both have standard output");
+    if (solve.output == "-") solve.output.clear();
     return solve;
   }
   if (program.got_subcommand("live")) {

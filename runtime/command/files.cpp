@@ -58,27 +58,38 @@ void check_paths(const SolveRequest& request) {
     if (output.path.empty()) continue;
     check_output_path(output.path);
     for (const NamedPath& other : taken) {
-      if (!same_file(output.path, other.path)) continue;
+      if (!same_file(output.path, other.path) || fs::is_character_file(output.path)) continue;
       throw InputError(
           fmt::format("{} {} is the same file as {}, and would overwrite it; choose another name",
                       output.name, output.path.string(), other.name));
     }
     taken.push_back(output);
   }
-  if (!request.covariances.empty() && output_format(request.covariances) != OutputFormat::matrix_market) {
+  if (!request.covariances.empty() && !is_device(request.covariances) &&
+      output_format(request.covariances) != OutputFormat::matrix_market) {
     throw InputError(
         fmt::format("--covariances {}: the name must end in .mtx", request.covariances.string()));
   }
-  if (!request.history.empty() && output_format(request.history) != OutputFormat::csv) {
+  if (!request.history.empty() && !is_device(request.history) &&
+      output_format(request.history) != OutputFormat::csv) {
     throw InputError(fmt::format("--history {}: the name must end in .csv", request.history.string()));
   }
 }
 
-Columns read_right_sides(const SystemRequest& request, const Matrix& a) {
-  if (!request.b.empty()) return read_columns(request.b, a.rows());
-  Columns ones(1);
-  ones.front().assign(a.rows(), 1.0);
-  return ones;
+SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer) {
+  const FilePlace file{display_name(request.a)};
+  const std::vector<Reading> readings = read_readings(request.a, request.format, observer);
+  if (request.b.empty()) {
+    SystemFiles files{settle(readings, file, {}), {Columns(1)}};
+    files.b.real.front().assign(files.a.real.rows(), 1.0);
+    return files;
+  }
+  const auto rows_of = [](const Reading& reading) { return reading.contents.real.rows(); };
+  const bool second_likelier = readings.back().credible;
+  FileColumns b = read_any_columns(
+      request.b, {Expectation::Kind::columns, rows_of(second_likelier ? readings.back() : readings.front()),
+                  rows_of(second_likelier ? readings.front() : readings.back())});
+  return {settle(readings, file, static_cast<Index>(b.real.front().size())), std::move(b)};
 }
 
 Options options_with_hints(const SystemRequest& request, const Matrix& a) {
@@ -89,7 +100,8 @@ Options options_with_hints(const SystemRequest& request, const Matrix& a) {
   return options;
 }
 
-void write_solution(const fs::path& path, const Columns& x, const Report& report) {
+template <class Scalar>
+void write_solution(const fs::path& path, const ColumnsOf<Scalar>& x, const Report& report) {
   std::string comment;
   if (!report.converged() && output_format(path) == OutputFormat::matrix_market) {
     comment = fmt::format("not converged ({}): the best estimate, with relative residual {:.3g}",
@@ -98,16 +110,22 @@ void write_solution(const fs::path& path, const Columns& x, const Report& report
   write_columns(path, x, comment);
 }
 
-void write_variances(const SolveRequest& request, Index variables, const Variances& variances) {
+template <class Scalar>
+void write_variances(const SolveRequest& request, Index variables, const std::vector<Scalar>& values,
+                     bool exact) {
   const std::string_view comment =
-      variances.exact ? ""
-                      : "approximate variances: belief propagation is exact only on a graph without loops";
+      exact ? "" : "approximate variances: belief propagation is exact only on a graph without loops";
   const std::vector<Index>& rows = request.variance_options.rows;
   if (rows.empty()) {
-    write_columns(request.variances, {variances.values}, comment);
+    write_columns<Scalar>(request.variances, {values}, comment);
   } else {
-    write_entries(request.variances, variables, rows, variances.values, comment);
+    write_entries(request.variances, variables, rows, values, comment);
   }
 }
+
+template void write_solution(const fs::path&, const ColumnsOf<double>&, const Report&);
+template void write_solution(const fs::path&, const ColumnsOf<Complex>&, const Report&);
+template void write_variances(const SolveRequest&, Index, const std::vector<double>&, bool);
+template void write_variances(const SolveRequest&, Index, const std::vector<Complex>&, bool);
 
 }  // namespace gabp::runtime::command

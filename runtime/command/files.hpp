@@ -3,7 +3,7 @@
 #include <gabp/result.hpp>
 
 #include "runtime/command/requests.hpp"
-#include "runtime/files/columns.hpp"
+#include "runtime/files/read.hpp"
 
 // Which files the command may use, and how it labels those that it writes.
 namespace gabp::runtime::command {
@@ -14,16 +14,25 @@ bool same_file(const std::filesystem::path& one, const std::filesystem::path& ot
 /// Throws `InputError` unless every output can be written, and none would replace an input or another output.
 void check_paths(const SolveRequest& request);
 
-/// The columns of b, or one column of ones.
-Columns read_right_sides(const SystemRequest& request, const Matrix& a);
+struct SystemFiles {
+  Contents a;
+  /// One column of ones, unless b was given.
+  FileColumns b;
+};
+
+/// Where A's file could be meant in two ways, the length of b may settle it.
+SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer);
 
 /// The request's options, with the hints that its files hold.
 Options options_with_hints(const SystemRequest& request, const Matrix& a);
 
 /// Writes x. In Matrix Market, a comment marks an estimate that did not converge.
-void write_solution(const std::filesystem::path& path, const Columns& x, const Report& report);
+template <class Scalar = double>
+void write_solution(const std::filesystem::path& path, const ColumnsOf<Scalar>& x, const Report& report);
 
 /// Writes the variances asked for, labelled if they are approximate.
-void write_variances(const SolveRequest& request, Index variables, const Variances& variances);
+template <class Scalar>
+void write_variances(const SolveRequest& request, Index variables, const std::vector<Scalar>& values,
+                     bool exact);
 
 }  // namespace gabp::runtime::command

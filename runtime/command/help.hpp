@@ -6,7 +6,7 @@ namespace gabp::runtime::command::help {
 inline constexpr const char* program = R"(Examples:
   gabp solve A.mtx b.mtx -o x.mtx
   gabp inspect A.mtx
-  gabp solve --help)";
+  gabp help solve)";
 
 inline constexpr const char* solve = R"(Examples:
   gabp solve A.mtx b.mtx -o x.mtx

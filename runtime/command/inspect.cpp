@@ -1,10 +1,10 @@
 #include <fmt/core.h>
 
-#include <gabp/files.hpp>
-
 #include "runtime/command/console.hpp"
 #include "runtime/command/json.hpp"
+#include "runtime/command/progress_line.hpp"
 #include "runtime/command/requests.hpp"
+#include "runtime/files/read.hpp"
 
 namespace gabp::runtime::command {
 namespace {
@@ -18,7 +18,9 @@ std::string describe(const Inspection& found) {
   add("size", fmt::format("{} by {}", found.rows, found.columns));
   add("nonzeros", std::to_string(found.nonzeros));
   add("Frobenius norm", fmt::format("{:.6g}", found.frobenius_norm));
+  add("values", found.complex ? "complex" : "real");
   add("symmetric", yes_or_no(found.symmetric));
+  if (found.complex) add("Hermitian", yes_or_no(found.hermitian));
   add("diagonally dominant", yes_or_no(found.diagonally_dominant));
   add("tree", yes_or_no(found.tree));
   add("walk radius", found.walk_radius ? fmt::format("{:.6g}", *found.walk_radius) : "undefined");
@@ -28,7 +30,11 @@ std::string describe(const Inspection& found) {
 }  // namespace
 
 ExitCode run(const InspectRequest& request) {
-  const Inspection found = inspect(read_matrix(request.a));
+  ProgressLine line{request.a != "-"};
+  const Contents a = read_contents(request.a, request.format, line.begin_reading());
+  line.begin("inspecting");
+  const Inspection found = a.imaginary ? inspect(as_complex(a)) : inspect(a.real);
+  line.clear();
   print(request.json ? inspection_json(found) : describe(found));
   return ExitCode::success;
 }

@@ -123,7 +123,9 @@ std::string inspection_json(const Inspection& inspection) {
   object["columns"] = inspection.columns;
   object["nonzeros"] = inspection.nonzeros;
   object["frobenius_norm"] = inspection.frobenius_norm;
+  object["complex"] = inspection.complex;
   object["symmetric"] = inspection.symmetric;
+  object["hermitian"] = inspection.hermitian;
   object["diagonally_dominant"] = inspection.diagonally_dominant;
   object["tree"] = inspection.tree;
   object["walk_radius"] = inspection.walk_radius ? Json(*inspection.walk_radius) : Json(nullptr);

@@ -8,6 +8,7 @@
 #include "runtime/command/files.hpp"
 #include "runtime/command/interruption.hpp"
 #include "runtime/command/json.hpp"
+#include "runtime/command/progress_line.hpp"
 #include "runtime/command/timing.hpp"
 
 namespace gabp::runtime::command {
@@ -28,13 +29,7 @@ bool read_line(std::string& line) {
 Options options_for(const LiveRequest& request, const Matrix& a, ProgressLine& line) {
   Options options = options_with_hints(request, a);
   options.interrupt = &Interruption::flag();
-  if (line.enabled()) {
-    options.progress = [&line](const Progress& progress) {
-      line.show(progress);
-      return true;
-    };
-    options.elimination_progress = [&line](double share) { line.show_elimination(share); };
-  }
+  line.follow(options);
   return options;
 }
 
@@ -51,6 +46,7 @@ class LiveSystem {
     for (Index row = 0; row < rows_; ++row) {
       if (b[row] != 0) solver_.set_b(row, b[row]);
     }
+    progress_.clear();
   }
 
   std::string reply_to(std::string_view line) {
@@ -119,11 +115,14 @@ LiveSystem load(const LiveRequest& request) {
     throw InputError("live reads its commands from standard input, so its inputs must be files");
   }
   const auto start = CommandClock::now();
-  const Matrix a = read_matrix(request.a);
-  const Columns b = read_right_sides(request, a);
+  const SystemFiles files = read_system_files(request, ProgressLine{!request.quiet}.begin_reading());
+  if (files.a.imaginary || !files.b.imaginary.empty())
+    throw InputError(
+        "the system is complex, but live takes real ones only; the libraries can update a complex one");
+  const Columns& b = files.b.real;
   if (b.size() != 1)
     throw InputError(fmt::format("{} has {} columns, but live takes one", request.b.string(), b.size()));
-  return {request, a, b.front(), seconds_after(start)};
+  return {request, files.a.real, b.front(), seconds_after(start)};
 }
 
 }  // namespace

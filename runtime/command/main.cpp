@@ -28,6 +28,8 @@ ExitCode run_command(int count, const char* const* arguments) {
     return std::visit([](const auto& request) { return run(request); }, parse_arguments(count, arguments));
   } catch (const ClusterError& error) {
     return fail(ExitCode::cluster_failed, error.what());
+  } catch (const OutputError& error) {
+    return fail(ExitCode::not_converged, error.what());
   } catch (const std::bad_alloc&) {
     return fail(
         ExitCode::bad_input,

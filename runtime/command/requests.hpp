@@ -4,6 +4,7 @@
 #include <gabp/options.hpp>
 #include <variant>
 
+#include <gabp/files.hpp>
 #include "runtime/cluster/worker.hpp"
 
 namespace gabp::runtime::command {
@@ -13,6 +14,7 @@ enum class ExitCode { success = 0, not_converged = 1, bad_input = 2, cluster_fai
 /// What `solve` and `live` share. Here and below, an empty path means that none was given.
 struct SystemRequest {
   std::filesystem::path a;
+  Format format = Format::automatic;
   std::filesystem::path b;
   std::filesystem::path coordinates;
   std::filesystem::path null_space;
@@ -35,6 +37,7 @@ struct LiveRequest : SystemRequest {};
 
 struct InspectRequest {
   std::filesystem::path a;
+  Format format = Format::automatic;
   bool json = false;
 };
 

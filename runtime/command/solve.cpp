@@ -8,28 +8,35 @@
 #include "runtime/command/history.hpp"
 #include "runtime/command/interruption.hpp"
 #include "runtime/command/json.hpp"
+#include "runtime/command/progress_line.hpp"
 #include "runtime/command/timing.hpp"
 #include "runtime/files/output.hpp"
 
 namespace gabp::runtime::command {
 namespace {
 
+template <class Scalar>
 struct System {
-  Matrix a;
-  Columns b;
-  /// None, one for all columns of b, or one for each.
-  Columns guesses;
-  Options options{};
+  static constexpr bool complex = std::is_same_v<Scalar, Complex>;
 
-  [[nodiscard]] std::span<const double> guess(std::size_t column) const {
+  std::conditional_t<complex, ComplexMatrix, Matrix> a;
+  ColumnsOf<Scalar> b;
+  /// None, one for all columns of b, or one for each.
+  ColumnsOf<Scalar> guesses;
+  Options options;
+
+  [[nodiscard]] std::span<const Scalar> guess(std::size_t column) const {
     if (guesses.empty()) return {};
     return guesses[guesses.size() == 1 ? 0 : column];
   }
 };
 
+template <class Scalar>
 struct Outcome {
   RunReport report;
-  Columns x;
+  ColumnsOf<Scalar> x;
+  /// The report has all else about them.
+  std::vector<Scalar> variances;
   History history;
 
   [[nodiscard]] bool has_variances() const {
@@ -59,17 +66,14 @@ void check_inference(const SolveRequest& request, const Matrix& a) {
   }
 }
 
-System read_system(const SolveRequest& request) {
-  System system{read_matrix(request.a), {}, {}};
-  check_inference(request, system.a);
-  system.b = read_right_sides(request, system.a);
-  if (!request.guess.empty()) system.guesses = read_columns(request.guess, system.a.columns());
-  if (system.guesses.size() > 1 && system.guesses.size() != system.b.size()) {
+FileColumns read_guesses(const SolveRequest& request, const SystemFiles& files) {
+  if (request.guess.empty()) return {};
+  FileColumns guesses = read_any_columns(request.guess, {Expectation::Kind::columns, files.a.real.columns()});
+  if (guesses.real.size() > 1 && guesses.real.size() != files.b.real.size()) {
     throw InputError(fmt::format("--x0 {} has {} columns, but b has {}", request.guess.string(),
-                                 system.guesses.size(), system.b.size()));
+                                 guesses.real.size(), files.b.real.size()));
   }
-  system.options = options_with_hints(request, system.a);
-  return system;
+  return guesses;
 }
 
 /// Adds up the work. The rest comes from the worst column: a cancelled one, else a failed one, else by
@@ -94,38 +98,44 @@ void accumulate(Report& total, const Report& next) {
   total = std::move(sum);
 }
 
-Outcome solve(const SolveRequest& request, const System& system, ProgressLine& line) {
-  Outcome outcome;
+template <class Scalar>
+Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system, ProgressLine& line) {
+  constexpr bool complex = System<Scalar>::complex;
+  using Answer = std::conditional_t<complex, ComplexResult, Result>;
+  Outcome<Scalar> outcome;
   const bool recording = !request.history.empty();
   Options options = system.options;
   options.interrupt = &Interruption::flag();
-  if (recording || line.enabled()) {
+  if (recording) {
     options.progress = [&](const Progress& progress) {
-      line.show(progress);
-      if (recording) outcome.history.record(progress);
+      outcome.history.record(progress);
       return true;
     };
   }
+  line.follow(options);
+  line.begin("setting up");
+  std::conditional_t<complex, ComplexSolver, Solver> solver{system.a, std::move(options)};
 
-  if (line.enabled()) options.elimination_progress = [&](double share) { line.show_elimination(share); };
-
-  line.show("setting up");
-  Solver solver{system.a, std::move(options)};
   // Variances need no b, and a refusal of them should not wait for the solve.
   if (!request.variances.empty()) {
-    line.show("finding the variances");
+    line.begin("finding the variances");
     const auto start = CommandClock::now();
-    outcome.report.variances = solver.variances(request.variance_options);
+    auto found = solver.variances(request.variance_options);
+    outcome.variances = std::move(found.values);
+    outcome.report.variances = {{}, found.exact, found.status, std::move(found.note)};
     outcome.report.variance_seconds = seconds_after(start);
   }
-  if (!request.covariances.empty()) outcome.report.covariances = solver.covariances();
-  if (request.log_determinant) outcome.report.determinant = solver.log_determinant();
+  if constexpr (!complex) {
+    if (!request.covariances.empty()) outcome.report.covariances = solver.covariances();
+    if (request.log_determinant) outcome.report.determinant = solver.log_determinant();
+  }
+
   // A history tells the columns apart by when each solve begins.
-  std::vector<Result> block;
+  std::vector<Answer> block;
   if (system.b.size() > 1 && system.guesses.empty() && !recording) block = solver.solve_block(system.b);
   for (std::size_t column = 0; column < system.b.size(); ++column) {
     outcome.history.begin_solve();
-    Result result =
+    Answer result =
         block.empty() ? solver.solve(system.b[column], system.guess(column)) : std::move(block[column]);
     outcome.history.end_solve(result);
     outcome.x.push_back(std::move(result.x));
@@ -141,21 +151,23 @@ Outcome solve(const SolveRequest& request, const System& system, ProgressLine& l
   return outcome;
 }
 
-void print_solution(const Columns& x) {
+template <class Scalar>
+void print_solution(const ColumnsOf<Scalar>& x) {
   try {
     print_columns(stdout, x);
-  } catch (const Error&) {
-    if (!output_closed()) throw;
+  } catch (const Error& error) {
+    if (!output_closed()) throw OutputError{error.what()};
   }
 }
 
 /// Whether the file is there, and the solve was stopped with nothing better to put in it than its start.
-bool keeps(const std::filesystem::path& path, const System& system, const Outcome& outcome) {
+template <class Scalar>
+bool keeps(const std::filesystem::path& path, const System<Scalar>& system, const Outcome<Scalar>& outcome) {
   const Status status = outcome.report.solve.status;
   if (status != Status::cancelled && status != Status::time_limit) return false;
   for (std::size_t column = 0; column < outcome.x.size(); ++column) {
-    const std::vector<double>& x = outcome.x[column];
-    const bool zero = std::all_of(x.begin(), x.end(), [](double value) { return value == 0; });
+    const std::vector<Scalar>& x = outcome.x[column];
+    const bool zero = std::all_of(x.begin(), x.end(), [](Scalar value) { return value == 0.0; });
     if (!zero && !std::ranges::equal(x, system.guess(column))) return false;
   }
   std::error_code ignored;
@@ -163,23 +175,27 @@ bool keeps(const std::filesystem::path& path, const System& system, const Outcom
 }
 
 /// Tries every output, so that one full disk loses no more than it must. Says whether all were written.
-bool write_outputs(const SolveRequest& request, const System& system, const Outcome& outcome,
+template <class Scalar>
+bool write_outputs(const SolveRequest& request, const System<Scalar>& system, const Outcome<Scalar>& outcome,
                    bool keeps_output) {
-  int written = 0;
+  // Exit 2 promises that nothing was touched, which a stream that has failed cannot.
+  bool touched = false;
   std::string failures;
   const auto attempt = [&](bool wanted, const auto& write) {
     if (!wanted) return;
     try {
       write();
-      ++written;
+      touched = true;
     } catch (const Error& error) {
+      touched = touched || dynamic_cast<const OutputError*>(&error) != nullptr;
       failures += fmt::format("{}{}", failures.empty() ? "" : "; ", error.what());
     }
   };
   const RunReport& report = outcome.report;
   attempt(!request.output.empty() && !keeps_output,
           [&] { write_solution(request.output, outcome.x, report.solve); });
-  attempt(outcome.has_variances(), [&] { write_variances(request, system.a.columns(), *report.variances); });
+  attempt(outcome.has_variances(),
+          [&] { write_variances(request, system.a.columns(), outcome.variances, report.variances->exact); });
   attempt(outcome.has_covariances(),
           [&] { write_triplets(request.covariances, system.a.rows(), report.covariances->entries); });
   attempt(!request.history.empty() && !keeps(request.history, system, outcome),
@@ -187,13 +203,14 @@ bool write_outputs(const SolveRequest& request, const System& system, const Outc
   attempt(request.output.empty() && !request.json, [&] { print_solution(outcome.x); });
   attempt(request.json, [&] { print(report_json(report)); });
   if (failures.empty()) return true;
-  if (written == 0) throw InputError(failures);
+  if (!touched) throw InputError(failures);
   tell(fmt::format("gabp: not every output was written: {}\n", failures));
   return false;
 }
 
 /// What fell short is told even under --quiet.
-void tell_outcome(const SolveRequest& request, const Outcome& outcome, bool keeps_output) {
+template <class Scalar>
+void tell_outcome(const SolveRequest& request, const Outcome<Scalar>& outcome, bool keeps_output) {
   const Report& report = outcome.report.solve;
   const std::optional<Variances>& variances = outcome.report.variances;
   if (!request.quiet) {
@@ -226,16 +243,9 @@ void tell_outcome(const SolveRequest& request, const Outcome& outcome, bool keep
   tell_failure("determinant was found", outcome.report.determinant);
 }
 
-}  // namespace
-
-ExitCode run(const SolveRequest& request) {
-  check_paths(request);
-  ProgressLine line{!request.quiet};
-  if (request.a != "-" && request.b != "-") line.show("reading");
-  const auto start = CommandClock::now();
-  const System system = read_system(request);
-  const double read_seconds = seconds_after(start);
-
+template <class Scalar>
+ExitCode solve_and_tell(const SolveRequest& request, const System<Scalar>& system, ProgressLine& line,
+                        double read_seconds) {
   // Until here there was nothing to lose, and Ctrl-C simply ended the process.
   const Interruption interruption;
   Outcome outcome = solve(request, system, line);
@@ -249,6 +259,30 @@ ExitCode run(const SolveRequest& request) {
                         (request.covariances.empty() || outcome.has_covariances()) &&
                         (!request.log_determinant || outcome.has_determinant());
   return complete && outcome.report.solve.converged() ? ExitCode::success : ExitCode::not_converged;
+}
+
+}  // namespace
+
+ExitCode run(const SolveRequest& request) {
+  check_paths(request);
+  ProgressLine line{!request.quiet};
+  const auto start = CommandClock::now();
+  const bool piped = request.a == "-" || request.b == "-";
+  SystemFiles files = read_system_files(request, piped ? ShareObserver{} : line.begin_reading());
+  const Matrix& a = files.a.real;
+  check_inference(request, a);
+  FileColumns guesses = read_guesses(request, files);
+  Options options = options_with_hints(request, a);
+  if (!files.a.imaginary && files.b.imaginary.empty() && guesses.imaginary.empty()) {
+    return solve_and_tell<double>(request,
+                                  {a, std::move(files.b.real), std::move(guesses.real), std::move(options)},
+                                  line, seconds_after(start));
+  }
+  if (!request.covariances.empty() || request.log_determinant)
+    throw InputError("--covariances and --log-determinant need a real system, and this one is complex");
+  return solve_and_tell<Complex>(
+      request, {as_complex(files.a), as_complex(files.b), as_complex(guesses), std::move(options)}, line,
+      seconds_after(start));
 }
 
 }  // namespace gabp::runtime::command

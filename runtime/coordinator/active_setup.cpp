@@ -8,7 +8,7 @@
 namespace gabp::runtime {
 
 ActiveSetup::ActiveSetup(const Matrix& a, Options given) : options{std::move(given)}, system{system_of(a)} {
-  validate(options, system);
+  validate(options, system.shape());
   // If this is cut short, the first solve reports why or finishes it.
   with_job([this] { prepare(); });
 }
@@ -70,7 +70,8 @@ void ActiveSetup::launch() {
     found_modes_ = find_slow_modes(system, *job, watch, deployment.engine(), next.found_modes);
   }
   job.reset();
-  job = deployment.launch(system.for_nodes(), next.recipe, std::span{found_modes_}.first(next.found_modes));
+  job = deployment.launch(system.for_nodes(), next.recipe, std::span{found_modes_}.first(next.found_modes),
+                          known_division_);
 }
 
 void ActiveSetup::prepare() {
@@ -141,7 +142,23 @@ bool ActiveSetup::folding_pays() {
   return !editable || system.pivoted() || fresh_iterations_ == 0 || excess_iterations_ > fresh_iterations_;
 }
 
+void ActiveSetup::set_matrix(const Matrix& a) {
+  const Matrix& before = system.matrix();
+  check_same_shape(a, before.rows(), before.columns());
+  const bool same_pattern =
+      std::ranges::equal(a.offsets(), before.offsets()) && std::ranges::equal(a.indices(), before.indices());
+  std::optional<KnownDivision> known = same_pattern ? std::move(known_division_) : std::nullopt;
+  if (same_pattern && job && !system.pivoted() && deployment.workers_lost() == 0)
+    known = {job->recipe().setup().placement(), job->layout().division};
+  start_over(a);
+  if (!system.pivoted()) known_division_ = std::move(known);
+}
+
 void ActiveSetup::fold_changes() {
+  start_over(system.source().current());
+}
+
+void ActiveSetup::start_over(const Matrix& a) {
   const Stopwatch folding;
   // Where message passing has already failed, a change is unlikely to mend it.
   const bool eliminated = planned() && attempt().method == Method::direct;
@@ -151,7 +168,8 @@ void ActiveSetup::fold_changes() {
   unsent_changes_.clear();
   policy_.reset();
   conditioning = {};
-  system = system_of(system.source().current());
+  known_division_.reset();
+  system = system_of(a);
   if (eliminated) policy().turn_to_elimination("");
   unreported_seconds += folding.seconds();
 }

@@ -31,6 +31,8 @@ class ActiveSetup {
   }
 
   void set_entry(Index row, Index column, double value);
+  /// Drops all set-up but what the pattern alone has decided.
+  void set_matrix(const Matrix& a);
   void send_changes();
   /// Whether a row has changed too much in size for its residual weight and its scaling.
   [[nodiscard]] bool outgrown() const;
@@ -62,8 +64,10 @@ class ActiveSetup {
   /// Says whether the attempt in hand is still elimination.
   bool prepare_elimination();
   void launch();
+  void start_over(const Matrix& a);
 
   std::optional<Policy> policy_;
+  std::optional<KnownDivision> known_division_;
   /// They outlast changes to A, as they need only be roughly right.
   std::vector<Vector> found_modes_;
   /// Whether the factor has all changes but the unsent ones.

@@ -131,7 +131,7 @@ class Course {
     const std::string advice = setup_.attempt().advice + why_not_eliminated();
     const bool rounding = defect_.at_rounding_level();
     const bool last =
-        eliminated || (rounding && setup_.options.tolerance < 1e-13) || !setup_.policy().drop_attempt();
+        eliminated || (rounding && defect_.tolerance() < 1e-13) || !setup_.policy().drop_attempt();
     if (!last) return true;
     if (!defect_.consistent()) return fail(Status::singular, inconsistent);
     if (eliminated && setup_.factor->singular() && !setup_.system.least_squares() && !rounding) {

@@ -51,6 +51,8 @@ class Defect {
     return {values_, norm(), row_scaled_norm(), target(), row_scaled_target(), reference_norm()};
   }
   [[nodiscard]] double tolerance() const { return tolerance_; }
+  /// For the next `aim_at`.
+  void set_tolerance(double tolerance) { tolerance_ = tolerance; }
   /// The norm that errors are estimated from: row-scaled if the rows differ, and never below its own
   /// rounding.
   [[nodiscard]] double uncertain_norm() const;

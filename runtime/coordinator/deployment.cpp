@@ -59,7 +59,8 @@ const Resources& Deployment::resources() {
 }
 
 std::unique_ptr<Job> Deployment::launch(const System& system, const v1::Recipe& recipe,
-                                        std::span<const nodes::Buffer<double>> found_modes) {
+                                        std::span<const nodes::Buffer<double>> found_modes,
+                                        const std::optional<KnownDivision>& known) {
   for (;;) {
     try {
       std::unique_ptr<Site> site = open_site();
@@ -69,7 +70,10 @@ std::unique_ptr<Job> Deployment::launch(const System& system, const v1::Recipe& 
       if (recipe.setup().modes() > 0)
         layout.modes =
             modes_of(*options_, layout.graph.rows(), recipe.setup().placement().block_size(), found_modes);
-      layout.division = divide(layout.graph, recipe.setup().placement(), site->capacities());
+      const v1::Placement& placement = recipe.setup().placement();
+      const bool reusable = known && workers_lost() == 0 &&
+                            known->placement.SerializeAsString() == placement.SerializeAsString();
+      layout.division = reusable ? known->division : divide(layout.graph, placement, site->capacities());
       if (recipe.setup().storage() == v1::STORAGE_PIPELINED_TILES)
         plan_pipeline(layout.graph, layout.division, plan);
       const int actors = layout.division.actors();

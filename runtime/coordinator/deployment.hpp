@@ -8,6 +8,12 @@
 
 namespace gabp::runtime {
 
+/// How a matrix of the same pattern was divided among all the hosts.
+struct KnownDivision {
+  v1::Placement placement;
+  Division division;
+};
+
 /// Turns a system and a recipe into a running job, on this process's threads or on the workers still alive.
 class Deployment {
  public:
@@ -24,7 +30,8 @@ class Deployment {
   void return_site(std::unique_ptr<Site> site) { unused_site_ = std::move(site); }
   /// Starts again without a worker that is lost meanwhile. Ignores the system's changes.
   std::unique_ptr<Job> launch(const System& system, const v1::Recipe& recipe,
-                              std::span<const nodes::Buffer<double>> found_modes = {});
+                              std::span<const nodes::Buffer<double>> found_modes = {},
+                              const std::optional<KnownDivision>& known = {});
 
  private:
   const Options* options_;

@@ -129,17 +129,16 @@ Variances by_solves(ActiveSetup& setup, const std::vector<Index>& rows) {
 
 }  // namespace
 
-void check_variances(const System& system, const VarianceOptions& wanted) {
-  const Matrix& a = system.matrix();
-  if (wanted.method == VarianceMethod::bp) system.require_plain("--variance-method bp");
-  if (system.least_norm()) {
+void check_variances(const Shape& shape, const VarianceOptions& wanted) {
+  if (wanted.method == VarianceMethod::bp) shape.require_plain("--variance-method bp");
+  if (shape.least_norm()) {
     throw InputError{
         fmt::format("--variances needs a square or tall matrix, or a ridge, but this one is {} by {}",
-                    a.rows(), a.columns())};
+                    shape.rows, shape.columns)};
   }
   for (const Index row : wanted.rows) {
-    if (row < 0 || row >= a.columns())
-      throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, a.columns())};
+    if (row < 0 || row >= shape.columns)
+      throw InputError{fmt::format("row {} is out of range: the matrix has {}", row, shape.columns)};
   }
 }
 
@@ -178,12 +177,10 @@ Variances find_variances(ActiveSetup& setup, const VarianceOptions& wanted) {
   }
 }
 
-Covariances find_covariances(ActiveSetup& setup) {
-  return inferred<Covariances>(setup, "--covariances", [&](Elimination& elimination) -> Covariances {
+Covariances find_inverse_entries(ActiveSetup& setup, const char* flag,
+                                 const std::vector<std::pair<Index, Index>>& pattern) {
+  return inferred<Covariances>(setup, flag, [&](Elimination& elimination) -> Covariances {
     if (elimination.singular()) return {.status = Status::singular, .note = singular_note(setup)};
-    std::vector<std::pair<Index, Index>> pattern;
-    setup.system.source().for_each_entry(
-        [&](Index row, Index column, double /*value*/) { pattern.emplace_back(row, column); });
     const std::vector<double> values = elimination.inverse_entries(pattern);
     Covariances found{{}, Status::converged, by_junction_tree};
     for (std::size_t k = 0; k < values.size(); ++k) {
@@ -193,6 +190,13 @@ Covariances find_covariances(ActiveSetup& setup) {
     }
     return found;
   });
+}
+
+Covariances find_covariances(ActiveSetup& setup) {
+  std::vector<std::pair<Index, Index>> pattern;
+  setup.system.source().for_each_entry(
+      [&](Index row, Index column, double /*value*/) { pattern.emplace_back(row, column); });
+  return find_inverse_entries(setup, "--covariances", pattern);
 }
 
 LogDeterminant find_log_determinant(ActiveSetup& setup) {

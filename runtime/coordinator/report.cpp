@@ -31,7 +31,7 @@ std::string_view to_string(Problem problem) {
 
 std::string Report::summary() const {
   constexpr std::array problems{"a square system", "least squares", "the least norm", "a ridge fit"};
-  std::string text = fmt::format("A is {} by {}: {}, with a misfit of {:.2g}\n", rows, columns,
+  std::string text = fmt::format("A is {} x {}: {}, with a misfit of {:.2g}\n", rows, columns,
                                  problems.at(static_cast<std::size_t>(problem)), misfit);
   text += converged() ? "converged" : fmt::format("not converged ({})", to_string(status));
   text +=

@@ -17,7 +17,6 @@
 namespace gabp::runtime {
 namespace {
 
-using namespace std::string_view_literals;
 using Source = std::unique_ptr<ByteSource>;
 
 constexpr std::size_t chunk_bytes = 1 << 16;
@@ -31,8 +30,9 @@ constexpr std::uint64_t largest_deflate_ratio = 1032;
 
 class FileSource : public ByteSource {
  public:
-  explicit FileSource(const std::filesystem::path& path)
+  FileSource(const std::filesystem::path& path, ShareObserver observer)
       : name_{display_name(path)},
+        observer_{std::move(observer)},
         descriptor_{path == "-" ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
                                 : open(path.c_str(), O_RDONLY | O_CLOEXEC)} {
     if (descriptor_ < 0) fail();
@@ -51,6 +51,10 @@ class FileSource : public ByteSource {
   std::size_t read_some(char* place, std::size_t size) override {
     for (;;) {
       const ssize_t count = ::read(descriptor_, place, size);
+      if (count > 0 && observer_) {
+        bytes_read_ += static_cast<double>(count);
+        if (const auto whole = size_bound()) observer_(bytes_read_ / static_cast<double>(*whole));
+      }
       if (count >= 0) return count;
       if (errno != EINTR) fail();
     }
@@ -61,7 +65,9 @@ class FileSource : public ByteSource {
   }
 
   std::string name_;
+  ShareObserver observer_;
   int descriptor_;
+  double bytes_read_ = 0;
 };
 
 class GzipSource : public ByteSource {
@@ -204,25 +210,6 @@ class WideSource : public ByteSource {
   std::size_t taken_ = 0;
 };
 
-struct Signature {
-  std::size_t offset;
-  std::string_view bytes;
-  std::string_view advice;
-};
-
-constexpr std::array foreign_formats{
-    Signature{0, "PK\3\4", "a zip archive, a workbook or a NumPy .npz; unpack it, or save it as CSV"},
-    Signature{0, "\xD0\xCF\x11\xE0", "an Excel workbook; save it as CSV"},
-    Signature{0, "BZh9", "packed with bzip2; unpack it first"},
-    Signature{0, "\xFD\x37zXZ", "packed with xz; unpack it first"},
-    Signature{0, "\x28\xB5\x2F\xFD", "packed with zstd; unpack it first"},
-    Signature{0, "\x1F\x8B", "packed with gzip twice; unpack it first"},
-    Signature{0, "\x93NUMPY", "a NumPy array; save it with numpy.savetxt or scipy.io.mmwrite"},
-    Signature{0, "MATLAB 5.0 MAT", "a MATLAB file; save it as Matrix Market or CSV"},
-    Signature{0, "MATLAB 7.3 MAT", "a MATLAB file; save it as Matrix Market or CSV"},
-    Signature{256, "\0ustar"sv, "a tar archive; unpack it and give the .mtx file inside"},
-};
-
 }  // namespace
 
 std::string display_name(const std::filesystem::path& path) {
@@ -247,21 +234,16 @@ std::string ByteSource::peek(std::size_t size) {
   return start;
 }
 
-Source open_text(const std::filesystem::path& path) {
-  const std::string name = display_name(path);
-  Source source = std::make_unique<FileSource>(path);
-  if (source->peek(2) == "\x1F\x8B") source = std::make_unique<GzipSource>(std::move(source), name);
-  const std::string start = source->peek(512);
-  for (const Signature& format : foreign_formats) {
-    if (start.size() > format.offset &&
-        std::string_view{start}.substr(format.offset).starts_with(format.bytes)) {
-      refuse(name, fmt::format("the file is {}", format.advice));
-    }
-  }
-  if (const auto encoding = wide_encoding(start)) {
-    source = std::make_unique<WideSource>(std::move(source), *encoding, name);
-  }
+Source open_bytes(const std::filesystem::path& path, ShareObserver observer) {
+  Source source = std::make_unique<FileSource>(path, std::move(observer));
+  if (source->peek(2) == "\x1F\x8B")
+    source = std::make_unique<GzipSource>(std::move(source), display_name(path));
   return source;
+}
+
+Source as_utf8(Source source, const std::string& name) {
+  const auto encoding = wide_encoding(source->peek(512));
+  return encoding ? std::make_unique<WideSource>(std::move(source), *encoding, name) : std::move(source);
 }
 
 }  // namespace gabp::runtime

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -33,7 +34,13 @@ class ByteSource {
   bool ended_ = false;  // a terminal reports its end only once
 };
 
-/// Opens a file, or standard input for "-", undoing gzip and turning UTF-16 and UTF-32 into UTF-8.
-std::unique_ptr<ByteSource> open_text(const std::filesystem::path& path);
+/// Told now and then what share of a file has been read, where its size is known.
+using ShareObserver = std::function<void(double)>;
+
+/// Opens a file, or standard input for "-", and undoes gzip.
+std::unique_ptr<ByteSource> open_bytes(const std::filesystem::path& path, ShareObserver observer = {});
+
+/// Turns UTF-16 and UTF-32 into UTF-8.
+std::unique_ptr<ByteSource> as_utf8(std::unique_ptr<ByteSource> source, const std::string& name);
 
 }  // namespace gabp::runtime

@@ -30,6 +30,10 @@ Cell classify(std::string_view text) {
     number = parse_number(with_point);
     cell.decimal_comma = number.has_value();
   }
+  if (const auto complex = number ? std::nullopt : parse_complex(text)) {
+    number = complex->real();
+    cell.imaginary = complex->imag();
+  }
   if (number) {
     cell.kind = Cell::Kind::number;
     cell.value = *number;

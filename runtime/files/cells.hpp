@@ -11,6 +11,7 @@ struct Cell {
   std::string_view text;
   Kind kind = Kind::empty;
   double value = 0;
+  double imaginary = 0;
   bool decimal_comma = false;
 };
 

@@ -2,6 +2,7 @@
 
 #include <cstdio>
 #include <filesystem>
+#include <gabp/complex.hpp>
 #include <gabp/matrix.hpp>
 #include <span>
 #include <string_view>
@@ -10,23 +11,25 @@
 namespace gabp::runtime {
 
 /// Vectors of one length: right-hand sides, or their solutions.
-using Columns = std::vector<std::vector<double>>;
+template <class Scalar>
+using ColumnsOf = std::vector<std::vector<Scalar>>;
+using Columns = ColumnsOf<double>;
 
-/// Reads one or several columns of `expected_rows` values. A single row of that length counts as one column.
-Columns read_columns(const std::filesystem::path& path, Index expected_rows);
-
-/// Reads columns of any length, and refuses more than `most_columns` before it spells them out.
-Columns read_few_columns(const std::filesystem::path& path, Index most_columns);
+// A `Scalar` is a double or a `Complex`.
 
 /// Writes in the format of the path's extension, with `comment` as comment lines above the values.
-void write_columns(const std::filesystem::path& path, const Columns& columns, std::string_view comment = {});
+template <class Scalar = double>
+void write_columns(const std::filesystem::path& path, const ColumnsOf<Scalar>& columns,
+                   std::string_view comment = {});
 
 /// Prints a row a line and flushes. Throws `Error` if the stream does not take it all.
-void print_columns(std::FILE* stream, const Columns& columns);
+template <class Scalar = double>
+void print_columns(std::FILE* stream, const ColumnsOf<Scalar>& columns);
 
 /// Writes chosen entries of a vector of `length` values. `rows` count from 0 here and from 1 in the file.
+template <class Scalar = double>
 void write_entries(const std::filesystem::path& path, Index length, std::span<const Index> rows,
-                   std::span<const double> values, std::string_view comment);
+                   const std::vector<Scalar>& values, std::string_view comment);
 
 /// Writes a square Matrix Market coordinate file, zeros included.
 void write_triplets(const std::filesystem::path& path, Index size, std::span<const Triplet> entries);

@@ -17,8 +17,8 @@ constexpr std::size_t none = std::string_view::npos;
 
 }  // namespace
 
-LineReader::LineReader(const std::filesystem::path& path)
-    : name_{display_name(path)}, source_{open_text(path)} {}
+LineReader::LineReader(std::unique_ptr<ByteSource> source, const std::string& name)
+    : FilePlace{name}, source_{as_utf8(std::move(source), name)} {}
 
 std::string_view LineReader::whole_lines() {
   if (position_ == whole_end_) refill();
@@ -36,7 +36,7 @@ std::optional<std::string_view> LineReader::next_line() {
   const std::string_view line = lines.substr(0, lines.find('\n'));
   line_start_ = position_;
   advance(line.size() + 1, 1);
-  if (line.find('\0') != none) fail("a zero byte; this is binary data, not Matrix Market or a table");
+  if (line.find('\0') != none) fail("a zero byte; this is binary data in a format that gabp does not know");
   return line.starts_with(byte_order_mark) ? line.substr(byte_order_mark.size()) : line;
 }
 
@@ -56,7 +56,7 @@ void LineReader::put_back() {
 void LineReader::count_filler(std::string_view line) {
   filler_bytes_ += line.size() + 1;
   if (filler_bytes_ > most_filler && filler_bytes_ > bytes_read_ / 4 * 3) {
-    fail(fmt::format("blank lines and comments pass the limit of {} MiB", most_filler >> 20));
+    fail(fmt::format("blank lines, comments and rows of zeros pass the limit of {} MiB", most_filler >> 20));
   }
 }
 
@@ -85,14 +85,6 @@ void LineReader::append_block() {
     buffer_[k] = text[k + 1] == '\n' ? ' ' : '\n';
   }
   if (const std::size_t last = text.substr(fresh).rfind('\n'); last != none) whole_end_ = fresh + last + 1;
-}
-
-void LineReader::fail_at(std::int64_t line, std::string_view cause) const {
-  throw InputError{fmt::format("{}, line {}: {}", name_, line, cause)};
-}
-
-void LineReader::fail_file(std::string_view cause) const {
-  throw InputError{fmt::format("{}: {}", name_, cause)};
 }
 
 }  // namespace gabp::runtime

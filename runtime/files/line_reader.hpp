@@ -8,13 +8,14 @@
 #include <string_view>
 
 #include "runtime/files/byte_source.hpp"
+#include "runtime/files/file_place.hpp"
 
 namespace gabp::runtime {
 
-/// Reads text a block at a time, whatever its line ends, and words errors with the file's name and line.
-class LineReader {
+/// Reads text a block at a time, whatever its line ends.
+class LineReader : public FilePlace {
  public:
-  explicit LineReader(const std::filesystem::path& path);
+  LineReader(std::unique_ptr<ByteSource> source, const std::string& name);
 
   /// The next line without its end, valid until the next call. None at the end of the file.
   std::optional<std::string_view> next_line();
@@ -32,26 +33,18 @@ class LineReader {
   std::string_view whole_lines();
   void advance(std::size_t bytes, std::int64_t lines);
 
-  [[nodiscard]] std::int64_t line_number() const { return line_number_; }
   [[nodiscard]] std::optional<std::uint64_t> size_bound() const { return source_->size_bound(); }
-
-  /// Throws `InputError` about the line just read, a given line, or the whole file.
-  [[noreturn]] void fail(std::string_view cause) const { fail_at(line_number_, cause); }
-  [[noreturn]] void fail_at(std::int64_t line, std::string_view cause) const;
-  [[noreturn]] void fail_file(std::string_view cause) const;
 
  private:
   void refill();
   void append_block();
 
-  std::string name_;
   std::unique_ptr<ByteSource> source_;
   std::string buffer_;
   std::size_t line_start_ = 0;
   std::size_t position_ = 0;
   std::size_t whole_end_ = 0;
   std::size_t filled_ = 0;
-  std::int64_t line_number_ = 0;
   std::uint64_t bytes_read_ = 0;
   std::uint64_t filler_bytes_ = 0;
   bool ended_ = false;

@@ -29,9 +29,9 @@ inline const char* scan_index(const char* start, Index size, Index& index) {
 class EntryReader {
  public:
   EntryReader(LineReader& text, const MarketHeader& header)
-      : text_{text}, header_{header}, array_row_{first_array_row(0)} {}
+      : text_{text}, header_{header}, entries_{header.complex}, array_row_{first_array_row(0)} {}
 
-  Matrix read() && {
+  Contents read() && {
     while (count_ < header_.entries) {
       if (scan_block()) continue;
       const auto line = text_.next_content();
@@ -63,10 +63,13 @@ class EntryReader {
       if (next != nullptr && header.indices_per_entry() == 2)
         next = scan_index(next, header.columns, entry.column);
       if (next != nullptr && !header.pattern) next = scan_number(next, end, entry.value);
+      double imaginary = 0;
+      if (next != nullptr && header.complex)
+        next = is_space(*next) ? scan_number(skip_spaces(next), end, imaginary) : nullptr;
       if (next == nullptr) break;
       next = skip_spaces(next);
       if (*next != '\n') break;
-      store(entry, text_.line_number() + ++taken);
+      store(entry, imaginary, text_.line_number() + ++taken);
       start = next + 1;
     }
     count_ += taken;
@@ -82,8 +85,8 @@ class EntryReader {
       Triplet entry{0, 0, 1.0};
       if (header_.coordinate) entry.row = take_index(line, "row", header_.rows);
       if (header_.indices_per_entry() == 2) entry.column = take_index(line, "column", header_.columns);
-      if (!header_.pattern) entry.value = take_value(line);
-      store(entry, text_.line_number());
+      if (!header_.pattern) entry.value = take_value(line, "value");
+      store(entry, header_.complex ? take_value(line, "imaginary part") : 0, text_.line_number());
     } while (several_allowed && !is_blank_or_comment(line));
     if (!is_blank_or_comment(line)) {
       text_.fail(fmt::format("{} is left over; the banner calls for {} number(s) on a line",
@@ -104,29 +107,31 @@ class EntryReader {
     return static_cast<Index>(*index) - 1;
   }
 
-  double take_value(std::string_view& line) const {
+  double take_value(std::string_view& line, std::string_view what) const {
     const std::string_view word = take_word(line);
-    if (word.empty()) text_.fail("the value is missing");
+    if (word.empty()) text_.fail(fmt::format("the {} is missing", what));
     const std::optional<double> value = parse_number(word);
     if (!value) text_.fail(number_complaint(word));
     return *value;
   }
 
-  [[gnu::always_inline]] void store(Triplet entry, std::int64_t line) {
+  [[gnu::always_inline]] void store(Triplet entry, double imaginary, std::int64_t line) {
     if (!header_.coordinate) {
       entry.row = array_row_;
       entry.column = array_column_;
       if (++array_row_ == header_.rows) array_row_ = first_array_row(++array_column_);
     }
-    if (entry.value == 0) return;
+    if (entry.value == 0 && imaginary == 0) return;
     if (header_.symmetry != Symmetry::general) {
       if (first_lower_line_ == 0 && entry.row > entry.column) first_lower_line_ = line;
       if (first_upper_line_ == 0 && entry.row < entry.column) first_upper_line_ = line;
       if (header_.symmetry == Symmetry::skew && entry.row == entry.column) {
         text_.fail_at(line, "a skew-symmetric matrix cannot have a nonzero entry on its diagonal");
       }
+      if (header_.hermitian && entry.row == entry.column && imaginary != 0)
+        text_.fail_at(line, "a Hermitian matrix cannot have a complex entry on its diagonal");
     }
-    entries_.add(entry.row, entry.column, entry.value);
+    entries_.add(entry.row, entry.column, entry.value, imaginary);
   }
 
   [[nodiscard]] Index first_array_row(Index column) const {
@@ -135,27 +140,26 @@ class EntryReader {
   }
 
   /// Entries may lie on either side of the diagonal, but a pair given twice could be meant once or summed.
-  Matrix mirror_both_triangles() {
-    const Matrix given = finish(Symmetry::general);
-    entries_ = {};
-    for (Index i = 0; i < given.rows(); ++i) {
-      for (std::int64_t k = given.offsets()[i]; k < given.offsets()[i + 1]; ++k) {
-        const Index j = given.indices()[k];
-        if (j > i && given.at(j, i) != 0) {
-          text_.fail_at(
-              std::max(first_lower_line_, first_upper_line_),
-              fmt::format("the banner calls for one triangle, but the other starts here, and both ({0}, {1}) "
-                          "and ({1}, {0}) are given; keep one triangle, or write \"general\" in the banner",
-                          i + 1, j + 1));
-        }
-        entries_.add(i, j, given.values()[k]);
+  Contents mirror_both_triangles() {
+    const Contents given = finish(Symmetry::general);
+    entries_ = Entries{header_.complex};
+    const auto keep = [&](Index i, Index j, double real, double imaginary) {
+      if (j > i && given.at(j, i) != 0.0) {
+        text_.fail_at(
+            std::max(first_lower_line_, first_upper_line_),
+            fmt::format("the banner calls for one triangle, but the other starts here, and both ({0}, {1}) "
+                        "and ({1}, {0}) are given; keep one triangle, or write \"general\" in the banner",
+                        i + 1, j + 1));
       }
-    }
+      entries_.add(i, j, real, imaginary);
+    };
+    given.for_each_part(keep);
     return finish(header_.symmetry);
   }
 
-  Matrix finish(Symmetry symmetry) {
-    return finish_matrix(text_, std::move(entries_), header_.rows, header_.columns, symmetry);
+  Contents finish(Symmetry symmetry) {
+    return std::move(entries_).finish(text_, header_.rows, header_.columns, symmetry,
+                                      header_.hermitian && symmetry != Symmetry::general);
   }
 
   [[noreturn]] void fail_surplus() const {
@@ -165,7 +169,7 @@ class EntryReader {
 
   LineReader& text_;
   MarketHeader header_;
-  MatrixBuilder entries_;
+  Entries entries_;
   std::int64_t count_ = 0;
   Index array_row_;
   Index array_column_ = 0;
@@ -175,7 +179,7 @@ class EntryReader {
 
 }  // namespace
 
-Matrix read_matrix_market(LineReader& text, const Expectation& expected) {
+Contents read_matrix_market(LineReader& text, const Expectation& expected) {
   return EntryReader{text, read_market_header(text, expected)}.read();
 }
 

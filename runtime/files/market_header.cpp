@@ -17,7 +17,6 @@ std::string take_keyword(const LineReader& text, std::string_view& banner, std::
                          std::initializer_list<std::string_view> choices) {
   const std::string_view word = take_word(banner);
   std::string keyword = lower_case(word);
-  if (keyword == "complex") text.fail("the matrix is complex; only real systems are supported");
   if (std::find(choices.begin(), choices.end(), keyword) == choices.end()) {
     text.fail(fmt::format("the banner's {} is {}; expected {}", role,
                           word.empty() ? "missing" : excerpt(word), fmt::join(choices, " or ")));
@@ -34,12 +33,15 @@ MarketHeader read_banner(LineReader& text) {
   MarketHeader header;
   header.vector = take_keyword(text, banner, "object", {"matrix", "vector"}) == "vector";
   header.coordinate = take_keyword(text, banner, "format", {"coordinate", "array"}) == "coordinate";
-  header.pattern = take_keyword(text, banner, "field",
-                                {"real", "double", "integer", "unsigned-integer", "pattern"}) == "pattern";
+  const std::string field = take_keyword(
+      text, banner, "field", {"real", "double", "complex", "integer", "unsigned-integer", "pattern"});
+  header.pattern = field == "pattern";
+  header.complex = field == "complex";
   const std::string symmetry =
       take_keyword(text, banner, "symmetry", {"general", "symmetric", "skew-symmetric", "hermitian"});
   if (symmetry != "general")
     header.symmetry = symmetry == "skew-symmetric" ? Symmetry::skew : Symmetry::symmetric;
+  header.hermitian = symmetry == "hermitian";
   if (header.vector && symmetry != "general") text.fail(fmt::format("a vector cannot be {}", symmetry));
   if (header.pattern && !header.coordinate) text.fail("an array cannot be a pattern");
   return header;
@@ -72,7 +74,7 @@ void check_promise(const LineReader& text, const MarketHeader& header) {
                     header.entries));
   }
   // An entry takes 12 bytes, twice if mirrored, and 16 while it waits. A system also needs its b and x.
-  const double entry_bytes = header.symmetry == Symmetry::general ? 28 : 40;
+  const double entry_bytes = (header.symmetry == Symmetry::general ? 28 : 40) * (header.complex ? 2 : 1);
   check_memory(text, entry_bytes * entries + 16.0 * header.rows + 8.0 * header.columns);
 }
 

@@ -12,13 +12,15 @@ struct MarketHeader {
   bool vector = false;
   bool coordinate = false;
   bool pattern = false;
+  bool complex = false;
+  bool hermitian = false;
   Symmetry symmetry = Symmetry::general;
   Index rows = 0;
   Index columns = 0;
   std::int64_t entries = 0;
 
   [[nodiscard]] int indices_per_entry() const { return coordinate ? 2 - static_cast<int>(vector) : 0; }
-  [[nodiscard]] int fields_per_entry() const { return indices_per_entry() + (pattern ? 0 : 1); }
+  [[nodiscard]] int fields_per_entry() const { return indices_per_entry() + (pattern ? 0 : complex ? 2 : 1); }
 };
 
 /// Refuses a header that promises more than the file or the memory can hold.

@@ -64,6 +64,30 @@ std::optional<double> parse_number(std::string_view text) {
   return number && std::isfinite(*number) ? number : std::nullopt;
 }
 
+std::optional<std::complex<double>> parse_complex(std::string_view text) {
+  if (text.size() > longest_number) return {};
+  const auto join = [](std::optional<double> real, std::optional<double> imaginary) {
+    return real && imaginary ? std::optional{std::complex{*real, *imaginary}} : std::nullopt;
+  };
+  if (text.size() > 2 && text.front() == '(' && text.back() == ')') {
+    text = text.substr(1, text.size() - 2);
+    if (const std::size_t comma = text.find(','); comma != none)
+      return join(parse_number(trimmed(text.substr(0, comma))),
+                  parse_number(trimmed(text.substr(comma + 1))));
+  }
+  if (text.ends_with("im")) text.remove_suffix(1);
+  if (text.empty() || std::string_view{"ijIJ"}.find(text.back()) == none) return {};
+  std::string bare{text.substr(0, text.size() - 1)};
+  std::erase(bare, ' ');
+  for (std::size_t sign = 1; sign < bare.size(); ++sign) {
+    if ((bare[sign] != '+' && bare[sign] != '-') || is_letter(bare[sign - 1])) continue;
+    // NumPy writes 1+-2j.
+    return join(parse_number(bare.substr(0, sign)),
+                parse_number(bare.substr(sign + (bare[sign] == '+' ? 1 : 0))));
+  }
+  return join(0.0, parse_number(bare));
+}
+
 bool resembles_number(std::string_view text) {
   if (text.size() > longest_number) return is_digit(text.front());
   const std::string lower = lower_case(text);
@@ -79,10 +103,6 @@ bool resembles_number(std::string_view text) {
 std::string number_complaint(std::string_view text) {
   const std::string shown = excerpt(text);
   if (parse_any(text)) return "the value " + shown + " is not a finite number in double precision";
-  const std::string_view bare = text.substr(0, text.find(')'));
-  if (bare.size() > 1 && (bare.ends_with('i') || bare.ends_with('j')) && is_digit(bare[bare.size() - 2])) {
-    return "the value " + shown + " is complex; only real systems are supported";
-  }
   if (resembles_number(text) && text.find_first_of(",' _") != none) {
     return shown + " is not a number; write it with a decimal point and no thousands separators";
   }

@@ -7,12 +7,16 @@
 #include <string>
 #include <string_view>
 
+#include <complex>
 #include "runtime/files/text.hpp"
 
 namespace gabp::runtime {
 
 /// A finite number in any spelling of C or Fortran, correctly rounded, with nothing else in `text`.
 std::optional<double> parse_number(std::string_view text);
+
+/// As NumPy, MATLAB, R, Julia and Octave write one: "1+2j", "(1+2j)", "2i", "1 + 2im" or "(1,2)".
+std::optional<std::complex<double>> parse_complex(std::string_view text);
 
 /// Whether `text` was probably meant as a value, such as "1.2.3", "NaN" or "5%", rather than as a name.
 bool resembles_number(std::string_view text);

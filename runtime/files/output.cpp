@@ -81,13 +81,19 @@ void write_in_place(const fs::path& path, std::string_view text) {
 
 }  // namespace
 
+bool is_device(const fs::path& path) {
+  std::error_code ignored;
+  return fs::is_character_file(path, ignored) || fs::is_fifo(path, ignored);
+}
+
 OutputFormat output_format(const fs::path& path) {
   const std::string extension = lower_case(path.extension().string());
   if (extension == ".mtx") return OutputFormat::matrix_market;
   if (extension == ".csv") return OutputFormat::csv;
   if (extension == ".tsv") return OutputFormat::tsv;
-  if (extension == ".txt") return OutputFormat::text;
-  refuse(path, "its extension gives the format, and must be .mtx, .csv, .tsv or .txt");
+  if (extension == ".npy") return OutputFormat::npy;
+  if (extension == ".txt" || is_device(path)) return OutputFormat::text;
+  refuse(path, "its extension gives the format, and must be .mtx, .csv, .tsv, .txt or .npy");
 }
 
 void check_output_path(const fs::path& path) {

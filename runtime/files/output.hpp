@@ -5,10 +5,14 @@
 
 namespace gabp::runtime {
 
-enum class OutputFormat { matrix_market, csv, tsv, text };
+enum class OutputFormat { matrix_market, csv, tsv, text, npy };
 
-/// The format that the extension names, in any letter case. Throws `InputError` if it names none.
+/// The format that the extension names, in any letter case. A device such as /dev/null needs none, and gets
+/// text. Throws `InputError` otherwise.
 OutputFormat output_format(const std::filesystem::path& path);
+
+/// Such as /dev/null, or a pipe.
+bool is_device(const std::filesystem::path& path);
 
 /// Throws `InputError` unless the extension is known and a file can be written there. Touches nothing.
 void check_output_path(const std::filesystem::path& path);

@@ -1,112 +1,195 @@
-#include <fmt/core.h>
+#include "runtime/files/read.hpp"
 
-#include <gabp/error.hpp>
-#include <gabp/files.hpp>
-#include <limits>
-#include <utility>
+#include <sys/mman.h>
+#include <unistd.h>
 
-#include "runtime/files/columns.hpp"
-#include "runtime/files/readers.hpp"
-#include "runtime/files/text.hpp"
-#include "runtime/support/machine.hpp"
+#include "runtime/files/foreign_formats.hpp"
+#include "runtime/files/npy.hpp"
+#include "runtime/files/octave_header.hpp"
+#include "runtime/matrix/real_form.hpp"
 
 namespace gabp::runtime {
 namespace {
 
-constexpr double negligible_bytes = 1 << 20;
+namespace fs = std::filesystem;
 
-bool named_as_matrix_market(const std::filesystem::path& path) {
+constexpr std::size_t chunk_bytes = 1 << 20;
+
+/// A path at which a library can read the bytes at any place: the file's own or, for a pipe or gzip, a
+/// copy's.
+class Seekable {
+ public:
+  Seekable(const fs::path& original, ByteSource& bytes, const FilePlace& file) : path{original} {
+    std::error_code ignored;
+    if (original != "-" && fs::is_regular_file(original, ignored) &&
+        bytes.size_bound() == fs::file_size(original, ignored))
+      return;
+    copy_.reset(fdopen(memfd_create("gabp-input", MFD_CLOEXEC), "w"));
+    std::vector<char> chunk(chunk_bytes);
+    while (const std::size_t count = bytes.read(chunk.data(), chunk.size())) {
+      check_memory(file, 2.0 * chunk_bytes);
+      if (!copy_ || std::fwrite(chunk.data(), 1, count, copy_.get()) != count ||
+          std::fflush(copy_.get()) != 0)
+        file.fail("there is no room for a copy of it; give it as a plain file");
+    }
+    path = fmt::format("/proc/self/fd/{}", fileno(copy_.get()));
+  }
+
+  fs::path path;
+
+ private:
+  std::unique_ptr<std::FILE, int (*)(std::FILE*)> copy_{nullptr, std::fclose};
+};
+
+/// FILE:NAME is a variable in a file, unless a file has that whole name.
+std::pair<fs::path, std::string> split_variable(const fs::path& path) {
+  const std::size_t colon = path.native().rfind(':');
+  std::error_code ignored;
+  if (colon == std::string::npos || fs::exists(path, ignored) ||
+      !fs::exists(path.native().substr(0, colon), ignored))
+    return {path, ""};
+  return {path.native().substr(0, colon), path.native().substr(colon + 1)};
+}
+
+bool named_as_matrix_market(const fs::path& path) {
   const std::string name = lower_case(path.filename().string());
   return name.ends_with(".mtx") || name.ends_with(".mtx.gz");
 }
 
-/// The content decides the format; the name only keeps a lost banner from turning triplets into a table.
-Matrix read_any(const std::filesystem::path& path, const Expectation& expected) {
-  LineReader text{path};
+/// The name only keeps a lost banner from turning entries into a table.
+std::vector<Reading> read_numbers(LineReader& text, const fs::path& path, const Expectation& expected,
+                                  Format format) {
+  const bool needs_banner = named_as_matrix_market(path) && format == Format::automatic;
+  const auto refuse = [&, line = text.line_number() + 1] {
+    text.fail_at(
+        line, "the %%MatrixMarket banner is missing; add it, or say how the numbers are meant with --format");
+  };
+  if (expected.kind != Expectation::Kind::matrix) {
+    if (needs_banner)
+      text.fail_at(text.line_number() + 1,
+                   "the %%MatrixMarket banner is missing; if this is a dense table, name it .txt or .csv");
+    return {{Format::table, read_table(text, expected).contents}};
+  }
+  std::vector<Reading> readings;
+  try {
+    readings = readings_of(read_table(text, expected), text, format);
+  } catch (const InputError&) {
+    if (needs_banner) refuse();
+    throw;
+  }
+  if (!needs_banner) return readings;
+  // Abaqus gives its exports this extension.
+  if (readings.back().format != Format::abaqus || !readings.back().credible) refuse();
+  return {readings.back()};
+}
+
+std::vector<Reading> read_text(LineReader& text, const fs::path& path, const Expectation& expected,
+                               Format format) {
+  OctaveHeader octave;
   while (const auto line = text.next_line()) {
     const std::string start = lower_case(trimmed(*line).substr(0, 16));
     if (start.starts_with("%matrixmarket") ||
         (start.starts_with("%%") && start.find_first_not_of('%') != std::string::npos)) {
       text.put_back();
-      return read_matrix_market(text, expected);
+      return {{Format::automatic, read_matrix_market(text, expected)}};
     }
     if (!is_blank_or_comment(*line)) {
-      if (named_as_matrix_market(path)) {
-        text.fail("the %%MatrixMarket banner is missing; if this is a dense table, name it .txt or .csv");
-      }
       text.put_back();
-      return read_table(text, expected);
+      if (octave.present()) return {{Format::automatic, octave.read(text, expected)}};
+      return read_numbers(text, path, expected, format);
     }
+    octave.note(*line);
     text.count_filler(*line);
   }
   text.fail_file("the file is empty: it holds no numbers");
 }
 
-Columns dense_columns(const Matrix& a, bool row_is_column) {
-  Columns columns(row_is_column ? 1 : a.columns());
-  for (auto& column : columns) column.resize(row_is_column ? a.columns() : a.rows());
-  const auto offsets = a.offsets();
-  const auto indices = a.indices();
-  const auto values = a.values();
-  for (Index row = 0; row < a.rows(); ++row) {
-    for (std::int64_t k = offsets[row]; k < offsets[row + 1]; ++k) {
-      (row_is_column ? columns[0][indices[k]] : columns[indices[k]][row]) = values[k];
-    }
+/// The content decides the format.
+std::vector<Reading> read_any(const fs::path& given, const Expectation& expected, Format format,
+                              const ShareObserver& observer) {
+  const auto [path, variable] = split_variable(given);
+  const FilePlace file{display_name(given)};
+  std::unique_ptr<ByteSource> bytes = open_bytes(path, observer);
+  const std::string start = bytes->peek(512);
+  const bool zip = start.starts_with("PK\3\4");
+  if (zip || start.starts_with("MATLAB 5.0 MAT") || start.starts_with("MATLAB 7.3 MAT"))
+    return {{Format::automatic,
+             (zip ? read_npz : read_mat)(Seekable{path, *bytes, file}.path, file, expected, variable)}};
+  if (const auto advice = foreign_format(start)) file.fail(fmt::format("the file is {}", *advice));
+  if (!variable.empty()) file.fail("only a .mat or .npz file holds variables with names");
+  if (start.starts_with(npy_magic)) return {{Format::automatic, read_npy(*bytes, file, expected)}};
+  LineReader text{std::move(bytes), file.name()};
+  if (is_harwell_boeing(text.whole_lines()))
+    return {{Format::automatic, read_harwell_boeing(text, expected)}};
+  return read_text(text, path, expected, format);
+}
+
+FileColumns dense_columns(const Contents& contents, bool row_is_column) {
+  const Matrix& a = contents.real;
+  FileColumns columns;
+  for (Columns* part : {&columns.real, contents.imaginary ? &columns.imaginary : nullptr}) {
+    if (part == nullptr) continue;
+    part->resize(row_is_column ? 1 : a.columns());
+    for (auto& column : *part) column.resize(row_is_column ? a.columns() : a.rows());
   }
+  contents.for_each_part([&](Index row, Index column, double real, double imaginary) {
+    Columns& part = imaginary == 0 ? columns.real : columns.imaginary;
+    (row_is_column ? part[0][column] : part[column][row]) = real + imaginary;
+  });
   return columns;
+}
+
+const Contents& real_only(const fs::path& path, const Contents& contents) {
+  if (contents.imaginary && contents.imaginary->nonzeros() > 0)
+    FilePlace{display_name(path)}.fail("its numbers are complex, but real ones are needed here");
+  return contents;
+}
+
+Contents read_as(const fs::path& path, const Expectation& expected) {
+  return read_any(path, expected, Format::automatic, {}).front().contents;
 }
 
 }  // namespace
 
-void check_memory(const LineReader& text, double bytes) {
-  if (bytes < negligible_bytes) return;
-  const auto available = static_cast<double>(available_memory());
-  if (bytes > available) {
-    text.fail(fmt::format("the matrix needs {:.2f} GB of memory, past the limit of the {:.2f} GB available",
-                          bytes / 1e9, available / 1e9));
-  }
+std::vector<Reading> read_readings(const fs::path& path, Format format, const ShareObserver& observer) {
+  return read_any(path, {}, format, observer);
 }
 
-void check_shape(const LineReader& text, const Expectation& expected, std::int64_t rows,
-                 std::int64_t columns) {
-  constexpr Index limit = std::numeric_limits<Index>::max() - 1;
-  if (rows > limit || columns > limit)
-    text.fail(fmt::format("the size is past the limit of {} rows or columns", limit));
-  if (rows == 0 || columns == 0) text.fail(fmt::format("the matrix is empty: {} x {}", rows, columns));
-  if (expected.kind == Expectation::Kind::matrix) return;
-  if (expected.kind == Expectation::Kind::vector && rows != 1 && columns != 1) {
-    text.fail_file(
-        fmt::format("expected one column or one row, but found {} rows of {} columns", rows, columns));
-  }
-  const std::int64_t length = rows == 1 && expected.rows != 1 ? columns : rows;
-  if (expected.kind == Expectation::Kind::columns && length != expected.rows) {
-    text.fail_file(fmt::format("it has length {} ({} x {}), but the matrix needs length {}", length, rows,
-                               columns, expected.rows));
-  }
-  const double column_bytes = static_cast<double>(rows) * sizeof(double) + sizeof(std::vector<double>);
-  check_memory(text, column_bytes * static_cast<double>(columns));
+Contents read_contents(const fs::path& path, Format format, const ShareObserver& observer) {
+  return settle(read_readings(path, format, observer), FilePlace{display_name(path)}, {});
 }
 
-Matrix finish_matrix(const LineReader& text, MatrixBuilder entries, Index rows, Index columns,
-                     Symmetry symmetry) {
-  try {
-    return std::move(entries).finish(rows, columns, symmetry);
-  } catch (const InputError& error) {
-    text.fail_file(error.what());
+FileColumns read_any_columns(const fs::path& path, const Expectation& expected) {
+  const Contents contents = read_as(path, expected);
+  return dense_columns(contents, expected.turns(contents.real.rows()));
+}
+
+Columns read_columns(const fs::path& path, Index expected_rows) {
+  const Expectation expected{.kind = Expectation::Kind::columns, .rows = expected_rows};
+  const Contents contents = read_as(path, expected);
+  return dense_columns(real_only(path, contents), expected.turns(contents.real.rows())).real;
+}
+
+Columns read_few_columns(const fs::path& path, Index most_columns) {
+  const Contents contents = read_contents(path, Format::table);
+  if (const Index columns = contents.real.columns(); columns > most_columns)
+    FilePlace{display_name(path)}.fail(
+        fmt::format("it has {} columns, but may have at most {}", columns, most_columns));
+  return dense_columns(real_only(path, contents), false).real;
+}
+
+ColumnsOf<Complex> as_complex(const FileColumns& columns) {
+  ColumnsOf<Complex> joined;
+  for (std::size_t k = 0; k < columns.real.size(); ++k) {
+    std::vector<Complex>& column = joined.emplace_back(columns.real[k].begin(), columns.real[k].end());
+    for (std::size_t row = 0; !columns.imaginary.empty() && row < column.size(); ++row)
+      column[row].imag(columns.imaginary[k][row]);
   }
+  return joined;
 }
 
-Columns read_columns(const std::filesystem::path& path, Index expected_rows) {
-  const Matrix a = read_any(path, {.kind = Expectation::Kind::columns, .rows = expected_rows});
-  return dense_columns(a, a.rows() != expected_rows);
-}
-
-Columns read_few_columns(const std::filesystem::path& path, Index most_columns) {
-  const Matrix a = read_any(path, {});
-  if (a.columns() > most_columns)
-    throw InputError{fmt::format("{}: it has {} columns, but may have at most {}", path.string(), a.columns(),
-                                 most_columns)};
-  return dense_columns(a, false);
+ComplexMatrix as_complex(const Contents& contents) {
+  return contents.imaginary ? ComplexMatrix{contents.real, *contents.imaginary} : as_complex(contents.real);
 }
 
 }  // namespace gabp::runtime
@@ -114,12 +197,26 @@ Columns read_few_columns(const std::filesystem::path& path, Index most_columns) 
 namespace gabp {
 
 Matrix read_matrix(const std::filesystem::path& path) {
-  return runtime::read_any(path, {});
+  return read_matrix(path, Format::automatic);
+}
+
+Matrix read_matrix(const std::filesystem::path& path, Format format) {
+  return runtime::real_only(path, runtime::read_contents(path, format)).real;
+}
+
+ComplexMatrix read_complex_matrix(const std::filesystem::path& path, Format format) {
+  return as_complex(runtime::read_contents(path, format));
 }
 
 std::vector<double> read_vector(const std::filesystem::path& path) {
-  const Matrix a = runtime::read_any(path, {.kind = runtime::Expectation::Kind::vector});
-  return std::move(runtime::dense_columns(a, a.rows() == 1).front());
+  const runtime::Contents contents = runtime::read_as(path, {.kind = runtime::Expectation::Kind::vector});
+  return std::move(
+      runtime::dense_columns(runtime::real_only(path, contents), contents.real.rows() == 1).real.front());
+}
+
+std::vector<Complex> read_complex_vector(const std::filesystem::path& path) {
+  return std::move(
+      as_complex(runtime::read_any_columns(path, {.kind = runtime::Expectation::Kind::vector})).front());
 }
 
 }  // namespace gabp

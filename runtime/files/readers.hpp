@@ -1,37 +1,40 @@
 #pragma once
 
-#include <cstdint>
-#include <gabp/matrix.hpp>
-#include <optional>
+#include <gabp/files.hpp>
 
+#include <array>
+#include "runtime/files/contents.hpp"
 #include "runtime/files/line_reader.hpp"
-#include "runtime/matrix/assembly.hpp"
 
 namespace gabp::runtime {
 
-/// What the caller knows about a file. It settles some ambiguities and refuses a wrong shape early.
-struct Expectation {
-  enum class Kind { matrix, vector, columns };
-  Kind kind = Kind::matrix;
-  /// The length of each column, for `Kind::columns`.
-  Index rows = 0;
+/// Reads from the banner on.
+Contents read_matrix_market(LineReader& text, const Expectation& expected);
+
+/// Whether text that starts so has the header of Harwell-Boeing's or Rutherford-Boeing's format.
+bool is_harwell_boeing(std::string_view start);
+Contents read_harwell_boeing(LineReader& text, const Expectation& expected);
+
+/// Rows of numbers as they stand, and what their text shows of how they are meant.
+struct Table {
+  Contents contents;
+  /// If a header calls them entries: the places of the row, the column and the value.
+  std::optional<std::array<Index, 3>> entry_columns{};
+  /// Whether a header names the columns, and whether labels were skipped.
+  bool named = false;
+  bool labelled = false;
+  std::int64_t first_line = 0;
 };
 
-/// Throws unless a matrix of this shape is within the limits and is what the caller expects.
-void check_shape(const LineReader& text, const Expectation& expected, std::int64_t rows,
-                 std::int64_t columns);
+/// Reads CSV, TSV or plain columns. `declared` is the separator that the file is known to have.
+Table read_table(LineReader& text, const Expectation& expected, std::optional<char> declared = {});
 
-/// Throws unless `bytes` more can be allocated.
-void check_memory(const LineReader& text, double bytes);
-
-/// Builds the matrix, naming the file in any error.
-Matrix finish_matrix(const LineReader& text, MatrixBuilder entries, Index rows, Index columns,
-                     Symmetry symmetry);
-
-/// Reads from the banner on.
-Matrix read_matrix_market(LineReader& text, const Expectation& expected);
-
-/// Reads a dense table: CSV, TSV or plain columns.
-Matrix read_table(LineReader& text, const Expectation& expected);
+/// The containers hold variables, of which `variable` may name one. They need a file that can be read at any
+/// place.
+Contents read_npy(ByteSource& bytes, const FilePlace& file, const Expectation& expected);
+Contents read_npz(const std::filesystem::path& path, const FilePlace& file, const Expectation& expected,
+                  const std::string& variable);
+Contents read_mat(const std::filesystem::path& path, const FilePlace& file, const Expectation& expected,
+                  const std::string& variable);
 
 }  // namespace gabp::runtime

@@ -18,6 +18,7 @@ namespace {
 constexpr std::size_t none = std::string_view::npos;
 constexpr std::size_t sample_records = 200;
 constexpr std::size_t sample_bytes = 1 << 24;
+constexpr Index most_columns = 1 << 20;  // of right-hand sides
 constexpr int most_lines_in_a_cell = 20;
 constexpr std::int64_t values_between_memory_checks = 1 << 22;
 
@@ -62,42 +63,47 @@ bool is_total(std::string_view label) {
 /// Collects the rows, and what they show about readings that only the whole table can settle.
 class TableReader {
  public:
-  TableReader(const LineReader& text, const TableLayout& layout, const Expectation& expected)
+  TableReader(LineReader& text, const TableLayout& layout, const Expectation& expected)
       : text_{text}, layout_{layout}, expected_{expected} {}
 
   void add(const Record& record) {
     line_ = record.line;
+    const Index longest = std::max(expected_.rows, expected_.other_rows);
+    if (expected_.kind == Expectation::Kind::columns && rows_ == longest)
+      fail(fmt::format("it is longer than length {}, which the matrix needs", longest));
+    if (expected_.kind == Expectation::Kind::vector && rows_ == 1 && columns_ > 2)
+      fail(fmt::format("expected one column or one row, but found several rows of {} columns", columns_));
+    if (rows_ == std::numeric_limits<Index>::max()) fail("the table is past the limit on rows");
+    const std::int64_t nonzeros = nonzeros_;
     parse_values(record.text);
     if (rows_ == 0) {
       first_line_ = line_;
-      first_row_ = values_;
+      columns_ = width_;
     }
-    if (values_.size() != first_row_.size() || values_.empty()) {
-      fail(fmt::format("the row has {} value(s), but the row in line {} has {}", values_.size(), first_line_,
-                       first_row_.size()));
+    if (width_ != columns_ || width_ == 0)
+      fail(fmt::format("the row has {} value(s), but the row in line {} has {}", width_, first_line_,
+                       columns_));
+    if (could_be_one_column_) {
+      const std::vector<Cell> whole = first_cells(record.text, ';');
+      could_be_one_column_ = width_ == 2 && whole.size() == 1 && whole[0].decimal_comma;
     }
-    if (rows_ == std::numeric_limits<Index>::max()) fail("the table is past the limit on rows");
-    note_shape(record.text);
-    for (Index column = 0; column < std::ssize(values_); ++column) {
-      if (values_[column] == 0) continue;
-      entries_.add(rows_, column, values_[column]);
-      if (++nonzeros_ % values_between_memory_checks == 0) check_room();
-    }
+    if (nonzeros == nonzeros_ && expected_.kind == Expectation::Kind::matrix) text_.count_filler(record.text);
     ++rows_;
   }
 
-  Matrix finish() && {
-    const auto columns = static_cast<Index>(first_row_.size());
+  Table finish() && {
     refuse_ambiguous_marks();
-    if (expected_.kind == Expectation::Kind::matrix) refuse_ambiguous_first_row(columns);
-    check_shape(text_, expected_, rows_, columns);
+    if (expected_.kind == Expectation::Kind::matrix) refuse_numbered_columns();
+    check_shape(text_, expected_, rows_, columns_);
     check_room();
-    return finish_matrix(text_, std::move(entries_), rows_, columns, Symmetry::general);
+    return {std::move(entries_).finish(text_, rows_, columns_),
+            columns_ == 3 ? layout_.entry_columns : std::nullopt, layout_.named, layout_.label_cells > 0,
+            first_line_};
   }
 
  private:
   void parse_values(std::string_view record) {
-    values_.clear();
+    width_ = 0;
     CellCursor cursor{record, layout_.separator};
     std::size_t position = 0;
     for (Cell cell; cursor.next(cell);) {
@@ -111,15 +117,26 @@ class TableReader {
                            position, excerpt(cell.text)));
         }
       } else if (cell.kind != Cell::Kind::empty) {
-        if (const std::size_t due = layout_.label_cells + values_.size() + 1; due != position) {
+        if (const std::size_t due = layout_.label_cells + width_ + 1; due != position) {
           fail(fmt::format("the cell in column {} is empty; write 0 for a zero", due));
         }
         if (cell.kind != Cell::Kind::number)
           fail(fmt::format("in column {}, {}", position, number_complaint(cell.text)));
         note_decimal_mark(cell);
-        values_.push_back(cell.value);
+        store(cell);
       }
     }
+  }
+
+  void store(const Cell& cell) {
+    if (expected_.kind == Expectation::Kind::columns &&
+        width_ == std::max({most_columns, expected_.rows, expected_.other_rows}))
+      fail(fmt::format("the row is past the limit of {} columns, and the matrix needs length {}",
+                       most_columns, expected_.rows));
+    first_row_counts_up_ = first_row_counts_up_ && (rows_ > 0 || cell.value == width_);
+    entries_.add(rows_, width_++, cell.value, cell.imaginary);
+    if ((cell.value != 0 || cell.imaginary != 0) && ++nonzeros_ % values_between_memory_checks == 0)
+      check_room();
   }
 
   /// Semicolons go with decimal commas, and other separators with points. The other mark needs proof.
@@ -139,17 +156,6 @@ class TableReader {
     mark_proven_ = mark_proven_ || !could_be_thousands(cell.text, mark);
   }
 
-  void note_shape(std::string_view record) {
-    if (could_be_one_column_) {
-      const std::vector<Cell> whole = first_cells(record, ';');
-      could_be_one_column_ = values_.size() == 2 && whole.size() == 1 && whole[0].decimal_comma;
-    }
-    const auto is_index = [this](int k) {
-      return values_[k] >= 1 && values_[k] <= first_row_[k] && values_[k] == std::floor(values_[k]);
-    };
-    could_be_triplets_ = could_be_triplets_ && values_.size() == 3 && is_index(0) && is_index(1);
-  }
-
   void refuse_ambiguous_marks() const {
     if (mark_line_ != 0 && !mark_proven_) {
       text_.fail_at(mark_line_, fmt::format("{} is ambiguous: its '{}' may mark decimals or thousands; add a "
@@ -164,17 +170,9 @@ class TableReader {
     }
   }
 
-  void refuse_ambiguous_first_row(Index columns) const {
-    if (layout_.confirmed) return;
-    if (could_be_triplets_ && rows_ != columns && first_row_[2] == rows_ - 1) {
-      text_.fail_at(first_line_,
-                    "this is ambiguous: it looks like Matrix Market entries without the %%MatrixMarket "
-                    "banner; add the banner, or for a dense table a header that names the columns");
-    }
-    bool counts_up = rows_ == columns + 1 && mark_line_ != first_line_ &&
-                     (columns > 2 || (columns == 2 && mark_line_ != 0));
-    for (Index k = 0; counts_up && k < columns; ++k) counts_up = first_row_[k] == k;
-    if (counts_up) {
+  void refuse_numbered_columns() const {
+    if (!layout_.confirmed && first_row_counts_up_ && rows_ == columns_ + 1 && mark_line_ != first_line_ &&
+        (columns_ > 2 || (columns_ == 2 && mark_line_ != 0))) {
       text_.fail_at(first_line_,
                     "the row 0, 1, ... above a square table is ambiguous; remove it if it numbers the "
                     "columns, or else add a header that names them");
@@ -189,12 +187,14 @@ class TableReader {
 
   [[noreturn]] void fail(std::string_view cause) const { text_.fail_at(line_, cause); }
 
-  const LineReader& text_;
+  LineReader& text_;
   TableLayout layout_;
   Expectation expected_;
-  MatrixBuilder entries_;
-  std::vector<double> values_;
-  std::vector<double> first_row_;
+  Entries entries_;
+  /// The values of the first row, and those so far of the row in hand.
+  Index columns_ = 0;
+  Index width_ = 0;
+  bool first_row_counts_up_ = true;
   Index rows_ = 0;
   std::int64_t nonzeros_ = 0;
   std::int64_t line_ = 0;
@@ -203,16 +203,14 @@ class TableReader {
   std::int64_t mark_line_ = 0;
   std::string mark_example_;
   bool mark_proven_ = false;
-  bool could_be_triplets_ = layout_.separator == ' ' || layout_.separator == '\t';
   bool could_be_one_column_ =
       layout_.separator == ',' && !layout_.confirmed && expected_.kind != Expectation::Kind::matrix;
 };
 
 }  // namespace
 
-Matrix read_table(LineReader& text, const Expectation& expected) {
+Table read_table(LineReader& text, const Expectation& expected, std::optional<char> declared) {
   std::vector<Record> sample;
-  std::optional<char> declared;
   Record record;
   for (std::size_t bytes = 0;
        sample.size() < sample_records && bytes < sample_bytes && next_record(text, record);) {

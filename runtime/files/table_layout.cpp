@@ -128,19 +128,21 @@ bool heads_row_numbers(const Row& header, bool quoted, std::span<const Row> data
   return (named || left_out) && first_column_counts_up(data);
 }
 
-bool heads_triplets(const Row& header) {
-  return header.size() == 3 && is_one_of(header[0], {"i", "row", "rows", "from", "source"}) &&
-         is_one_of(header[1], {"j", "col", "cols", "column", "to", "target"}) && !is_one_of(header[2], {"k"});
+/// Where a header has the row, the column and the value of an entry, in any order.
+std::optional<std::array<Index, 3>> entry_columns_in(std::span<const Cell> header) {
+  if (header.size() != 3) return {};
+  std::array<Index, 3> places{-1, -1, -1};
+  for (Index k = 0; k < 3; ++k) {
+    const bool row = is_one_of(header[k], {"i", "row", "rows", "from", "source"});
+    const bool column = is_one_of(header[k], {"j", "col", "cols", "column", "columns", "to", "target"});
+    if (!is_one_of(header[k], {"k"})) places.at(row ? 0 : column ? 1 : 2) = k;
+  }
+  return std::ranges::min(places) < 0 ? std::nullopt : std::optional{places};
 }
 
 /// Refuses a header that shows the rows under it to be something other than a whole dense table.
-void check_header(const LineReader& text, const Record& header_record, const Row& header,
-                  const Record& first_record, std::size_t width, char separator) {
-  if (heads_triplets(header)) {
-    text.fail_at(header_record.line,
-                 "this header names row, column and value, but a table is read as a dense matrix; write a "
-                 "list of entries as Matrix Market coordinate");
-  }
+void check_header(const LineReader& text, const Row& header, const Record& first_record, std::size_t width,
+                  char separator) {
   if (header.size() > width && header.size() == first_cells(first_record.text, separator).size()) {
     text.fail_at(first_record.line,
                  "the column " + excerpt(header.back().text) + " is empty; write 0 for a zero");
@@ -182,11 +184,16 @@ TableLayout detect_layout(const LineReader& text, std::span<const Record> sample
   if (is_numbered_header(std::span{rows}.subspan(first), labels)) ++first;
   if (first > 0) {
     const Row& header = rows[first - 1];
-    check_header(text, sample[first - 1], header, sample[first], width, layout.separator);
+    check_header(text, header, sample[first], width, layout.separator);
     if (ends_in_remarks(header, std::span{rows}.subspan(first))) layout.remarks = header.size() - 1;
     layout.confirmed = layout.confirmed || header.size() == width;
+    layout.named = header.size() == width;
     layout.numbered_rows =
         heads_row_numbers(header, sample[first - 1].text.starts_with('"'), std::span{rows}.subspan(first));
+    if (header.size() >= 3 && header.size() <= 4)
+      layout.entry_columns = entry_columns_in(std::span{header}.last(3));
+    // An entry's row may be called i, and count up for a while.
+    if (layout.entry_columns && width == 3) layout.numbered_rows = false;
   }
   layout.label_cells = std::max<std::size_t>(labels, layout.numbered_rows ? 1 : 0);
   return layout;

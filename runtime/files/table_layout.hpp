@@ -29,6 +29,9 @@ struct TableLayout {
   bool numbered_rows = false;
   /// A header or a sep= line confirms how rows are split.
   bool confirmed = false;
+  /// As in `Table`.
+  bool named = false;
+  std::optional<std::array<Index, 3>> entry_columns{};
 };
 
 /// Judges by a table's first records. `declared` is the separator of a sep= line.

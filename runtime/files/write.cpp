@@ -11,12 +11,19 @@
 
 #include "nodes/support/buffer.hpp"
 #include "runtime/files/columns.hpp"
+#include "runtime/files/npy.hpp"
 #include "runtime/files/output.hpp"
 
 namespace gabp::runtime {
 namespace {
 
-using ColumnViews = std::vector<std::span<const double>>;
+template <class Scalar>
+using ColumnViews = std::vector<std::span<const Scalar>>;
+
+template <class Scalar>
+constexpr bool is_complex = std::is_same_v<Scalar, Complex>;
+template <class Scalar>
+constexpr const char* market_field = is_complex<Scalar> ? "complex" : "real";
 
 constexpr std::size_t longest_value = 25;  // -1.2345678901234567e-308 and a separator
 
@@ -40,6 +47,20 @@ char* put_value(char* place, double value, char after, bool with_point = false) 
   return end + 1;
 }
 
+char* put(char* place, double value, char after, OutputFormat /*format*/, bool with_point = false) {
+  return put_value(place, value, after, with_point);
+}
+
+/// In a table as 1+2j, which NumPy and MATLAB both read.
+char* put(char* place, Complex value, char after, OutputFormat format, bool /*with_point*/ = false) {
+  if (format == OutputFormat::matrix_market)
+    return put_value(put_value(place, value.real(), ' '), value.imag(), after);
+  place = put_value(place, value.real(), std::signbit(value.imag()) ? '-' : '+');
+  place = put_value(place, std::abs(value.imag()), 'j');
+  *place = after;
+  return place + 1;
+}
+
 /// In a table a comment holds no separator or quote, so that a spreadsheet sees one cell of text.
 std::string comment_lines(std::string_view comment, OutputFormat format) {
   const bool market = format == OutputFormat::matrix_market;
@@ -56,7 +77,8 @@ std::string comment_lines(std::string_view comment, OutputFormat format) {
   return lines;
 }
 
-std::size_t common_length(const ColumnViews& columns) {
+template <class Scalar>
+std::size_t common_length(const ColumnViews<Scalar>& columns) {
   const std::size_t length = columns.empty() ? 0 : columns.front().size();
   for (const auto column : columns) {
     if (column.size() != length) {
@@ -67,23 +89,38 @@ std::size_t common_length(const ColumnViews& columns) {
   return length;
 }
 
-nodes::Buffer<char> columns_text(const ColumnViews& columns, OutputFormat format, std::string_view comment) {
+template <class Scalar>
+nodes::Buffer<char> npy_bytes(const ColumnViews<Scalar>& columns) {
+  const std::string head = npy_header(common_length(columns), columns.size(), is_complex<Scalar>);
+  nodes::Buffer<char> bytes(head.begin(), head.end());
+  for (const auto column : columns) {
+    const auto* start = reinterpret_cast<const char*>(column.data());
+    bytes.insert(bytes.end(), start, start + column.size_bytes());
+  }
+  return bytes;
+}
+
+template <class Scalar>
+nodes::Buffer<char> columns_text(const ColumnViews<Scalar>& columns, OutputFormat format,
+                                 std::string_view comment) {
   const std::size_t rows = common_length(columns);
   const bool market = format == OutputFormat::matrix_market;
   std::string head = comment_lines(comment, format);
   if (market)
-    head = fmt::format("%%MatrixMarket matrix array real general\n{}{} {}\n", head, rows, columns.size());
-  nodes::Buffer<char> text(head.size() + rows * columns.size() * longest_value);
+    head = fmt::format("%%MatrixMarket matrix array {} general\n{}{} {}\n", market_field<Scalar>, head, rows,
+                       columns.size());
+  nodes::Buffer<char> text(head.size() +
+                           rows * columns.size() * longest_value * (is_complex<Scalar> ? 2 : 1));
   char* next = std::copy(head.begin(), head.end(), text.data());
   if (market) {
     for (const auto column : columns) {
-      for (const double value : column) next = put_value(next, value, '\n');
+      for (const Scalar value : column) next = put(next, value, '\n', format);
     }
   } else {
     const char separator = separator_of(format);
     const bool with_point = separator == ',' && columns.size() > 1;
     for (std::size_t row = 0; row < rows; ++row) {
-      for (const auto column : columns) next = put_value(next, column[row], separator, with_point);
+      for (const auto column : columns) next = put(next, column[row], separator, format, with_point);
       next[-1] = '\n';
     }
   }
@@ -91,30 +128,42 @@ nodes::Buffer<char> columns_text(const ColumnViews& columns, OutputFormat format
   return text;
 }
 
-void write_views(const std::filesystem::path& path, const ColumnViews& columns, std::string_view comment) {
-  const auto text = columns_text(columns, output_format(path), comment);
+template <class Scalar>
+void write_views(const std::filesystem::path& path, const ColumnViews<Scalar>& columns,
+                 std::string_view comment) {
+  const OutputFormat format = output_format(path);
+  const auto text = format == OutputFormat::npy ? npy_bytes(columns) : columns_text(columns, format, comment);
   write_atomically(path, {text.data(), text.size()});
 }
 
 }  // namespace
 
-void write_columns(const std::filesystem::path& path, const Columns& columns, std::string_view comment) {
-  write_views(path, {columns.begin(), columns.end()}, comment);
+template <class Scalar>
+void write_columns(const std::filesystem::path& path, const ColumnsOf<Scalar>& columns,
+                   std::string_view comment) {
+  write_views<Scalar>(path, {columns.begin(), columns.end()}, comment);
 }
 
-void print_columns(std::FILE* stream, const Columns& columns) {
-  const auto text = columns_text({columns.begin(), columns.end()}, OutputFormat::text, {});
+template <class Scalar>
+void print_columns(std::FILE* stream, const ColumnsOf<Scalar>& columns) {
+  const auto text = columns_text<Scalar>({columns.begin(), columns.end()}, OutputFormat::text, {});
   if (std::fwrite(text.data(), 1, text.size(), stream) != text.size() || std::fflush(stream) != 0) {
     throw InputError{"cannot write the output: " + std::generic_category().message(errno)};
   }
 }
 
+template <class Scalar>
 void write_entries(const std::filesystem::path& path, Index length, std::span<const Index> rows,
-                   std::span<const double> values, std::string_view comment) {
+                   const std::vector<Scalar>& values, std::string_view comment) {
   if (rows.size() != values.size()) {
     throw InputError{fmt::format("cannot write {} values for {} rows", values.size(), rows.size())};
   }
   const OutputFormat format = output_format(path);
+  if (format == OutputFormat::npy) {
+    std::vector<Scalar> numbers;
+    for (const Index row : rows) numbers.emplace_back(row + 1);
+    return write_views<Scalar>(path, {numbers, values}, comment);
+  }
   const bool market = format == OutputFormat::matrix_market;
   const char separator = separator_of(format);
   std::vector<bool> written(length);
@@ -128,15 +177,24 @@ void write_entries(const std::filesystem::path& path, Index length, std::span<co
     written[rows[k]] = true;
     ++count;
     body += fmt::format("{}{}{}", rows[k] + 1, separator, market ? "1 " : "");
-    std::array<char, longest_value> digits{};
-    body.append(digits.data(), put_value(digits.data(), values[k], '\n', separator == ',') - digits.data());
+    std::array<char, 2 * longest_value> digits{};
+    body.append(digits.data(), put(digits.data(), values[k], '\n', format, separator == ',') - digits.data());
   }
   const std::string comments = comment_lines(comment, format);
-  const std::string head = market ? fmt::format("%%MatrixMarket matrix coordinate real general\n{}{} 1 {}\n",
-                                                comments, length, count)
+  const std::string head = market ? fmt::format("%%MatrixMarket matrix coordinate {} general\n{}{} 1 {}\n",
+                                                market_field<Scalar>, comments, length, count)
                                   : fmt::format("{}# row{}value\n", comments, separator);
   write_atomically(path, head + body);
 }
+
+template void write_columns(const std::filesystem::path&, const ColumnsOf<double>&, std::string_view);
+template void write_columns(const std::filesystem::path&, const ColumnsOf<Complex>&, std::string_view);
+template void print_columns(std::FILE*, const ColumnsOf<double>&);
+template void print_columns(std::FILE*, const ColumnsOf<Complex>&);
+template void write_entries(const std::filesystem::path&, Index, std::span<const Index>,
+                            const std::vector<double>&, std::string_view);
+template void write_entries(const std::filesystem::path&, Index, std::span<const Index>,
+                            const std::vector<Complex>&, std::string_view);
 
 void write_triplets(const std::filesystem::path& path, Index size, std::span<const Triplet> entries) {
   std::string text =
@@ -154,7 +212,11 @@ void write_triplets(const std::filesystem::path& path, Index size, std::span<con
 namespace gabp {
 
 void write_vector(const std::filesystem::path& path, std::span<const double> values) {
-  runtime::write_views(path, {values}, {});
+  runtime::write_views<double>(path, {values}, {});
+}
+
+void write_complex_vector(const std::filesystem::path& path, std::span<const Complex> values) {
+  runtime::write_views<Complex>(path, {values}, {});
 }
 
 }  // namespace gabp

@@ -12,9 +12,12 @@
 #include "runtime/inspect/graph.hpp"
 #include "runtime/inspect/jacobi_matrix.hpp"
 #include "runtime/inspect/perron.hpp"
+#include "runtime/matrix/real_form.hpp"
 
 namespace gabp::runtime {
 namespace {
+
+using Entry = std::function<Complex(Index row, Index column)>;
 
 constexpr double epsilon = std::numeric_limits<double>::epsilon();
 constexpr double largest = std::numeric_limits<double>::max();
@@ -86,18 +89,17 @@ Radius walk_radius(const Matrix& a, const std::vector<double>& diagonal) {
 }
 
 /// Passes precisions in from the leaves and out again, each in units of its row's diagonal entry.
-bool has_zero_pivot(const Matrix& a, const std::vector<double>& diagonal,
-                    const std::vector<Branch>& branches) {
-  std::vector<double> precision(a.rows(), 1.0);
+bool has_zero_pivot(const Matrix& a, const Entry& entry, const std::vector<Branch>& branches) {
+  std::vector<Complex> precision(a.rows(), 1.0);
   std::vector<double> magnitude(a.rows(), 1.0);
-  const auto vanishes = [&](double pivot, Index row) {
+  const auto vanishes = [&](Complex pivot, Index row) {
     return !(std::abs(pivot) > vanishing_pivot * magnitude[row]);
   };
-  const auto message = [&](Branch edge, double cavity) {
-    return -(a.at(edge.child, edge.parent) / diagonal[edge.child]) *
-           (a.at(edge.parent, edge.child) / diagonal[edge.parent]) / cavity;
+  const auto message = [&](Branch edge, Complex cavity) {
+    return -(entry(edge.child, edge.parent) / entry(edge.child, edge.child)) *
+           (entry(edge.parent, edge.child) / entry(edge.parent, edge.parent)) / cavity;
   };
-  const auto receive = [&](Index row, double value) {
+  const auto receive = [&](Index row, Complex value) {
     precision[row] += value;
     magnitude[row] += std::abs(value);
   };
@@ -106,7 +108,7 @@ bool has_zero_pivot(const Matrix& a, const std::vector<double>& diagonal,
     receive(edge.parent, message(edge, precision[edge.child]));
   }
   for (auto edge = branches.rbegin(); edge != branches.rend(); ++edge) {
-    const double cavity = precision[edge->parent] - message(*edge, precision[edge->child]);
+    const Complex cavity = precision[edge->parent] - message(*edge, precision[edge->child]);
     if (vanishes(cavity, edge->parent)) return true;
     receive(edge->child, message(*edge, cavity));
   }
@@ -130,9 +132,9 @@ void conclude(Inspection& found, bool guaranteed, const std::string& reason) {
       fmt::format("Plain GaBP is {}guaranteed to converge: {}.", guaranteed ? "" : "not ", reason);
 }
 
-}  // namespace
-
-Inspection inspect(const Matrix& a) {
+/// All but the symmetry. Only a tree's pivots depend on more than the magnitudes, which is all that `a` need
+/// have.
+Inspection inspect_magnitudes(const Matrix& a, const Entry& entry) {
   Inspection found;
   found.rows = a.rows();
   found.columns = a.columns();
@@ -142,7 +144,6 @@ Inspection inspect(const Matrix& a) {
     conclude(found, false, "the matrix is not square, and the conditions are about square matrices");
     return found;
   }
-  found.symmetric = is_symmetric(a);
   const auto branches = branches_from_leaves(a);
   found.tree = branches.has_value();
   const auto diagonal = full_diagonal(a);
@@ -167,13 +168,31 @@ Inspection inspect(const Matrix& a) {
                          "{} below 1. It may converge all the same",
                          radius_in_words(radius),
                          radius.estimate < 1 || !radius.settled ? "could not be proven to be" : "is not"));
-  } else if (has_zero_pivot(a, *diagonal, *branches)) {
+  } else if (has_zero_pivot(a, entry, *branches)) {
     conclude(
         found, false,
         "its graph is " + tree + ", but eliminating it meets a zero pivot, so the matrix may be singular");
   } else {
     conclude(found, true, "its graph is " + tree + ", and eliminating it meets no zero pivot");
   }
+  return found;
+}
+
+}  // namespace
+
+Inspection inspect(const Matrix& a) {
+  Inspection found = inspect_magnitudes(a, [&](Index row, Index column) { return a.at(row, column); });
+  found.symmetric = found.hermitian = is_symmetric(a);
+  return found;
+}
+
+Inspection inspect(const ComplexMatrix& a) {
+  Inspection found = inspect_magnitudes(magnitudes_of(a), [&](Index row, Index column) {
+    return Complex{a.real.at(row, column), a.imaginary.at(row, column)};
+  });
+  found.complex = true;
+  found.symmetric = is_symmetric(a.real) && is_symmetric(a.imaginary);
+  found.hermitian = is_symmetric(real_form(a));
   return found;
 }
 

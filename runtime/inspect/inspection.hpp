@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <gabp/complex.hpp>
 #include <gabp/matrix.hpp>
 #include <optional>
 #include <string>
@@ -13,7 +14,10 @@ struct Inspection {
   Index columns = 0;
   std::int64_t nonzeros = 0;
   double frobenius_norm = 0;
+  bool complex = false;
   bool symmetric = false;
+  /// Equal to its conjugate transpose.
+  bool hermitian = false;
   /// Strictly, in every row.
   bool diagonally_dominant = false;
   /// The graph of the entries off the diagonal has no loop. It may be in several pieces.
@@ -27,5 +31,6 @@ struct Inspection {
 };
 
 Inspection inspect(const Matrix& a);
+Inspection inspect(const ComplexMatrix& a);
 
 }  // namespace gabp::runtime

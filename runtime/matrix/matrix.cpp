@@ -6,11 +6,19 @@
 #include <gabp/matrix.hpp>
 #include <utility>
 
+#include <bit>
+#include "nodes/kernels/instruction_set.hpp"
+#include "runtime/engine/engine.hpp"
 #include "runtime/matrix/assembly.hpp"
+#include "runtime/matrix/csr.hpp"
 #include "runtime/matrix/storage.hpp"
+#include "runtime/support/machine.hpp"
 
 namespace gabp {
 namespace {
+
+// A smaller matrix is copied before another thread has started.
+constexpr std::size_t shared_copy_from = 1 << 20;
 
 void check_shape(Index rows, Index columns) {
   if (rows < 0 || columns < 0) {
@@ -18,7 +26,7 @@ void check_shape(Index rows, Index columns) {
   }
 }
 
-void check_position(Index rows, Index columns, Index row, Index column) {
+void check_position(Index rows, Index columns, Index row, std::int64_t column) {
   if (row < 0 || row >= rows || column < 0 || column >= columns) {
     throw InputError{fmt::format("entry ({}, {}) is outside the {} x {} matrix; indices count from 0", row,
                                  column, rows, columns)};
@@ -33,9 +41,38 @@ void check_entry(Index rows, Index columns, const Triplet& entry) {
   }
 }
 
-template <class Offset>
-Matrix copy_csr(Index rows, Index columns, std::span<const Offset> offsets, std::span<const Index> indices,
-                std::span<const double> values) {
+/// Copies some rows, and says whether they are sorted, in range, finite and free of zeros as they are.
+template <class Offset, class Column>
+bool copy_rows(const Offset* offsets, const Column* indices, const double* values, Index first, Index end,
+               detail::MatrixStorage& into) {
+  std::copy(offsets + first, offsets + end, &into.offsets[first]);
+  std::copy(indices + offsets[first], indices + offsets[end], into.indices.data() + offsets[first]);
+  std::copy(values + offsets[first], values + offsets[end], into.values.data() + offsets[first]);
+  const auto limit = static_cast<std::make_unsigned_t<Column>>(into.columns);
+  std::int64_t faults = nodes::vectorized([=] {
+    std::int64_t found = 0;
+    for (auto k = offsets[first]; k < offsets[end]; ++k) {
+      const auto bits = std::bit_cast<std::int64_t>(values[k]) & INT64_MAX;
+      found += static_cast<int>(bits == 0) + static_cast<int>(bits >> 52 == 0x7FF) +
+               static_cast<int>(static_cast<std::make_unsigned_t<Column>>(indices[k]) >= limit);
+    }
+    for (auto k = offsets[first] + 1; k < offsets[end]; ++k)
+      found += static_cast<int>(indices[k] <= indices[k - 1]);
+    return found;
+  });
+  // The columns may fall where a row begins.
+  for (Index row = first + 1; row < end; ++row) {
+    const auto k = offsets[row];
+    if (k > offsets[first] && k < offsets[row + 1]) faults -= static_cast<int>(indices[k] <= indices[k - 1]);
+  }
+  return faults == 0;
+}
+
+}  // namespace
+
+template <class Offset, class Column>
+Matrix runtime::copy_csr(Index rows, Index columns, std::span<const Offset> offsets,
+                         std::span<const Column> indices, std::span<const double> values) {
   check_shape(rows, columns);
   if (std::ssize(offsets) != std::int64_t{rows} + 1) {
     throw InputError{fmt::format("offsets has {} elements, but {} rows need one more than there are rows",
@@ -53,19 +90,28 @@ Matrix copy_csr(Index rows, Index columns, std::span<const Offset> offsets, std:
   if (const auto fall = std::is_sorted_until(offsets.begin(), offsets.end()); fall != offsets.end()) {
     throw InputError{fmt::format("offsets decreases at element {}", fall - offsets.begin())};
   }
+  detail::MatrixStorage storage{rows, columns, nodes::Buffer<std::int64_t>(offsets.size()),
+                                nodes::Buffer<Index>(values.size()), nodes::Buffer<double>(values.size())};
+  storage.offsets.back() = offsets.back();
+  std::atomic<bool> canonical{true};
+  Engine{values.size() < shared_copy_from ? 1 : available_cores(), false}.for_each_range(
+      rows, [&](Index first, Index end) {
+        if (!copy_rows(offsets.data(), indices.data(), values.data(), first, end, storage)) canonical = false;
+      });
+  if (canonical) return Matrix{std::make_shared<const detail::MatrixStorage>(std::move(storage))};
   for (Index row = 0; row < rows; ++row) {
     for (Offset k = offsets[row]; k < offsets[row + 1]; ++k) {
-      check_entry(rows, columns, {row, indices[k], values[k]});
+      check_position(rows, columns, row, indices[k]);
+      check_entry(rows, columns, {row, storage.indices[k], values[k]});
     }
   }
-  return runtime::canonical_matrix({.rows = rows,
-                                    .columns = columns,
-                                    .offsets = {offsets.begin(), offsets.end()},
-                                    .indices = {indices.begin(), indices.end()},
-                                    .values = {values.begin(), values.end()}});
+  return canonical_matrix(std::move(storage));
 }
 
-}  // namespace
+template Matrix runtime::copy_csr(Index, Index, std::span<const std::int32_t>, std::span<const std::int32_t>,
+                                  std::span<const double>);
+template Matrix runtime::copy_csr(Index, Index, std::span<const std::int64_t>, std::span<const std::int64_t>,
+                                  std::span<const double>);
 
 Matrix Matrix::from_triplets(Index rows, Index columns, const std::vector<Triplet>& entries) {
   check_shape(rows, columns);
@@ -75,12 +121,12 @@ Matrix Matrix::from_triplets(Index rows, Index columns, const std::vector<Triple
 
 Matrix Matrix::from_csr(Index rows, Index columns, std::span<const std::int64_t> offsets,
                         std::span<const Index> indices, std::span<const double> values) {
-  return copy_csr(rows, columns, offsets, indices, values);
+  return runtime::copy_csr(rows, columns, offsets, indices, values);
 }
 
 Matrix Matrix::from_csr(Index rows, Index columns, std::span<const std::int32_t> offsets,
                         std::span<const Index> indices, std::span<const double> values) {
-  return copy_csr(rows, columns, offsets, indices, values);
+  return runtime::copy_csr(rows, columns, offsets, indices, values);
 }
 
 Matrix::Matrix(std::shared_ptr<const detail::MatrixStorage> storage) : storage_{std::move(storage)} {}

@@ -8,10 +8,10 @@ find_dependency(ZLIB)
 find_dependency(OpenSSL)
 
 # Debian ships no CMake files for these.
-foreach(gabp_library IN ITEMS caf_core caf_io metis amd camd)
+foreach(gabp_library IN ITEMS caf_core caf_io metis amd camd zip)
   find_library(GABP_LIBRARY_${gabp_library} ${gabp_library})
   if(NOT GABP_LIBRARY_${gabp_library})
-    set(gabp_NOT_FOUND_MESSAGE "gabp needs the library ${gabp_library} (Debian: libcaf-dev, libmetis-dev, libsuitesparse-dev)")
+    set(gabp_NOT_FOUND_MESSAGE "gabp needs the library ${gabp_library} (Debian: libcaf-dev, libmetis-dev, libsuitesparse-dev, libzip-dev)")
     return()
   endif()
   if(NOT TARGET gabp::${gabp_library})
@@ -21,4 +21,4 @@ foreach(gabp_library IN ITEMS caf_core caf_io metis amd camd)
 endforeach()
 
 set(gabp_dependencies protobuf::libprotobuf-lite fmt::fmt ZLIB::ZLIB OpenSSL::SSL Threads::Threads ${CMAKE_DL_LIBS}
-  gabp::caf_io gabp::caf_core gabp::metis gabp::amd gabp::camd)
+  gabp::caf_io gabp::caf_core gabp::metis gabp::amd gabp::camd gabp::zip)

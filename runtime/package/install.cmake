@@ -27,7 +27,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_SECTION math)
   # dpkg-shlibdeps finds what the program loads; the list is what linking with the library needs.
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libcaf-dev, libfmt-dev, libmetis-dev, libprotobuf-dev, libssl-dev, libsuitesparse-dev, zlib1g-dev")
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libcaf-dev, libfmt-dev, libmatio-dev, libmetis-dev, libprotobuf-dev, libssl-dev, libsuitesparse-dev, libzip-dev, zlib1g-dev")
   set(CPACK_DEBIAN_PACKAGE_SUGGESTS "cmake, libeigen3-dev")
   include(CPack)
 endif()

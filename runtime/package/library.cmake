@@ -1,4 +1,4 @@
-# The target gabp::gabp: everything in proto/, nodes/ and runtime/ but the command.
+# The target gabp::gabp: everything in proto/, nodes/ and runtime/ but the command and Python's module.
 
 include(${CMAKE_CURRENT_LIST_DIR}/dependencies.cmake)
 if(NOT gabp_dependencies)
@@ -32,7 +32,7 @@ function(gabp_use_internals target)
 endfunction()
 
 file(GLOB_RECURSE sources RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS nodes/*.cpp runtime/*.cpp)
-list(FILTER sources EXCLUDE REGEX "^runtime/command/")
+list(FILTER sources EXCLUDE REGEX "^runtime/(command|python)/")
 include(${CMAKE_CURRENT_LIST_DIR}/openblas.cmake)
 add_library(gabp STATIC ${sources} ${schema_sources} ${private_blas})
 add_library(gabp::gabp ALIAS gabp)
@@ -46,6 +46,12 @@ target_precompile_headers(gabp PRIVATE <algorithm> <chrono> <filesystem> <functi
 if(GABP_SANITIZE)
   target_link_options(gabp INTERFACE -fsanitize=address,undefined)
 endif()
+
+# matio is loaded at run time, by the name that the library at hand gives itself.
+find_library(GABP_LIBRARY_matio matio REQUIRED)
+file(REAL_PATH ${GABP_LIBRARY_matio} matio_file)
+string(REGEX MATCH "libmatio\\.so\\.[0-9]+" matio_name ${matio_file})
+set_property(SOURCE runtime/files/mat.cpp APPEND PROPERTY COMPILE_DEFINITIONS GABP_MATIO_LIBRARY="${matio_name}")
 
 # The tuned kernels alone may fuse, for speed.
 list(FILTER sources INCLUDE REGEX "^nodes/(kernels/|formats/|precondition/|krylov/eisenstat_|multilevel/(block_g|prolong|sparse_))")

@@ -24,8 +24,7 @@ void check_range(const char* flag, Number value, bool holds, const std::string& 
 }
 
 void check_ranges(const Options& options) {
-  check_range("--tol", options.tolerance, options.tolerance > 0 && options.tolerance < 1,
-              "above 0 and below 1");
+  check_tolerance(options.tolerance);
   check_range("--max-iterations", options.max_iterations, options.max_iterations > 0, "at least 1");
   check_range("--time-limit", options.time_limit.value_or(1), options.time_limit.value_or(1) > 0, "above 0");
   check_range("--damping", options.damping, options.damping >= 0 && options.damping < 1,
@@ -109,14 +108,14 @@ void check_columns(const char* flag, const std::vector<std::vector<double>>& col
   }
 }
 
-void check_hints(const Options& options, const System& system) {
+void check_hints(const Options& options, const Shape& shape) {
   if (options.block_size == 0 && options.coordinates.empty() && options.null_space.empty()) return;
-  system.require_plain(options.block_size > 0       ? "--block-size"
-                       : options.null_space.empty() ? "--coordinates"
-                                                    : "--null-space");
+  shape.require_plain(options.block_size > 0       ? "--block-size"
+                      : options.null_space.empty() ? "--coordinates"
+                                                   : "--null-space");
   check_columns("--coordinates", options.coordinates, 3);
   check_columns("--null-space", options.null_space, nodes::most_modes);
-  const std::int64_t rows = system.matrix().rows();
+  const std::int64_t rows = shape.rows;
   if (options.block_size > 0 && rows % options.block_size != 0)
     throw InputError{
         fmt::format("--block-size is {}, which does not divide the {} unknowns", options.block_size, rows)};
@@ -144,19 +143,23 @@ bool passes_beliefs(Method method) {
          method == Method::sor;
 }
 
+void check_tolerance(double tolerance) {
+  check_range("--tol", tolerance, tolerance > 0 && tolerance < 1, "above 0 and below 1");
+}
+
 void validate(const Options& options) {
   check_ranges(options);
   check_applicability(options);
   check_workers(options);
 }
 
-void validate(const Options& options, const System& system) {
+void validate(const Options& options, const Shape& shape) {
   const Method method = options.method;
-  check_hints(options, system);
-  if (options.smoother) system.require_plain("--smoother");
-  if (options.trace) system.require_plain("a trace");
+  check_hints(options, shape);
+  if (options.smoother) shape.require_plain("--smoother");
+  if (options.trace) shape.require_plain("a trace");
   if (method == Method::multilevel || (passes_beliefs(method) && method != Method::gabp))
-    system.require_plain(fmt::format("--method {}", to_string(method)));
+    shape.require_plain(fmt::format("--method {}", to_string(method)));
 }
 
 }  // namespace gabp::runtime

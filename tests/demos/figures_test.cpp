@@ -77,6 +77,9 @@ TEST_CASE_METHOD(DemoFixture, "The paper demo's counts are those of an independe
   }
   CHECK(found["poisson"]["Parallel + Aitken"] == "26");
   CHECK(found["nonsymmetric"]["Jacobi"] == "diverged");
+  CHECK(found["indefinite"]["Jacobi + Aitken"] == "diverged");
+  // The remarks under the tables say so.
+  CHECK(std::stoi(found["nonsymmetric"]["Best SOR"]) < 30);
   CHECK(folder.has("spiral-r3.svg"));
 }
 

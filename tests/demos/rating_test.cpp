@@ -49,6 +49,9 @@ TEST_CASE_METHOD(RatingFixture, "An edge list gives the same scores however it w
            "# made by hand\n\n% and again\na\tb\t2 # close, these two\n b\t\tc\nc\ta\t5e-1\nc\td\n",
            "My network\nwho;whom;how much\na;b;2\nb;c;1\nc;a;0,5\nc;d;1\n",
            "Source,Target,Type,Weight\ra,b,Mixed,2\rb,c,Mixed,1\rc,a,Mixed,.5\rc,d,Mixed,1\r",
+           "weight,source,target\n2,a,b\n1,b,c\n0.5,c,a\n1,c,d\n",
+           "id;To;Weight;From\n1;b;2;a\n2;c;1;b\n3;a;0,5;c\n4;d;1;c\n",
+           "weight who whom\n2 a b\n1 b c\n0.5 c a\n1 c d\n",
            "a b\nb a\nb c\nc c 7\nc a 0.5 1289241911\nc d\n",
        }) {
     check_kite(letters, links);

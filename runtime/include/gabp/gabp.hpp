@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gabp/complex.hpp>
 #include <gabp/error.hpp>
 #include <gabp/files.hpp>
 #include <gabp/matrix.hpp>

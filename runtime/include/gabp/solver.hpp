@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gabp/error.hpp>
 #include <gabp/matrix.hpp>
 #include <gabp/options.hpp>
 #include <gabp/result.hpp>
@@ -7,6 +8,28 @@
 #include <span>
 
 namespace gabp {
+
+namespace detail {
+
+/// One of Eigen's dense vectors or expressions, known without Eigen's headers.
+template <class Values>
+concept Expression = requires(const Values& values) {
+  values.eval().data();
+};
+
+template <Expression Values>
+std::vector<double> evaluated(const Values& values) {
+  if (values.rows() > 1 && values.cols() > 1)
+    throw InputError{"expected a vector, but this is a matrix; use solve_block"};
+  const auto& plain = values.eval();
+  return {plain.data(), plain.data() + plain.size()};
+}
+
+inline std::span<const double> evaluated(std::span<const double> values) {
+  return values;
+}
+
+}  // namespace detail
 
 /// Holds the actors and their set-up for one matrix. Use each solver from one thread at a time.
 class Solver {
@@ -20,13 +43,25 @@ class Solver {
   /// Solves A x = b from `guess`, or from zero. For a tall A this is least squares, and for a wide A the
   /// solution of least norm, which takes no guess. The solver remembers b and x for `update`.
   Result solve(std::span<const double> b, std::span<const double> guess = {});
+  /// To a tolerance of its own, which the solver remembers with b.
+  Result solve(std::span<const double> b, std::span<const double> guess, double tolerance);
+  /// The same for Eigen's dense vectors and expressions.
+  template <class B, class Guess = std::span<const double>, class... Tolerance>
+  requires(detail::Expression<B> || detail::Expression<Guess>) Result
+      solve(const B& b, const Guess& guess = {}, Tolerance... tolerance) {
+    return solve(detail::evaluated(b), detail::evaluated(guess), tolerance...);
+  }
   /// The same for each of several right-hand sides, from zero. Under elimination they share their passes over
   /// the factor, whose time the first of each 32 reports. The solver remembers the last.
   std::vector<Result> solve_block(const std::vector<std::vector<double>>& right_sides);
+  std::vector<Result> solve_block(const std::vector<std::vector<double>>& right_sides, double tolerance);
 
   /// Change the remembered system, whose b is zero until the first `solve`. An entry of A may be new, or 0.
   void set_b(Index row, double value);
   void set_a(Index row, Index column, double value);
+  /// Replaces all of A by a matrix of the same shape. On the same pattern, the order of elimination and the
+  /// division among actors are kept.
+  void set_matrix(const Matrix& a);
 
   /// Brings `solution()` up to date with the changes, waking only the nodes that they reach.
   Report update();
@@ -41,6 +76,7 @@ class Solver {
   LogDeterminant log_determinant();
 
  private:
+  friend class ComplexSolver;
   class Coordinator;
   std::unique_ptr<Coordinator> coordinator_;
 };

@@ -180,7 +180,7 @@ TEST_CASE("The report says what was solved", "[actors]") {
   const Result fit = solve(column, {1, -0.5});
   CHECK(fit.problem == Problem::least_squares);
   CHECK(fit.misfit == Approx(std::sqrt(0.9)));
-  CHECK_THAT(fit.summary(), Catch::StartsWith("A is 2 by 1: least squares, with a misfit of 0.95"));
+  CHECK_THAT(fit.summary(), Catch::StartsWith("A is 2 x 1: least squares, with a misfit of 0.95"));
   CHECK(solve(column, {1, 1}, {.ridge = 2}).misfit == Approx(0.5));
   CHECK(solve(column, {1, 1}, {.ridge = 2}).problem == Problem::ridge);
   CHECK(solve(column.transposed(), {1}).problem == Problem::least_norm);

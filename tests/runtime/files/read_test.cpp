@@ -9,7 +9,7 @@
 #include <gabp/files.hpp>
 #include <random>
 
-#include "runtime/files/columns.hpp"
+#include "runtime/files/read.hpp"
 #include "tests/runtime/files/folder.hpp"
 #include "tests/runtime/matrix/dense.hpp"
 
@@ -128,7 +128,7 @@ TEST_CASE("Numbers round as strtod rounds them, and lines are counted, across ma
 TEST_CASE("A bad Matrix Market file is refused with its line and cause", "[files]") {
   const std::string packed = gzipped(plain);
   check_refuses({{"", "empty"},
-                 {"%%MatrixMarket matrix coordinate complex general\n1 1 1\n1 1 1 0\n", "complex"},
+                 {"%%MatrixMarket matrix coordinate complex general\n1 1 1\n1 1 1 2\n", "complex"},
                  {"%%MatrixMarket matrix array real\n", "line 1: the banner's symmetry is missing"},
                  {general + "2 2 1\n0 1 4\n", "line 3: the row index 0"},
                  {general + "2 2 1\n1 18446744073709551617 4\n", "line 3: the column index"},
@@ -181,10 +181,19 @@ TEST_CASE("A damaged or ambiguous table is refused, not misread", "[files]") {
                  {"1.5;2,5\n3;4\n", "one decimal mark"},
                  {"0,1\n4,0.5\n-1,2\n", "ambiguous"},
                  {"2 2 1\n1 1 4\n", "banner"},
-                 {"row,col,value\n1,1,4\n", "dense"},
+                 {"row,col,value\n1,1.5,4\n", "whole indices"},
                  {"a,1,2\nb,3,4\nTotal,4,6\n", "line 3"},
                  {"\"4,1\n2,3\n", "quote"},
                  {"x,y\n", "no row of numbers"}});
+}
+
+TEST_CASE("What is too long or too wide is refused at the first row that settles it", "[files]") {
+  std::string zeros;
+  for (int k = 0; k < 9'000'000; ++k) zeros += "0\n";
+  CHECK_THROWS_WITH(read_b(zeros, 16), Contains("line 17") && Contains("length 16"));
+  CHECK_THROWS_WITH(read(zeros), Contains("rows of zeros"));
+  std::replace(zeros.begin(), zeros.end(), '\n', ' ');
+  CHECK_THROWS_WITH(read_b(zeros, 16), Contains("limit of 1048576 columns"));
 }
 
 TEST_CASE("A right-hand side has the matrix's length, as columns or as one row", "[files]") {

@@ -8,6 +8,7 @@
 
 #include "runtime/files/columns.hpp"
 #include "runtime/files/output.hpp"
+#include "runtime/files/read.hpp"
 #include "tests/runtime/files/folder.hpp"
 
 namespace gabp::file_tests {

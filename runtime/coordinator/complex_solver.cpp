@@ -1,0 +1,149 @@
+#include <fmt/core.h>
+
+#include <gabp/complex.hpp>
+
+#include "nodes/rows/rows.hpp"
+#include "runtime/coordinator/coordinator.hpp"
+#include "runtime/coordinator/inference.hpp"
+#include "runtime/matrix/real_form.hpp"
+#include "runtime/policy/validation.hpp"
+
+namespace gabp {
+namespace {
+
+using namespace runtime;
+
+// The real solver would refuse the same things, but with twice the numbers.
+
+void check_length(const char* name, std::span<const Complex> values, Index expected, const char* dimension) {
+  if (std::ssize(values) != expected)
+    throw InputError{
+        fmt::format("{} has {} values, but the matrix has {} {}", name, values.size(), expected, dimension)};
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    if (!std::isfinite(values[k].real()) || !std::isfinite(values[k].imag()))
+      throw InputError{fmt::format("{} is not finite at index {}", name, k)};
+  }
+}
+
+void check_index(const char* name, Index index, Index count) {
+  if (index < 0 || index >= count)
+    throw InputError{fmt::format("{} {} is out of range: the matrix has {}", name, index, count)};
+}
+
+Options for_real_form(Options options, const ComplexMatrix& a) {
+  validate(options);
+  const Shape shape{a.rows(), a.columns(), options.ridge};
+  validate(options, shape);
+  constexpr int most = nodes::most_modes / 2;
+  const auto points = options.coordinates.empty() ? a.rows() : std::ssize(options.coordinates.front());
+  if (options.block_size > most || std::ssize(options.null_space) > most || a.rows() > most * points)
+    throw InputError{fmt::format(
+        "a complex system may have at most {} unknowns at a point, and as many columns in --null-space",
+        most)};
+  const bool single_variables = options.messages == Messages::broadcast || options.trace;
+  const bool pairs = options.method == Method::gabp && shape.plain();
+  options.block_size = single_variables ? 0 : 2 * std::max(options.block_size, pairs ? 1 : 0);
+  options.rows_per_actor = 2 * std::min(options.rows_per_actor, std::numeric_limits<Index>::max() / 2);
+  for (const std::vector<double>& mode : std::exchange(options.null_space, {})) {
+    for (const std::size_t part : {0, 1}) {
+      std::vector<double>& spread = options.null_space.emplace_back(2 * mode.size(), 0.0);
+      for (std::size_t k = 0; k < mode.size(); ++k) spread[2 * k + part] = mode[k];
+    }
+  }
+  return options;
+}
+
+Report halved(Report report) {
+  report.rows /= 2;
+  report.columns /= 2;
+  report.variables_woken = (report.variables_woken + 1) / 2;
+  if (report.rank) *report.rank /= 2;
+  return report;
+}
+
+ComplexResult from_real_form(const Result& result) {
+  return {halved(result), runtime::from_real_form(result.x)};
+}
+
+}  // namespace
+
+ComplexSolver::ComplexSolver(const ComplexMatrix& a, Options options)
+    : rows_{a.rows()}, columns_{a.columns()}, solver_{real_form(a), for_real_form(std::move(options), a)} {}
+
+ComplexResult ComplexSolver::solve(std::span<const Complex> b, std::span<const Complex> guess,
+                                   std::optional<double> tolerance) {
+  check_length("b", b, rows_, "rows");
+  if (!guess.empty()) check_length("the starting guess", guess, columns_, "columns");
+  return from_real_form(solver_.solve(real_form(b), real_form(guess),
+                                      tolerance.value_or(solver_.coordinator_->setup.options.tolerance)));
+}
+
+std::vector<ComplexResult> ComplexSolver::solve_block(const std::vector<std::vector<Complex>>& right_sides,
+                                                      std::optional<double> tolerance) {
+  std::vector<std::vector<double>> sides;
+  for (const std::vector<Complex>& b : right_sides) {
+    check_length("b", b, rows_, "rows");
+    sides.emplace_back(real_form(b).begin(), real_form(b).end());
+  }
+  std::vector<ComplexResult> results;
+  for (const Result& result :
+       solver_.solve_block(sides, tolerance.value_or(solver_.coordinator_->setup.options.tolerance)))
+    results.push_back(from_real_form(result));
+  return results;
+}
+
+void ComplexSolver::set_b(Index row, Complex value) {
+  check_index("row", row, rows_);
+  check_length("the value", {&value, 1}, 1, "");
+  solver_.set_b(2 * row, value.real());
+  solver_.set_b(2 * row + 1, value.imag());
+}
+
+void ComplexSolver::set_a(Index row, Index column, Complex value) {
+  check_index("row", row, rows_);
+  check_index("column", column, columns_);
+  check_length("the value", {&value, 1}, 1, "");
+  for (const Index part : {0, 1}) {
+    solver_.set_a(2 * row + part, 2 * column + part, value.real());
+    solver_.set_a(2 * row + part, 2 * column + 1 - part, part == 0 ? -value.imag() : value.imag());
+  }
+}
+
+void ComplexSolver::set_matrix(const ComplexMatrix& a) {
+  check_same_shape(a.real, rows_, columns_);
+  solver_.set_matrix(real_form(a));
+}
+
+Report ComplexSolver::update() {
+  return halved(solver_.update());
+}
+
+std::vector<Complex> ComplexSolver::solution() const {
+  return runtime::from_real_form(solver_.solution());
+}
+
+ComplexVariances ComplexSolver::variances(const VarianceOptions& options) {
+  check_variances({rows_, columns_, solver_.coordinator_->setup.options.ridge}, options);
+  ActiveSetup& setup = solver_.coordinator_->begin_inference();
+  VarianceOptions wanted{options.method, options.rows};
+  for (Index& row : wanted.rows) row *= 2;
+  if (!setup.system.plain() || setup.system.facts().nearly_symmetric) {
+    Variances real = find_variances(setup, wanted);
+    ComplexVariances found{{}, real.exact, real.status, std::move(real.note)};
+    for (std::size_t k = 0; k < real.values.size(); k += options.rows.empty() ? 2 : 1)
+      found.values.emplace_back(real.values[k]);
+    return found;
+  }
+  if (options.method == VarianceMethod::bp)
+    throw InputError{"--variance-method bp needs a complex matrix to be Hermitian"};
+  for (Index row = 0; options.rows.empty() && row < rows_; ++row) wanted.rows.push_back(2 * row);
+  std::vector<std::pair<Index, Index>> places;
+  for (const Index row : wanted.rows) places.insert(places.end(), {{row, row}, {row + 1, row}});
+  Covariances parts = find_inverse_entries(setup, "--variances", places);
+  ComplexVariances found{{}, parts.status == Status::converged, parts.status, std::move(parts.note)};
+  for (std::size_t k = 0; k < parts.entries.size(); k += 2)
+    found.values.emplace_back(parts.entries[k].value, parts.entries[k + 1].value);
+  return found;
+}
+
+}  // namespace gabp

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "runtime/files/columns.hpp"
+#include "runtime/files/readings.hpp"
+
+namespace gabp::runtime {
+
+/// Columns as a file has them.
+struct FileColumns {
+  Columns real;
+  /// Empty unless the file's numbers are complex.
+  Columns imaginary{};
+};
+
+/// The ways in which a file may be meant as a matrix.
+std::vector<Reading> read_readings(const std::filesystem::path& path, Format format,
+                                   const ShareObserver& observer = {});
+
+/// The same, when no right-hand side is there to settle it.
+Contents read_contents(const std::filesystem::path& path, Format format, const ShareObserver& observer = {});
+
+/// Reads one or several columns. A single row of the expected length counts as one column.
+FileColumns read_any_columns(const std::filesystem::path& path, const Expectation& expected);
+
+/// The same for real ones.
+Columns read_columns(const std::filesystem::path& path, Index expected_rows);
+
+/// Reads real columns of any length, and refuses more than `most_columns` before it spells them out.
+Columns read_few_columns(const std::filesystem::path& path, Index most_columns);
+
+ColumnsOf<Complex> as_complex(const FileColumns& columns);
+ComplexMatrix as_complex(const Contents& contents);
+
+}  // namespace gabp::runtime

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <complex>
+#include <gabp/files.hpp>
+#include <gabp/solver.hpp>
+
+namespace gabp {
+
+using Complex = std::complex<double>;
+
+struct ComplexTriplet {
+  Index row;
+  Index column;
+  Complex value;
+};
+
+/// Two real matrices of one shape. Their patterns may differ.
+struct ComplexMatrix {
+  Matrix real;
+  Matrix imaginary;
+
+  static ComplexMatrix from_triplets(Index rows, Index columns, const std::vector<ComplexTriplet>& entries);
+
+  [[nodiscard]] Index rows() const { return real.rows(); }
+  [[nodiscard]] Index columns() const { return real.columns(); }
+};
+
+struct ComplexResult : Report {
+  std::vector<Complex> x{};
+};
+
+/// As `Variances`. They are real if A is Hermitian, and for a fit.
+struct ComplexVariances {
+  std::vector<Complex> values{};
+  bool exact = false;
+  Status status = Status::stagnated;
+  std::string note{};
+};
+
+/// As `Solver`, with the conjugate transpose in place of the transpose. Each unknown is a pair of real ones,
+/// which a trace shows in turn.
+class ComplexSolver {
+ public:
+  explicit ComplexSolver(const ComplexMatrix& a, Options options = {});
+
+  ComplexResult solve(std::span<const Complex> b, std::span<const Complex> guess = {},
+                      std::optional<double> tolerance = {});
+  std::vector<ComplexResult> solve_block(const std::vector<std::vector<Complex>>& right_sides,
+                                         std::optional<double> tolerance = {});
+
+  void set_b(Index row, Complex value);
+  void set_a(Index row, Index column, Complex value);
+  void set_matrix(const ComplexMatrix& a);
+  Report update();
+  [[nodiscard]] std::vector<Complex> solution() const;
+
+  /// Unless a square A is Hermitian or has a ridge, they always take a factorisation.
+  ComplexVariances variances(const VarianceOptions& options = {});
+
+ private:
+  Index rows_;
+  Index columns_;
+  Solver solver_;
+};
+
+/// These read real files too.
+ComplexMatrix read_complex_matrix(const std::filesystem::path& path, Format format = Format::automatic);
+std::vector<Complex> read_complex_vector(const std::filesystem::path& path);
+void write_complex_vector(const std::filesystem::path& path, std::span<const Complex> values);
+
+}  // namespace gabp

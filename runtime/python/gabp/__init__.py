@@ -1,0 +1,20 @@
+"""Solves sparse linear systems A x = b by Gaussian belief propagation."""
+
+from ._core import version as __version__
+from ._errors import AccuracyWarning, ClusterError, NotConverged
+from ._results import Covariances, LogDeterminant, Progress, Result, Variances
+from ._solver import Solver, solve
+
+__all__ = [
+    "AccuracyWarning",
+    "ClusterError",
+    "Covariances",
+    "LogDeterminant",
+    "NotConverged",
+    "Progress",
+    "Result",
+    "Solver",
+    "Variances",
+    "__version__",
+    "solve",
+]

@@ -1,0 +1,59 @@
+"""Turns the caller's arrays into what the library takes, and never changes them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+
+_LARGEST_SIDE = 2**31 - 2
+
+
+def numbers(name: str, given: Any) -> NDArray[Any]:
+    """Doubles, real or complex. A copy is made only if the type calls for one."""
+    if np.ma.is_masked(given):
+        raise ValueError(f"{name} has masked values; fill them first")
+    array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must be an array of numbers, but is {_describe(given, array)}")
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+
+
+def _describe(given: Any, array: NDArray[Any]) -> str:
+    return f"one of {array.dtype}" if array.ndim > 0 else f"of type {type(given).__name__}"
+
+
+def packed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED"])
+
+
+class CompressedRows:
+    """Any SciPy sparse matrix or array, or anything that NumPy takes for a dense one."""
+
+    def __init__(self, a: Any) -> None:
+        sparse = hasattr(a, "tocsr")
+        if not sparse:
+            a = numbers("A", a)
+        if len(a.shape) != 2:
+            raise ValueError(f"A must have two dimensions, but has the shape {a.shape}")
+        if max(a.shape) > _LARGEST_SIDE:
+            raise ValueError(f"A is past the limit of {_LARGEST_SIDE} rows or columns")
+        self.shape: tuple[int, int] = a.shape
+        if sparse:
+            a = a.tocsr()
+            offsets, count = a.indptr, a.indptr[-1]
+            indices, self._values = a.indices[:count], numbers("A", a.data[:count])
+        else:
+            rows, indices = np.nonzero(a)
+            offsets, self._values = np.searchsorted(rows, np.arange(a.shape[0] + 1)), a[rows, indices]
+        width = np.int32 if offsets.dtype == indices.dtype == np.int32 else np.int64
+        self._pattern = packed(offsets, width), packed(indices, width)
+        self.is_complex = self._values.dtype.kind == "c"
+
+    def _part(self, values: NDArray[Any]) -> _core.Matrix:
+        return _core.Matrix(*self.shape, *self._pattern, packed(values, np.float64))
+
+    def matrix(self, as_complex: bool) -> _core.Matrix | _core.ComplexMatrix:
+        real = self._part(self._values.real)
+        return _core.ComplexMatrix(real, self._part(self._values.imag)) if as_complex else real

@@ -1,0 +1,109 @@
+"""The solver's keywords."""
+
+import difflib
+import operator
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any, Literal, TypedDict
+
+from numpy.typing import ArrayLike
+
+from ._arrays import numbers
+from ._results import Progress
+
+
+class Options(TypedDict, total=False):
+    """The fields of the C++ library's options. None stands for the default."""
+
+    method: Literal["auto", "gabp", "krylov", "multilevel", "direct", "jacobi", "gauss-seidel", "sor"] | None
+    tolerance: float | None
+    max_iterations: int | None
+    time_limit: float | None
+    schedule: Literal["async", "serial", "parallel"] | None
+    messages: Literal["edge", "broadcast"] | None
+    damping: float | None
+    acceleration: Literal["none", "aitken", "steffensen", "anderson"] | None
+    omega: float | None
+    smoother: Literal["gabp", "gauss-seidel"] | None
+    ridge: float | None
+    rows_per_actor: int | None
+    threads: int | None
+    workers: Sequence[str] | None
+    local_workers: int | None
+    tls_certificate: str | os.PathLike[str] | None
+    tls_key: str | os.PathLike[str] | None
+    tls_authority: str | os.PathLike[str] | None
+    worker_timeout: float | None
+    block_size: int | None
+    coordinates: ArrayLike | None
+    null_space: ArrayLike | None
+    progress: Callable[[Progress], bool | None] | None
+
+
+# In the order of the library's enumerations.
+_CHOICES = {
+    "method": ("auto", "gabp", "krylov", "multilevel", "direct", "jacobi", "gauss-seidel", "sor"),
+    "schedule": ("async", "serial", "parallel"),
+    "messages": ("edge", "broadcast"),
+    "acceleration": ("none", "aitken", "steffensen", "anderson"),
+    "smoother": ("gabp", "gauss-seidel"),
+}
+_COUNTS = ("rows_per_actor", "threads", "local_workers", "block_size")
+_OTHER_NAMES = {"tol": "tolerance", "rtol": "tolerance", "maxiter": "max_iterations", "callback": "progress"}
+
+
+def _suggestion(typed: str, names: Iterable[str]) -> str:
+    near = [_OTHER_NAMES[typed]] if typed in _OTHER_NAMES else difflib.get_close_matches(typed, list(names), 1)
+    return f"; did you mean '{near[0]}'?" if near else ""
+
+
+def choice(name: str, value: Any, words: Sequence[str]) -> int:
+    word = str(value).replace("_", "-")
+    if word not in words:
+        raise ValueError(f"{name} is {value!r}, but must be one of {', '.join(words)}{_suggestion(word, words)}")
+    return words.index(word)
+
+
+def whole(name: str, value: Any, bits: int = 31) -> int:
+    try:
+        number = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} is {value!r}, but must be a whole number") from None
+    if abs(number) >= 2**bits:
+        raise ValueError(f"{name} is {number}, which is out of range")
+    return number
+
+
+def real(name: str, value: Any) -> float:
+    if not isinstance(value, Real):
+        raise ValueError(f"{name} is {value!r}, but must be a real number")
+    return float(value)
+
+
+def _columns(name: str, value: Any) -> Any:
+    array = numbers(name, value)
+    if array.ndim not in (1, 2) or array.dtype.kind == "c" or array.size == 0:
+        raise ValueError(f"{name} must be a real array with a row for each point or unknown")
+    return array.reshape(len(array), -1).T.tolist()
+
+
+def _converted(name: str, value: Any) -> Any:
+    if name in _CHOICES:
+        return choice(name, value, _CHOICES[name])
+    if name in _COUNTS or name == "max_iterations":
+        return whole(name, value, 31 if name in _COUNTS else 63)
+    if name in ("coordinates", "null_space"):
+        return _columns(name, value)
+    if name == "workers":
+        return [str(each).strip() for each in (value.split(",") if isinstance(value, str) else value)]
+    return os.fspath(value) if name.startswith("tls_") else real(name, value)
+
+
+def for_library(options: Mapping[str, Any]) -> dict[str, Any]:
+    """All but `progress`."""
+    for name in options:
+        if name not in Options.__annotations__:
+            raise TypeError(f"there is no option '{name}'{_suggestion(name, Options.__annotations__)}")
+    given = {name: value for name, value in options.items() if value is not None and name != "progress"}
+    return {name: _converted(name, value) for name, value in given.items()}

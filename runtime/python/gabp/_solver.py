@@ -1,0 +1,153 @@
+"""The solver, and the function that uses one once."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arrays import CompressedRows, numbers, packed
+from ._errors import AccuracyWarning, NotConverged, python_errors
+from ._options import Options, choice, for_library, real, whole
+from ._results import Covariances, LogDeterminant, Progress, Result, Variances, combined, fields_of
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def _with_fields(callback: Callable[[Progress], bool | None]) -> Callable[[int, float, float, int], bool]:
+    def tell(iteration: int, seconds: float, residual: float, messages: int) -> bool:
+        verdict = callback(Progress(iteration, seconds, residual, messages))
+        return verdict is None or bool(verdict)
+
+    return tell
+
+
+def _warned(result: Result) -> Result:
+    if result.warning:
+        warnings.warn(result.warning, AccuracyWarning, stacklevel=3)
+    return result
+
+
+class Solver:
+    """Sets up once for a matrix, and then solves for any number of right-hand sides.
+
+    A is a SciPy sparse matrix or a NumPy array, real or complex, and is copied. Use each solver from one
+    thread at a time. Bad input raises ValueError; a solve that falls short says so in its result.
+    """
+
+    def __init__(self, A: Any, **options: Unpack[Options]) -> None:
+        settings, progress = for_library(options), options.get("progress")
+        rows = CompressedRows(A)
+        self.shape = rows.shape
+        self._complex = rows.is_complex
+        kind = _core.ComplexSolver if self._complex else _core.Solver
+        with python_errors():
+            self._core = kind(rows.matrix(self._complex), settings, _with_fields(progress) if progress else None)
+
+    def solve(self, b: ArrayLike, guess: ArrayLike | None = None, *, tolerance: float | None = None) -> Result:
+        """Solves for b of shape (n,) or (n, k): by least squares if A is tall, and of least norm if wide."""
+        return _warned(self._solve(b, guess, tolerance))
+
+    def _solve(self, b: ArrayLike, guess: ArrayLike | None, tolerance: float | None) -> Result:
+        sides = numbers("b", b)
+        if sides.ndim not in (1, 2) or len(sides) != self.shape[0] or sides.size == 0:
+            raise ValueError(f"b has the shape {sides.shape}, but A has {self.shape[0]} rows")
+        shape = (self.shape[1], *sides.shape[1:])
+        start = None if guess is None else numbers("guess", guess)
+        if start is not None and start.shape != shape:
+            raise ValueError(f"guess has the shape {start.shape}, but x has {shape}")
+        # A real matrix takes the two parts of a complex b one after the other.
+        split = not self._complex and (np.iscomplexobj(sides) or np.iscomplexobj(start))
+        results = self._solve_columns(
+            self._columns(sides, split),
+            None if start is None else self._columns(start, split),
+            None if tolerance is None else real("tolerance", tolerance),
+        )
+        if sides.ndim == 1 and not split:
+            return results[0]
+        x = np.stack([each.x for each in results], axis=1)
+        return combined(results, (x.view(np.complex128) if split else x).reshape(shape))
+
+    def _columns(self, array: NDArray[Any], split: bool) -> list[NDArray[Any]]:
+        columns = list(array.reshape(len(array), -1).T)
+        if split:
+            columns = [part for column in columns for part in (column.real, column.imag)]
+        return [packed(column, np.complex128 if self._complex else np.float64) for column in columns]
+
+    def _solve_columns(
+        self, sides: list[NDArray[Any]], guesses: list[NDArray[Any]] | None, tolerance: float | None
+    ) -> list[Result]:
+        with python_errors():
+            if guesses is None and len(sides) > 1:
+                found = self._core.solve_block(sides, tolerance)
+            else:
+                starts = guesses or [side[:0] for side in sides]
+                found = [self._core.solve(*pair, tolerance) for pair in zip(sides, starts, strict=True)]
+        return [Result(**fields_of(each)) for each in found]
+
+    def _value(self, value: complex) -> complex:
+        number = numbers("the value", value)
+        if number.ndim > 0 or (np.iscomplexobj(number) and not self._complex):
+            raise ValueError(f"the value is {value!r}, but must be one {'' if self._complex else 'real '}number")
+        return complex(number) if self._complex else float(number)
+
+    def set_b(self, row: int, value: complex) -> None:
+        """Changes one entry of the last b, for `update`."""
+        with python_errors():
+            self._core.set_b(whole("row", row), self._value(value))
+
+    def set_a(self, row: int, column: int, value: complex) -> None:
+        """Changes one entry of A, but not its mirror. It may be new, or zero."""
+        with python_errors():
+            self._core.set_a(whole("row", row), whole("column", column), self._value(value))
+
+    def set_matrix(self, A: Any) -> None:
+        """Replaces A by a matrix of the same shape. What the pattern alone decides is kept."""
+        rows = CompressedRows(A)
+        if rows.is_complex and not self._complex:
+            raise ValueError("the new matrix is complex, but the solver was made for a real one")
+        with python_errors():
+            self._core.set_matrix(rows.matrix(self._complex))
+
+    def update(self) -> Result:
+        """Brings the last answer up to date with the changes, waking only the nodes that they reach."""
+        with python_errors():
+            found = self._core.update()
+        return _warned(Result(**fields_of(found)))
+
+    def variances(self, rows: Iterable[int] | None = None, method: Literal["exact", "bp"] = "exact") -> Variances:
+        """The diagonal of the inverse of A or, for a tall A or a ridge, of A'A + ridge I."""
+        wanted = [] if rows is None else [whole("each of rows", row) for row in rows]
+        if rows is not None and not wanted:
+            raise ValueError("rows is empty; leave it out for all")
+        with python_errors():
+            return Variances(**fields_of(self._core.variances(choice("method", method, ("exact", "bp")), wanted)))
+
+    def _real_core(self, what: str) -> _core.Solver:
+        if not isinstance(self._core, _core.Solver):
+            raise ValueError(f"{what} needs a real matrix, and this one is complex")
+        return self._core
+
+    def covariances(self) -> Covariances:
+        """The entries of the inverse wherever A has one. For a real, square A with no ridge."""
+        with python_errors():
+            found = fields_of(self._real_core("covariances()").covariances())
+        return Covariances(**found | {name: np.asarray(found[name]) for name in ("rows", "columns")})
+
+    def log_determinant(self) -> LogDeterminant:
+        """The logarithm of |det A|, and the sign. For a real, square A with no ridge."""
+        with python_errors():
+            return LogDeterminant(**fields_of(self._real_core("log_determinant()").log_determinant()))
+
+
+def solve(A: Any, b: ArrayLike, guess: ArrayLike | None = None, **options: Unpack[Options]) -> NDArray[Any]:
+    """Returns the x with A x = b. Raises ValueError for bad input, and NotConverged if it falls short."""
+    result = _warned(Solver(A, **options)._solve(b, guess, None))
+    if not result.converged:
+        raise NotConverged(result)
+    return result.x

@@ -1,0 +1,106 @@
+"""The command on files that NumPy and SciPy really wrote."""
+
+import gzip
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+REAL = np.array([[4.0, -1, 0, 2], [-2, 5, -1, 0], [0, -1, 6, -1], [0, 0, -3, 7]])
+B = np.array([1.0, 2, 3, 4])
+both_kinds = pytest.mark.parametrize("a", [REAL, REAL + 1j * np.triu(REAL)])
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_b(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("b.npy", B)
+
+
+def run(*words, given=None):
+    return subprocess.run([sys.executable, "-B", "-m", "gabp", "solve", *words], capture_output=True, input=given)
+
+
+def check(a, name, b_name="b.npy", b=B, given=None):
+    done = run(name, b_name, "-o", "x.npy", given=given)
+    assert done.returncode == 0, done.stderr
+    x, expected = np.load("x.npy"), np.linalg.solve(a, b)
+    assert (x.shape, x.dtype) == (expected.shape, expected.dtype) and np.allclose(x, expected)
+
+
+def refusal(*words):
+    done = run(*words)
+    assert done.returncode == 2
+    return done.stderr.decode()
+
+
+@both_kinds
+@pytest.mark.parametrize("kind", ["csr", "csc", "coo", "bsr", "dia"])
+def test_sparse_archives(a, kind):
+    matrix = sp.bsr_matrix(a, blocksize=(2, 4)) if kind == "bsr" else sp.csr_matrix(a).asformat(kind)
+    sp.save_npz("a.npz", matrix, compressed=kind == "csr")
+    check(a, "a.npz")
+
+
+@pytest.mark.parametrize("dtype", ["<f8", ">f8", "f4", "i1", ">i2", "i4", "i8", "c8", ">c16"])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_dense_arrays(dtype, order):
+    np.save("a.npy", np.array(REAL, dtype, order=order))
+    check(REAL + 0j if "c" in dtype else REAL, "a.npy")
+
+
+@both_kinds
+@pytest.mark.parametrize("form", [sp.csc_matrix, np.array])
+@pytest.mark.parametrize("packed", [False, True])
+def test_matlab_files(a, form, packed):
+    scipy.io.savemat("s.mat", {"K": form(a), "f": B, "steps": 3, "title": "A"}, do_compression=packed)
+    check(a, "s.mat", "s.mat")
+
+
+def test_a_variable_is_chosen_by_its_usual_name_or_by_the_user():
+    scipy.io.savemat("p.mat", {"Problem": {"A": sp.csc_matrix(REAL), "b": B[:, None], "Z": np.eye(4)}})
+    check(REAL, "p.mat", "p.mat")
+    for name, save in (("s.mat", scipy.io.savemat), ("s.npz", lambda name, parts: np.savez(name, **parts))):
+        save(name, {"K": REAL, "M": 2 * REAL})
+        assert '"K" (4 by 4), "M" (4 by 4)' in refusal(name)
+        assert 'no variable "C"' in refusal(f"{name}:C")
+        check(2 * REAL, f"{name}:M")
+
+
+def test_containers_come_through_pipes_and_gzip(tmp_path):
+    sp.save_npz("a.npz", sp.csr_matrix(REAL))
+    scipy.io.savemat("a.mat", {"A": REAL})
+    for name in ("a.npz", "a.mat"):
+        check(REAL, "-", given=gzip.compress((tmp_path / name).read_bytes()))
+
+
+@both_kinds
+def test_text_that_numpy_and_scipy_write_and_read(a):
+    np.savetxt("a.txt", a)
+    scipy.io.mmwrite("a.mtx", sp.coo_matrix(a))
+    scipy.io.hb_write("a.rua", sp.csc_matrix(REAL))
+    sides = np.c_[B, -B[::-1]]
+    np.save("c.npy", sides)
+    for matrix, name in ((a, "a.txt"), (a, "a.mtx"), (REAL, "a.rua")):
+        check(matrix, name, "c.npy", sides)
+    for name, load in (("x.mtx", scipy.io.mmread), ("x.csv", lambda name: np.loadtxt(name, complex, delimiter=","))):
+        assert run("a.mtx", "c.npy", "-o", name).returncode == 0
+        assert np.allclose(load(name), np.linalg.solve(a, sides))
+
+
+def test_a_pickle_or_a_damaged_file_is_refused(tmp_path):
+    np.save("a.npy", sp.csr_matrix(REAL))
+    assert "save_npz" in refusal("a.npy")
+    np.save("a.npy", REAL * np.nan)
+    assert "not a finite" in refusal("a.npy")
+    np.savez("a.npz", format="csr", shape=[2, 2], data=[1.0, 2], indices=[0, 2], indptr=[0, 1, 2])
+    assert "damaged" in refusal("a.npz")
+    np.save("a.npy", REAL)
+    scipy.io.savemat("a.mat", {"A": REAL})
+    scipy.io.savemat("z.mat", {"A": sp.csc_matrix(REAL)}, do_compression=True)
+    for name in ("a.npy", "a.npz", "a.mat", "z.mat"):
+        (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-24])
+        assert "truncated" in refusal(name)
