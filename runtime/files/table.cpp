@@ -129,10 +129,12 @@ class TableReader {
   }
 
   void store(const Cell& cell) {
-    if (expected_.kind == Expectation::Kind::columns &&
-        width_ == std::max({most_columns, expected_.rows, expected_.other_rows}))
-      fail(fmt::format("the row is past the limit of {} columns, and the matrix needs length {}",
-                       most_columns, expected_.rows));
+    if (width_ == std::max({most_columns, expected_.rows, expected_.other_rows}) &&
+        expected_.kind != Expectation::Kind::vector) {
+      fail(fmt::format("the row is past the limit of {} columns{}", most_columns,
+                       expected_.rows > 0 ? fmt::format(", and the matrix needs length {}", expected_.rows)
+                                          : "; write a matrix this wide as Matrix Market"));
+    }
     first_row_counts_up_ = first_row_counts_up_ && (rows_ > 0 || cell.value == width_);
     entries_.add(rows_, width_++, cell.value, cell.imaginary);
     if ((cell.value != 0 || cell.imaginary != 0) && ++nonzeros_ % values_between_memory_checks == 0)

@@ -15,6 +15,7 @@ constexpr double latency_on_workers = 100'000;
 /// Measured: passes over the matrix by one thread and by all, and round trips.
 constexpr CostModel::Step one_level_setup{10, 16, 15};
 constexpr CostModel::Step sweep{0, 1, 2};
+constexpr CostModel::Step sweep_and_product{0, 1.8, 2};
 constexpr CostModel::Step hierarchy_setup{10, 60, 60};
 constexpr CostModel::Step single_mode_setup{10, 60, 100};
 constexpr CostModel::Step smoothed_setup{10, 100, 100};
@@ -77,7 +78,7 @@ double CostModel::handicap() const {
   return facts.mostly(facts.dominant_rows) ? 1 : without_dominance;
 }
 
-Cost CostModel::one_level() const {
+Cost CostModel::one_level(bool fused) const {
   const Facts& facts = system_->facts();
   const Growth& growth = system_->growth();
   const double widths = static_cast<double>(facts.rows) / growth.width;
@@ -92,8 +93,8 @@ Cost CostModel::one_level() const {
   const double scatter = growth.expansion > 0 ? scattered_reads : 1;
   // BiCGStab's iterations have two sweeps each, and gain as much more.
   const double sweeps_each = facts.nearly_symmetric ? 1 : 2;
-  return {cost_of(one_level_setup), sweeps_each * scatter * cost_of(sweep), digits_ * sweeps / sweeps_each,
-          facts.damped_rows == facts.rows ? 1 : with_probe};
+  return {cost_of(one_level_setup), sweeps_each * scatter * cost_of(fused ? sweep : sweep_and_product),
+          digits_ * sweeps / sweeps_each, facts.damped_rows == facts.rows ? 1 : with_probe};
 }
 
 Cost CostModel::multilevel() const {

@@ -30,7 +30,8 @@ class CostModel {
 
   CostModel(const System& system, double tolerance, int threads, bool remote);
 
-  [[nodiscard]] Cost one_level() const;
+  /// `fused` if the sweep yields the product with A as well.
+  [[nodiscard]] Cost one_level(bool fused) const;
   [[nodiscard]] Cost multilevel() const;
   /// `hinted` if the user has given the near-null vectors, or coordinates.
   [[nodiscard]] Cost smoothed_aggregation(int modes, bool hinted) const;

@@ -292,11 +292,13 @@ struct Planner {
         routes.push_back(finish({}, "the graph is a tree"));
       }
       add_krylov(Method::krylov);
-      routes.push_back(finish(costs.one_level(), facts.mostly(facts.damped_rows)
-                                                     ? "the diagonal is strong enough for one level"
-                                                 : system.growth().expansion > 0
-                                                     ? "every unknown is only a few edges from every other"
-                                                     : "it needs the least set-up"));
+      const bool fused =
+          !facts.nearly_symmetric || attempts.front().recipe.setup().form() == v1::FORM_EISENSTAT;
+      routes.push_back(finish(costs.one_level(fused),
+                              facts.mostly(facts.damped_rows) ? "the diagonal is strong enough for one level"
+                              : system.growth().expansion > 0
+                                  ? "every unknown is only a few edges from every other"
+                                  : "it needs the least set-up"));
       if (facts.may_be_definite()) {
         add_krylov(Method::multilevel);
         attempts.pop_back();

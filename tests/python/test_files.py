@@ -21,7 +21,9 @@ def in_a_folder_with_b(tmp_path, monkeypatch):
 
 
 def run(*words, given=None):
-    return subprocess.run([sys.executable, "-B", "-m", "gabp", "solve", *words], capture_output=True, input=given)
+    return subprocess.run(
+        [sys.executable, "-B", "-m", "gabp", "solve", *words], capture_output=True, input=given
+    )
 
 
 def check(a, name, b_name="b.npy", b=B, given=None):
@@ -86,7 +88,10 @@ def test_text_that_numpy_and_scipy_write_and_read(a):
     np.save("c.npy", sides)
     for matrix, name in ((a, "a.txt"), (a, "a.mtx"), (REAL, "a.rua")):
         check(matrix, name, "c.npy", sides)
-    for name, load in (("x.mtx", scipy.io.mmread), ("x.csv", lambda name: np.loadtxt(name, complex, delimiter=","))):
+    for name, load in (
+        ("x.mtx", scipy.io.mmread),
+        ("x.csv", lambda name: np.loadtxt(name, complex, delimiter=",")),
+    ):
         assert run("a.mtx", "c.npy", "-o", name).returncode == 0
         assert np.allclose(load(name), np.linalg.solve(a, sides))
 

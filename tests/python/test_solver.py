@@ -32,7 +32,9 @@ def test_every_sparse_format_is_solved(kind, container):
     assert np.allclose(gabp.solve(getattr(sp, f"{kind}_{container}")(A), B), X)
 
 
-@pytest.mark.parametrize("form", [np.asfortranarray, lambda a: a.astype(">i2"), np.float32, np.ndarray.tolist])
+@pytest.mark.parametrize(
+    "form", [np.asfortranarray, lambda a: a.astype(">i2"), np.float32, np.ndarray.tolist]
+)
 def test_dense_arrays_of_any_type_and_layout_are_solved(form):
     assert np.allclose(gabp.solve(form(A.toarray()), np.repeat(B, 2)[::2]), X)
 
@@ -45,7 +47,9 @@ def test_unsorted_repeated_and_zero_entries_are_summed_and_left_as_they_were(wid
     for array in (a.data, a.indices, a.indptr):
         array.flags.writeable = False
     assert np.allclose(gabp.solve(a, [6, 10]), [1, 2])
-    assert all(np.array_equal(getattr(a, name), getattr(before, name)) for name in ("data", "indices", "indptr"))
+    assert all(
+        np.array_equal(getattr(a, name), getattr(before, name)) for name in ("data", "indices", "indptr")
+    )
 
 
 def test_an_index_that_only_64_bits_hold_is_refused_and_not_wrapped():
@@ -166,7 +170,10 @@ def test_a_callback_can_cancel_or_raise():
         raise KeyError("mine")
 
     slow, b = grid(30), np.ones(900)
-    assert gabp.Solver(slow, method="jacobi", progress=lambda now: now.iteration < 3).solve(b).status == "cancelled"
+    assert (
+        gabp.Solver(slow, method="jacobi", progress=lambda now: now.iteration < 3).solve(b).status
+        == "cancelled"
+    )
     with pytest.raises(KeyError, match="mine"):
         gabp.solve(slow, b, method="jacobi", progress=fail)
 

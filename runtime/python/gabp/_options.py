@@ -54,14 +54,18 @@ _OTHER_NAMES = {"tol": "tolerance", "rtol": "tolerance", "maxiter": "max_iterati
 
 
 def _suggestion(typed: str, names: Iterable[str]) -> str:
-    near = [_OTHER_NAMES[typed]] if typed in _OTHER_NAMES else difflib.get_close_matches(typed, list(names), 1)
+    near = (
+        [_OTHER_NAMES[typed]] if typed in _OTHER_NAMES else difflib.get_close_matches(typed, list(names), 1)
+    )
     return f"; did you mean '{near[0]}'?" if near else ""
 
 
 def choice(name: str, value: Any, words: Sequence[str]) -> int:
     word = str(value).replace("_", "-")
     if word not in words:
-        raise ValueError(f"{name} is {value!r}, but must be one of {', '.join(words)}{_suggestion(word, words)}")
+        raise ValueError(
+            f"{name} is {value!r}, but must be one of {', '.join(words)}{_suggestion(word, words)}"
+        )
     return words.index(word)
 
 

@@ -47,9 +47,13 @@ class Solver:
         self._complex = rows.is_complex
         kind = _core.ComplexSolver if self._complex else _core.Solver
         with python_errors():
-            self._core = kind(rows.matrix(self._complex), settings, _with_fields(progress) if progress else None)
+            self._core = kind(
+                rows.matrix(self._complex), settings, _with_fields(progress) if progress else None
+            )
 
-    def solve(self, b: ArrayLike, guess: ArrayLike | None = None, *, tolerance: float | None = None) -> Result:
+    def solve(
+        self, b: ArrayLike, guess: ArrayLike | None = None, *, tolerance: float | None = None
+    ) -> Result:
         """Solves for b of shape (n,) or (n, k): by least squares if A is tall, and of least norm if wide."""
         return _warned(self._solve(b, guess, tolerance))
 
@@ -62,7 +66,9 @@ class Solver:
         if start is not None and start.shape != shape:
             raise ValueError(f"guess has the shape {start.shape}, but x has {shape}")
         # A real matrix takes the two parts of a complex b one after the other.
-        split = not self._complex and (np.iscomplexobj(sides) or np.iscomplexobj(start))
+        split = not self._complex and any(
+            np.iscomplexobj(each) for each in (sides, start) if each is not None
+        )
         results = self._solve_columns(
             self._columns(sides, split),
             None if start is None else self._columns(start, split),
@@ -93,7 +99,9 @@ class Solver:
     def _value(self, value: complex) -> complex:
         number = numbers("the value", value)
         if number.ndim > 0 or (np.iscomplexobj(number) and not self._complex):
-            raise ValueError(f"the value is {value!r}, but must be one {'' if self._complex else 'real '}number")
+            raise ValueError(
+                f"the value is {value!r}, but must be one {'' if self._complex else 'real '}number"
+            )
         return complex(number) if self._complex else float(number)
 
     def set_b(self, row: int, value: complex) -> None:
@@ -120,13 +128,17 @@ class Solver:
             found = self._core.update()
         return _warned(Result(**fields_of(found)))
 
-    def variances(self, rows: Iterable[int] | None = None, method: Literal["exact", "bp"] = "exact") -> Variances:
+    def variances(
+        self, rows: Iterable[int] | None = None, method: Literal["exact", "bp"] = "exact"
+    ) -> Variances:
         """The diagonal of the inverse of A or, for a tall A or a ridge, of A'A + ridge I."""
         wanted = [] if rows is None else [whole("each of rows", row) for row in rows]
         if rows is not None and not wanted:
             raise ValueError("rows is empty; leave it out for all")
         with python_errors():
-            return Variances(**fields_of(self._core.variances(choice("method", method, ("exact", "bp")), wanted)))
+            return Variances(
+                **fields_of(self._core.variances(choice("method", method, ("exact", "bp")), wanted))
+            )
 
     def _real_core(self, what: str) -> _core.Solver:
         if not isinstance(self._core, _core.Solver):
@@ -137,7 +149,8 @@ class Solver:
         """The entries of the inverse wherever A has one. For a real, square A with no ridge."""
         with python_errors():
             found = fields_of(self._real_core("covariances()").covariances())
-        return Covariances(**found | {name: np.asarray(found[name]) for name in ("rows", "columns")})
+        found.update({name: np.asarray(found[name]) for name in ("rows", "columns")})
+        return Covariances(**found)
 
     def log_determinant(self) -> LogDeterminant:
         """The logarithm of |det A|, and the sign. For a real, square A with no ridge."""
