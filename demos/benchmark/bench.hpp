@@ -71,6 +71,8 @@ void measure_threads(Bench& bench);
 void measure_iterations(Bench& bench);
 void measure_actors(Bench& bench);
 void measure_workers(Bench& bench);
+void measure_capacity(Bench& bench);
+void measure_crowd(Bench& bench);
 void measure_scaling(Bench& bench);
 void measure_live(Bench& bench);
 void measure_variances(Bench& bench);

@@ -18,7 +18,7 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 15> sections{{
+constexpr std::array<Section, 17> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
     {"field", "Against the fastest of eight peers, on any matrices", race_field},
@@ -30,6 +30,8 @@ constexpr std::array<Section, 15> sections{{
     {"actors", "One actor for each variable", measure_actors},
     {"reading", "Reading Matrix Market", measure_reading},
     {"workers", "Workers against threads", measure_workers},
+    {"capacity", "More than one process holds", measure_capacity},
+    {"crowd", "Many workers", measure_crowd},
     {"scaling", "Ten times the size", measure_scaling},
     {"live", "Live updates", measure_live},
     {"variances", "Variances", measure_variances},

@@ -114,6 +114,20 @@ void measure_workers(Bench& bench) {
   bench.row({"A round trip between workers, µs", figure(1e6 * round_trip_seconds(bench, on_workers))});
 }
 
+void measure_crowd(Bench& bench) {
+  const StoredProblem problem{kind_named("poisson2d"), bench.unknowns};
+  bench.paragraph(fmt::format(
+      "poisson2d with {} unknowns on local workers, which share {} cores. Set-up includes starting them.",
+      figure(problem.rows()), cores));
+  bench.table({"Workers", "Set-up, s", "Solve, s", "Iterations", "Set-up over the first"});
+  std::vector<Trial> trials;
+  for (const int workers : {8, 64}) {
+    const Trial& trial = trials.emplace_back(bench.solve(problem, {.threads = 1, .local_workers = workers}));
+    bench.row({figure(workers), figure(trial.setup_seconds), figure(trial.solve_seconds),
+               figure(trial.iterations), figure(trial.setup_seconds / trials[0].setup_seconds)});
+  }
+}
+
 void measure_scaling(Bench& bench) {
   bench.paragraph("poisson2d. The memory is that of the whole process, with A, b and x.");
   bench.table({"Unknowns", "Set-up, s", "Solve, s", "Iterations", "Peak memory, MB", "Time over the first",

@@ -10,9 +10,9 @@
 #include <gabp/gabp.hpp>
 #include <random>
 
-#include "demos/cluster/worker_process.hpp"
 #include "demos/support/chart.hpp"
 #include "demos/support/command_line.hpp"
+#include "demos/support/worker_process.hpp"
 
 namespace gabp::demos {
 namespace {

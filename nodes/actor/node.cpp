@@ -39,8 +39,10 @@ struct Node::Live {
   bool relaxing = false;
 };
 
-Node::Node(const v1::Plan& plan, int actor, Rows rows, Transport& transport)
-    : context_{Mailbox{actor, transport}, plan}, rows_{std::move(rows)} {}
+Node::Node(const v1::Plan& plan, int actor, Rows rows, Transport& transport, const ProgramMaker& maker)
+    : context_{Mailbox{actor, transport}, plan},
+      rows_{std::move(rows)},
+      program_{maker ? maker(context_) : nullptr} {}
 
 Node::~Node() = default;
 
@@ -64,7 +66,7 @@ void Node::receive(Message message) {
 }
 
 void Node::obey(int from, const v1::Command& command) {
-  require(command.has_start() == (program_ == nullptr), "a command came out of order");
+  require(command.has_start() != std::exchange(started_, true), "a command came out of order");
   require(from == coordinator || command.has_push() || command.has_settled(),
           "only the coordinator gives commands");
   const bool relaxing = live_ && live_->relaxing;
@@ -107,6 +109,8 @@ void Node::obey(int from, const v1::Command& command) {
       return;
     case v1::Command::kElimination:
       return begin(eliminate(command.elimination()));
+    case v1::Command::kShard:
+      return begin(program_->keep(command.shard()));
     case v1::Command::KIND_NOT_SET:
       throw ProtocolError{"the command is unknown"};
   }
@@ -118,7 +122,7 @@ void Node::begin(Task task) {
 }
 
 Task Node::set_up() {
-  program_ = make_program(context_, rows_);
+  if (!program_) program_ = make_program(context_, rows_);
   co_await program_->set_up();
   report();
 }

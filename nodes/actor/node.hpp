@@ -11,12 +11,15 @@ namespace gabp::nodes {
 class ConvergenceMonitor;
 class Program;
 
+/// Makes a program that no recipe names.
+using ProgramMaker = std::function<std::unique_ptr<Program>(Context&)>;
+
 /// All that one node knows and does, as a function from messages to messages. It needs no actor system, so a
 /// test can run a whole job one message at a time.
 class Node {
  public:
   /// `plan` and `transport` must outlive the node. Nothing happens before the coordinator's `start`.
-  Node(const v1::Plan& plan, int actor, Rows rows, Transport& transport);
+  Node(const v1::Plan& plan, int actor, Rows rows, Transport& transport, const ProgramMaker& maker = {});
   ~Node();
   Node(const Node&) = delete;
   Node& operator=(const Node&) = delete;
@@ -43,6 +46,7 @@ class Node {
   std::unique_ptr<Program> program_;
   std::unique_ptr<Live> live_;
   std::optional<Task> task_;
+  bool started_ = false;
   bool failed_ = false;
 };
 

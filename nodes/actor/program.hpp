@@ -19,6 +19,8 @@ class Program {
   virtual Task solve(ConvergenceMonitor& /*monitor*/, Buffer<double>& /*b*/) { throw ProtocolError{misfit}; }
   /// A step of elimination. The command is valid only until the task first waits.
   virtual Task eliminate(const v1::Elimination& /*command*/) { throw ProtocolError{misfit}; }
+  /// Work on a shard of the user's matrix. The same holds for its command.
+  virtual Task keep(const v1::ShardCommand& /*command*/) { throw ProtocolError{misfit}; }
   /// Makes changed entries part of later solves, where the recipe allows that.
   virtual void include(const Edits& /*edits*/) {}
   /// For local relaxation: appends the entries of an own row's column, numbered across all actors.

@@ -9,6 +9,8 @@
 #include <mutex>
 #include <set>
 
+#include "nodes/support/memory_account.hpp"
+
 namespace gabp::nodes {
 namespace {
 
@@ -24,6 +26,22 @@ constexpr std::size_t pooled_from = 4096;
 
 std::size_t round_up(std::size_t size, std::size_t unit) {
   return (size + unit - 1) / unit * unit;
+}
+
+// Each block follows a pointer to its account, in a header that keeps its alignment.
+constexpr std::size_t small_header = alignof(std::max_align_t);
+
+MemoryAccount*& account_of(void* block) {
+  return static_cast<MemoryAccount**>(block)[-1];
+}
+
+std::size_t pooled_size(std::size_t bytes) {
+  return round_up(bytes, cache_line) + cache_line;
+}
+
+/// A block is often a message, which takes a place in a mailbox besides.
+std::int64_t charge_for(std::size_t bytes) {
+  return static_cast<std::int64_t>(bytes + 2 * cache_line);
 }
 
 /// The whole huge pages inside a block.
@@ -152,12 +170,22 @@ void fault_in([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) 
 }
 
 void* allocate_block(std::size_t bytes) {
-  return bytes < pooled_from ? ::operator new(bytes) : pool().allocate(round_up(bytes, cache_line));
+  const MemoryScope* scope = MemoryScope::current();
+  MemoryAccount* account = scope == nullptr ? nullptr : scope->account;
+  if (account != nullptr && scope->excess == MemoryScope::Excess::refuse && bytes >= small_page &&
+      std::cmp_greater(bytes, account->budget().left()))
+    throw std::bad_alloc{};
+  char* block = bytes < pooled_from ? static_cast<char*>(::operator new(bytes + small_header)) + small_header
+                                    : static_cast<char*>(pool().allocate(pooled_size(bytes))) + cache_line;
+  account_of(block) = account;
+  if (account != nullptr) account->charge(charge_for(bytes));
+  return block;
 }
 
 void free_block(void* block, std::size_t bytes) noexcept {
-  if (bytes < pooled_from) return ::operator delete(block);
-  pool().free(static_cast<char*>(block), round_up(bytes, cache_line));
+  if (MemoryAccount* account = account_of(block)) account->charge(-charge_for(bytes));
+  if (bytes < pooled_from) return ::operator delete(static_cast<char*>(block) - small_header);
+  pool().free(static_cast<char*>(block) - cache_line, pooled_size(bytes));
 }
 
 std::size_t free_block_bytes() {

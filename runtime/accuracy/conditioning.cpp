@@ -2,6 +2,7 @@
 
 #include <numeric>
 #include "nodes/support/sums.hpp"
+#include "runtime/shards/sharded_matrix.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -41,17 +42,18 @@ void Conditioning::note_change(Index row) {
 
 const Grounding& Conditioning::grounding(const System& system) {
   if (grounding_) return *grounding_;
-  Grounding& found = grounding_.emplace();
+  Grounding found;
   const System& solved = system.for_nodes();
   const Facts& facts = solved.facts();
   if (!system.plain()) {
     if (system.ridge() == 0) found.right = empty_columns(system.transposed());
+  } else if (system.streamed() && system.shards().grounded) {
+    found.chained = system.shards().dominant_columns;
   } else if (system.changed() || facts.damped_rows < facts.rows) {
-    found = grounding_of(
-        solved.source(), facts,
-        facts.nearly_symmetric && facts.symmetric_pattern() && has_symmetric_changes(solved.source()));
+    found = grounding_of(solved.current_rows(), facts,
+                         facts.nearly_symmetric && facts.symmetric_pattern() && solved.symmetric_changes());
   }
-  return found;
+  return grounding_.emplace(std::move(found));
 }
 
 double Conditioning::remove_unfittable(const System& system, std::span<double> defect) const {
@@ -85,7 +87,8 @@ double Conditioning::sensitivity(const System& system, double smallest_pivot) {
 }
 
 void Conditioning::set_sensitivity(const System& system, double sensitivity, double smallest_pivot) {
-  measured_ = system.source();
+  // A streamed matrix takes no changes to compare with.
+  measured_ = system.streamed() ? MatrixSource{Matrix::from_triplets(0, 0, {})} : system.source();
   sensitivity_ = sensitivity;
   smallest_pivot_ = smallest_pivot;
   changed_ = false;

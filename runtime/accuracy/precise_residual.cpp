@@ -1,6 +1,7 @@
 #include "runtime/accuracy/precise_residual.hpp"
 
 #include "nodes/support/sums.hpp"
+#include "runtime/shards/sharded_matrix.hpp"
 #include "runtime/support/precise_sum.hpp"
 
 namespace gabp::runtime {
@@ -29,11 +30,26 @@ Vector gradient_of(const System& system, Engine& engine, const Vector& high, con
   return gradient;
 }
 
+PreciseResidual residual_on_shards(const ShardedMatrix& a, std::span<const double> b,
+                                   std::span<const double> x) {
+  PreciseResidual residual{Vector(a.rows())};
+  double left = 0;
+  double terms = 0;
+  a.find_residual(b, x, [&](const ShardedMatrix::Residuals& part) {
+    for (int k = 0; k < std::ssize(part.rows); ++k) residual.values[part.rows[k]] = part.found.values(k);
+    left = part.found.left_square() + (part.afresh ? 0 : left);
+    terms = part.found.terms_square() + (part.afresh ? 0 : terms);
+  });
+  residual.backward_error = left == 0 ? 0 : std::sqrt(left / terms);
+  return residual;
+}
+
 }  // namespace
 
 PreciseResidual precise_residual(const System& system, Engine& engine, std::span<const double> b,
                                  std::span<const double> x) {
-  const Index count = system.matrix().rows();
+  if (system.streamed()) return residual_on_shards(system.shards(), b, x);
+  const Index count = system.rows();
   Vector high(count);
   Vector low(system.least_squares() ? count : 0);
   struct Squares {

@@ -32,13 +32,12 @@ constexpr double vanished_norm = 1e-6;
 /// Whether the defects that can be removed are those orthogonal to the null vectors.
 bool self_adjoint(const System& system) {
   return system.least_squares() ||
-         (system.plain() && system.facts().nearly_symmetric && has_symmetric_changes(system.source()));
+         (system.plain() && system.facts().nearly_symmetric && system.symmetric_changes());
 }
 
 /// Random, and in each row of that row's own size, so that the answer is about 1 or more.
 Vector random_defect(const System& system) {
-  const Matrix& a = system.matrix();
-  Vector defect = random_vector(system.least_squares() ? a.columns() : a.rows(), 0);
+  Vector defect = random_vector(system.least_squares() ? system.columns() : system.rows(), 0);
   const auto weights = system.residual_weights();
   const double largest = system.facts().largest;
   const double size = system.least_squares() ? std::abs(system.facts().unit()) * largest * largest : largest;
@@ -100,7 +99,7 @@ Step step_for(ActiveSetup& setup, Vector defect, const Effort& effort) {
   setup.conditioning.remove_unfittable(system, defect);
   const double norm = norm_of(defect);
   Step step{{}, weights.empty() ? norm : norm_of(defect, weights)};
-  if (norm == 0 || !std::isfinite(norm)) return {Vector(system.matrix().columns(), 0.0), norm, norm};
+  if (norm == 0 || !std::isfinite(norm)) return {Vector(system.columns(), 0.0), norm, norm};
   if (setup.eliminating()) {
     const std::span<const double> side = defect;
     step.x = std::move(setup.factor->solve({&side, 1}).front().x);
@@ -146,7 +145,7 @@ void measure_sensitivity(ActiveSetup& setup, std::int64_t iterations) {
 void seek_null_vector(ActiveSetup& setup) {
   Conditioning& conditioning = setup.conditioning;
   const System& system = setup.system;
-  Vector z = random_vector(system.matrix().columns(), conditioning.null_vectors.size() + 1);
+  Vector z = random_vector(system.columns(), conditioning.null_vectors.size() + 1);
   conditioning.remove_null_part(z);
   double sample = 0;
   bool gains = true;

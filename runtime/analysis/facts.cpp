@@ -88,7 +88,7 @@ GABP_INLINE Facts measure(const RowBlock& block, Index far, double* row_sizes) {
     const bool has_diagonal = middle < end && indices[middle] == row;
     const double diagonal = has_diagonal ? values[middle] : 0;
     const double others = weight - std::abs(diagonal);
-    row_sizes[row] = size;
+    row_sizes[row - block.first] = size;
     part.far_entries += far_entries;
     part.largest = std::max(part.largest, size);
     if (size > 0) part.smallest_row = std::min(part.smallest_row, size);
@@ -128,14 +128,19 @@ Facts& Facts::operator+=(const Facts& part) {
   largest = std::max(largest, part.largest);
   smallest_row = std::min(smallest_row, part.smallest_row);
   diagonal_rows.insert(diagonal_rows.end(), part.diagonal_rows.begin(), part.diagonal_rows.end());
-  for (const auto count :
-       {&Facts::rows, &Facts::off_diagonals, &Facts::positive_diagonals, &Facts::negative_diagonals,
-        &Facts::dominant_rows, &Facts::damped_rows, &Facts::balanced_rows, &Facts::nearly_balanced_rows,
-        &Facts::leading_diagonals, &Facts::heavy_rows, &Facts::zero_diagonals, &Facts::far_entries,
-        &Facts::overdrawn_rows, &Facts::slack_exponents}) {
-    this->*count += part.*count;
-  }
+  for (const auto count : counts()) this->*count += part.*count;
   return *this;
+}
+
+bool Facts::has_far_entries() const {
+  return static_cast<double>(far_entries) > tolerable_far_share * static_cast<double>(off_diagonals);
+}
+
+Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes) {
+  Facts part =
+      nodes::vectorized([&, far = all_rows / far_distance] { return measure(block, far, row_sizes); });
+  if (square) part.asymmetry = asymmetry_of(block);
+  return part;
 }
 
 Facts facts_of(const RowSource& a, Engine& engine) {
@@ -144,10 +149,7 @@ Facts facts_of(const RowSource& a, Engine& engine) {
   total.row_sizes.resize(a.rows());
   std::mutex mutex;
   engine.for_each_range(a.rows(), [&](Index first, Index end) {
-    const RowBlock block = a.read(first, end);
-    Facts part = nodes::vectorized(
-        [&, far = a.rows() / far_distance] { return measure(block, far, total.row_sizes.data()); });
-    if (square) part.asymmetry = asymmetry_of(block);
+    const Facts part = facts_of(a.read(first, end), a.rows(), square, &total.row_sizes[first]);
     const std::lock_guard lock{mutex};
     total += part;
   });
@@ -157,11 +159,10 @@ Facts facts_of(const RowSource& a, Engine& engine) {
 }
 
 ColumnDominance column_dominance(const RowSource& a, const Facts& facts, std::span<const double> factors) {
-  nodes::Buffer<double> diagonals(a.rows(), 0.0);
-  nodes::Buffer<double> others(a.rows(), 0.0);
-  a.for_each_entry([&](Index row, Index column, double value) {
-    (row == column ? diagonals : others)[column] += std::abs(value) * (factors.empty() ? 1 : factors[row]);
-  });
+  nodes::Buffer<double> diagonals = a.diagonal();
+  for (std::size_t k = 0; k < diagonals.size(); ++k)
+    diagonals[k] = std::abs(diagonals[k]) * (factors.empty() ? 1 : factors[k]);
+  nodes::Buffer<double> others = a.column_weights(factors);
   for (const Index row : facts.diagonal_rows) others[row] = 0;
   ColumnDominance counts;
   for (std::size_t k = 0; k < others.size(); ++k) {

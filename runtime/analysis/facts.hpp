@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -47,10 +48,29 @@ struct Facts {
   /// Entries so far from the diagonal that a division in file order would probably cut them.
   std::int64_t far_entries = 0;
 
+  /// The members that are plain sums.
+  static constexpr auto counts() {
+    return std::array{&Facts::rows,
+                      &Facts::off_diagonals,
+                      &Facts::positive_diagonals,
+                      &Facts::negative_diagonals,
+                      &Facts::dominant_rows,
+                      &Facts::damped_rows,
+                      &Facts::balanced_rows,
+                      &Facts::nearly_balanced_rows,
+                      &Facts::leading_diagonals,
+                      &Facts::heavy_rows,
+                      &Facts::zero_diagonals,
+                      &Facts::far_entries,
+                      &Facts::overdrawn_rows,
+                      &Facts::slack_exponents};
+  }
   Facts& operator+=(const Facts& part);
 
   /// Whether so many rows describe the matrix.
   [[nodiscard]] bool mostly(std::int64_t count) const;
+  /// Whether the given order is not worth keeping.
+  [[nodiscard]] bool has_far_entries() const;
   [[nodiscard]] bool symmetric_pattern() const { return asymmetry.pattern == 0; }
   [[nodiscard]] bool symmetric() const { return symmetric_pattern() && asymmetry.values == 0; }
   /// Whether the diagonal allows the matrix to be definite, or semidefinite.
@@ -77,7 +97,10 @@ struct Facts {
   [[nodiscard]] double unit() const;
 };
 
+/// Several threads read the source at once.
 Facts facts_of(const RowSource& a, Engine& engine);
+/// One block's share, with the sizes of its rows apart.
+Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes);
 
 /// The columns that are dominant, and those that are heavy, as `Facts` counts rows.
 struct ColumnDominance {

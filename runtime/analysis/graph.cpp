@@ -4,6 +4,7 @@
 #include <cmath>
 #include <gabp/error.hpp>
 #include <limits>
+#include <unordered_map>
 #include <utility>
 
 #include "runtime/matrix/storage.hpp"
@@ -19,14 +20,13 @@ constexpr double plane_width = 2.8;
 constexpr double steady_growth = 0.75;
 constexpr double least_expansion = 0.2;
 
-/// Visits rows breadth-first. A hub, such as a constraint on all unknowns, is listed but not followed: it
-/// would make every row a neighbour of every other.
+/// Visits rows breadth-first. A hub is listed, but not followed.
 class Search {
  public:
-  explicit Search(const Matrix& graph)
+  Search(const Matrix& graph, std::int64_t hub)
       : offsets_{graph.offsets()},
         indices_{graph.indices()},
-        hub_length_{100 + 10 * graph.nonzeros() / graph.rows()},
+        hub_length_{hub},
         seen_(graph.rows(), 0),
         order_(graph.rows() + 1) {}
 
@@ -69,19 +69,29 @@ class Search {
   Index found_ = 0;
 };
 
-/// A row with the fewest neighbours, which on a mesh is a corner.
-Index corner_of(const Matrix& graph) {
-  const auto offsets = graph.offsets();
-  Index corner = 0;
-  auto fewest = std::numeric_limits<std::int64_t>::max();
-  for (Index row = 0; row + 1 < std::ssize(offsets); ++row) {
-    const auto length = offsets[row + 1] - offsets[row];
-    if (length > 1 && length < fewest) {
-      fewest = length;
-      corner = row;
+/// `search` is on the graph, or on a sample of it that holds all which it will visit.
+Growth growth_from(Search& search, Index start, Index searched_rows, Index all_rows) {
+  const auto rows = static_cast<double>(all_rows);
+  const auto share_around = [&](Index size) {
+    for (; search.visited() < size; search.visit_next()) {
+      while (search.visited() == search.found()) search.start_at(start++ % searched_rows);
     }
-  }
-  return corner;
+    return static_cast<double>(search.found() - size + 1) / size;
+  };
+  const Index sample = std::min(largest_sample, all_rows / 5);
+  const double early = share_around(sample / 8);
+  const double late = share_around(sample);
+  Growth growth{late, rows};
+  if (sample == largest_sample &&
+      (growth.expander() || late > std::max(steady_growth * early, least_expansion)))
+    return growth;
+  // The width of a mesh in one, two or three dimensions grows as the power 0, 1/2 or 2/3 of its size.
+  const double power = std::clamp(1 + std::log2(late / early) / 3, 0.0, 2.0 / 3);
+  return {0, late * sample * std::pow(rows / sample, power)};
+}
+
+Growth growth_of_plane(Index rows) {
+  return {0, plane_width * std::sqrt(rows)};
 }
 
 }  // namespace
@@ -169,31 +179,56 @@ std::optional<std::vector<Branch>> branches_from_leaves(const Matrix& a) {
 }
 
 Growth growth_of(const Matrix& graph) {
-  const auto rows = static_cast<double>(graph.rows());
-  if (graph.rows() < smallest_sampled) return {0, plane_width * std::sqrt(rows)};
-  Search search{graph};
-  Index start = graph.rows() / 2;
-  const auto share_around = [&](Index size) {
-    for (; search.visited() < size; search.visit_next()) {
-      while (search.visited() == search.found()) search.start_at(start++ % graph.rows());
-    }
-    return static_cast<double>(search.found() - size + 1) / size;
-  };
-  const Index sample = std::min(largest_sample, graph.rows() / 5);
-  const double early = share_around(sample / 8);
-  const double late = share_around(sample);
-  Growth growth{late, rows};
-  if (sample == largest_sample &&
-      (growth.expander() || late > std::max(steady_growth * early, least_expansion)))
-    return growth;
-  // The width of a mesh in one, two or three dimensions grows as the power 0, 1/2 or 2/3 of its size.
-  const double power = std::clamp(1 + std::log2(late / early) / 3, 0.0, 2.0 / 3);
-  return {0, late * sample * std::pow(rows / sample, power)};
+  if (graph.rows() < smallest_sampled) return growth_of_plane(graph.rows());
+  Search search{graph, hub_length(graph.nonzeros(), graph.rows())};
+  return growth_from(search, graph.rows() / 2, graph.rows(), graph.rows());
 }
 
-Traversal breadth_first(const Matrix& graph) {
-  Search search{graph};
-  search.start_at(corner_of(graph));
+// Fetches front after front, and numbers the rows as they are found.
+Growth growth_of(Index rows, std::int64_t entries,
+                 const std::function<Matrix(std::span<const Index>)>& fetch) {
+  if (rows < smallest_sampled) return growth_of_plane(rows);
+  const std::int64_t hub = hub_length(entries, rows);
+  std::unordered_map<Index, Index> numbers;
+  std::vector<Index> found;
+  const auto number_of = [&](Index row) {
+    if (numbers.try_emplace(row, found.size()).second) found.push_back(row);
+    return numbers[row];
+  };
+  const auto sample = square_storage(0, 0);
+  for (Index visited = 0, start = rows / 2; visited < std::min(largest_sample, rows / 5);) {
+    while (visited == std::ssize(found)) number_of(start++ % rows);
+    const Matrix front = fetch(std::span{found}.subspan(visited));
+    for (Index row = 0; row < front.rows(); ++row, ++visited, sample->end_row()) {
+      const auto length = front.offsets()[row + 1] - front.offsets()[row];
+      for (const Index column : front.indices().subspan(front.offsets()[row], length > hub ? 0 : length))
+        sample->add(number_of(column), 1);
+    }
+  }
+  sample->rows = sample->columns = static_cast<Index>(found.size());
+  sample->offsets.resize(found.size() + 1, std::ssize(sample->indices));
+  const Matrix graph{sample};
+  Search search{graph, hub};
+  return growth_from(search, 0, graph.rows(), rows);
+}
+
+Index corner_of(const Matrix& graph, Index first, Index end) {
+  const auto offsets = graph.offsets();
+  Index corner = first;
+  auto fewest = std::numeric_limits<std::int64_t>::max();
+  for (Index row = first; row < end; ++row) {
+    const auto length = offsets[row + 1] - offsets[row];
+    if (length > 1 && length < fewest) {
+      fewest = length;
+      corner = row;
+    }
+  }
+  return corner;
+}
+
+Traversal breadth_first(const Matrix& graph, Index corner) {
+  Search search{graph, hub_length(graph.nonzeros(), graph.rows())};
+  search.start_at(corner);
   Traversal traversal;
   Index depth = 0;
   for (Index start = 0, rows = graph.rows(); search.visited() < rows;) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <gabp/matrix.hpp>
 #include <numeric>
 #include <optional>
@@ -61,6 +62,18 @@ struct Growth {
 };
 
 Growth growth_of(const Matrix& graph);
+/// The same of a matrix that is elsewhere. `fetch` gives the rows that it is asked for.
+Growth growth_of(Index rows, std::int64_t entries,
+                 const std::function<Matrix(std::span<const Index>)>& fetch);
+
+/// A longer row, such as a constraint on all unknowns, is not followed by a search: it would make every row a
+/// neighbour of every other.
+inline std::int64_t hub_length(std::int64_t entries, Index rows) {
+  return 100 + 10 * entries / std::max(rows, 1);
+}
+
+/// A row with the fewest neighbours among some, which on a mesh is a corner.
+Index corner_of(const Matrix& graph, Index first, Index end);
 
 struct Traversal {
   /// Rows in breadth-first order, in which neighbours are near each other.
@@ -68,6 +81,9 @@ struct Traversal {
   Index depth = 0;
 };
 
-Traversal breadth_first(const Matrix& graph);
+Traversal breadth_first(const Matrix& graph, Index corner);
+inline Traversal breadth_first(const Matrix& graph) {
+  return breadth_first(graph, corner_of(graph, 0, graph.rows()));
+}
 
 }  // namespace gabp::runtime

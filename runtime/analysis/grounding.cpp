@@ -48,7 +48,7 @@ bool is_chained(const RowSource& a, double strong) {
       const auto start = rows.start_of(row);
       const auto end = rows.start_of(row + 1);
       const auto is_strong = [&](std::int64_t k) { return std::abs(rows.values[k]) >= strong; };
-      bool found = margin >= strong || (margin > 0 && end - start == 1);
+      bool found = grounds(rows, row, margin, strong);
       for (auto k = start; k < end && !found; ++k) found = grounded[rows.indices[k]] != 0 && is_strong(k);
       grounded[row] = static_cast<char>(found);
       if (found) continue;

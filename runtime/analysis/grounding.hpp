@@ -1,5 +1,7 @@
 #pragma once
 
+#include <limits>
+
 #include "runtime/analysis/facts.hpp"
 
 namespace gabp::runtime {
@@ -46,6 +48,20 @@ inline double margin_of(const RowBlock& rows, Index row) {
   }
   const double margin = diagonal - (weight - diagonal);
   return std::abs(margin) <= summing_error * weight ? 0 : margin;
+}
+
+/// Whether a row with this margin holds its strong neighbours in place.
+inline bool grounds(const RowBlock& rows, Index row, double margin, double strong) {
+  return margin >= strong || (margin > 0 && rows.start_of(row + 1) - rows.start_of(row) == 1);
+}
+
+/// What rounding usually leaves of a row's terms.
+inline constexpr double usual_rounding = std::numeric_limits<double>::epsilon() / 4;
+
+/// A row's share of Varah's bound, from its residual and the sum of its terms' magnitudes.
+inline double error_bound_of(const RowBlock& rows, Index row, double residual, double terms) {
+  const double margin = margin_of(rows, row);
+  return margin > 0 ? std::max(std::abs(residual), usual_rounding * terms) / margin : HUGE_VAL;
 }
 
 }  // namespace gabp::runtime

@@ -24,22 +24,24 @@ struct Sample {
   [[nodiscard]] Points points(int size) const { return {size, size > 1 && 2 * entries > size * possible}; }
 };
 
-Sample sample_points(const Matrix& a, int size) {
+Sample sample_points(const RowSource& a, int size) {
   const Index points = a.rows() / size;
   Sample sums;
   nodes::Buffer<Index> all;
   for (Index sample = 0; sample < std::min(sampled_points, points); ++sample, all.clear()) {
     const auto first =
         size * static_cast<Index>((std::int64_t{sample} * 2'654'435'761 + points / 2) % points);
-    if (a.offsets()[first + size] - a.offsets()[first] > most_sampled_entries) continue;
+    const RowBlock rows = a.read(first, first + size);
+    const auto entries = rows.start_of(rows.end) - rows.start_of(first);
+    if (entries > most_sampled_entries) continue;
     for (Index row = first; row < first + size; ++row) {
       const std::size_t earlier = all.size();
-      for (auto k = a.offsets()[row]; k < a.offsets()[row + 1]; ++k) {
-        if (all.size() == earlier || all.back() != a.indices()[k] / size)
-          all.push_back(a.indices()[k] / size);
+      for (auto k = rows.start_of(row); k < rows.start_of(row + 1); ++k) {
+        if (all.size() == earlier || all.back() != rows.indices[k] / size)
+          all.push_back(rows.indices[k] / size);
       }
     }
-    sums.entries += static_cast<double>(a.offsets()[first + size] - a.offsets()[first]);
+    sums.entries += static_cast<double>(entries);
     sums.reached += static_cast<double>(all.size());
     nodes::sort_unique(all);
     sums.possible += static_cast<double>(all.size()) * size;
@@ -57,13 +59,14 @@ bool takes_linear_functions(const Options& options, int block_size) {
 
 }  // namespace
 
-Points points_of(const Matrix& a, const Options& options) {
-  if (options.block_size > 0 || !options.coordinates.empty()) {
-    const int size = options.block_size > 0
-                         ? options.block_size
-                         : a.rows() / static_cast<Index>(options.coordinates.front().size());
-    return sample_points(a, size).points(size);
-  }
+std::optional<int> hinted_point_size(const Options& options, Index rows) {
+  if (options.block_size > 0) return options.block_size;
+  if (options.coordinates.empty()) return {};
+  return rows / static_cast<Index>(options.coordinates.front().size());
+}
+
+Points points_of(const RowSource& a, const Options& options) {
+  if (const auto size = hinted_point_size(options, a.rows())) return sample_points(a, *size).points(*size);
   for (int size = nodes::largest_block; size > 1; --size) {
     if (a.rows() % size != 0) continue;
     const Sample sums = sample_points(a, size);

@@ -3,7 +3,7 @@
 #include <gabp/options.hpp>
 #include <span>
 
-#include "nodes/support/buffer.hpp"
+#include "runtime/analysis/row_source.hpp"
 
 namespace gabp::runtime {
 
@@ -16,7 +16,8 @@ struct Points {
 
 /// As the hints have it, or else the most unknowns whose rows nearly all reach the same points. Looks at a
 /// few hundred rows.
-Points points_of(const Matrix& a, const Options& options);
+Points points_of(const RowSource& a, const Options& options);
+std::optional<int> hinted_point_size(const Options& options, Index rows);
 
 /// How many near-null vectors there are, and each row's values of them side by side. They are the given ones;
 /// or the rigid motions, or constant and linear functions, of the coordinates; or a constant for each of a

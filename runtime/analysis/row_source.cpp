@@ -1,8 +1,28 @@
 #include "runtime/analysis/row_source.hpp"
 
+#include <cmath>
+
 #include "runtime/matrix/assembly.hpp"
 
 namespace gabp::runtime {
+
+nodes::Buffer<double> RowSource::diagonal() const {
+  nodes::Buffer<double> values(rows());
+  for_each_row([&](const RowBlock& block, Index row) {
+    const Index* end = block.indices + block.start_of(row + 1);
+    const Index* found = std::find(block.indices + block.start_of(row), end, row);
+    values[row] = found == end ? 0 : block.values[found - block.indices];
+  });
+  return values;
+}
+
+nodes::Buffer<double> RowSource::column_weights(std::span<const double> factors) const {
+  nodes::Buffer<double> weights(rows(), 0.0);
+  for_each_entry([&](Index row, Index column, double value) {
+    weights[column] += row == column ? 0 : std::abs(value * (factors.empty() ? 1 : factors[row]));
+  });
+  return weights;
+}
 
 RowBlock MatrixSource::read(Index first, Index end) const {
   const RowBlock stored{first, end, &matrix_.offsets()[first], matrix_.indices().data(),

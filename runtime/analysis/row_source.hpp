@@ -22,7 +22,7 @@ struct RowBlock {
   [[nodiscard]] std::int64_t start_of(Index row) const { return offsets[row - first]; }
 };
 
-/// A matrix that gives any range of its rows on request, any number of times and to several threads at once.
+/// A matrix that gives any range of its rows on request, any number of times.
 class RowSource {
  public:
   virtual ~RowSource() = default;
@@ -30,6 +30,10 @@ class RowSource {
   [[nodiscard]] virtual Index rows() const = 0;
   [[nodiscard]] virtual Index columns() const = 0;
   [[nodiscard]] virtual RowBlock read(Index first, Index end) const = 0;
+  /// Of a square matrix: the diagonal, and each column's sum of the other magnitudes. Those are first scaled
+  /// by their rows' factors, if there are any.
+  [[nodiscard]] virtual nodes::Buffer<double> diagonal() const;
+  [[nodiscard]] virtual nodes::Buffer<double> column_weights(std::span<const double> factors) const;
 
   /// Calls `visit(block, row)` in order, holding one block at a time.
   template <class Visitor>
@@ -49,7 +53,8 @@ class RowSource {
   }
 };
 
-/// A matrix in memory, with the entries that have been changed since. Its rows may hold zeros.
+/// A matrix in memory, with the entries that have been changed since. Its rows may hold zeros. Several
+/// threads may read it at once.
 class MatrixSource final : public RowSource {
  public:
   explicit MatrixSource(Matrix a) : matrix_{std::move(a)} {}

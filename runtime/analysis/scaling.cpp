@@ -9,18 +9,16 @@ namespace gabp::runtime {
 namespace {
 
 /// Makes each diagonal row positive and, `by_column`, at least as heavy as the rest of its column.
-void weigh_diagonal_rows(const MatrixSource& a, const Facts& facts, bool by_column, Scaling& scaling) {
+void weigh_diagonal_rows(const RowSource& a, const Facts& facts, bool by_column, Scaling& scaling) {
   const auto row_scale = [&](Index row) { return scaling.rows.empty() ? 1 : scaling.rows[row]; };
-  nodes::Buffer<double> column_weights(by_column ? a.rows() : 0, 0.0);
-  if (by_column) {
-    a.for_each_entry([&](Index row, Index column, double value) {
-      if (row != column) column_weights[column] += std::abs(scaling.unit * value * row_scale(row));
-    });
-  }
+  const nodes::Buffer<double> diagonals = a.diagonal();
+  const nodes::Buffer<double> column_weights =
+      by_column ? a.column_weights(scaling.rows) : nodes::Buffer<double>{};
   for (const Index row : facts.diagonal_rows) {
-    const double diagonal = scaling.unit * a.at(row, row);
-    const double factor =
-        std::max(std::abs(diagonal * row_scale(row)), by_column ? column_weights[row] : 0) / diagonal;
+    const double diagonal = scaling.unit * diagonals[row];
+    const double factor = std::max(std::abs(diagonal * row_scale(row)),
+                                   by_column ? std::abs(scaling.unit) * column_weights[row] : 0) /
+                          diagonal;
     if (!std::isfinite(factor) || factor == 0 || factor == row_scale(row)) continue;
     scaling.rows.resize(a.rows(), 1.0);
     scaling.rows[row] = factor;
@@ -30,14 +28,11 @@ void weigh_diagonal_rows(const MatrixSource& a, const Facts& facts, bool by_colu
 }  // namespace
 
 nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool root, double for_zero) {
-  nodes::Buffer<double> inverses(a.rows(), for_zero);
-  a.for_each_row([&](const RowBlock& block, Index row) {
-    const Index* end = block.indices + block.start_of(row + 1);
-    const Index* found = std::find(block.indices + block.start_of(row), end, row);
-    const double value = found == end ? 0 : block.values[found - block.indices];
+  nodes::Buffer<double> inverses = a.diagonal();
+  for (double& value : inverses) {
     const double inverse = root ? 1 / std::sqrt(std::abs(unit * value)) : 1 / (unit * value);
-    if (std::isfinite(inverse)) inverses[row] = inverse;
-  });
+    value = std::isfinite(inverse) ? inverse : for_zero;
+  }
   return inverses;
 }
 
@@ -60,8 +55,9 @@ nodes::Buffer<double> inverse_roots_of_diagonal(const Matrix& a, double largest_
   return roots;
 }
 
-Scaling scaling_for(const Matrix& a, const Facts& facts, const v1::Setup& setup) {
-  const MatrixSource source{a};
+Scaling scaling_for(const System& system, const v1::Setup& setup) {
+  const RowSource& source = system.original_rows();
+  const Facts& facts = system.facts();
   const v1::Scaling kind = setup.scaling();
   Scaling scaling{facts.unit()};
   if (kind == v1::SCALING_SYMMETRIC)
@@ -69,7 +65,7 @@ Scaling scaling_for(const Matrix& a, const Facts& facts, const v1::Setup& setup)
   if (kind == v1::SCALING_ROWS) scaling.rows = inverse_diagonal(source, scaling.unit, false);
   if (kind == v1::SCALING_COLUMNS) scaling.columns = inverse_diagonal(source, scaling.unit, false);
   if (kind == v1::SCALING_EQUILIBRATION) {
-    Matching matching = match(a, setup.symmetric());
+    Matching matching = match(system.matrix(), setup.symmetric());
     // Each side takes half of the unit back.
     const double root = std::ldexp(1.0, -std::ilogb(scaling.unit) / 2);
     scaling.rows = std::move(matching.row_scale);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "gabp/v1/recipe.pb.h"
-#include "runtime/analysis/facts.hpp"
+#include "runtime/analysis/system.hpp"
 
 namespace gabp::runtime {
 
@@ -20,6 +20,6 @@ nodes::Buffer<double> inverse_diagonal(const RowSource& a, double unit, bool roo
 nodes::Buffer<double> inverse_roots_of_diagonal(const Matrix& a, double largest_entry = HUGE_VAL);
 
 /// The factors of the scaling that a recipe names. Rows that hold only their diagonal are made positive too.
-Scaling scaling_for(const Matrix& a, const Facts& facts, const v1::Setup& setup);
+Scaling scaling_for(const System& system, const v1::Setup& setup);
 
 }  // namespace gabp::runtime

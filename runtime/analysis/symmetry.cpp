@@ -25,26 +25,6 @@ std::uint64_t fingerprint(Index row, Index column, double value) {
   return side * (hash ^ hash >> 29);
 }
 
-/// Most matrices that are not symmetric show it within their first rows, which spares a pass over all.
-bool starts_nearly_symmetric(const RowSource& a) {
-  constexpr Index first_rows = 4096;
-  const RowBlock block = a.read(0, std::min(first_rows, a.rows()));
-  for (Index row = 0; row < block.end; ++row) {
-    double size = 0;
-    double difference = 0;
-    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k) {
-      size += std::abs(block.values[k]);
-      if (block.indices[k] >= block.end) continue;
-      const Index* end = block.indices + block.start_of(block.indices[k] + 1);
-      const Index* mirror = std::lower_bound(block.indices + block.start_of(block.indices[k]), end, row);
-      difference += std::abs(block.values[k] -
-                             (mirror < end && *mirror == row ? block.values[mirror - block.indices] : 0));
-    }
-    if (difference > 2 * rounding * size) return false;
-  }
-  return true;
-}
-
 }  // namespace
 
 Asymmetry asymmetry_of(const RowBlock& block) {
@@ -73,9 +53,28 @@ bool is_symmetric(const Matrix& a) {
   return a.rows() == a.columns() && asymmetry_of(MatrixSource{a}.read(0, a.rows())).values == 0;
 }
 
+bool has_nearly_symmetric_rows(const RowBlock& block, Index first, Index last) {
+  for (Index row = first; row < last; ++row) {
+    double size = 0;
+    double difference = 0;
+    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k) {
+      size += std::abs(block.values[k]);
+      if (block.indices[k] >= block.end) continue;
+      const Index* end = block.indices + block.start_of(block.indices[k] + 1);
+      const Index* mirror = std::lower_bound(block.indices + block.start_of(block.indices[k]), end, row);
+      difference += std::abs(block.values[k] -
+                             (mirror < end && *mirror == row ? block.values[mirror - block.indices] : 0));
+    }
+    if (difference > 2 * rounding * size) return false;
+  }
+  return true;
+}
+
 // Compares A v with A' v, where v is another irregular vector for each row, so that no structure cancels.
 bool is_nearly_symmetric(const RowSource& a) {
-  if (!starts_nearly_symmetric(a)) return false;
+  // Most matrices that are not symmetric show it within their first rows, which spares a pass over all.
+  const RowBlock start = a.read(0, std::min(Engine::range_length, a.rows()));
+  if (!has_nearly_symmetric_rows(start, 0, start.end)) return false;
   nodes::Buffer<double> differences(a.rows(), 0.0);
   nodes::Buffer<double> sizes(a.rows(), 0.0);
   a.for_each_row([&](const RowBlock& block, Index row) {

@@ -16,6 +16,8 @@ bool is_symmetric(const Matrix& a);
 /// Whether each row differs from its column by rounding alone, which is as good as symmetry for a Krylov
 /// method.
 bool is_nearly_symmetric(const RowSource& a);
+/// The same for the rows from `first` up to `last`, within a block that starts at row 0.
+bool has_nearly_symmetric_rows(const RowBlock& block, Index first, Index last);
 /// Whether the changed entries are, to rounding, those of their mirrors.
 bool has_symmetric_changes(const MatrixSource& a);
 

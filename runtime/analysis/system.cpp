@@ -7,6 +7,7 @@
 #include "runtime/analysis/equation_order.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/policy/thresholds.hpp"
+#include "runtime/shards/sharded_matrix.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -23,7 +24,13 @@ const Matrix& checked(const Matrix& a) {
 }  // namespace
 
 System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
-    : source_{checked(a)}, ridge_{ridge}, facts_{facts_of(source_, engine)} {
+    : rows_{a.rows()},
+      columns_{a.columns()},
+      nonzeros_{a.nonzeros()},
+      original_{checked(a)},
+      source_{a},
+      ridge_{ridge},
+      facts_{facts_of(*source_, engine)} {
   if (!plain()) transposed_ = a.transposed();
   find_residual_weights(engine);
   if (!may_pivot || !plain() || facts_.dominant_rows == a.rows() || facts_.leading_diagonals == a.rows())
@@ -32,13 +39,40 @@ System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
   if (!equations_.empty()) pivoted_ = std::make_unique<System>(with_rows(a, equations_), 0, false, engine);
 }
 
+System::System(std::shared_ptr<const ShardedMatrix> shards, Engine& engine)
+    : rows_{shards->rows()},
+      columns_{rows_},
+      nonzeros_{shards->nonzeros},
+      shards_{std::move(shards)},
+      ridge_{0},
+      facts_{shards_->facts},
+      growth_{shards_->growth} {
+  find_residual_weights(engine);
+}
+
+MatrixSource& System::gathered() const {
+  if (!streamed()) return *source_;
+  source_ = original_.emplace(shards_->gather());
+  shards_.reset();
+  return *source_;
+}
+
+const RowSource& System::original_rows() const {
+  if (streamed()) return *shards_;
+  return *original_;
+}
+
+Points System::points(const Options& options) const {
+  return streamed() ? shards_->points : points_of(*original_, options);
+}
+
 const Matrix& System::graph() const {
   if (!graph_) graph_ = square() && !facts_.symmetric_pattern() ? with_symmetric_pattern(matrix()) : matrix();
   return *graph_;
 }
 
 bool System::forest() const {
-  return facts_.off_diagonals < 2 * std::int64_t{matrix().rows()} &&
+  return !streamed() && facts_.off_diagonals < 2 * std::int64_t{rows_} &&
          branches_from_leaves(matrix()).has_value();
 }
 
@@ -59,6 +93,7 @@ void System::find_residual_weights(Engine& engine) {
     smallest = std::max(columns.smallest_row, std::sqrt(ridge_));
   }
   if (facts_.largest <= alike * smallest) return;
+  if (streamed()) sizes = shards_->row_sizes();
   engine.for_each_range(static_cast<Index>(sizes.size()), [&](Index first, Index end) {
     for (Index k = first; k < end; ++k) {
       const double weight = smallest / std::max(sizes[k], smallest);
@@ -75,8 +110,8 @@ bool System::resized(Index row) const {
       size = std::max(size, std::abs(block.values[k]));
     return size;
   };
-  const double before = size_in(MatrixSource{matrix()}.read(row, row + 1));
-  const double now = size_in(source_.read(row, row + 1));
+  const double before = size_in(original_rows().read(row, row + 1));
+  const double now = size_in(current_rows().read(row, row + 1));
   return std::max(before, now) > thresholds::drastic_change * std::min(before, now);
 }
 

@@ -9,25 +9,40 @@
 #include "runtime/analysis/facts.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/matching.hpp"
+#include "runtime/analysis/points.hpp"
 #include "runtime/analysis/shape.hpp"
 
 namespace gabp::runtime {
+
+class ShardedMatrix;
 
 /// The user's matrix as it was last set up, what is known about it, and the entries changed since.
 class System {
  public:
   /// With `may_pivot`, looks for a better order of the equations.
   System(const Matrix& a, double ridge, bool may_pivot, Engine& engine);
+  System(std::shared_ptr<const ShardedMatrix> shards, Engine& engine);
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index columns() const { return columns_; }
+  [[nodiscard]] std::int64_t nonzeros() const { return nonzeros_; }
+  /// Whether the rows are only on the workers. Asking for `matrix`, `source` or `graph` ends that for good,
+  /// or throws `InputError` if they do not fit here.
+  [[nodiscard]] bool streamed() const { return shards_ != nullptr; }
+  [[nodiscard]] const ShardedMatrix& shards() const { return *shards_; }
 
   /// Without the changes.
-  [[nodiscard]] const Matrix& matrix() const { return source_.original(); }
+  [[nodiscard]] const Matrix& matrix() const { return source().original(); }
+  [[nodiscard]] const RowSource& original_rows() const;
   /// With them.
-  [[nodiscard]] MatrixSource& source() { return source_; }
-  [[nodiscard]] const MatrixSource& source() const { return source_; }
-  [[nodiscard]] bool changed() const { return !source_.changes().empty(); }
+  [[nodiscard]] MatrixSource& source() { return gathered(); }
+  [[nodiscard]] const MatrixSource& source() const { return gathered(); }
+  [[nodiscard]] const RowSource& current_rows() const { return changed() ? *source_ : original_rows(); }
+  [[nodiscard]] bool changed() const { return source_ && !source_->changes().empty(); }
+  [[nodiscard]] bool symmetric_changes() const { return !changed() || has_symmetric_changes(*source_); }
   [[nodiscard]] const Facts& facts() const { return facts_; }
   [[nodiscard]] double ridge() const { return ridge_; }
-  [[nodiscard]] Shape shape() const { return {matrix().rows(), matrix().columns(), ridge_}; }
+  [[nodiscard]] Shape shape() const { return {rows_, columns_, ridge_}; }
   [[nodiscard]] bool square() const { return shape().square(); }
   [[nodiscard]] bool least_squares() const { return shape().least_squares(); }
   [[nodiscard]] bool least_norm() const { return shape().least_norm(); }
@@ -46,6 +61,7 @@ class System {
   [[nodiscard]] bool forest() const;
   [[nodiscard]] bool expander() const { return growth().expander(); }
   [[nodiscard]] const Growth& growth() const;
+  [[nodiscard]] Points points(const Options& options) const;
   /// Only if not plain.
   [[nodiscard]] const Matrix& transposed() const { return *transposed_; }
 
@@ -58,8 +74,15 @@ class System {
 
  private:
   void find_residual_weights(Engine& engine);
+  MatrixSource& gathered() const;
 
-  MatrixSource source_;
+  Index rows_;
+  Index columns_;
+  std::int64_t nonzeros_;
+  /// Either the shards, or both the others.
+  mutable std::shared_ptr<const ShardedMatrix> shards_;
+  mutable std::optional<MatrixSource> original_;
+  mutable std::optional<MatrixSource> source_;
   double ridge_;
   Facts facts_;
   mutable std::optional<Matrix> graph_;

@@ -14,6 +14,7 @@ inline constexpr std::uint32_t protocol_version = 3;
 inline constexpr double shortest_timeout = 1;
 inline constexpr double longest_timeout = 86400;
 
+/// A large one is cut into parts.
 std::string encode_frame(const v1::Frame& frame);
 v1::Frame frame_of(nodes::Message message);
 nodes::Message message_of(v1::Envelope& envelope);
@@ -30,6 +31,17 @@ class FrameReader {
   std::string buffer_;
   std::size_t consumed_ = 0;
   bool greeted_ = false;
+};
+
+/// Joins parts. Unlike the reader's buffer, they are held in the memory account that is in scope.
+class FrameAssembler {
+ public:
+  /// Replaces a last part by the whole frame, and returns false for any other part. Throws `ProtocolError`,
+  /// and `std::bad_alloc` if the account has no room to decode it.
+  bool complete(v1::Frame& frame);
+
+ private:
+  nodes::Bytes bytes_;
 };
 
 /// Text from a peer, made safe for one line of a log or a terminal.

@@ -11,6 +11,7 @@
 #include "nodes/actor/recipe.hpp"
 #include "nodes/rows/halo.hpp"
 #include "runtime/cluster/frames.hpp"
+#include "runtime/shards/shard_program.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -18,10 +19,10 @@ namespace {
 using nodes::require;
 
 constexpr int most_workers = 1024;
-// Upper estimates, with the levels and the Krylov vectors that rows and entries lead to.
-constexpr std::uint64_t bytes_per_listed_actor = 20;
-constexpr std::uint64_t bytes_per_row = 300;
-constexpr std::uint64_t bytes_per_entry = 60;
+constexpr std::int64_t bytes_per_listed_actor = 20;
+// What the rows take as they arrive. All else is charged when it is allocated.
+constexpr std::uint64_t bytes_per_row = 12;
+constexpr std::uint64_t bytes_per_entry = 12;
 
 /// Gives the heap's free pages back when the last actor of a job has gone: a worker may idle for days.
 struct HeapTrimmer {
@@ -35,6 +36,11 @@ struct HeapTrimmer {
 
 bool holds_cliques(const v1::Job& job) {
   return job.plan().recipe().iteration() == v1::ITERATION_ELIMINATION;
+}
+
+/// What the actors take beside their blocks.
+std::int64_t actor_bytes(const v1::Job& job) {
+  return bytes_per_listed_actor * job.hosts_size() + std::int64_t{bytes_per_actor} * job.entries_size();
 }
 
 }  // namespace
@@ -53,57 +59,78 @@ std::uint64_t check_job(const v1::Job& job) {
   } catch (const InputError&) {
     throw nodes::ProtocolError{"a worker's address is not valid"};
   }
-  std::uint64_t bytes = bytes_per_listed_actor * job.hosts_size();
+  auto bytes = static_cast<std::uint64_t>(actor_bytes(job));
   int own = 0;
   for (int actor = 0; actor < job.hosts_size(); ++actor) {
     require(job.hosts(actor) < workers, "an actor's host is out of range");
     if (job.hosts(actor) != job.worker()) continue;
     require(own < job.entries_size() && job.entries(own) <= nodes::max_entries_per_actor,
             "an actor's size is not valid");
-    bytes += bytes_per_actor + bytes_per_row * (starts[actor + 1] - starts[actor]) +
-             bytes_per_entry * job.entries(own++);
+    if (job.rows_from() == 0)
+      bytes += bytes_per_row * (starts[actor + 1] - starts[actor]) + bytes_per_entry * job.entries(own);
+    ++own;
   }
   require(own == job.entries_size(), "an actor's size is not valid");
   return holds_cliques(job) ? job.clique_bytes() : bytes;
 }
 
-HostedJob::HostedJob(Engine& engine, Network& network, Connection coordinator, v1::Job job, double timeout)
+HostedJob::HostedJob(Engine& engine, Network& network, Lodging lodging, v1::Job job)
     : network_{&network},
-      coordinator_{coordinator},
+      coordinator_{lodging.coordinator},
       job_{std::move(job)},
-      timeout_{timeout},
-      peers_(job_.workers_size()),
-      actors_{engine, job_.plan(), [this, trimmer = std::make_shared<HeapTrimmer>()](nodes::Message message) {
-                const Connection connection = route_to(message.to);
-                network_->send(connection, frame_of(std::move(message)));
-              }} {
+      timeout_{lodging.timeout},
+      account_{std::move(lodging.account)},
+      shelf_{job_.keeps_shards() ? std::make_shared<Shelf>() : nullptr},
+      peers_{network, coordinator_, job_.workers_size(), account_},
+      actors_{engine, job_.plan(),
+              [this, trimmer = std::make_shared<HeapTrimmer>()](nodes::Message message) {
+                route(std::move(message));
+              },
+              account_} {
+  spawn_actors(lodging.shelf);
+  accept();
+  account_->charge(actor_bytes(job_));
+}
+
+HostedJob::~HostedJob() {
+  account_->charge(-actor_bytes(job_));
+}
+
+void HostedJob::spawn_actors(const std::shared_ptr<Shelf>& earlier) {
+  if (shelf_ && earlier) shelf_->inherit(*earlier);
   for (int actor = 0; actor < job_.hosts_size(); ++actor) {
     if (job_.hosts(actor) != job_.worker()) continue;
-    if (holds_cliques(job_)) {
+    const int first = job_.plan().starts(actor);
+    const int count = job_.plan().starts(actor + 1) - first;
+    if (shelf_) {
+      actors_.spawn(actor, {},
+                    [shelf = shelf_](nodes::Context& context) { return shard_program(context, shelf); });
+    } else if (holds_cliques(job_)) {
       actors_.spawn(actor, {});
+    } else if (job_.rows_from() != 0) {
+      require(earlier != nullptr, "the job's rows are not here");
+      actors_.spawn(actor, earlier->take_rows(first, count, job_.plan()));
     } else {
       const std::uint32_t entries = job_.entries(static_cast<int>(unplaced_.size()));
       unplaced_[actor].first = entries;
     }
-    rows_ += job_.plan().starts(actor + 1) - job_.plan().starts(actor);
-  }
-  accept();
-}
-
-HostedJob::~HostedJob() {
-  for (const auto& peer : peers_) {
-    if (peer != 0) network_->close(peer);
+    rows_ += count;
   }
 }
 
 std::string HostedJob::describe() const {
   const std::chrono::duration<double> age = std::chrono::steady_clock::now() - began_;
-  return fmt::format("{} of {} rows on {} actor{}, {:.2f} s", rows_, nodes::row_count(job_.plan()),
-                     job_.entries_size(), job_.entries_size() == 1 ? "" : "s", age.count());
+  const std::string held =
+      shelf_ ? "a share of the matrix" : fmt::format("{} of {} rows", rows_, nodes::row_count(job_.plan()));
+  return fmt::format("{} on {} actor{}, {:.2f} s", held, job_.entries_size(),
+                     job_.entries_size() == 1 ? "" : "s", age.count());
 }
 
-Connection HostedJob::route_to(int actor) const {
-  return actor == nodes::coordinator ? coordinator_ : peers_[job_.hosts(actor)].load();
+void HostedJob::route(nodes::Message message) {
+  if (message.to == nodes::coordinator)
+    return network_->send(coordinator_, frame_of(std::move(message)), account_);
+  const std::uint32_t worker = job_.hosts(message.to);
+  peers_.send(worker, std::move(message));
 }
 
 void HostedJob::accept() {
@@ -112,43 +139,39 @@ void HostedJob::accept() {
   network_->send(coordinator_, frame);
 }
 
-std::vector<Connection> HostedJob::link() {
-  require(!awaited_welcomes_, "the workers are already linked");
-  awaited_welcomes_ = job_.worker();
-  std::vector<Connection> dialled;
-  for (std::uint32_t worker = 0; worker < job_.worker(); ++worker) {
-    v1::Hello hello;
-    hello.set_version(protocol_version);
-    hello.set_timeout(timeout_);
-    hello.set_job(job_.id());
-    hello.set_from_worker(job_.worker());
-    hello.set_to_worker(worker);
-    dialled.push_back(network_->dial(Address::parse(job_.workers(static_cast<int>(worker))), hello));
-    peers_[worker] = dialled.back();
-  }
-  if (dialled.empty()) accept();
-  return dialled;
+Connection HostedJob::dial(std::uint32_t worker) {
+  require(worker < job_.worker(), "the job has no such worker to dial");
+  if (peers_.to(worker) != 0) return 0;
+  v1::Hello hello;
+  hello.set_version(protocol_version);
+  hello.set_timeout(timeout_);
+  hello.set_job(job_.id());
+  hello.set_from_worker(job_.worker());
+  hello.set_to_worker(worker);
+  peers_.assign(worker, network_->dial(Address::parse(job_.workers(static_cast<int>(worker))), hello));
+  return peers_.to(worker);
 }
 
-void HostedJob::admit(Connection connection, std::uint32_t worker) {
-  require(worker > job_.worker() && worker < peers_.size() && peers_[worker] == 0,
+void HostedJob::admit(Connection connection, std::uint32_t worker, const v1::Frame& welcome) {
+  require(worker > job_.worker() && std::cmp_less(worker, job_.workers_size()) && peers_.to(worker) == 0,
           "the job expects no such worker");
-  peers_[worker] = connection;
+  peers_.assign(worker, connection);
+  network_->send(connection, welcome);
+  peers_.open(connection);
 }
 
 void HostedJob::on_frame(Connection connection, v1::Frame& frame) {
   if (frame.has_envelope()) return take_envelope(connection, *frame.mutable_envelope());
   if (frame.has_refusal()) throw nodes::ProtocolError{"it refused: " + frame.refusal()};
   if (connection == coordinator_ && frame.has_rows()) return take_rows(frame.rows());
-  require(connection != coordinator_ && frame.has_welcome() && awaited_welcomes_.value_or(0) > 0,
-          "a message came out of order");
-  if (--*awaited_welcomes_ == 0) accept();
+  require(frame.has_welcome(), "a message came out of order");
+  peers_.open(connection);
 }
 
-void HostedJob::on_peer_lost(Connection connection) {
+void HostedJob::on_peer_lost(Connection connection, const std::string& cause) {
   v1::Frame frame;
-  frame.set_lost_worker(
-      static_cast<std::uint32_t>(std::find(peers_.begin(), peers_.end(), connection) - peers_.begin()));
+  frame.set_lost_worker(peers_.worker_on(connection));
+  frame.set_cause(cause);
   network_->send(coordinator_, frame);
 }
 
@@ -176,14 +199,17 @@ void HostedJob::take_rows(const v1::Rows& chunk) {
 }
 
 void HostedJob::take_envelope(Connection connection, v1::Envelope& envelope) {
-  require(awaited_welcomes_ && unplaced_.empty(), "a message came before the job was set up");
+  require(unplaced_.empty(), "a message came before the job was set up");
   const int actors = job_.hosts_size();
   require(envelope.receiver() >= 0 && envelope.receiver() < actors &&
               job_.hosts(envelope.receiver()) == job_.worker(),
           "a message's receiver is not here");
-  require(envelope.sender() >= nodes::coordinator && envelope.sender() < actors &&
-              route_to(envelope.sender()) == connection,
+  const int sender = envelope.sender();
+  require(sender == nodes::coordinator
+              ? connection == coordinator_
+              : sender >= 0 && sender < actors && peers_.to(job_.hosts(sender)) == connection,
           "a message's sender is not where it came from");
+  if (account_->budget().left() < 0) throw std::bad_alloc{};
   actors_.deliver(message_of(envelope));
 }
 

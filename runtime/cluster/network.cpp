@@ -27,15 +27,22 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(gabp::runtime::Errand)
 
 namespace gabp::runtime {
 
+constexpr std::size_t write_size = 1 << 18;
+
 /// What other threads share with the broker.
 struct Network::Line {
+  struct Unsent {
+    std::vector<nodes::Bytes> pieces;
+    std::shared_ptr<nodes::MemoryAccount> account;
+  };
+
   std::atomic<Connection> last_connection{0};
   std::shared_mutex broker_mutex;
   caf::actor broker;
   /// Frames gather here and leave by one errand, so that no flood of messages can queue up before a
   /// heartbeat.
   std::mutex outbox_mutex;
-  std::map<Connection, nodes::Bytes> outbox;
+  std::map<Connection, Unsent> outbox;
 
   /// Does nothing once the network is being destroyed.
   void run(Errand errand) {
@@ -43,7 +50,7 @@ struct Network::Line {
     if (broker) caf::anon_send(broker, std::move(errand));
   }
 
-  std::map<Connection, nodes::Bytes> empty_outbox() {
+  std::map<Connection, Unsent> empty_outbox() {
     const std::lock_guard lock{outbox_mutex};
     return std::exchange(outbox, {});
   }
@@ -58,14 +65,16 @@ class Broker final : public caf::io::broker, private Transport {
   int adopt(Descriptor& socket) { return start_reading(add_scribe(socket.release())); }
 
   void send_outbox() {
-    for (const auto& [connection, bytes] : line_->empty_outbox()) board.send(connection, bytes);
+    for (auto& [connection, unsent] : line_->empty_outbox()) {
+      const nodes::MemoryScope scope{unsent.account.get(), nodes::MemoryScope::Excess::allow};
+      for (nodes::Bytes& piece : unsent.pieces) board.send(connection, nodes::Bytes{std::move(piece)});
+    }
   }
 
   Switchboard board;
 
  private:
   static constexpr std::size_t read_size = 1 << 17;
-  static constexpr std::size_t write_size = 1 << 18;
 
   /// CAF gets a burst piece by piece: its own buffer would grow to hold it all, in small pages, and stay so.
   struct Backlog {
@@ -75,7 +84,6 @@ class Broker final : public caf::io::broker, private Transport {
 
   caf::behavior make_behavior() override {
     return {[this](const Errand& errand) { guard([&] { errand(*this); }); },
-            [this](const caf::io::new_connection_msg& news) { guard([&] { admit(news.handle); }); },
             [this](const caf::io::new_data_msg& news) {
               guard([&] { board.on_bytes(socket_of(news.handle), {news.buf.data(), news.buf.size()}); });
             },
@@ -85,8 +93,7 @@ class Broker final : public caf::io::broker, private Transport {
             },
             [this](const caf::io::data_transferred_msg& news) {
               if (news.remaining == 0) guard([&] { drain(socket_of(news.handle)); });
-            },
-            [](const caf::io::acceptor_closed_msg& /*news*/) {}};
+            }};
   }
 
   /// CAF would print an exception and end the broker, which leaves a worker running but deaf.
@@ -105,11 +112,6 @@ class Broker final : public caf::io::broker, private Transport {
     ack_writes(handle, true);
     backlogs_[socket_of(handle)] = {};
     return socket_of(handle);
-  }
-
-  void admit(caf::io::connection_handle handle) {
-    board.on_accepted(++line_->last_connection, start_reading(handle),
-                      Address{remote_addr(handle), remote_port(handle)}.text());
   }
 
   void write(int socket, std::string_view bytes) override {
@@ -151,6 +153,7 @@ Network::Network(Engine& engine, TlsContext tls, Listener& listener) : line_{std
 }
 
 Network::~Network() {
+  acceptor_.reset();
   // If the broker has already died, the dropped errand breaks the promise, and that ends the wait too.
   auto done = std::make_shared<std::promise<void>>();
   const std::future<void> finished = done->get_future();
@@ -164,10 +167,14 @@ Network::~Network() {
   line_->broker = nullptr;
 }
 
-void Network::accept_from(Descriptor socket) {
-  line_->run([shared = std::make_shared<Descriptor>(std::move(socket))](Broker& broker) {
-    broker.add_doorman(shared->release());
-  });
+void Network::accept_from(Descriptor socket, Acceptor::Complain complain) {
+  const auto admit = [line = line_](Descriptor accepted, const Address& caller) {
+    line->run([connection = ++line->last_connection,
+               shared = std::make_shared<Descriptor>(std::move(accepted)), address = caller.text()](
+                  Broker& broker) { broker.board.on_accepted(connection, broker.adopt(*shared), address); });
+  };
+  acceptor_.emplace(
+      std::move(socket), admit, complain ? std::move(complain) : [](const std::string&) {});
 }
 
 Connection Network::dial(const Address& address, const v1::Hello& hello) {
@@ -178,7 +185,7 @@ Connection Network::dial(const Address& address, const v1::Hello& hello) {
   line_->run([=](Broker& broker) { broker.board.expect(connection, timeout); });
   const auto connect = [=, line = line_, greeting = encode_frame(frame)] {
     try {
-      const auto socket = std::make_shared<Descriptor>(connect_to(address, timeout));
+      const auto socket = std::make_shared<Descriptor>(connect_to({address}, timeout));
       line->run(
           [=](Broker& broker) { broker.board.on_connected(connection, broker.adopt(*socket), greeting); });
     } catch (const std::exception& error) {
@@ -196,11 +203,17 @@ Connection Network::dial(const Address& address, const v1::Hello& hello) {
   return connection;
 }
 
-void Network::send(Connection connection, const v1::Frame& frame) {
+void Network::send(Connection connection, const v1::Frame& frame,
+                   const std::shared_ptr<nodes::MemoryAccount>& account) {
+  const nodes::MemoryScope scope{account.get(), nodes::MemoryScope::Excess::allow};
   const std::string bytes = encode_frame(frame);
   std::unique_lock lock{line_->outbox_mutex};
   const bool first = line_->outbox.empty();
-  line_->outbox[connection] += bytes;
+  Line::Unsent& unsent = line_->outbox[connection];
+  if (!unsent.account) unsent.account = account;
+  if (unsent.pieces.empty() || unsent.pieces.back().size() + bytes.size() > write_size)
+    unsent.pieces.emplace_back();
+  unsent.pieces.back() += bytes;
   lock.unlock();
   if (first) line_->run([](Broker& broker) { broker.send_outbox(); });
 }

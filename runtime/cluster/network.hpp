@@ -1,7 +1,10 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
+#include "nodes/support/memory_account.hpp"
+#include "runtime/cluster/acceptor.hpp"
 #include "runtime/cluster/listener.hpp"
 #include "runtime/cluster/sockets.hpp"
 #include "runtime/cluster/tls.hpp"
@@ -17,10 +20,13 @@ class Network {
   Network(Engine& engine, TlsContext tls, Listener& listener);
   ~Network();
 
-  void accept_from(Descriptor socket);
+  /// `complain` is called on another thread.
+  void accept_from(Descriptor socket, Acceptor::Complain complain = {});
   /// Connects in the background and sends `hello`; a failure ends the connection.
   Connection dial(const Address& address, const v1::Hello& hello);
-  void send(Connection connection, const v1::Frame& frame);
+  /// Until it has left, the frame counts towards the account, if one is given.
+  void send(Connection connection, const v1::Frame& frame,
+            const std::shared_ptr<nodes::MemoryAccount>& account = {});
   /// Frames that are already on their way may still reach the listener.
   void close(Connection connection);
 
@@ -28,6 +34,7 @@ class Network {
 
  private:
   std::shared_ptr<Line> line_;
+  std::optional<Acceptor> acceptor_;
 };
 
 }  // namespace gabp::runtime

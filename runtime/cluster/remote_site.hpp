@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "runtime/cluster/cluster.hpp"
-#include "runtime/cluster/network.hpp"
+#include "runtime/cluster/frames.hpp"
 
 namespace gabp::runtime {
 
@@ -14,11 +14,13 @@ class RemoteSite final : public Site, private Listener {
   RemoteSite(Engine& engine, const TlsContext& tls, Roster& roster, double timeout,
              std::function<void()> check_in);
 
+  [[nodiscard]] bool remote() const override { return true; }
   [[nodiscard]] std::vector<int> capacities() const override;
   [[nodiscard]] std::vector<std::uint64_t> memory() const override;
   void place(const Assignment& assignment) override;
   void send(nodes::Message message) override;
   std::optional<nodes::Message> receive() override;
+  void check() override;
   [[noreturn]] void fail(int actor, const v1::Failure& failure) const override;
 
  private:
@@ -29,7 +31,7 @@ class RemoteSite final : public Site, private Listener {
     std::string reason;
   };
   struct Host {
-    std::string address;
+    Roster::Post post;
     Connection connection = 0;
     int threads = 0;
     std::uint64_t free_bytes = 0;
@@ -38,13 +40,18 @@ class RemoteSite final : public Site, private Listener {
     std::string reason{};
     /// The workers that cannot reach this one, or that it cannot reach.
     std::vector<int> cut_from{};
+    std::string cut_reason{};
+    FrameAssembler parts{};
   };
 
   void on_accepted(Connection /*connection*/, const std::string& /*peer*/) override {}
   void on_frame(Connection connection, v1::Frame& frame) override;
   void on_ended(Connection connection, Ending ending, const std::string& reason) override;
 
+  void relay_call(Connection connection, std::uint32_t callee);
+  [[nodiscard]] int worker_on(Connection connection) const;
   void gather_workers();
+  void await_room() const;
   void request(Host& host, const v1::Frame& frame);
   void await_acceptances(int allowed);
   /// Notes the next event, if one comes, and returns it if it is a message.
@@ -55,7 +62,14 @@ class RemoteSite final : public Site, private Listener {
 
   Roster* roster_;
   std::function<void()> check_in_;
+  double timeout_;
+  /// Of the frames that have not left yet.
+  std::shared_ptr<nodes::MemoryAccount> unsent_;
   std::vector<Host> hosts_;
+  /// Once it is set, the network's thread may read the hosts' connections.
+  std::atomic<bool> placed_{false};
+  /// Whether the inbox has had news of a loss or a refusal.
+  std::atomic<bool> disturbed_{false};
   std::vector<int> host_of_actor_;
   Inbox<Event> inbox_;
   Network network_;

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <charconv>
 #include <chrono>
@@ -17,6 +18,11 @@
 
 namespace gabp::runtime {
 namespace {
+
+using Clock = std::chrono::steady_clock;
+
+// As RFC 8305 advises.
+constexpr std::chrono::milliseconds longest_head_start{250};
 
 using Candidates = std::unique_ptr<addrinfo, decltype(&freeaddrinfo)>;
 
@@ -29,25 +35,56 @@ Candidates resolve(const Address& address) {
   return {found, freeaddrinfo};
 }
 
+int port_of(const sockaddr* address) {
+  return ntohs(address->sa_family == AF_INET ? reinterpret_cast<const sockaddr_in*>(address)->sin_port
+                                             : reinterpret_cast<const sockaddr_in6*>(address)->sin6_port);
+}
+
 Descriptor open_socket(const addrinfo& candidate) {
   return Descriptor{socket(candidate.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)};
 }
 
-/// The error of a connection attempt, or 0 once it stands.
-int await_connection(int descriptor, std::chrono::steady_clock::time_point deadline) {
-  pollfd wanted{descriptor, POLLOUT, 0};
-  for (;;) {
-    const auto left =
-        std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now());
-    const int ready = poll(&wanted, 1, static_cast<int>(std::max<std::int64_t>(left.count(), 0)));
-    if (ready == 0) return ETIMEDOUT;
-    if (ready > 0) break;
-    if (errno != EINTR) return errno;
+/// Connections that are being made at the same time.
+class Race {
+ public:
+  void enter(const addrinfo& candidate) {
+    Descriptor socket = open_socket(candidate);
+    if (socket.get() < 0 ||
+        (connect(socket.get(), candidate.ai_addr, candidate.ai_addrlen) != 0 && errno != EINPROGRESS)) {
+      error = errno;
+      return;
+    }
+    watched_.push_back({socket.get(), POLLOUT, 0});
+    sockets_.push_back(std::move(socket));
   }
+
+  /// The first that stands; none once all have failed, or at the deadline.
+  Descriptor await(Clock::time_point deadline) {
+    while (std::ranges::any_of(watched_, [](const pollfd& each) { return each.fd >= 0; })) {
+      const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now()).count();
+      const int ready =
+          poll(watched_.data(), watched_.size(), static_cast<int>(std::max<std::int64_t>(left, 0)));
+      if (ready == 0 || (ready < 0 && errno != EINTR)) {
+        error = ready == 0 ? ETIMEDOUT : errno;
+        break;
+      }
+      for (std::size_t k = 0; ready > 0 && k < watched_.size(); ++k) {
+        if (watched_[k].revents == 0) continue;
+        socklen_t size = sizeof error;
+        if (getsockopt(watched_[k].fd, SOL_SOCKET, SO_ERROR, &error, &size) == 0 && error == 0)
+          return std::move(sockets_[k]);
+        watched_[k].fd = -1;
+      }
+    }
+    return Descriptor{};
+  }
+
   int error = 0;
-  socklen_t size = sizeof error;
-  return getsockopt(descriptor, SOL_SOCKET, SO_ERROR, &error, &size) == 0 ? error : errno;
-}
+
+ private:
+  std::vector<pollfd> watched_;
+  std::vector<Descriptor> sockets_;
+};
 
 }  // namespace
 
@@ -101,9 +138,7 @@ Descriptor listen_on(Address& address) {
         bind(listener.get(), each->ai_addr, each->ai_addrlen) == 0 &&
         listen(listener.get(), SOMAXCONN) == 0 &&
         getsockname(listener.get(), each->ai_addr, &each->ai_addrlen) == 0) {
-      address.port =
-          ntohs(each->ai_family == AF_INET ? reinterpret_cast<sockaddr_in*>(each->ai_addr)->sin_port
-                                           : reinterpret_cast<sockaddr_in6*>(each->ai_addr)->sin6_port);
+      address.port = port_of(each->ai_addr);
       return listener;
     }
     error = errno;
@@ -112,19 +147,41 @@ Descriptor listen_on(Address& address) {
       fmt::format("cannot listen on {}: {}", address.text(), std::generic_category().message(error))};
 }
 
-Descriptor connect_to(const Address& address, double seconds) {
-  const auto deadline =
-      std::chrono::steady_clock::now() + std::chrono::milliseconds{static_cast<long>(seconds * 1000)};
-  const Candidates candidates = resolve(address);
-  int error = 0;
-  for (const addrinfo* each = candidates.get(); each != nullptr; each = each->ai_next) {
-    Descriptor connection = open_socket(*each);
-    error =
-        connection.get() >= 0 && connect(connection.get(), each->ai_addr, each->ai_addrlen) == 0 ? 0 : errno;
-    if (error == EINPROGRESS) error = await_connection(connection.get(), deadline);
-    if (error == 0) return connection;
+Descriptor accept_on(const Descriptor& listener, Address& caller) {
+  sockaddr_storage origin{};
+  socklen_t size = sizeof origin;
+  auto* address = reinterpret_cast<sockaddr*>(&origin);
+  Descriptor socket{accept4(listener.get(), address, &size, SOCK_NONBLOCK | SOCK_CLOEXEC)};
+  if (socket.get() < 0) return socket;
+  std::array<char, NI_MAXHOST> host{};
+  getnameinfo(address, size, host.data(), host.size(), nullptr, 0, NI_NUMERICHOST);
+  caller = {host.data(), port_of(address)};
+  return socket;
+}
+
+Descriptor connect_to(const std::vector<Address>& addresses, double seconds) {
+  const auto deadline = Clock::now() + std::chrono::milliseconds{static_cast<long>(seconds * 1000)};
+  std::vector<Candidates> lists;
+  std::vector<const addrinfo*> candidates;
+  for (const Address& address : addresses) {
+    for (const addrinfo* each = lists.emplace_back(resolve(address)).get(); each != nullptr;
+         each = each->ai_next)
+      candidates.push_back(each);
   }
-  throw ClusterError{std::generic_category().message(error)};
+  // However many there are, the last has half of the time.
+  const auto head_start =
+      std::min<Clock::duration>(longest_head_start, (deadline - Clock::now()) / (2 * std::ssize(candidates)));
+  Race race;
+  for (const addrinfo* each : candidates) {
+    race.enter(*each);
+    Descriptor winner = race.await(each == candidates.back() ? deadline : Clock::now() + head_start);
+    if (winner.get() >= 0) return winner;
+  }
+  throw ClusterError{socket_error(race.error)};
+}
+
+std::string socket_error(int error) {
+  return std::generic_category().message(error) + (error == EMFILE ? "; raise ulimit -n" : "");
 }
 
 }  // namespace gabp::runtime

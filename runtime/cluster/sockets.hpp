@@ -2,6 +2,7 @@
 
 #include <string>
 #include <utility>
+#include <vector>
 
 namespace gabp::runtime {
 
@@ -38,7 +39,14 @@ bool is_loopback(const Address& address);
 /// Binds and listens, and sets the port really bound. Throws `ClusterError`.
 Descriptor listen_on(Address& address);
 
-/// Unlike CAF's own connect, this gives up in time on a host that does not answer. Throws `ClusterError`.
-Descriptor connect_to(const Address& address, double seconds);
+/// Takes the next caller and tells its address. If there is none, the descriptor is -1 and `errno` says why.
+Descriptor accept_on(const Descriptor& listener, Address& caller);
+
+/// Tries all that the names stand for, each a moment after the last, and takes the first to answer. Unlike
+/// CAF's own connect, it gives up in time. Throws `ClusterError`.
+Descriptor connect_to(const std::vector<Address>& addresses, double seconds);
+
+/// The system's words for an error, and for a lack of descriptors the remedy.
+std::string socket_error(int error);
 
 }  // namespace gabp::runtime

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <gabp/error.hpp>
 #include <utility>
 #include <vector>
 
@@ -30,7 +31,7 @@ void Switchboard::send(Connection connection, std::string_view bytes) {
   const auto found = peers_.find(connection);
   if (found == peers_.end() || found->second.socket < 0 || found->second.refused) return;
   Peer& peer = found->second;
-  peer.spoke = true;
+  peer.quiet = 0;
   try {
     if (!peer.tls) return transport_->write(peer.socket, bytes);
     peer.tls->encrypt(bytes);
@@ -115,7 +116,10 @@ void Switchboard::read_frames(Connection connection, Peer& peer, std::string_vie
     if (!peer.greeted && !peer.dialled && frame.hello().timeout() >= shortest_timeout) {
       peer.timeout = std::min(frame.hello().timeout(), longest_timeout);
     }
-    if (!std::exchange(peer.greeted, true)) peer.spoke = true;  // no heartbeat may overtake the welcome
+    if (!peer.greeted && peer.tls && peer.tls->peer_is_server_only() && frame.hello().job() == 0)
+      throw ClusterError{"TLS failed: a certificate for serverAuth alone cannot start a job; add clientAuth"};
+    if (!std::exchange(peer.greeted, true))
+      peer.quiet = -tick_seconds;  // no heartbeat may overtake the welcome
     peer.silence = 0;
     if (!frame.has_heartbeat()) listener_->on_frame(connection, frame);
   }
@@ -127,7 +131,8 @@ void Switchboard::refuse(Connection connection, Peer& peer, const std::string& r
   if (peer.tls) transport_->write(peer.socket, peer.tls->take_output());
   v1::Frame frame;
   frame.set_refusal(printable(reason));
-  if (peer.greeted || (!peer.tls && !peer.dialled)) send(connection, encode_frame(frame));
+  if (peer.greeted || (!peer.dialled && (!peer.tls || peer.tls->established())))
+    send(connection, encode_frame(frame));
   peer.refused = true;
   peer.silence = 0;
   peer.timeout = farewell_seconds;
@@ -152,9 +157,10 @@ void Switchboard::keep_time() {
 }
 
 void Switchboard::note_suspension() {
-  // A peer may last have heard us a tick before the last one, and rounds its count up by another.
+  // A peer may last have heard us a tick before we think, and rounds its count up by another.
   const double unheard = std::chrono::duration<double>{Clock::now() - last_tick_}.count() + 2 * tick_seconds;
-  for (auto& [connection, peer] : peers_) peer.neglected = peer.neglected || unheard > peer.timeout;
+  for (auto& [connection, peer] : peers_)
+    peer.neglected = peer.neglected || unheard + peer.quiet > peer.timeout;
 }
 
 void Switchboard::on_tick() {
@@ -166,8 +172,9 @@ void Switchboard::on_tick() {
   for (auto& [connection, peer] : peers_) {
     peer.silence += tick_seconds;
     if (peer.silence > peer.timeout) silent.emplace_back(connection, peer.timeout);
-    if (peer.greeted && !peer.spoke) send(connection, encode_frame(heartbeat));
-    peer.spoke = false;
+    peer.quiet += tick_seconds;
+    if (peer.greeted && peer.quiet >= peer.timeout / heartbeats_per_timeout)
+      send(connection, encode_frame(heartbeat));
   }
   for (const auto& [connection, timeout] : silent) {
     end(connection, Ending::silent, fmt::format("it was silent for {:g} s", timeout));

@@ -13,6 +13,9 @@ namespace gabp::runtime {
 /// Silence is counted in ticks, so time that this process spends suspended is not held against its peers.
 inline constexpr std::chrono::milliseconds tick{250};
 
+/// A connection that has nothing else to say sends about so many heartbeats within its timeout.
+inline constexpr double heartbeats_per_timeout = 4;
+
 /// What a switchboard needs of the event loop that owns the sockets. None of these calls back at once.
 class Transport {
  public:
@@ -51,10 +54,11 @@ class Switchboard {
     std::optional<TlsSession> tls;
     FrameReader reader;
     double timeout = 0;
+    /// Seconds since it was last heard, and since it was last written to.
     double silence = 0;
+    double quiet = 0;
     bool dialled = false;
     bool greeted = false;
-    bool spoke = false;
     bool neglected = false;
     /// Kept open only so that the reason can leave.
     bool refused = false;

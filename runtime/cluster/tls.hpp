@@ -24,6 +24,10 @@ using TlsContext = std::shared_ptr<ssl_ctx_st>;
 /// Null where no files are given. Throws `InputError` for some but not all, or for one that cannot be used.
 TlsContext load_tls(const Tls& files);
 
+/// Throws `InputError` if a worker's own certificate has expired, or cannot serve. Returns a warning, or
+/// nothing.
+std::string check_own_certificate(const TlsContext& context, const std::string& path);
+
 /// Mutual TLS as a filter on bytes. It never touches a socket, so it cannot block or spin on one.
 /// A failed handshake or a damaged record throws `ClusterError`.
 class TlsSession {
@@ -37,6 +41,9 @@ class TlsSession {
   std::string take_output();
   /// Whether the peer's first bytes were not TLS.
   [[nodiscard]] bool peer_is_plain() const;
+  [[nodiscard]] bool established() const;
+  /// Whether it dialled us with a certificate for servers alone, as a worker may.
+  [[nodiscard]] bool peer_is_server_only() const;
 
  private:
   void advance();

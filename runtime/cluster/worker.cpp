@@ -23,17 +23,18 @@ struct Worker::State final : Listener {
     double timeout = 0;
     /// The connection of the coordinator whose job it belongs to.
     Connection job = 0;
-  };
-  struct Tenant {
-    std::unique_ptr<HostedJob> job;
-    std::uint64_t bytes = 0;
+    /// That job's, or until it has one its own.
+    std::shared_ptr<nodes::MemoryAccount> account{};
+    FrameAssembler parts{};
   };
 
   State(const WorkerOptions& settings, const TlsContext& tls)
       : options{settings},
         engine{settings.threads > 0 ? settings.threads : available_cores(), true},
-        free_bytes{settings.memory_limit > 0 ? settings.memory_limit : available_memory()},
-        network{engine, tls, *this} {}
+        network{engine, tls, *this} {
+    budget->limit = static_cast<std::int64_t>(std::min<std::uint64_t>(
+        settings.memory_limit > 0 ? settings.memory_limit : available_memory(), INT64_MAX));
+  }
 
   ~State() override {
     const std::lock_guard lock{mutex};
@@ -52,11 +53,28 @@ struct Worker::State final : Listener {
     if (closing || found == callers.end()) return;
     Caller& caller = found->second;
     if (caller.timeout == 0) return greet(connection, caller, frame);
+    try {
+      const nodes::MemoryScope scope{caller.account.get(), nodes::MemoryScope::Excess::refuse};
+      if (caller.parts.complete(frame)) serve(connection, caller, frame);
+    } catch (const std::bad_alloc&) {
+      // The fault is the job's, whichever of its connections brought the last straw.
+      const std::string fault = fmt::format("it outgrew the worker's memory limit of {:.1f} MB",
+                                            static_cast<double>(budget->limit) / 1e6);
+      if (caller.job == 0 || caller.job == connection) throw ClusterError{fault};
+      v1::Frame refusal;
+      refusal.set_refusal(fault);
+      network.send(caller.job, refusal);
+      end_job(caller.job, fault);
+    }
+  }
+
+  void serve(Connection connection, Caller& caller, v1::Frame& frame) {
     if (caller.job == 0) return begin_job(connection, caller, frame);
-    HostedJob& job = *jobs.at(caller.job).job;
-    if (!frame.has_link() || caller.job != connection) return job.on_frame(connection, frame);
-    for (const Connection dialled : job.link())
-      callers[dialled] = {"another worker", caller.timeout, connection};
+    HostedJob& job = *jobs.at(caller.job);
+    if (!frame.has_call() || caller.job != connection) return job.on_frame(connection, frame);
+    if (const Connection dialled = job.dial(frame.call()))
+      callers[dialled] = {job.terms().workers(static_cast<int>(frame.call())), caller.timeout, connection,
+                          caller.account};
   }
 
   void on_ended(Connection connection, Ending ending, const std::string& reason) override {
@@ -64,7 +82,7 @@ struct Worker::State final : Listener {
     const auto found = callers.find(connection);
     if (closing || found == callers.end()) return;
     if (jobs.contains(connection)) return end_job(connection, ending == Ending::closed_by_peer ? "" : reason);
-    if (found->second.job != 0) jobs.at(found->second.job).job->on_peer_lost(connection);
+    if (found->second.job != 0) jobs.at(found->second.job)->on_peer_lost(connection, reason);
     if (ending == Ending::faulty) log(fmt::format("dropped {}: {}", found->second.address, reason));
     callers.erase(found);
   }
@@ -79,43 +97,59 @@ struct Worker::State final : Listener {
     }
     require(hello.timeout() >= shortest_timeout && hello.timeout() <= longest_timeout,
             "the timeout is out of range");
-    if (hello.job() != 0) {
-      const auto tenant = std::find_if(jobs.begin(), jobs.end(), [&](const auto& entry) {
-        const v1::Job& terms = entry.second.job->terms();
-        return terms.id() == hello.job() && terms.worker() == hello.to_worker();
-      });
-      require(tenant != jobs.end(), "the job is not here");
-      tenant->second.job->admit(connection, hello.from_worker());
-      caller.job = tenant->first;
-    }
-    caller.timeout = hello.timeout();
     v1::Frame welcome;
     welcome.mutable_welcome()->set_threads(engine.threads());
-    welcome.mutable_welcome()->set_free_bytes(free_bytes);
-    network.send(connection, welcome);
+    welcome.mutable_welcome()->set_free_bytes(free_bytes());
+    if (hello.job() == 0) {
+      caller.account = nodes::MemoryAccount::open(budget);
+      network.send(connection, welcome);
+    } else {
+      const Connection owner =
+          owner_of(hello.job(), [&](const v1::Job& terms) { return terms.worker() == hello.to_worker(); });
+      require(owner != 0, "the job is not here");
+      jobs.at(owner)->admit(connection, hello.from_worker(), welcome);
+      caller.job = owner;
+      caller.account = callers.at(owner).account;
+    }
+    caller.timeout = hello.timeout();
   }
+
+  /// The coordinator's connection, or 0. A worker that is listed twice has a job twice.
+  [[nodiscard]] Connection owner_of(std::uint64_t id, const std::function<bool(const v1::Job&)>& fits) const {
+    for (const auto& [connection, job] : jobs) {
+      if (job->terms().id() == id && fits(job->terms())) return connection;
+    }
+    return 0;
+  }
+
+  [[nodiscard]] std::uint64_t free_bytes() const { return std::max<std::int64_t>(budget->left(), 0); }
 
   void begin_job(Connection connection, Caller& caller, v1::Frame& frame) {
     require(frame.has_job(), "a message came before its job");
-    const std::uint64_t bytes = check_job(frame.job());
-    if (bytes > free_bytes) {
+    v1::Job& terms = *frame.mutable_job();
+    if (const std::uint64_t bytes = check_job(terms); bytes > free_bytes()) {
       throw ClusterError{
-          fmt::format("the job needs about {:.1f} MB here, and the worker's memory limit leaves {:.1f} MB",
-                      static_cast<double>(bytes) / 1e6, static_cast<double>(free_bytes) / 1e6)};
+          fmt::format("the job needs at least {:.1f} MB here, and the worker's memory limit leaves {:.1f} MB",
+                      static_cast<double>(bytes) / 1e6, static_cast<double>(free_bytes()) / 1e6)};
     }
-    auto job = std::make_unique<HostedJob>(engine, network, connection, std::move(*frame.mutable_job()),
-                                           caller.timeout);
-    jobs[connection] = {std::move(job), bytes};
-    free_bytes -= bytes;
+    for (const std::string& loss : terms.losses())
+      log(fmt::format("the solve from {} lost the worker at {}", caller.address, printable(loss)));
+    const auto own_address = [](const v1::Job& job) { return job.workers(static_cast<int>(job.worker())); };
+    const Connection keeper = owner_of(
+        terms.rows_from(), [&](const v1::Job& other) { return own_address(other) == own_address(terms); });
+    HostedJob::Lodging lodging{connection, caller.timeout, caller.account,
+                               keeper == 0 ? nullptr : jobs.at(keeper)->shelf()};
+    auto job = std::make_unique<HostedJob>(engine, network, std::move(lodging), std::move(terms));
+    jobs[connection] = std::move(job);
     caller.job = connection;
   }
 
   void end_job(Connection coordinator, const std::string& fault) {
-    const Tenant tenant = std::move(jobs.extract(coordinator).mapped());
-    free_bytes += tenant.bytes;
-    log(fmt::format("job {:016x} from {} ended: {}{}{}", tenant.job->terms().id(),
-                    callers.at(coordinator).address, tenant.job->describe(), fault.empty() ? "" : "; ",
-                    fault));
+    const std::unique_ptr<HostedJob> job = std::move(jobs.extract(coordinator).mapped());
+    const Caller& caller = callers.at(coordinator);
+    caller.account->close();
+    log(fmt::format("job {:016x} from {} ended: {}{}{}", job->terms().id(), caller.address, job->describe(),
+                    fault.empty() ? "" : "; ", fault));
     std::erase_if(callers, [&](const auto& entry) { return entry.second.job == coordinator; });
   }
 
@@ -129,9 +163,9 @@ struct Worker::State final : Listener {
   /// Only the destructor competes with the network's thread.
   std::mutex mutex;
   bool closing = false;
-  std::uint64_t free_bytes;
+  std::shared_ptr<nodes::MemoryBudget> budget = std::make_shared<nodes::MemoryBudget>();
   std::map<Connection, Caller> callers;
-  std::map<Connection, Tenant> jobs;
+  std::map<Connection, std::unique_ptr<HostedJob>> jobs;
   Network network;
 };
 
@@ -148,10 +182,12 @@ Worker::Worker(const WorkerOptions& options) {
                     "or --insecure to serve anyone who can reach it",
                     address.host)};
   }
+  const std::string warning = tls ? check_own_certificate(tls, options.tls.certificate) : "";
   Descriptor socket = listen_on(address);
   state_ = std::make_unique<State>(options, tls);
   state_->address = address;
-  state_->network.accept_from(std::move(socket));
+  if (!warning.empty()) state_->log("warning: " + warning);
+  state_->network.accept_from(std::move(socket), options.log);
 }
 
 Worker::~Worker() = default;

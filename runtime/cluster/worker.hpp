@@ -18,7 +18,7 @@ struct WorkerOptions {
   Tls tls{};
   /// Allows an address other than loopback without TLS.
   bool insecure = false;
-  /// Called with a line for each job and each refusal, from the network's thread.
+  /// Called with a line for each job and each refusal, on other threads.
   std::function<void(const std::string&)> log{};
 };
 

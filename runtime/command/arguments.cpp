@@ -171,6 +171,8 @@ void declare_solve(CLI::App& command, SolveRequest& request) {
              "Write x as .mtx, .csv, .txt or .npy; default -, standard output");
   flags.toggle("--json", request.json, "Print the report on standard output, in place of x");
   flags.text("--x0", "FILE", request.guess, "A starting guess; default zero");
+  flags.text("--checkpoint", "FILE", request.checkpoint,
+             "Keep the latest estimate there, to resume from with --x0");
   flags.text("--history", "FILE.csv", request.history,
              "Write each iteration's seconds, residual and messages");
   auto* variances = flags.text("--variances", "FILE", request.variances,

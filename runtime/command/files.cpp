@@ -5,6 +5,7 @@
 #include <gabp/error.hpp>
 
 #include "runtime/files/output.hpp"
+#include "runtime/policy/thresholds.hpp"
 
 namespace gabp::runtime::command {
 namespace {
@@ -53,12 +54,15 @@ void check_paths(const SolveRequest& request) {
   const NamedPath outputs[] = {{"-o", request.output},
                                {"--variances", request.variances},
                                {"--covariances", request.covariances},
-                               {"--history", request.history}};
+                               {"--history", request.history},
+                               {"--checkpoint", request.checkpoint}};
   for (const NamedPath& output : outputs) {
     if (output.path.empty()) continue;
     check_output_path(output.path);
     for (const NamedPath& other : taken) {
       if (!same_file(output.path, other.path) || fs::is_character_file(output.path)) continue;
+      // So that the same command can resume again and again.
+      if (output.name == std::string_view{"--checkpoint"} && other.name == std::string_view{"--x0"}) continue;
       throw InputError(
           fmt::format("{} {} is the same file as {}, and would overwrite it; choose another name",
                       output.name, output.path.string(), other.name));
@@ -76,12 +80,18 @@ void check_paths(const SolveRequest& request) {
   }
 }
 
-SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer) {
+SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer, bool may_stream) {
   const FilePlace file{display_name(request.a)};
-  const std::vector<Reading> readings = read_readings(request.a, request.format, observer);
-  if (request.b.empty()) {
-    SystemFiles files{settle(readings, file, {}), {Columns(1)}};
-    files.b.real.front().assign(files.a.real.rows(), 1.0);
+  const auto [readings, stream] =
+      open_matrix(request.a, request.format, observer, may_stream ? thresholds::streamed_from : INT64_MAX);
+  if (stream || request.b.empty()) {
+    SystemFiles files{
+        stream ? Contents{Matrix::from_triplets(0, 0, {})} : settle(readings, file, {}), {}, stream};
+    if (request.b.empty()) {
+      files.b.real.emplace_back(files.rows(), 1.0);
+    } else {
+      files.b = read_any_columns(request.b, {Expectation::Kind::columns, files.rows()});
+    }
     return files;
   }
   const auto rows_of = [](const Reading& reading) { return reading.contents.real.rows(); };
@@ -92,11 +102,11 @@ SystemFiles read_system_files(const SystemRequest& request, const ShareObserver&
   return {settle(readings, file, static_cast<Index>(b.real.front().size())), std::move(b)};
 }
 
-Options options_with_hints(const SystemRequest& request, const Matrix& a) {
+Options options_with_hints(const SystemRequest& request, Index columns) {
   constexpr Index most_axes = 3;
   Options options = request.options;
   if (!request.coordinates.empty()) options.coordinates = read_few_columns(request.coordinates, most_axes);
-  if (!request.null_space.empty()) options.null_space = read_columns(request.null_space, a.columns());
+  if (!request.null_space.empty()) options.null_space = read_columns(request.null_space, columns);
   return options;
 }
 

@@ -18,13 +18,19 @@ struct SystemFiles {
   Contents a;
   /// One column of ones, unless b was given.
   FileColumns b;
+  /// If A is left unread; `a` is then empty.
+  std::shared_ptr<detail::EntrySource> stream{};
+
+  [[nodiscard]] Index rows() const { return stream ? stream->rows : a.real.rows(); }
+  [[nodiscard]] Index columns() const { return stream ? stream->columns : a.real.columns(); }
 };
 
 /// Where A's file could be meant in two ways, the length of b may settle it.
-SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer);
+SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer,
+                              bool may_stream = false);
 
 /// The request's options, with the hints that its files hold.
-Options options_with_hints(const SystemRequest& request, const Matrix& a);
+Options options_with_hints(const SystemRequest& request, Index columns);
 
 /// Writes x. In Matrix Market, a comment marks an estimate that did not converge.
 template <class Scalar = double>

@@ -102,6 +102,10 @@ std::string report_json(const RunReport& report) {
   object["setup_seconds"] = solve.setup_seconds;
   object["solve_seconds"] = solve.solve_seconds;
   object["workers_lost"] = solve.workers_lost;
+  object["lost_workers"] = Json::array();
+  for (const LostWorker& lost : solve.lost_workers)
+    object["lost_workers"].push_back({{"address", lost.address}, {"cause", lost.cause}});
+  object["streamed"] = solve.streamed;
   if (const auto& variances = report.variances) {
     object["variances_status"] = to_string(variances->status);
     object["variances_exact"] = variances->exact && variances->status == Status::converged;

@@ -27,7 +27,7 @@ bool read_line(std::string& line) {
 }
 
 Options options_for(const LiveRequest& request, const Matrix& a, ProgressLine& line) {
-  Options options = options_with_hints(request, a);
+  Options options = options_with_hints(request, a.columns());
   options.interrupt = &Interruption::flag();
   line.follow(options);
   return options;

@@ -1,4 +1,5 @@
 #include <malloc.h>
+#include <sys/resource.h>
 
 #include <csignal>
 #include <cstdio>
@@ -21,6 +22,14 @@ ExitCode run(const TextRequest& request) {
 ExitCode fail(ExitCode code, const char* message) {
   std::fprintf(stderr, "gabp: %s\n", message);
   return code;
+}
+
+/// A job takes a descriptor for each worker, and the usual soft limit is 1,024.
+void allow_all_descriptors() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 ExitCode run_command(int count, const char* const* arguments) {
@@ -48,6 +57,7 @@ int main(int count, char** arguments) {
   std::signal(SIGXFSZ, SIG_IGN);
   // An arena for each thread would reserve 64 MB of a limited address space.
   if (gabp::nodes::address_space_limit()) mallopt(M_ARENA_MAX, 1);
+  gabp::runtime::command::allow_all_descriptors();
   const auto code = gabp::runtime::command::run_command(count, arguments);
   std::fflush(stdout);
   // A cancelled factorisation may still run on its thread, so static objects must not be destroyed.

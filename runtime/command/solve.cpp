@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <gabp/gabp.hpp>
 
+#include "runtime/command/checkpoint_file.hpp"
 #include "runtime/command/console.hpp"
 #include "runtime/command/files.hpp"
 #include "runtime/command/history.hpp"
@@ -11,6 +12,7 @@
 #include "runtime/command/progress_line.hpp"
 #include "runtime/command/timing.hpp"
 #include "runtime/files/output.hpp"
+#include "runtime/policy/validation.hpp"
 
 namespace gabp::runtime::command {
 namespace {
@@ -24,7 +26,10 @@ struct System {
   /// None, one for all columns of b, or one for each.
   ColumnsOf<Scalar> guesses;
   Options options;
+  /// In place of a real `a`.
+  std::shared_ptr<detail::EntrySource> stream{};
 
+  [[nodiscard]] Index unknowns() const { return stream ? stream->columns : a.columns(); }
   [[nodiscard]] std::span<const Scalar> guess(std::size_t column) const {
     if (guesses.empty()) return {};
     return guesses[guesses.size() == 1 ? 0 : column];
@@ -51,7 +56,7 @@ struct Outcome {
 };
 
 /// Refuses by the file's name, and before any set-up.
-void check_inference(const SolveRequest& request, const Matrix& a) {
+void check_against_shape(const SolveRequest& request, const SystemFiles& a) {
   const auto refuse = [&](const char* needs) {
     throw InputError(fmt::format("{}, and {} is {} by {}", needs, request.a.string(), a.rows(), a.columns()));
   };
@@ -60,6 +65,8 @@ void check_inference(const SolveRequest& request, const Matrix& a) {
   if (!square && request.log_determinant) refuse("--log-determinant needs a square matrix");
   if (a.rows() < a.columns() && request.options.ridge == 0 && !request.variances.empty())
     refuse("--variances needs a square or tall matrix, or --ridge");
+  if (a.rows() < a.columns() && request.options.ridge == 0 && !request.checkpoint.empty())
+    refuse("--checkpoint needs a square or tall matrix, or --ridge, as --x0 does");
   for (const Index row : request.variance_options.rows) {
     if (row >= a.columns())
       throw InputError(fmt::format("--variance-rows: {} is past the last row, {}", row + 1, a.columns()));
@@ -68,7 +75,7 @@ void check_inference(const SolveRequest& request, const Matrix& a) {
 
 FileColumns read_guesses(const SolveRequest& request, const SystemFiles& files) {
   if (request.guess.empty()) return {};
-  FileColumns guesses = read_any_columns(request.guess, {Expectation::Kind::columns, files.a.real.columns()});
+  FileColumns guesses = read_any_columns(request.guess, {Expectation::Kind::columns, files.columns()});
   if (guesses.real.size() > 1 && guesses.real.size() != files.b.real.size()) {
     throw InputError(fmt::format("--x0 {} has {} columns, but b has {}", request.guess.string(),
                                  guesses.real.size(), files.b.real.size()));
@@ -95,7 +102,30 @@ void accumulate(Report& total, const Report& next) {
   sum.setup_seconds = total.setup_seconds + next.setup_seconds;
   sum.solve_seconds = total.solve_seconds + next.solve_seconds;
   sum.workers_lost = total.workers_lost + next.workers_lost;
+  sum.lost_workers = total.lost_workers;
+  sum.lost_workers.insert(sum.lost_workers.end(), next.lost_workers.begin(), next.lost_workers.end());
+  sum.streamed = total.streamed && next.streamed;
   total = std::move(sum);
+}
+
+ComplexSolver make_solver(const System<Complex>& system, Options options) {
+  return ComplexSolver{system.a, std::move(options)};
+}
+
+Solver make_solver(const System<double>& system, Options options) {
+  return system.stream ? Solver{system.stream, std::move(options)} : Solver{system.a, std::move(options)};
+}
+
+/// The columns that are done, the latest estimate of the next, and the starts of the rest.
+template <class Scalar>
+void write_checkpoint(CheckpointFile<Scalar>& file, const System<Scalar>& system,
+                      const ColumnsOf<Scalar>& done, std::span<const Scalar> latest) {
+  ColumnViews<Scalar> columns{done.begin(), done.end()};
+  if (!latest.empty()) columns.push_back(latest);
+  const std::vector<Scalar> zeros(columns.size() < system.b.size() ? system.unknowns() : 0);
+  while (columns.size() < system.b.size())
+    columns.push_back(system.guesses.empty() ? zeros : system.guess(columns.size()));
+  file.write(columns);
 }
 
 template <class Scalar>
@@ -112,9 +142,19 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
       return true;
     };
   }
+  CheckpointFile<Scalar> checkpoint{request.checkpoint};
+  const bool checkpointing = !request.checkpoint.empty();
+  if (checkpointing) {
+    options.checkpoint = [&](std::span<const double> x) {
+      const std::span latest{reinterpret_cast<const Scalar*>(x.data()), x.size_bytes() / sizeof(Scalar)};
+      if (checkpoint.due()) write_checkpoint(checkpoint, system, outcome.x, latest);
+    };
+  }
   line.follow(options);
   line.begin("setting up");
-  std::conditional_t<complex, ComplexSolver, Solver> solver{system.a, std::move(options)};
+  const auto began = CommandClock::now();
+  auto solver = make_solver(system, std::move(options));
+  const double made_seconds = seconds_after(began);
 
   // Variances need no b, and a refusal of them should not wait for the solve.
   if (!request.variances.empty()) {
@@ -130,9 +170,10 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
     if (request.log_determinant) outcome.report.determinant = solver.log_determinant();
   }
 
-  // A history tells the columns apart by when each solve begins.
+  // A history and a checkpoint tell the columns apart by when each solve begins.
   std::vector<Answer> block;
-  if (system.b.size() > 1 && system.guesses.empty() && !recording) block = solver.solve_block(system.b);
+  if (system.b.size() > 1 && system.guesses.empty() && !recording && !checkpointing)
+    block = solver.solve_block(system.b);
   for (std::size_t column = 0; column < system.b.size(); ++column) {
     outcome.history.begin_solve();
     Answer result =
@@ -142,7 +183,11 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
     if (!result.converged() && system.b.size() > 1) {
       result.hint = fmt::format("column {} of b: {}", column + 1, result.hint);
     }
+    if (checkpointing && result.iterations > 0 && (checkpoint.due() || column + 1 == system.b.size()))
+      write_checkpoint(checkpoint, system, outcome.x, {});
     if (column == 0) {
+      // A stream is read as the solver is made.
+      if (system.stream) outcome.report.read_seconds = std::max(0.0, made_seconds - result.setup_seconds);
       outcome.report.solve = result;
     } else {
       accumulate(outcome.report.solve, result);
@@ -195,7 +240,7 @@ bool write_outputs(const SolveRequest& request, const System<Scalar>& system, co
   attempt(!request.output.empty() && !keeps_output,
           [&] { write_solution(request.output, outcome.x, report.solve); });
   attempt(outcome.has_variances(),
-          [&] { write_variances(request, system.a.columns(), outcome.variances, report.variances->exact); });
+          [&] { write_variances(request, system.unknowns(), outcome.variances, report.variances->exact); });
   attempt(outcome.has_covariances(),
           [&] { write_triplets(request.covariances, system.a.rows(), report.covariances->entries); });
   attempt(!request.history.empty() && !keeps(request.history, system, outcome),
@@ -248,8 +293,16 @@ ExitCode solve_and_tell(const SolveRequest& request, const System<Scalar>& syste
                         double read_seconds) {
   // Until here there was nothing to lose, and Ctrl-C simply ended the process.
   const Interruption interruption;
-  Outcome outcome = solve(request, system, line);
-  outcome.report.read_seconds = read_seconds;
+  Outcome<Scalar> outcome;
+  try {
+    outcome = solve(request, system, line);
+  } catch (const Error& error) {
+    if (!system.stream || !Interruption::flag()) throw;
+    line.clear();
+    tell(fmt::format("gabp: {}\n", error.what()));
+    return ExitCode::not_converged;
+  }
+  outcome.report.read_seconds += read_seconds;
   line.clear();
 
   const bool keeps_output = keeps(request.output, system, outcome);
@@ -267,19 +320,22 @@ ExitCode run(const SolveRequest& request) {
   check_paths(request);
   ProgressLine line{!request.quiet};
   const auto start = CommandClock::now();
+  const bool infers = !request.variances.empty() || !request.covariances.empty() || request.log_determinant;
+  const bool may_stream = !infers && can_stream(request.options, {1, 1, request.options.ridge});
   const bool piped = request.a == "-" || request.b == "-";
-  SystemFiles files = read_system_files(request, piped ? ShareObserver{} : line.begin_reading());
-  const Matrix& a = files.a.real;
-  check_inference(request, a);
+  SystemFiles files = read_system_files(request, piped ? ShareObserver{} : line.begin_reading(), may_stream);
+  check_against_shape(request, files);
   FileColumns guesses = read_guesses(request, files);
-  Options options = options_with_hints(request, a);
+  Options options = options_with_hints(request, files.columns());
   if (!files.a.imaginary && files.b.imaginary.empty() && guesses.imaginary.empty()) {
-    return solve_and_tell<double>(request,
-                                  {a, std::move(files.b.real), std::move(guesses.real), std::move(options)},
-                                  line, seconds_after(start));
+    return solve_and_tell<double>(
+        request,
+        {files.a.real, std::move(files.b.real), std::move(guesses.real), std::move(options), files.stream},
+        line, seconds_after(start));
   }
   if (!request.covariances.empty() || request.log_determinant)
     throw InputError("--covariances and --log-determinant need a real system, and this one is complex");
+  if (files.stream) files.a.real = files.stream->gather();
   return solve_and_tell<Complex>(
       request, {as_complex(files.a), as_complex(files.b), as_complex(guesses), std::move(options)}, line,
       seconds_after(start));

@@ -1,16 +1,54 @@
 #include "runtime/coordinator/active_setup.hpp"
 
+#include <fmt/core.h>
+
 #include "nodes/support/sorted.hpp"
 #include "runtime/coordinator/adaptive_modes.hpp"
 #include "runtime/policy/thresholds.hpp"
 #include "runtime/policy/validation.hpp"
+#include "runtime/shards/sharded_matrix.hpp"
+#include "runtime/support/machine.hpp"
 
 namespace gabp::runtime {
+namespace {
+
+// What the coordinator takes for each entry while it orders a matrix: the rows, a scaled copy and the graph.
+constexpr double gathered_entry_bytes = 48;
+
+double gathered_bytes(std::int64_t nonzeros) {
+  return gathered_entry_bytes * static_cast<double>(nonzeros);
+}
+
+}  // namespace
 
 ActiveSetup::ActiveSetup(const Matrix& a, Options given) : options{std::move(given)}, system{system_of(a)} {
   validate(options, system.shape());
   // If this is cut short, the first solve reports why or finishes it.
   with_job([this] { prepare(); });
+}
+
+ActiveSetup::ActiveSetup(const std::shared_ptr<detail::EntrySource>& a, Options given)
+    : options{std::move(given)}, system{system_of(a)} {
+  // Reading is no more a part of the set-up here than it is for a matrix in memory.
+  watch.restart(0, true);
+  with_job([this] { prepare(); });
+}
+
+System ActiveSetup::system_of(const std::shared_ptr<detail::EntrySource>& a) {
+  const Shape shape{a->rows, a->columns, options.ridge};
+  validate(options, shape);
+  if (!can_stream(options, shape)) return system_of(a->gather());
+  watch.restart(-HUGE_VAL, true);
+  try {
+    auto shards = std::make_shared<ShardedMatrix>(a, deployment, watch, options);
+    // Such equations may have come in another order than the unknowns, which takes a matching to mend.
+    const bool disordered = shards->facts.zero_diagonals > 0 && !shards->facts.symmetric_pattern();
+    if (!disordered || gathered_bytes(shards->nonzeros) > static_cast<double>(available_memory()))
+      return {std::move(shards), deployment.engine()};
+  } catch (const Abandoned&) {
+    throw Error{"interrupted while A was being read"};
+  }
+  return system_of(a->gather());
 }
 
 System ActiveSetup::system_of(const Matrix& a) {
@@ -23,6 +61,13 @@ Policy& ActiveSetup::policy() {
 }
 
 Elimination& ActiveSetup::factorize(double operation_budget) {
+  if (const auto room = static_cast<double>(system.streamed() ? available_memory() : 0);
+      system.streamed() && gathered_bytes(system.nonzeros()) > room) {
+    throw FactorTooLarge{
+        fmt::format("its ordering needs all of A on the coordinator, which takes about {:.2f} GB, and {:.2f} "
+                    "GB are free there",
+                    gathered_bytes(system.nonzeros()) / 1e9, room / 1e9)};
+  }
   if (!factor) factor.emplace(deployment, watch, options);
   try {
     if (!factor_follows_) factor->follow(system, live);
@@ -87,6 +132,13 @@ void ActiveSetup::prepare() {
   unreported_seconds += setting_up.seconds();
 }
 
+void ActiveSetup::take_back_workers() {
+  if (!deployment.begin_solve()) return;
+  job.reset();
+  factor.reset();
+  factor_follows_ = false;
+}
+
 void ActiveSetup::with_job(const std::function<void()>& work) {
   try {
     work();
@@ -134,9 +186,9 @@ bool ActiveSetup::outgrown() const {
 
 bool ActiveSetup::folding_pays() {
   if (!system.changed()) return false;
-  if (std::ssize(system.source().changes()) > thresholds::many_changes(system.matrix().rows()) || outgrown())
+  if (std::ssize(system.source().changes()) > thresholds::many_changes(system.rows()) || outgrown())
     return true;
-  if (eliminating()) return !system.plain() || !factor->takes_entries(has_symmetric_changes(system.source()));
+  if (eliminating()) return !system.plain() || !factor->takes_entries(system.symmetric_changes());
   const bool editable =
       job && takes_edits(job->recipe()) && nodes::share_setup(job->recipe(), attempt().recipe);
   return !editable || system.pivoted() || fresh_iterations_ == 0 || excess_iterations_ > fresh_iterations_;
@@ -148,7 +200,7 @@ void ActiveSetup::set_matrix(const Matrix& a) {
   const bool same_pattern =
       std::ranges::equal(a.offsets(), before.offsets()) && std::ranges::equal(a.indices(), before.indices());
   std::optional<KnownDivision> known = same_pattern ? std::move(known_division_) : std::nullopt;
-  if (same_pattern && job && !system.pivoted() && deployment.workers_lost() == 0)
+  if (same_pattern && job && !system.pivoted() && deployment.losses().empty())
     known = {job->recipe().setup().placement(), job->layout().division};
   start_over(a);
   if (!system.pivoted()) known_division_ = std::move(known);

@@ -3,6 +3,7 @@
 #include "runtime/accuracy/conditioning.hpp"
 #include "runtime/coordinator/deployment.hpp"
 #include "runtime/direct/elimination.hpp"
+#include "runtime/matrix/entry_source.hpp"
 
 namespace gabp::runtime {
 
@@ -11,6 +12,7 @@ namespace gabp::runtime {
 class ActiveSetup {
  public:
   ActiveSetup(const Matrix& a, Options given);
+  ActiveSetup(const std::shared_ptr<detail::EntrySource>& a, Options given);
 
   /// The attempt in hand; the one that worked is tried first the next time.
   const Attempt& attempt() { return policy().attempt(); }
@@ -18,6 +20,8 @@ class ActiveSetup {
   [[nodiscard]] bool planned() const { return policy_.has_value(); }
   /// Sets up the attempt in hand or, if that is an elimination which proves too large or too dear, the next.
   void prepare();
+  /// Before a solve: drops the set-up if a lost worker has returned.
+  void take_back_workers();
   /// Any exception leaves the job useless, so it is dropped. A lost worker or a call to stop is no error.
   void with_job(const std::function<void()>& work);
   void collect_traffic(Report& report);
@@ -61,6 +65,7 @@ class ActiveSetup {
 
  private:
   System system_of(const Matrix& a);
+  System system_of(const std::shared_ptr<detail::EntrySource>& a);
   /// Says whether the attempt in hand is still elimination.
   bool prepare_elimination();
   void launch();

@@ -16,7 +16,7 @@ constexpr double unreachable_reduction = 1e-12;
 std::vector<Vector> find_slow_modes(const System& system, Job& job, Watch& watch, Engine& engine, int count) {
   std::vector<Vector> modes;
   while (std::ssize(modes) < count) {
-    Vector z = random_vector(system.matrix().columns(), modes.size());
+    Vector z = random_vector(system.columns(), modes.size());
     for (int round = 0; round < rounds; ++round) {
       const Vector defect = precise_residual(system, engine, {}, z).values;
       const double norm = norm_of(defect);

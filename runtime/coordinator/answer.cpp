@@ -51,15 +51,17 @@ void check_vector(const char* name, std::span<const double> values, Index expect
 
 }  // namespace
 
-Answer::Answer(ActiveSetup& setup, double tolerance)
-    : b{copy_of({}, setup.system.matrix().rows(), setup.deployment.engine())},
-      x{copy_of({}, setup.system.matrix().columns(), setup.deployment.engine())},
+Answer::Answer(ActiveSetup& setup, double tolerance, bool borrows)
+    : b{copy_of({}, borrows ? 0 : setup.system.rows(), setup.deployment.engine())},
+      given_b{b},
+      x{copy_of({}, setup.system.columns(), setup.deployment.engine())},
       defect{setup.deployment.engine(), tolerance},
       setup_{&setup},
-      engine_{&setup.deployment.engine()} {}
+      engine_{&setup.deployment.engine()},
+      borrows_{borrows} {}
 
 void Answer::check(std::span<const double> new_b, std::span<const double> guess) const {
-  check_vector("b", new_b, static_cast<Index>(b.size()), "rows", *engine_);
+  check_vector("b", new_b, setup_->system.rows(), "rows", *engine_);
   if (guess.empty()) return;
   check_vector("the starting guess", guess, static_cast<Index>(x.size()), "columns", *engine_);
   if (setup_->system.least_norm())
@@ -69,7 +71,8 @@ void Answer::check(std::span<const double> new_b, std::span<const double> guess)
 
 void Answer::start(std::span<const double> new_b, std::span<const double> guess) {
   Vector new_x = copy_of(guess, static_cast<Index>(x.size()), *engine_);
-  if (new_b.data() != b.data()) b = copy_of(new_b, static_cast<Index>(b.size()), *engine_);
+  if (!borrows_ && new_b.data() != b.data()) b = copy_of(new_b, static_cast<Index>(b.size()), *engine_);
+  given_b = borrows_ ? new_b : b;
   x = std::move(new_x);
   solved = false;
   if (setup_->folding_pays()) setup_->fold_changes();
@@ -78,7 +81,7 @@ void Answer::start(std::span<const double> new_b, std::span<const double> guess)
   // A guess is kept even if its residual is worse than zero's, unless b is zero or it overflows.
   const bool zero_passes = defect.satisfied();
   replace(std::move(x));
-  if (zero_passes || !std::isfinite(defect.distance())) start(b, {});
+  if (zero_passes || !std::isfinite(defect.distance())) start(given_b, {});
 }
 
 bool Answer::aim() {
@@ -88,8 +91,8 @@ bool Answer::aim() {
   fitted_b_ = {};
   // Elimination finds the null space by itself.
   const bool direct = setup_->options.method == Method::direct || setup_->eliminating();
-  if (direct || conditioning.grounding(system).left.count() == 0) return defect.aim_at(system, b, 0);
-  fitted_b_ = b;
+  if (direct || conditioning.grounding(system).left.count() == 0) return defect.aim_at(system, given_b, 0);
+  fitted_b_.assign(given_b.begin(), given_b.end());
   const double unfittable = conditioning.remove_unfittable(system, fitted_b_);
   return defect.aim_at(system, fitted_b_, unfittable);
 }
@@ -97,7 +100,14 @@ bool Answer::aim() {
 bool Answer::adopt(Vector new_x, bool trusted) {
   const double before = defect.distance();
   setup_->conditioning.remove_null_part(new_x);
-  defect.evaluate(setup_->system, fitted_b(), new_x);
+  try {
+    defect.evaluate(setup_->system, fitted_b(), new_x);
+  } catch (const Abandoned&) {
+    // A stopped solve does not wait for frozen shards to judge its last estimate.
+    if (trusted && all_finite(new_x, *engine_)) x = std::move(new_x);
+    forget_error();
+    throw;
+  }
   const double after = defect.distance();
   if (!std::isfinite(after) || !all_finite(new_x, *engine_) ||
       after >= std::max((trusted ? tolerable_rise : 1) * before, 1.0)) {
@@ -111,9 +121,9 @@ bool Answer::adopt(Vector new_x, bool trusted) {
 
 void Answer::replace(Vector new_x) {
   x = std::move(new_x);
+  forget_error();
   setup_->conditioning.remove_null_part(x);
   defect.evaluate(setup_->system, fitted_b(), x);
-  forget_error();
 }
 
 void Answer::adopt(Solution solution) {

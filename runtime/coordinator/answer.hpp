@@ -8,7 +8,8 @@ namespace gabp::runtime {
 /// A right-hand side and the best answer to it so far. Both start as zeros.
 class Answer {
  public:
-  Answer(ActiveSetup& setup, double tolerance);
+  /// One that `borrows` b keeps only a view of it, which is good until the solve ends.
+  Answer(ActiveSetup& setup, double tolerance, bool borrows);
 
   /// Throws `InputError` unless they fit the system.
   void check(std::span<const double> new_b, std::span<const double> guess) const;
@@ -31,7 +32,7 @@ class Answer {
   [[nodiscard]] std::vector<double> copy_of_x() const;
 
   /// b, without any constants that no x can fit.
-  [[nodiscard]] std::span<const double> fitted_b() const { return fitted_b_.empty() ? b : fitted_b_; }
+  [[nodiscard]] std::span<const double> fitted_b() const { return fitted_b_.empty() ? given_b : fitted_b_; }
   /// For least squares, whether A'b is.
   [[nodiscard]] bool b_is_zero() const { return defect.reference_norm() == 0; }
   /// Whether the residual is within the tolerance, or has an excuse.
@@ -40,7 +41,9 @@ class Answer {
   [[nodiscard]] double acceptable_error() const;
   [[nodiscard]] double unremarkable_error() const;
 
+  /// Empty if it is borrowed.
   Vector b;
+  std::span<const double> given_b;
   Vector x;
   Defect defect;
   /// Whether x passed for the system as it was before the pending changes.
@@ -64,6 +67,7 @@ class Answer {
 
   ActiveSetup* setup_;
   Engine* engine_;
+  bool borrows_;
   Vector fitted_b_;
 };
 

@@ -4,6 +4,7 @@
 
 #include <cctype>
 
+#include "runtime/accuracy/precise_residual.hpp"
 #include "runtime/coordinator/correction.hpp"
 
 namespace gabp::runtime {
@@ -33,14 +34,25 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
   const std::int64_t before = report.iterations;
   const std::int64_t left = setup.options.max_iterations - before;
   const double first_distance = answer.defect.distance();
-  Correction correction{{system, answer.defect.goal(), answer.x, setup.watch, &report}, *setup.job, recipe};
+  Goal goal = answer.defect.goal();
+  Vector defect;
+  if (system.streamed() || goal.values.empty()) {
+    defect = goal.values.empty()
+                 ? precise_residual(system, setup.deployment.engine(), answer.fitted_b(), answer.x).values
+                 : answer.defect.take_values();
+    goal.values = defect;
+  }
+  Correction correction{{system, goal, answer.x, setup.watch, &report}, *setup.job, recipe};
+  correction.reuse(std::move(defect));
   v1::Done done;
   try {
-    done =
-        correction.run(setup.iteration_allowance(left), setup.iteration_budget(), setup.deployment.remote());
+    done = correction.run(setup.iteration_allowance(left), setup.iteration_budget(),
+                          setup.deployment.remote() || setup.watch.keeps_checkpoints());
   } catch (...) {
     report.messages += correction.messages_so_far();
     Vector latest = correction.take_checkpoint();
+    // The shards may need its room to move.
+    setup.job.reset();
     if (!latest.empty()) answer.adopt(std::move(latest), true);
     throw;
   }

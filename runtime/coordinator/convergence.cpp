@@ -32,7 +32,7 @@ class Course {
     answer_.solved = false;
     while (answer_.passes() ? reduce_error() : reduce_residual()) {
     }
-    if (!answer_.error && estimable()) answer_.error = known_error(setup_, answer_);
+    if (!answer_.error && estimable() && defect_.judged()) answer_.error = known_error(setup_, answer_);
     if (answer_.solved) report_.warning = warning_about(answer_, setup_);
   }
 
@@ -58,11 +58,7 @@ class Course {
     return false;
   }
 
-  bool has_time() {
-    const auto verdict = setup_.watch.verdict();
-    return !verdict || fail(*verdict, *verdict == Status::cancelled ? "the solve was interrupted"
-                                                                    : "the time ran out; raise --time-limit");
-  }
+  bool has_time() { return !note_stop(setup_.watch, defect_, report_); }
 
   bool has_budget() {
     return has_time() &&
@@ -75,7 +71,7 @@ class Course {
     if (direct() || refined_turn_ == setup_.policy().turn()) return false;
     with_attempt(setup_, answer_, report_, [&] {
       announce(setup_, report_);
-      report_.variables_woken = setup_.system.matrix().columns();
+      report_.variables_woken = setup_.system.columns();
       if (!direct()) refine(setup_, answer_, report_, goal);
       refined_turn_ = setup_.policy().turn();
     });
@@ -88,13 +84,13 @@ class Course {
         !setup_.factor->singular() || std::exchange(sought_second_opinion_, true) ||
         !setup_.policy().turn_from_elimination())
       return false;
-    answer_.start(answer_.b, {});
+    answer_.start(answer_.given_b, {});
     return true;
   }
 
   bool reduce_residual() {
     if (!has_budget()) return false;
-    report_.variables_woken = setup_.system.matrix().columns();
+    report_.variables_woken = setup_.system.columns();
     const double before = defect_.distance();
     const v1::Outcome outcome = make_attempt(setup_, answer_, report_);
     const bool shifted = setup_.job && setup_.job->recipe().setup().form() == v1::FORM_AUGMENTED;
@@ -110,7 +106,7 @@ class Course {
       if (answer_.passes() || setup_.watch.verdict() || !setup_.job) return true;
       if (defect_.at_rounding_level() && std::exchange(warm_, false)) {
         // A guess can bring a huge part in a null space, whose rounding errors no correction removes.
-        answer_.start(answer_.b, {});
+        answer_.start(answer_.given_b, {});
         return true;
       }
     }
@@ -205,7 +201,7 @@ class Course {
                   "the residual is small, but iterations cannot show that the error of x is too" +
                       why_not_eliminated());
     }
-    report_.variables_woken = setup_.system.matrix().columns();
+    report_.variables_woken = setup_.system.columns();
     make_attempt(setup_, answer_, report_);
     return true;
   }
@@ -220,6 +216,17 @@ class Course {
 };
 
 }  // namespace
+
+bool note_stop(const Watch& watch, const Defect& defect, Report& report) {
+  const auto verdict = watch.verdict();
+  if (!verdict) return false;
+  report.status = *verdict;
+  report.hint =
+      *verdict == Status::cancelled ? "the solve was interrupted" : "the time ran out; raise --time-limit";
+  if (!defect.judged())
+    report.hint += "; a worker did not answer, so the residual is that of an earlier estimate";
+  return true;
+}
 
 void converge(ActiveSetup& setup, Answer& answer, Report& report) {
   Course{setup, answer, report}.run();

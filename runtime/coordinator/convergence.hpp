@@ -8,4 +8,7 @@ namespace gabp::runtime {
 /// under `auto` goes on until that passes too.
 void converge(ActiveSetup& setup, Answer& answer, Report& report);
 
+/// If the watch has called time, says so in the report and returns true.
+bool note_stop(const Watch& watch, const Defect& defect, Report& report);
+
 }  // namespace gabp::runtime

@@ -11,16 +11,26 @@ namespace gabp {
 /// Holds a solver's parts together, and opens and closes each report.
 class Solver::Coordinator {
  public:
-  Coordinator(const Matrix& a, Options options) : setup{a, std::move(options)} {
+  /// Of a `Matrix`, or of a source of entries.
+  template <class Input>
+  Coordinator(const Input& a, Options options)
+      : from_source{!std::is_same_v<Input, Matrix>}, setup{a, std::move(options)} {
     setup.unreported_seconds = setup.watch.seconds();
+  }
+
+  void require_changeable() const {
+    if (from_source)
+      throw InputError{
+          "a solver on a Source keeps neither A nor b, so it takes no changes; give it a Matrix"};
   }
 
   Report begin_report() {
     setup.watch.restart(setup.unreported_seconds, true);
+    setup.take_back_workers();
     const runtime::System& system = setup.system;
-    return {.variables_woken = system.matrix().columns(),
-            .rows = system.matrix().rows(),
-            .columns = system.matrix().columns(),
+    return {.variables_woken = system.columns(),
+            .rows = system.rows(),
+            .columns = system.columns(),
             .problem = system.ridge() > 0       ? Problem::ridge
                        : system.least_squares() ? Problem::least_squares
                        : system.least_norm()    ? Problem::least_norm
@@ -34,14 +44,18 @@ class Solver::Coordinator {
     report.misfit = answer.defect.misfit();
     report.error_estimate = answer.error;
     report.relative_residual = answer.defect.relative();
-    const std::int64_t losses = setup.deployment.workers_lost();
-    report.workers_lost = losses - std::exchange(reported_losses_, losses);
+    const auto losses = setup.deployment.losses();
+    report.lost_workers.assign(losses.begin() + std::exchange(reported_losses_, std::ssize(losses)),
+                               losses.end());
+    report.workers_lost = std::ssize(report.lost_workers);
+    report.streamed = setup.system.streamed();
     report.setup_seconds = std::exchange(setup.unreported_seconds, 0);
     report.solve_seconds = setup.watch.seconds() - report.setup_seconds;
   }
 
   runtime::ActiveSetup& begin_inference() {
     setup.watch.restart(0, false);
+    setup.take_back_workers();
     if (setup.system.changed()) {
       setup.fold_changes();
       answer.solved = false;
@@ -54,22 +68,29 @@ class Solver::Coordinator {
                runtime::Solution found = {}) {
     Result result{std::move(begun)};
     if (setup.planned()) setup.policy().begin_solve();
-    answer.start(b, guess);
-    live.forget_changed_rows();
-    if (!found.x.empty() && !answer.defect.satisfied()) {
-      answer.adopt(std::move(found));
-      result.iterations = 1;
-      setup.with_job([&] { describe_elimination(setup, result); });
+    try {
+      answer.start(b, guess);
+      live.forget_changed_rows();
+      if (!found.x.empty() && !answer.defect.satisfied()) {
+        answer.adopt(std::move(found));
+        result.iterations = 1;
+        setup.with_job([&] { describe_elimination(setup, result); });
+      }
+      converge(setup, answer, result);
+    } catch (const runtime::Abandoned&) {
+      // The shards of a streamed matrix may be asked at any step.
+      answer.solved = false;
+      note_stop(setup.watch, answer.defect, result);
     }
-    converge(setup, answer, result);
     result.x = answer.copy_of_x();
     end_report(result);
     return result;
   }
 
+  const bool from_source;
   runtime::ActiveSetup setup;
   /// Made after the set-up, so that its vectors take memory that the set-up has freed.
-  runtime::Answer answer{setup, setup.options.tolerance};
+  runtime::Answer answer{setup, setup.options.tolerance, from_source};
   runtime::LiveUpdates live{setup, answer};
 
  private:

@@ -20,7 +20,7 @@ Correction::Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe)
     : in_{inputs},
       job_{&job},
       recipe_{&recipe},
-      unknowns_{inputs.system.matrix().columns()},
+      unknowns_{inputs.system.columns()},
       unit_{inputs.system.plain() ? job.layout().scaling.unit : std::abs(inputs.system.facts().unit())},
       scale_{inverse_power_of_two(inputs.goal.norm)},
       inverse_scale_{1 / scale_},
@@ -112,6 +112,25 @@ void Correction::on_estimate(Index first_row, std::span<const double> values) {
     const Index row = division.user_row(first_row++);
     incoming_[row] = direct && row < unknowns_ ? moved(row, value) : value;
   }
+}
+
+void Correction::on_checkpoint() {
+  if (!in_.system.least_norm()) in_.watch.announce_checkpoint(std::span{incoming_}.first(unknowns_));
+  if (!in_.system.streamed()) {
+    checkpoint_ = incoming_;
+    return;
+  }
+  try {
+    spooled_.emplace().append(std::as_bytes(std::span{incoming_}));
+  } catch (const InputError&) {
+    spooled_.reset();  // with no room on the disk, a loss only costs more iterations
+  }
+}
+
+Vector Correction::take_checkpoint() {
+  if (spooled_ && spooled_->read(std::as_writable_bytes(std::span{incoming_})))
+    checkpoint_ = std::move(incoming_);
+  return checkpoint_.empty() ? Vector{} : corrected(std::move(checkpoint_));
 }
 
 Vector Correction::corrected(Vector steps) const {

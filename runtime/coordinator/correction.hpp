@@ -4,6 +4,7 @@
 
 #include "runtime/coordinator/defect.hpp"
 #include "runtime/coordinator/job.hpp"
+#include "runtime/support/spool.hpp"
 
 namespace gabp::runtime {
 
@@ -23,13 +24,15 @@ class Correction final : private RunObserver {
 
   Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe);
 
+  /// Takes the vector that holds the goal's values, for the answer to overwrite.
+  void reuse(Vector room) { incoming_ = std::move(room); }
   /// `budget` is that of `v1::Solve`.
   v1::Done run(std::int64_t max_iterations, double budget, bool checkpoints);
 
   /// The corrected x, after `run` has returned.
   Vector take_answer() { return corrected(std::move(incoming_)); }
   /// The corrected x at the last checkpoint, if `run` threw after one; otherwise empty.
-  Vector take_checkpoint() { return checkpoint_.empty() ? Vector{} : corrected(std::move(checkpoint_)); }
+  Vector take_checkpoint();
   /// The largest change of x in the run's last iteration; 0 if the method does not tell.
   [[nodiscard]] double last_step() const { return last_step_; }
   [[nodiscard]] std::int64_t messages_so_far() const { return messages_; }
@@ -41,7 +44,7 @@ class Correction final : private RunObserver {
   void on_progress(const v1::Progress& progress) override;
   void on_trace(Index first_row, const v1::Trace& trace) override;
   void on_estimate(Index first_row, std::span<const double> values) override;
-  void on_checkpoint() override { checkpoint_ = incoming_; }
+  void on_checkpoint() override;
 
   [[nodiscard]] double right_side(Index user_row) const;
   void set_targets(v1::Solve& solve);
@@ -66,6 +69,8 @@ class Correction final : private RunObserver {
   double last_step_ = 0;
   Vector incoming_;
   Vector checkpoint_;
+  /// In its place, where the system is streamed.
+  std::optional<Spool> spooled_;
   /// Sweeps that are traced but not yet passed on, with the number of rows heard from.
   std::map<std::int64_t, std::pair<Sweep, Index>> sweeps_;
 };

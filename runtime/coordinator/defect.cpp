@@ -5,6 +5,7 @@
 
 #include "nodes/rows/residual.hpp"
 #include "runtime/analysis/grounding.hpp"
+#include "runtime/shards/sharded_matrix.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -17,8 +18,6 @@ constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
 // errors.
 constexpr double largest_excuse = 1e3;
 constexpr double drowned = 0.1;
-// What rounding usually leaves of a row's terms.
-constexpr double usual_rounding = std::numeric_limits<double>::epsilon() / 4;
 // What no x can fit may take up this much of the tolerance.
 constexpr double most_unfittable = 0.999;
 
@@ -76,6 +75,17 @@ double norm_of(std::span<const double> values, std::span<const double> weights) 
   return static_cast<double>(std::sqrt(sum));
 }
 
+inline void Defect::add_row(Sums& sums, double residual, double terms, double reference,
+                            std::span<const double> weights, Index row) const {
+  sums.defect += square(scale_ * residual);
+  sums.reference += square(scale_ * reference);
+  sums.terms += square(scale_ * terms);
+  if (weights.empty()) return;
+  sums.row_scaled_defect += square(weighted_scale_ * (weights[row] * residual));
+  sums.row_scaled_reference += square(weighted_scale_ * (weights[row] * reference));
+  sums.row_scaled_terms += square(weighted_scale_ * (weights[row] * terms));
+}
+
 template <class RowValue>
 void Defect::sum_block(const System& system, std::span<const double> reference, Index block,
                        RowValue row_value) {
@@ -86,13 +96,7 @@ void Defect::sum_block(const System& system, std::span<const double> reference, 
   for (Index row = first; row < end; ++row) {
     const Terms terms = row_value(row);
     values_[row] = terms.sum;
-    sums.defect += square(scale_ * terms.sum);
-    sums.reference += square(scale_ * reference[row]);
-    sums.terms += square(scale_ * terms.size);
-    if (residual_weights.empty()) continue;
-    sums.row_scaled_defect += square(weighted_scale_ * (residual_weights[row] * terms.sum));
-    sums.row_scaled_reference += square(weighted_scale_ * (residual_weights[row] * reference[row]));
-    sums.row_scaled_terms += square(weighted_scale_ * (residual_weights[row] * terms.size));
+    add_row(sums, terms.sum, terms.size, reference[row], residual_weights, row);
   }
   blocks_[block] = sums;
 }
@@ -116,10 +120,7 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
   double bound = system.square() ? 0 : HUGE_VAL;
   sum_block(system, b, block, [&](Index row) {
     const Terms terms = terms_of(row);
-    if (bound == HUGE_VAL) return terms;
-    const double margin = margin_of(rows, row);
-    const double uncertain = std::max(std::abs(terms.sum), usual_rounding * terms.size);
-    bound = margin > 0 ? std::max(bound, uncertain / margin) : HUGE_VAL;
+    if (bound < HUGE_VAL) bound = std::max(bound, error_bound_of(rows, row, terms.sum, terms.size));
     return terms;
   });
   blocks_[block].error_bound = bound;
@@ -128,6 +129,7 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
 
 void Defect::add_up_blocks() {
   total_ = {.error_bound = 0};
+  judged_ = true;
   for (const Sums& block : blocks_) {
     total_.defect += block.defect;
     total_.row_scaled_defect += block.row_scaled_defect;
@@ -142,7 +144,7 @@ void Defect::add_up_blocks() {
 
 bool Defect::aim_at(const System& system, std::span<const double> b, double unfittable) {
   std::span<const double> reference = b;
-  values_.resize(system.least_squares() ? system.matrix().columns() : b.size());
+  values_.resize(system.least_squares() ? system.columns() : b.size());
   blocks_.resize((values_.size() + block_length - 1) / block_length);
   if (system.least_squares()) {
     first_gradient_.assign(values_.size(), 0.0);
@@ -216,7 +218,25 @@ void Defect::evaluate_gradient(const System& system, std::span<const double> b, 
   });
 }
 
+void Defect::evaluate_on_shards(const System& system, std::span<const double> b, std::span<const double> x) {
+  values_ = Vector{};
+  judged_ = false;
+  Sums sums;
+  system.shards().find_residual(b, x, [&](const ShardedMatrix::Residuals& part) {
+    if (part.afresh) sums = {.error_bound = 0};
+    for (int k = 0; k < std::ssize(part.rows); ++k)
+      add_row(sums, part.found.values(k), part.found.terms(k), b[part.rows[k]], system.residual_weights(),
+              part.rows[k]);
+    sums.error_bound = std::max(sums.error_bound, part.found.error_bound());
+  });
+  total_ = sums;
+  total_.largest_value = largest_in(x);
+  judged_ = true;
+}
+
 void Defect::evaluate(const System& system, std::span<const double> b, std::span<const double> x) {
+  if (system.streamed()) return evaluate_on_shards(system, b, x);
+  if (values_.empty()) values_.resize(b.size());
   if (system.least_squares()) {
     evaluate_gradient(system, b, x);
   } else {
@@ -259,7 +279,7 @@ double Defect::row_scaled_allowance() const {
 }
 
 double Defect::distance() const {
-  if (!std::isfinite(total_.defect + total_.row_scaled_defect))
+  if (!judged_ || !std::isfinite(total_.defect + total_.row_scaled_defect))
     return std::numeric_limits<double>::infinity();
   const double row_scaled =
       total_.row_scaled_defect == 0 ? 0 : std::sqrt(total_.row_scaled_defect) / row_scaled_allowance();

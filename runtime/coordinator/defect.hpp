@@ -36,7 +36,11 @@ class Defect {
   void refresh(const System& system, std::span<const double> b, std::span<const double> x,
                std::span<const Index> rows);
 
+  /// Of a streamed system only the sums are kept, once `evaluate` has run or the values have been taken.
   [[nodiscard]] std::span<const double> values() const { return values_; }
+  Vector take_values() { return std::exchange(values_, {}); }
+  /// False if the last evaluation was cut short, so that all here is of an earlier x.
+  [[nodiscard]] bool judged() const { return judged_; }
 
   /// The norms of `values()`, plain and row-scaled, and those that pass.
   [[nodiscard]] double norm() const { return std::sqrt(total_.defect) / scale_; }
@@ -89,11 +93,14 @@ class Defect {
     double error_bound = HUGE_VAL;
   };
 
+  void add_row(Sums& sums, double residual, double terms, double reference, std::span<const double> weights,
+               Index row) const;
   template <class RowValue>
   void sum_block(const System& system, std::span<const double> reference, Index block, RowValue row_value);
   void sum_plain_block(const System& system, std::span<const double> b, std::span<const double> x,
                        Index block);
   void evaluate_gradient(const System& system, std::span<const double> b, std::span<const double> x);
+  void evaluate_on_shards(const System& system, std::span<const double> b, std::span<const double> x);
   void add_up_blocks();
   [[nodiscard]] double row_scaled_allowance() const;
 
@@ -103,6 +110,7 @@ class Defect {
   double aim_ = tolerance_;
   double unfittable_ = 0;
   bool consistent_ = true;
+  bool judged_ = true;
   /// Only for least squares.
   std::optional<double> misfit_;
   double scale_ = 1;

@@ -7,6 +7,8 @@
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/points.hpp"
 #include "runtime/placement/pipeline.hpp"
+#include "runtime/policy/validation.hpp"
+#include "runtime/shards/sharded_matrix.hpp"
 #include "runtime/support/machine.hpp"
 
 namespace gabp::runtime {
@@ -15,10 +17,6 @@ namespace {
 // Fewer cannot fill any memory.
 constexpr int many_actors = 1 << 15;
 
-bool uses_workers(const Options& options) {
-  return !options.workers.empty() || options.local_workers > 0;
-}
-
 Layout undivided_layout(const System& system, const v1::Recipe& recipe) {
   const v1::Setup& setup = recipe.setup();
   const bool mirrors = nodes::needs_mirrors(setup);
@@ -26,9 +24,10 @@ Layout undivided_layout(const System& system, const v1::Recipe& recipe) {
   if (!system.plain())
     return {augmented(system.matrix(), system.transposed(), std::abs(unit), std::sqrt(setup.shift()),
                       std::sqrt(setup.shift()))};
-  return {
-      setup.symmetric() || mirrors ? system.graph() : system.matrix(), mirrors,
-      nodes::passes_beliefs(recipe) ? Scaling{unit} : scaling_for(system.matrix(), system.facts(), setup)};
+  if (nodes::passes_beliefs(recipe)) return {system.graph(), mirrors, Scaling{unit}};
+  Scaling scaling = scaling_for(system, setup);
+  if (system.streamed()) return {Matrix::from_triplets(0, 0, {}), mirrors, std::move(scaling)};
+  return {setup.symmetric() || mirrors ? system.graph() : system.matrix(), mirrors, std::move(scaling)};
 }
 
 }  // namespace
@@ -42,9 +41,11 @@ Deployment::Deployment(const Options& options, const Watch& watch)
 }
 
 std::unique_ptr<Site> Deployment::open_site() {
+  if (site_epoch_ != epoch()) unused_site_.reset();
   while (!unused_site_) {
     try {
       unused_site_ = cluster_ ? cluster_->open_site() : open_local_site(engine_);
+      site_epoch_ = epoch();
     } catch (const WorkerLost&) {
       watch_->check_in();
     }
@@ -58,21 +59,35 @@ const Resources& Deployment::resources() {
   return resources_.emplace(Resources{unused_site_->capacities(), remote()});
 }
 
+std::unique_ptr<Job> Deployment::launch_from_shards(const System& system, const v1::Plan& plan,
+                                                    Layout layout) {
+  system.shards().settle();
+  std::unique_ptr<Site> site = open_site();
+  if (!system.shards().shelve(layout, system.residual_weights(), epoch())) return nullptr;
+  layout.modes = nodes::Buffer<double>{};
+  return std::make_unique<Job>(engine_, std::move(site), std::move(layout), plan, std::span<const double>{},
+                               *watch_);
+}
+
 std::unique_ptr<Job> Deployment::launch(const System& system, const v1::Recipe& recipe,
                                         std::span<const nodes::Buffer<double>> found_modes,
                                         const std::optional<KnownDivision>& known) {
   for (;;) {
     try {
-      std::unique_ptr<Site> site = open_site();
       v1::Plan plan;
       *plan.mutable_recipe() = recipe;
       Layout layout = undivided_layout(system, recipe);
       if (recipe.setup().modes() > 0)
         layout.modes =
-            modes_of(*options_, layout.graph.rows(), recipe.setup().placement().block_size(), found_modes);
+            modes_of(*options_, system.rows(), recipe.setup().placement().block_size(), found_modes);
+      if (system.streamed()) {
+        if (auto job = launch_from_shards(system, plan, std::move(layout))) return job;
+        continue;
+      }
+      std::unique_ptr<Site> site = open_site();
       const v1::Placement& placement = recipe.setup().placement();
-      const bool reusable = known && workers_lost() == 0 &&
-                            known->placement.SerializeAsString() == placement.SerializeAsString();
+      const bool reusable =
+          known && losses().empty() && known->placement.SerializeAsString() == placement.SerializeAsString();
       layout.division = reusable ? known->division : divide(layout.graph, placement, site->capacities());
       if (recipe.setup().storage() == v1::STORAGE_PIPELINED_TILES)
         plan_pipeline(layout.graph, layout.division, plan);

@@ -21,7 +21,13 @@ class Deployment {
 
   [[nodiscard]] Engine& engine() { return engine_; }
   [[nodiscard]] bool remote() const { return cluster_.has_value(); }
-  [[nodiscard]] std::int64_t workers_lost() const { return cluster_ ? cluster_->workers_lost() : 0; }
+  [[nodiscard]] std::span<const LostWorker> losses() const {
+    return cluster_ ? cluster_->roster().losses() : std::span<const LostWorker>{};
+  }
+  /// Changes whenever the workers in use do.
+  [[nodiscard]] int epoch() const { return cluster_ ? cluster_->roster().epoch() : 0; }
+  /// Says whether a lost worker has returned, which only a new set-up can use.
+  bool begin_solve() { return cluster_ && cluster_->roster().begin_solve(); }
 
   /// What the hosts offered when they were first asked. Later there can only be less.
   const Resources& resources();
@@ -34,6 +40,9 @@ class Deployment {
                               const std::optional<KnownDivision>& known = {});
 
  private:
+  /// Null if the workers have changed meanwhile.
+  std::unique_ptr<Job> launch_from_shards(const System& system, const v1::Plan& plan, Layout layout);
+
   const Options* options_;
   const Watch* watch_;
   Engine engine_;
@@ -41,6 +50,7 @@ class Deployment {
   std::optional<Resources> resources_;
   /// The site that was asked for its resources, until a job takes it.
   std::unique_ptr<Site> unused_site_;
+  int site_epoch_ = 0;
 };
 
 }  // namespace gabp::runtime

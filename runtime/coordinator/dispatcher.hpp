@@ -21,6 +21,7 @@ class Dispatcher {
   void command(int actor, const v1::Command& message);
   /// The next reply and its sender, if one comes within the poll interval. A `Done` is counted here.
   v1::Reply* next_reply(int& sender);
+  void check() { site_->check(); }
   /// Waits until so many actors are done, and shows `read` their other replies.
   void await_done(int actors, const std::function<void(int sender, const v1::Reply&)>& read = {});
 

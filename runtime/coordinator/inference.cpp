@@ -17,7 +17,7 @@ constexpr double loosest_exact_tolerance = 1e-8;
 constexpr const char* by_junction_tree = "by exact messages on a junction tree";
 
 std::string singular_note(ActiveSetup& setup) {
-  const Matrix& a = setup.system.matrix();
+  const System& a = setup.system;
   if (setup.system.plain()) return "the matrix is singular, so it has no inverse";
   return fmt::format("the fit does not determine all {} unknowns, as the rank is {}; a larger --ridge would",
                      a.columns(), setup.factor->rank().value_or(a.columns() - 1));
@@ -71,7 +71,7 @@ Variances by_gabp(ActiveSetup& setup, const v1::Recipe& recipe) {
   *solve.mutable_recipe() = recipe;
   solve.set_variances(true);
   solve.set_max_iterations(setup.options.max_iterations);
-  solve.set_target(settled_change * std::sqrt(setup.system.matrix().rows()));
+  solve.set_target(settled_change * std::sqrt(setup.system.rows()));
   const auto zeros = [](Index /*first_row*/, std::span<double> values) {
     std::fill(values.begin(), values.end(), 0.0);
   };
@@ -103,15 +103,15 @@ Variances by_inversion(ActiveSetup& setup) {
   Elimination& elimination = setup.factorize();
   elimination.prepare_inverse();
   if (elimination.singular()) return {{}, false, Status::singular, singular_note(setup)};
-  std::vector<std::pair<Index, Index>> diagonal(setup.system.matrix().columns());
+  std::vector<std::pair<Index, Index>> diagonal(setup.system.columns());
   for (Index k = 0; k < std::ssize(diagonal); ++k) diagonal[k] = {k, k};
   return {elimination.inverse_entries(std::move(diagonal)), true, Status::converged, by_junction_tree};
 }
 
 Variances by_solves(ActiveSetup& setup, const std::vector<Index>& rows) {
   Variances found{{}, true, Status::converged, "by one solve for each"};
-  Answer answer{setup, std::min(setup.options.tolerance, loosest_exact_tolerance)};
-  Vector unit(setup.system.matrix().rows(), 0.0);
+  Answer answer{setup, std::min(setup.options.tolerance, loosest_exact_tolerance), false};
+  Vector unit(setup.system.rows(), 0.0);
   for (const Index row : rows) {
     unit[row] = 1;
     answer.start(unit, {});

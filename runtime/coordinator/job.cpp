@@ -9,6 +9,8 @@ namespace {
 
 // How long the nodes get to hand over their estimate once they are asked to stop.
 constexpr double stopping_seconds = 5;
+// A worker may be frozen if the nodes have been silent for so many times their slowest iteration.
+constexpr double iterations_of_silence = 3;
 
 /// Checkpoints are spaced so that they take a few per cent of the time.
 double checkpoint_seconds(Index rows) {
@@ -28,8 +30,9 @@ Assignment assignment_of(const Layout& layout, const v1::Plan& plan,
                          std::span<const double> residual_weights) {
   const Division& division = layout.division;
   Assignment assignment{
-      plan, division.hosts, [&](int actor) { return layout.entries_of(actor); },
+      plan, division.hosts, [&](int actor) { return layout.shelved_by == 0 ? layout.entries_of(actor) : 0; },
       [&layout, residual_weights](int actor) { return layout.rows_of(actor, residual_weights); }};
+  assignment.rows_from = layout.shelved_by;
   assignment.plan.mutable_starts()->Add(division.starts.begin(), division.starts.end());
   list_by_host(division.hosts, assignment.plan);
   return assignment;
@@ -43,12 +46,8 @@ Job::Job(Engine& engine, std::unique_ptr<Site> site, Layout layout, const v1::Pl
       layout_{std::move(layout)},
       recipe_{plan.recipe()},
       watch_{&watch},
+      remote_{site->remote()},
       nodes_{std::move(site), assignment_of(layout_, plan, residual_weights), watch} {}
-
-int Job::actor_of(Index row) const {
-  const auto& starts = layout_.division.starts;
-  return static_cast<int>(std::upper_bound(starts.begin(), starts.end(), row) - starts.begin()) - 1;
-}
 
 Index Job::checked_start(int actor, std::int64_t offset, std::int64_t length) const {
   const auto& starts = layout_.division.starts;
@@ -89,6 +88,8 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
   double last_step = 0;
   std::optional<Stopwatch> stopping;
   Stopwatch since_checkpoint;
+  Stopwatch since_reply;
+  double longest_silence = 0;
   Index awaited = 0;
   std::int64_t answered = 0;
   for (int running = actors, sender = 0; running > 0;) {
@@ -103,7 +104,13 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
       nodes_.command(0, message);
     }
     v1::Reply* reply = nodes_.next_reply(sender);
-    if (reply == nullptr) continue;
+    if (reply == nullptr) {
+      const double patience = std::chrono::duration<double>{patience_when_stopping}.count();
+      if (stopping && remote_ && since_reply.seconds() > patience + iterations_of_silence * longest_silence)
+        throw Abandoned{};
+      continue;
+    }
+    longest_silence = std::max(longest_silence, since_reply.seconds());
     if (reply->has_progress()) {
       observer.on_progress(reply->progress());
     } else if (reply->has_trace()) {
@@ -124,6 +131,7 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
       if (reply->has_checkpoint() && awaited == 0 && answered == 0) observer.on_checkpoint();
       since_checkpoint = {};
     }
+    since_reply = {};
   }
   expect(answered == rows);
   verdict.set_last_step(last_step);
@@ -136,7 +144,7 @@ void Job::edit(const MatrixSource& a, std::span<const std::pair<Index, Index>> e
   };
   std::map<int, v1::Command> commands;
   for (const auto& [row, column] : entries) {
-    v1::Edits& edits = *commands[actor_of(layout_.division.actor_row(row))].mutable_edits();
+    v1::Edits& edits = *commands[layout_.division.actor_of(layout_.division.actor_row(row))].mutable_edits();
     edits.add_rows(layout_.division.actor_row(row));
     edits.add_columns(layout_.division.actor_row(column));
     edits.add_changes(change_of(row, column));
@@ -153,7 +161,7 @@ v1::Settled Job::relax(const v1::Push& push) {
   terms.set_epoch(++epoch_);
   std::map<int, v1::Command> commands;
   for (int k = 0; k < push.rows_size(); ++k) {
-    v1::Command& message = commands[actor_of(push.rows(k))];
+    v1::Command& message = commands[layout_.division.actor_of(push.rows(k))];
     if (!message.has_push()) *message.mutable_push() = terms;
     message.mutable_push()->add_rows(push.rows(k));
     message.mutable_push()->add_residuals(push.residuals(k));

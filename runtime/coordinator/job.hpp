@@ -46,7 +46,6 @@ class Job {
   v1::Settled relax(const v1::Push& push);
 
  private:
-  [[nodiscard]] int actor_of(Index row) const;
   [[nodiscard]] Index checked_start(int actor, std::int64_t offset, std::int64_t length) const;
   void send_right_side(const RightSide& right_side);
 
@@ -54,6 +53,7 @@ class Job {
   Layout layout_;
   v1::Recipe recipe_;
   const Watch* watch_;
+  bool remote_;
   Dispatcher nodes_;
   std::uint64_t epoch_ = 0;
 };

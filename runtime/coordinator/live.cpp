@@ -39,15 +39,15 @@ void check_finite(double value) {
 }  // namespace
 
 void LiveUpdates::set_b(Index row, double value) {
-  check_index("row", row, system_.matrix().rows());
+  check_index("row", row, system_.rows());
   check_finite(value);
   setup_.live = true;
   if (std::exchange(answer_.b[row], value) != value && answer_.solved) changed_rows_.push_back(row);
 }
 
 void LiveUpdates::set_a(Index row, Index column, double value) {
-  check_index("row", row, system_.matrix().rows());
-  check_index("column", column, system_.matrix().columns());
+  check_index("row", row, system_.rows());
+  check_index("column", column, system_.columns());
   check_finite(value);
   setup_.live = true;
   if (system_.source().at(row, column) == value) return;
@@ -104,7 +104,7 @@ void LiveUpdates::propagate(Report& report) {
 }
 
 void LiveUpdates::relax_locally(Report& report) {
-  const Index rows = system_.matrix().rows();
+  const Index rows = system_.rows();
   if (!setup_.job || system_.pivoted() || std::ssize(changed_rows_) > thresholds::many_changes(rows)) return;
   const bool has_columns = setup_.job->recipe().setup().symmetric() || setup_.job->layout().with_mirrors;
   if (!has_columns ||
@@ -140,7 +140,7 @@ bool LiveUpdates::relax_once(double tightening, Report& report, nodes::Buffer<In
   nodes::Buffer<Index>& reached = changed_rows_;
   Defect& defect = answer_.defect;
   const Layout& layout = setup_.job->layout();
-  const Index rows = system_.matrix().rows();
+  const Index rows = system_.rows();
   const auto residual_weights = system_.residual_weights();
   const double share = tightening * std::max(sleeping_share / std::sqrt(rows), spare_share * spare_);
   v1::Push push;

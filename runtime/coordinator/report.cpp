@@ -42,8 +42,9 @@ std::string Report::summary() const {
   if (levels > 1) text += counted(levels, "level") + ", ";
   if (actors > 0) text += fmt::format("{}, {}; ", counted(actors, "actor"), counted(messages, "message"));
   text += fmt::format("set-up {:.3f} s, solve {:.3f} s\n", setup_seconds, solve_seconds);
-  if (workers_lost > 0)
-    text += fmt::format("lost {}; the rows moved to the others\n", counted(workers_lost, "worker"));
+  if (streamed) text += "A was streamed to the workers\n";
+  for (const LostWorker& lost : lost_workers)
+    text += fmt::format("lost the worker at {}: {}\n", lost.address, lost.cause);
   if (!hint.empty()) text += hint + "\n";
   if (!warning.empty()) text += "warning: " + warning + "\n";
   return text;

@@ -21,6 +21,13 @@ Solver::Solver(const Matrix& a, Options options) {
   coordinator_ = std::make_unique<Coordinator>(a, std::move(options));
 }
 
+Solver::Solver(Source a, Options options) : Solver{detail::entries_of(std::move(a)), std::move(options)} {}
+
+Solver::Solver(const std::shared_ptr<detail::EntrySource>& a, Options options) {
+  validate(options);
+  coordinator_ = std::make_unique<Coordinator>(a, std::move(options));
+}
+
 Solver::Solver(Solver&& other) noexcept = default;
 Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
@@ -64,19 +71,23 @@ std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& 
 }
 
 void Solver::set_b(Index row, double value) {
+  coordinator_->require_changeable();
   coordinator_->live.set_b(row, value);
 }
 
 void Solver::set_a(Index row, Index column, double value) {
+  coordinator_->require_changeable();
   coordinator_->live.set_a(row, column, value);
 }
 
 void Solver::set_matrix(const Matrix& a) {
+  coordinator_->require_changeable();
   coordinator_->setup.set_matrix(a);
   coordinator_->answer.solved = false;
 }
 
 Report Solver::update() {
+  coordinator_->require_changeable();
   Report report = coordinator_->begin_report();
   coordinator_->live.update(report);
   coordinator_->end_report(report);

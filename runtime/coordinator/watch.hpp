@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
+#include <cmath>
 #include <future>
 #include <gabp/result.hpp>
 #include <optional>
@@ -48,6 +50,12 @@ class Watch {
   [[nodiscard]] bool traces() const { return observed_ && options_->trace; }
   void announce(const Sweep& sweep) const {
     if (traces()) options_->trace(sweep);
+  }
+
+  [[nodiscard]] bool keeps_checkpoints() const { return observed_ && options_->checkpoint; }
+  void announce_checkpoint(std::span<const double> x) const {
+    if (keeps_checkpoints() && std::ranges::all_of(x, [](double value) { return std::isfinite(value); }))
+      options_->checkpoint(x);
   }
 
   [[nodiscard]] std::optional<Status> verdict() const {

@@ -63,7 +63,7 @@ JunctionTree::Groups JunctionTree::groups_in(const ScaledMatrix& a, int block_si
 JunctionTree::JunctionTree(const ScaledMatrix& a, const Budget& budget)
     : clique_of(a.size()), place_of(a.size()), label_of(a.size()) {
   // Pairs for 2 by 2 pivots come before points.
-  const Points points = a.partners.empty() ? points_of(a.by_rows.original(), {}) : Points{};
+  const Points points = a.partners.empty() ? points_of(MatrixSource{a.by_rows.original()}, {}) : Points{};
   const int block_size = points.dense ? points.size : 1;
   const Groups groups = groups_in(a, block_size);
   const auto count = static_cast<Index>(groups.starts.size()) - 1;

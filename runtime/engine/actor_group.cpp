@@ -8,8 +8,6 @@
 #include <shared_mutex>
 #include <vector>
 
-#include "nodes/actor/node.hpp"
-
 // CAF hands messages over in this process and never serialises them; the network sends their Protobuf bodies.
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(gabp::nodes::Message)
 
@@ -19,6 +17,7 @@ struct ActorGroup::Directory {
   /// These are first, so that they go last: what they hold may wait for the actors' memory to be free.
   std::shared_ptr<void> token;
   Outside outside;
+  std::shared_ptr<nodes::MemoryAccount> account;
   Engine* engine = nullptr;
   v1::Plan plan;
   std::vector<caf::actor> actors;
@@ -28,6 +27,10 @@ struct ActorGroup::Directory {
   std::vector<caf::execution_unit*> homes;
   alignas(64) std::atomic<int> unread_commands{0};
   std::shared_mutex outside_mutex;
+
+  [[nodiscard]] nodes::MemoryScope scope() const {
+    return {account.get(), nodes::MemoryScope::Excess::refuse};
+  }
 
   void route(nodes::Message message) {
     if (message.to != nodes::coordinator && actors[message.to]) {
@@ -48,16 +51,19 @@ namespace {
 class NodeActor final : public caf::event_based_actor, private nodes::Transport {
  public:
   NodeActor(caf::actor_config& configuration, std::shared_ptr<ActorGroup::Directory> directory, int actor,
-            nodes::Rows* rows)
+            nodes::Rows* rows, const nodes::ProgramMaker* maker)
       : caf::event_based_actor{configuration}, directory_{std::move(directory)} {
-    node_.emplace(directory_->plan, actor, std::move(*rows), static_cast<nodes::Transport&>(*this));
+    node_.emplace(directory_->plan, actor, std::move(*rows), static_cast<nodes::Transport&>(*this), *maker);
   }
 
  private:
   caf::behavior make_behavior() override {
     return {[this](nodes::Message& message) {
       if (message.from == nodes::coordinator) --directory_->unread_commands;
-      if (!directory_->stopped) return node_->receive(std::move(message));
+      if (!directory_->stopped) {
+        const nodes::MemoryScope scope = directory_->scope();
+        return node_->receive(std::move(message));
+      }
       // The directory holds this actor, so the actor must let go of it.
       node_.reset();
       directory_.reset();
@@ -70,6 +76,7 @@ class NodeActor final : public caf::event_based_actor, private nodes::Transport 
   void share_work(int count, const std::function<void(int)>& body) override {
     directory_->engine->for_each(count, [&](int index) {
       if (directory_->stopped) throw std::runtime_error{"the job has ended"};
+      const nodes::MemoryScope scope = directory_->scope();
       body(index);
     });
   }
@@ -80,12 +87,14 @@ class NodeActor final : public caf::event_based_actor, private nodes::Transport 
 
 }  // namespace
 
-ActorGroup::ActorGroup(Engine& engine, v1::Plan plan, Outside outside)
+ActorGroup::ActorGroup(Engine& engine, v1::Plan plan, Outside outside,
+                       std::shared_ptr<nodes::MemoryAccount> account)
     : engine_{&engine}, directory_{std::make_shared<Directory>()} {
   directory_->actors.resize(nodes::actor_count(plan));
   for (int thread = 0; thread < engine.threads(); ++thread)
     directory_->homes.push_back(engine.thread(thread));
   directory_->token = engine.token();
+  directory_->account = std::move(account);
   directory_->engine = &engine;
   directory_->plan = std::move(plan);
   directory_->outside = std::move(outside);
@@ -101,8 +110,9 @@ ActorGroup::~ActorGroup() {
   }
 }
 
-void ActorGroup::spawn(int actor, nodes::Rows rows) {
-  directory_->actors[actor] = engine_->system().spawn<NodeActor, caf::lazy_init>(directory_, actor, &rows);
+void ActorGroup::spawn(int actor, nodes::Rows rows, const nodes::ProgramMaker& maker) {
+  directory_->actors[actor] =
+      engine_->system().spawn<NodeActor, caf::lazy_init>(directory_, actor, &rows, &maker);
 }
 
 int ActorGroup::unread_commands() const {

@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "gabp/v1/control.pb.h"
-#include "nodes/messaging/message.hpp"
-#include "nodes/rows/rows.hpp"
+#include "nodes/actor/node.hpp"
+#include "nodes/support/memory_account.hpp"
 #include "runtime/engine/engine.hpp"
 
 namespace gabp::runtime {
@@ -17,11 +17,13 @@ class ActorGroup {
   /// destroyed.
   using Outside = std::function<void(nodes::Message)>;
 
-  ActorGroup(Engine& engine, v1::Plan plan, Outside outside);
+  /// The actors' blocks go to the account, if there is one.
+  ActorGroup(Engine& engine, v1::Plan plan, Outside outside,
+             std::shared_ptr<nodes::MemoryAccount> account = {});
   ~ActorGroup();
 
   /// Starts one actor. Several threads may spawn at once, but all before the first message.
-  void spawn(int actor, nodes::Rows rows);
+  void spawn(int actor, nodes::Rows rows, const nodes::ProgramMaker& maker = {});
   void deliver(nodes::Message message);
   /// The coordinator's messages that are still in mailboxes.
   [[nodiscard]] int unread_commands() const;

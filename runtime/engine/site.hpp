@@ -6,6 +6,7 @@
 #include <functional>
 #include <mutex>
 #include <optional>
+#include <random>
 #include <vector>
 
 #include "gabp/v1/control.pb.h"
@@ -17,6 +18,9 @@ namespace gabp::runtime {
 
 /// How often a waiting coordinator looks at the clock and the interrupt flag.
 inline constexpr std::chrono::milliseconds poll_interval{20};
+
+/// Once a solve is to stop, workers that are silent for longer than this are not waited for.
+inline constexpr std::chrono::milliseconds patience_when_stopping{300};
 
 /// Commands to many small actors would pile up faster than they are read, so a site may wait at this many.
 inline constexpr int most_unread_commands = 4096;
@@ -57,7 +61,16 @@ struct Assignment {
   std::function<nodes::Rows(int actor)> rows_of;
   /// For elimination, whose actors get no rows: what each host will need.
   std::vector<std::uint64_t> clique_bytes{};
+  /// For workers, as in `v1::Job`. An id of 0 is left to the site.
+  std::uint64_t id = 0;
+  bool keeps_shards = false;
+  std::uint64_t rows_from = 0;
 };
+
+inline std::uint64_t new_job_id() {
+  std::random_device source;
+  return std::uint64_t{source()} << 32 | source() | 1;
+}
 
 /// A site has lost a worker, and its job with it. The next site will do without that worker.
 struct WorkerLost {};
@@ -68,6 +81,7 @@ class Site {
  public:
   virtual ~Site() = default;
 
+  [[nodiscard]] virtual bool remote() const { return false; }
   /// The threads of each host.
   [[nodiscard]] virtual std::vector<int> capacities() const = 0;
   /// The bytes that each host could give the job.
@@ -76,6 +90,8 @@ class Site {
   virtual void send(nodes::Message message) = 0;
   /// The next message for the coordinator, if one comes within the poll interval.
   virtual std::optional<nodes::Message> receive() = 0;
+  /// Throws what `receive` would for a lost worker, but waits for nothing. No reply may be due.
+  virtual void check() {}
   /// Throws what a node's failure means here.
   [[noreturn]] virtual void fail(int actor, const v1::Failure& failure) const = 0;
 };

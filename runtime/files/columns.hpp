@@ -14,6 +14,8 @@ namespace gabp::runtime {
 template <class Scalar>
 using ColumnsOf = std::vector<std::vector<Scalar>>;
 using Columns = ColumnsOf<double>;
+template <class Scalar>
+using ColumnViews = std::vector<std::span<const Scalar>>;
 
 // A `Scalar` is a double or a `Complex`.
 
@@ -21,6 +23,10 @@ using Columns = ColumnsOf<double>;
 template <class Scalar = double>
 void write_columns(const std::filesystem::path& path, const ColumnsOf<Scalar>& columns,
                    std::string_view comment = {});
+
+template <class Scalar>
+void write_views(const std::filesystem::path& path, const ColumnViews<Scalar>& columns,
+                 std::string_view comment);
 
 /// Prints a row a line and flushes. Throws `Error` if the stream does not take it all.
 template <class Scalar = double>

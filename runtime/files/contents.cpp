@@ -27,7 +27,7 @@ void check_shape(const FilePlace& file, const Expectation& expected, std::int64_
     file.fail(fmt::format("the size is past the limit of {} rows or columns", limit));
   if (rows == 0 || columns == 0) file.fail(fmt::format("the matrix is empty: {} x {}", rows, columns));
   // A system also needs its b and x.
-  if (expected.kind == Expectation::Kind::matrix)
+  if (expected.kind == Expectation::Kind::matrix || expected.kind == Expectation::Kind::stream)
     return check_memory(file, 16.0 * static_cast<double>(rows) + 8.0 * static_cast<double>(columns));
   if (expected.kind == Expectation::Kind::vector && rows != 1 && columns != 1) {
     file.fail_file(

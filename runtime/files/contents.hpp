@@ -10,7 +10,8 @@ namespace gabp::runtime {
 
 /// What the caller knows about a file. It settles some ambiguities and refuses a wrong shape early.
 struct Expectation {
-  enum class Kind { matrix, vector, columns };
+  /// A `stream` is a matrix whose entries are not kept.
+  enum class Kind { matrix, vector, columns, stream };
 
   Kind kind = Kind::matrix;
   /// For `Kind::columns`: the length of each, and the one that another reading of A needs.

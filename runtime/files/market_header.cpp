@@ -64,7 +64,7 @@ std::int64_t array_entries(std::int64_t rows, std::int64_t columns, Symmetry sym
   return rows * (symmetry == Symmetry::skew ? rows - 1 : rows + 1) / 2;
 }
 
-void check_promise(const LineReader& text, const MarketHeader& header) {
+void check_promise(const LineReader& text, const MarketHeader& header, bool kept) {
   const auto entries = static_cast<double>(header.entries);
   const auto bound = text.size_bound();
   if (bound && 2 * entries * header.fields_per_entry() > static_cast<double>(*bound)) {
@@ -73,6 +73,7 @@ void check_promise(const LineReader& text, const MarketHeader& header) {
                     "it truncated?",
                     header.entries));
   }
+  if (!kept) return;
   // An entry takes 12 bytes, twice if mirrored, and 16 while it waits. A system also needs its b and x.
   const double entry_bytes = (header.symmetry == Symmetry::general ? 28 : 40) * (header.complex ? 2 : 1);
   check_memory(text, entry_bytes * entries + 16.0 * header.rows + 8.0 * header.columns);
@@ -98,7 +99,7 @@ MarketHeader read_market_header(LineReader& text, const Expectation& expected) {
   header.rows = static_cast<Index>(rows);
   header.columns = static_cast<Index>(columns);
   if (!header.coordinate) header.entries = array_entries(rows, columns, header.symmetry);
-  check_promise(text, header);
+  check_promise(text, header, expected.kind != Expectation::Kind::stream);
   return header;
 }
 

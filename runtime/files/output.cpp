@@ -57,26 +57,30 @@ std::optional<struct stat> existing_file(const fs::path& path) {
 }
 
 /// Closes the descriptor, and returns the first error number or 0.
-int write_and_close(int descriptor, std::string_view text, bool to_disk) {
-  int error = 0;
-  while (error == 0 && !text.empty()) {
-    const ssize_t count = write(descriptor, text.data(), text.size());
-    if (count >= 0) {
-      text.remove_prefix(count);
-    } else if (errno != EINTR) {
-      error = errno;
-    }
+using TextMaker = std::function<void(const TextSink&)>;
+
+void write_and_close(const fs::path& path, int descriptor, const TextMaker& make, bool to_disk) {
+  try {
+    make([&](std::string_view text) {
+      while (!text.empty()) {
+        const ssize_t count = write(descriptor, text.data(), text.size());
+        if (count < 0 && errno != EINTR) refuse(path, errno);
+        text.remove_prefix(std::max<ssize_t>(count, 0));
+      }
+    });
+    if (to_disk && fdatasync(descriptor) != 0 && errno != EINVAL) refuse(path, errno);
+  } catch (...) {
+    close(descriptor);
+    throw;
   }
-  if (error == 0 && to_disk && fdatasync(descriptor) != 0 && errno != EINVAL) error = errno;
-  if (close(descriptor) != 0 && error == 0) error = errno;
-  return error;
+  if (close(descriptor) != 0) refuse(path, errno);
 }
 
 /// A pipe or a device has to be written in place.
-void write_in_place(const fs::path& path, std::string_view text) {
+void write_in_place(const fs::path& path, const TextMaker& make) {
   const int descriptor = open(path.c_str(), O_WRONLY | O_CLOEXEC);
-  const int error = descriptor < 0 ? errno : write_and_close(descriptor, text, false);
-  if (error != 0) refuse(path, error);
+  if (descriptor < 0) refuse(path, errno);
+  write_and_close(path, descriptor, make, false);
 }
 
 }  // namespace
@@ -108,8 +112,12 @@ void check_output_path(const fs::path& path) {
 }
 
 void write_atomically(const fs::path& path, std::string_view text) {
+  write_atomically(path, [text](const TextSink& sink) { sink(text); });
+}
+
+void write_atomically(const fs::path& path, const TextMaker& make) {
   const auto existing = existing_file(path);
-  if (existing && !S_ISREG(existing->st_mode)) return write_in_place(path, text);
+  if (existing && !S_ISREG(existing->st_mode)) return write_in_place(path, make);
   const fs::path target = link_target(path);
   static std::atomic<unsigned> serial{0};
   fs::path temporary;
@@ -124,12 +132,13 @@ void write_atomically(const fs::path& path, std::string_view text) {
     [[maybe_unused]] const int owner_kept = fchown(descriptor, existing->st_uid, existing->st_gid);
     fchmod(descriptor, existing->st_mode & 0777);
   }
-  // Waiting for the disk matters only where a crash could otherwise cost the old contents too.
-  int error = write_and_close(descriptor, text, existing.has_value());
-  if (error == 0 && rename(temporary.c_str(), target.c_str()) != 0) error = errno;
-  if (error != 0) {
+  try {
+    // Waiting for the disk matters only where a crash could otherwise cost the old contents too.
+    write_and_close(path, descriptor, make, existing.has_value());
+    if (rename(temporary.c_str(), target.c_str()) != 0) refuse(path, errno);
+  } catch (...) {
     unlink(temporary.c_str());
-    refuse(path, error);
+    throw;
   }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <string_view>
 
 namespace gabp::runtime {
@@ -20,5 +21,9 @@ void check_output_path(const std::filesystem::path& path);
 /// Replaces the file only once all of `text` is written. Follows a symbolic link and keeps the file's mode.
 /// Throws `InputError` and leaves the old file as it was if that fails.
 void write_atomically(const std::filesystem::path& path, std::string_view text);
+
+/// The same for text that is made piece by piece. If `make` throws, the old file is left too.
+using TextSink = std::function<void(std::string_view)>;
+void write_atomically(const std::filesystem::path& path, const std::function<void(const TextSink&)>& make);
 
 }  // namespace gabp::runtime

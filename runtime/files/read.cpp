@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "runtime/files/foreign_formats.hpp"
+#include "runtime/files/market_stream.hpp"
 #include "runtime/files/npy.hpp"
 #include "runtime/files/octave_header.hpp"
 #include "runtime/matrix/real_form.hpp"
@@ -104,12 +105,25 @@ std::vector<Reading> read_text(LineReader& text, const fs::path& path, const Exp
   text.fail_file("the file is empty: it holds no numbers");
 }
 
+struct OpenFile {
+  explicit OpenFile(const fs::path& given, const ShareObserver& observer = {}) : place{display_name(given)} {
+    std::tie(path, variable) = split_variable(given);
+    bytes = open_bytes(path, observer);
+  }
+
+  [[nodiscard]] std::optional<MarketHeader> market_header() const {
+    return variable.empty() ? peek_market_header(*bytes) : std::nullopt;
+  }
+
+  FilePlace place;
+  fs::path path;
+  std::string variable;
+  std::unique_ptr<ByteSource> bytes;
+};
+
 /// The content decides the format.
-std::vector<Reading> read_any(const fs::path& given, const Expectation& expected, Format format,
-                              const ShareObserver& observer) {
-  const auto [path, variable] = split_variable(given);
-  const FilePlace file{display_name(given)};
-  std::unique_ptr<ByteSource> bytes = open_bytes(path, observer);
+std::vector<Reading> read_any(OpenFile input, const Expectation& expected, Format format) {
+  auto& [file, path, variable, bytes] = input;
   const std::string start = bytes->peek(512);
   const bool zip = start.starts_with("PK\3\4");
   if (zip || start.starts_with("MATLAB 5.0 MAT") || start.starts_with("MATLAB 7.3 MAT"))
@@ -146,13 +160,23 @@ const Contents& real_only(const fs::path& path, const Contents& contents) {
 }
 
 Contents read_as(const fs::path& path, const Expectation& expected) {
-  return read_any(path, expected, Format::automatic, {}).front().contents;
+  return read_any(OpenFile{path}, expected, Format::automatic).front().contents;
 }
 
 }  // namespace
 
 std::vector<Reading> read_readings(const fs::path& path, Format format, const ShareObserver& observer) {
-  return read_any(path, {}, format, observer);
+  return read_any(OpenFile{path, observer}, {}, format);
+}
+
+MatrixFile open_matrix(const fs::path& path, Format format, const ShareObserver& observer,
+                       std::int64_t streamed_from) {
+  OpenFile input{path, observer};
+  const auto header = input.market_header();
+  if (header && header->rows == header->columns &&
+      header->entries >= streamed_from / (header->symmetry == Symmetry::general ? 1 : 2))
+    return {{}, stream_market(input.path, *input.bytes, *header, observer)};
+  return {read_any(std::move(input), {}, format), nullptr};
 }
 
 Contents read_contents(const fs::path& path, Format format, const ShareObserver& observer) {
@@ -160,7 +184,14 @@ Contents read_contents(const fs::path& path, Format format, const ShareObserver&
 }
 
 FileColumns read_any_columns(const fs::path& path, const Expectation& expected) {
-  const Contents contents = read_as(path, expected);
+  OpenFile input{path};
+  // As a sparse matrix, a long b would take five times its room.
+  if (const auto header = input.market_header();
+      header && !header->coordinate && header->symmetry == Symmetry::general && header->rows > 1) {
+    LineReader text{std::move(input.bytes), input.place.name()};
+    return {read_market_columns(text, expected)};
+  }
+  const Contents contents = read_any(std::move(input), expected, Format::automatic).front().contents;
   return dense_columns(contents, expected.turns(contents.real.rows()));
 }
 

@@ -2,6 +2,7 @@
 
 #include "runtime/files/columns.hpp"
 #include "runtime/files/readings.hpp"
+#include "runtime/matrix/entry_source.hpp"
 
 namespace gabp::runtime {
 
@@ -16,7 +17,17 @@ struct FileColumns {
 std::vector<Reading> read_readings(const std::filesystem::path& path, Format format,
                                    const ShareObserver& observer = {});
 
-/// The same, when no right-hand side is there to settle it.
+/// One of the two.
+struct MatrixFile {
+  std::vector<Reading> readings;
+  std::shared_ptr<detail::EntrySource> stream;
+};
+
+/// Leaves real, square Matrix Market unread if it has so many entries.
+MatrixFile open_matrix(const std::filesystem::path& path, Format format, const ShareObserver& observer,
+                       std::int64_t streamed_from);
+
+/// The one reading, when no right-hand side is there to settle it.
 Contents read_contents(const std::filesystem::path& path, Format format, const ShareObserver& observer = {});
 
 /// Reads one or several columns. A single row of the expected length counts as one column.

@@ -8,6 +8,7 @@
 #include <gabp/error.hpp>
 #include <gabp/files.hpp>
 #include <system_error>
+#include <utility>
 
 #include "nodes/support/buffer.hpp"
 #include "runtime/files/columns.hpp"
@@ -18,13 +19,11 @@ namespace gabp::runtime {
 namespace {
 
 template <class Scalar>
-using ColumnViews = std::vector<std::span<const Scalar>>;
-
-template <class Scalar>
 constexpr bool is_complex = std::is_same_v<Scalar, Complex>;
 template <class Scalar>
 constexpr const char* market_field = is_complex<Scalar> ? "complex" : "real";
 
+constexpr std::size_t piece_bytes = 1 << 20;
 constexpr std::size_t longest_value = 25;  // -1.2345678901234567e-308 and a separator
 
 char separator_of(OutputFormat format) {
@@ -90,53 +89,49 @@ std::size_t common_length(const ColumnViews<Scalar>& columns) {
 }
 
 template <class Scalar>
-nodes::Buffer<char> npy_bytes(const ColumnViews<Scalar>& columns) {
-  const std::string head = npy_header(common_length(columns), columns.size(), is_complex<Scalar>);
-  nodes::Buffer<char> bytes(head.begin(), head.end());
-  for (const auto column : columns) {
-    const auto* start = reinterpret_cast<const char*>(column.data());
-    bytes.insert(bytes.end(), start, start + column.size_bytes());
-  }
-  return bytes;
+void make_npy(const ColumnViews<Scalar>& columns, const TextSink& sink) {
+  sink(npy_header(common_length(columns), columns.size(), is_complex<Scalar>));
+  for (const auto column : columns) sink({reinterpret_cast<const char*>(column.data()), column.size_bytes()});
 }
 
 template <class Scalar>
-nodes::Buffer<char> columns_text(const ColumnViews<Scalar>& columns, OutputFormat format,
-                                 std::string_view comment) {
+void make_text(const ColumnViews<Scalar>& columns, OutputFormat format, std::string_view comment,
+               const TextSink& sink) {
   const std::size_t rows = common_length(columns);
   const bool market = format == OutputFormat::matrix_market;
-  std::string head = comment_lines(comment, format);
-  if (market)
-    head = fmt::format("%%MatrixMarket matrix array {} general\n{}{} {}\n", market_field<Scalar>, head, rows,
-                       columns.size());
-  nodes::Buffer<char> text(head.size() +
-                           rows * columns.size() * longest_value * (is_complex<Scalar> ? 2 : 1));
-  char* next = std::copy(head.begin(), head.end(), text.data());
-  if (market) {
-    for (const auto column : columns) {
-      for (const Scalar value : column) next = put(next, value, '\n', format);
-    }
-  } else {
-    const char separator = separator_of(format);
-    const bool with_point = separator == ',' && columns.size() > 1;
-    for (std::size_t row = 0; row < rows; ++row) {
-      for (const auto column : columns) next = put(next, column[row], separator, format, with_point);
-      next[-1] = '\n';
-    }
+  const std::string comments = comment_lines(comment, format);
+  sink(market ? fmt::format("%%MatrixMarket matrix array {} general\n{}{} {}\n", market_field<Scalar>,
+                            comments, rows, columns.size())
+              : comments);
+  nodes::Buffer<char> text(piece_bytes + 2 * longest_value + 2);
+  char* next = text.data();
+  const auto flush = [&] { sink({text.data(), std::exchange(next, text.data())}); };
+  const char separator = separator_of(format);
+  const bool with_point = !market && separator == ',' && columns.size() > 1;
+  const auto add = [&](Scalar value, char after) {
+    next = put(next, value, after, format, with_point);
+    if (next >= text.data() + piece_bytes) flush();
+  };
+  for (std::size_t k = 0; market && k < columns.size(); ++k) {
+    for (const Scalar value : columns[k]) add(value, '\n');
   }
-  text.resize(next - text.data());
-  return text;
+  for (std::size_t row = 0; !market && row < rows; ++row) {
+    for (std::size_t k = 0; k < columns.size(); ++k)
+      add(columns[k][row], k + 1 < columns.size() ? separator : '\n');
+  }
+  flush();
 }
+
+}  // namespace
 
 template <class Scalar>
 void write_views(const std::filesystem::path& path, const ColumnViews<Scalar>& columns,
                  std::string_view comment) {
   const OutputFormat format = output_format(path);
-  const auto text = format == OutputFormat::npy ? npy_bytes(columns) : columns_text(columns, format, comment);
-  write_atomically(path, {text.data(), text.size()});
+  write_atomically(path, [&](const TextSink& sink) {
+    format == OutputFormat::npy ? make_npy(columns, sink) : make_text(columns, format, comment, sink);
+  });
 }
-
-}  // namespace
 
 template <class Scalar>
 void write_columns(const std::filesystem::path& path, const ColumnsOf<Scalar>& columns,
@@ -146,10 +141,11 @@ void write_columns(const std::filesystem::path& path, const ColumnsOf<Scalar>& c
 
 template <class Scalar>
 void print_columns(std::FILE* stream, const ColumnsOf<Scalar>& columns) {
-  const auto text = columns_text<Scalar>({columns.begin(), columns.end()}, OutputFormat::text, {});
-  if (std::fwrite(text.data(), 1, text.size(), stream) != text.size() || std::fflush(stream) != 0) {
-    throw InputError{"cannot write the output: " + std::generic_category().message(errno)};
-  }
+  make_text<Scalar>(
+      {columns.begin(), columns.end()}, OutputFormat::text, {}, [stream](std::string_view text) {
+        if (std::fwrite(text.data(), 1, text.size(), stream) != text.size() || std::fflush(stream) != 0)
+          throw InputError{"cannot write the output: " + std::generic_category().message(errno)};
+      });
 }
 
 template <class Scalar>
@@ -189,6 +185,8 @@ void write_entries(const std::filesystem::path& path, Index length, std::span<co
 
 template void write_columns(const std::filesystem::path&, const ColumnsOf<double>&, std::string_view);
 template void write_columns(const std::filesystem::path&, const ColumnsOf<Complex>&, std::string_view);
+template void write_views(const std::filesystem::path&, const ColumnViews<double>&, std::string_view);
+template void write_views(const std::filesystem::path&, const ColumnViews<Complex>&, std::string_view);
 template void print_columns(std::FILE*, const ColumnsOf<double>&);
 template void print_columns(std::FILE*, const ColumnsOf<Complex>&);
 template void write_entries(const std::filesystem::path&, Index, std::span<const Index>,

@@ -16,6 +16,9 @@ constexpr std::int64_t row_work = 2;
 // Less work than this is done sooner by one thread than by two.
 constexpr std::int64_t least_work_per_actor = 60'000;
 
+// Far enough below the limit that a message for each of them is still one that Protobuf can encode.
+constexpr std::int64_t usual_entries_per_actor = nodes::max_entries_per_actor / 8;
+
 std::int64_t work_of(const Matrix& graph) {
   return work_between(graph, 0, graph.rows());
 }
@@ -153,15 +156,29 @@ void divide_evenly(const Matrix& graph, const v1::Placement& placement, const st
 
 }  // namespace
 
+nodes::Buffer<Index> Division::positions() const {
+  nodes::Buffer<Index> places(shared_order ? shared_order->size() : order.size());
+  for (Index row = 0; row < std::ssize(places); ++row) places[user_row(row)] = row;
+  return places;
+}
+
+std::int64_t work_for(std::int64_t entries, std::int64_t rows) {
+  return entries + row_work * rows;
+}
+
 std::int64_t work_between(const Matrix& graph, Index first, Index end) {
-  return graph.offsets()[end] - graph.offsets()[first] + row_work * (end - first);
+  return work_for(graph.offsets()[end] - graph.offsets()[first], end - first);
+}
+
+std::int64_t fewest_actors(std::int64_t entries) {
+  return 1 + entries / usual_entries_per_actor;
 }
 
 int actors_for(const Matrix& graph, const std::vector<int>& capacities, int most_actors) {
   const std::int64_t threads = std::accumulate(capacities.begin(), capacities.end(), 0);
   const std::int64_t wanted =
       std::min<std::int64_t>(work_of(graph) / least_work_per_actor, most_actors > 0 ? most_actors : threads);
-  const std::int64_t needed = 1 + 2 * graph.nonzeros() / nodes::max_entries_per_actor;
+  const std::int64_t needed = fewest_actors(graph.nonzeros());
   return static_cast<int>(std::min<std::int64_t>(
       std::max(std::clamp(wanted, std::ssize(capacities), threads), needed), graph.rows()));
 }
@@ -181,8 +198,23 @@ Division divide(const Matrix& graph, const v1::Placement& placement, const std::
                           division.order.begin() + division.starts[actor + 1],
                           [&](Index row) { return graph.at(row, row) != 0; });
   }
-  division.position.resize(division.order.size());
-  for (Index row = 0; row < std::ssize(division.order); ++row) division.position[division.order[row]] = row;
+  division.position = division.positions();
+  return division;
+}
+
+Division divide_unseen(Index rows, std::int64_t entries, int alignment, const std::vector<int>& capacities,
+                       std::vector<int>& shares) {
+  const std::int64_t threads = std::accumulate(capacities.begin(), capacities.end(), 0);
+  const std::int64_t wanted =
+      std::clamp(work_for(entries, rows) / least_work_per_actor, std::ssize(capacities), threads);
+  Division division{
+      {}, {}, {0}, deal(static_cast<int>(std::max(wanted, fewest_actors(entries))), capacities)};
+  shares = shares_of(division.hosts, capacities);
+  const double all = std::accumulate(shares.begin(), shares.end(), 0.0);
+  double dealt = 0;
+  for (const int share : shares)
+    division.starts.push_back(static_cast<Index>((dealt += share) / all * rows) / alignment * alignment);
+  division.starts.back() = rows;
   return division;
 }
 

@@ -15,6 +15,8 @@ struct Layout {
   Division division{};
   /// As in `Rows`, but by the user's rows and not scaled.
   nodes::Buffer<double> modes{};
+  /// If not 0, `graph` is empty, and the shards of this job have left the rows on the workers.
+  std::uint64_t shelved_by = 0;
 
   [[nodiscard]] double row_scale(Index user_row) const {
     return scaling.rows.empty() ? 1 : scaling.rows[user_row];

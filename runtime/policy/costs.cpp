@@ -62,10 +62,10 @@ CostModel::CostModel(const System& system, double tolerance, int threads, bool r
       threads_{static_cast<double>(threads)},
       latency_{remote ? latency_on_workers : latency_on_threads},
       digits_{std::clamp(-std::log10(tolerance), 1.0, 16.0) / 8} {
-  const Matrix& a = system.matrix();
-  const auto entries = static_cast<double>(a.nonzeros());
-  serial_pass_ = system.plain() ? entries + row_entries * a.rows()
-                                : 2 * entries + row_entries * (static_cast<double>(a.rows()) + a.columns());
+  const auto entries = static_cast<double>(system.nonzeros());
+  serial_pass_ = system.plain()
+                     ? entries + row_entries * system.rows()
+                     : 2 * entries + row_entries * (static_cast<double>(system.rows()) + system.columns());
   pass_ = serial_pass_ / std::clamp(std::floor(serial_pass_ / entries_per_thread), 1.0, threads_);
 }
 
@@ -119,9 +119,9 @@ Cost CostModel::saddle_point() const {
 }
 
 Cost CostModel::normal_equations() const {
-  const Matrix& a = system_->matrix();
   return {cost_of(one_level_setup), 2 * cost_of(sweep),
-          std::min<double>(digits_ * steps_of_a_fit, std::min(a.rows(), a.columns())), with_probe};
+          std::min<double>(digits_ * steps_of_a_fit, std::min(system_->rows(), system_->columns())),
+          with_probe};
 }
 
 Cost CostModel::elimination() const {

@@ -43,13 +43,12 @@ struct Planner {
   const Resources& resources;
   std::vector<Attempt> attempts{};
   const Facts& facts = system.facts();
-  const Matrix& a = system.matrix();
   bool modes_given = !options.coordinates.empty() || !options.null_space.empty();
 
   std::optional<Points> found_points{};
 
   const Points& points() {
-    return found_points ? *found_points : found_points.emplace(points_of(a, options));
+    return found_points ? *found_points : found_points.emplace(system.points(options));
   }
 
   Attempt& add(Method method, v1::Iteration iteration, Patience patience, std::string description) {
@@ -76,7 +75,7 @@ struct Planner {
   /// So does a small or dense matrix, in which any few rows look like a point.
   int variables_per_belief() {
     if (options.block_size > 0) return options.block_size;
-    const bool mesh = system.plain() && a.nonzeros() < sparse_share * a.rows() * a.rows();
+    const bool mesh = system.plain() && system.nonzeros() < sparse_share * system.rows() * system.rows();
     if (!mesh || options.messages == Messages::broadcast || options.trace || options.rows_per_actor > 0)
       return 1;
     return points().dense ? points().size : 1;
@@ -96,7 +95,8 @@ struct Planner {
         add(options.method, gabp ? v1::ITERATION_GABP : v1::ITERATION_CLASSICAL, patience,
             fmt::format("{} schedule", std::array{"async", "serial", "parallel"}.at(schedule)));
     v1::Recipe& recipe = attempt.recipe;
-    const std::int64_t variables = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
+    const std::int64_t variables =
+        system.plain() ? system.rows() : std::int64_t{system.rows()} + system.columns();
     v1::Placement& placement = *recipe.mutable_setup()->mutable_placement();
     const int block_size = gabp ? variables_per_belief() : 1;
     placement.set_block_size(block_size);
@@ -111,7 +111,7 @@ struct Planner {
     recipe.set_damping(options.damping);
     recipe.set_omega(options.method != Method::sor ? 1 - options.damping
                      : options.omega               ? *options.omega
-                                                   : estimate_sor_weight(a));
+                                                   : estimate_sor_weight(system.matrix()));
     if (gabp) attempt.description += recipe.broadcast() ? ", broadcast messages" : ", per-edge messages";
     if (block_size > 1) attempt.description += fmt::format(" between points of {} unknowns", block_size);
     if (options.method == Method::sor) attempt.description += fmt::format(", omega {:.4g}", recipe.omega());
@@ -131,9 +131,9 @@ struct Planner {
   /// matrix.
   void add_shifts() {
     const double unit = std::abs(facts.unit());
-    std::vector<double> rows(a.rows());
-    std::vector<double> columns(a.columns());
-    MatrixSource{a}.for_each_entry([&](Index row, Index column, double value) {
+    std::vector<double> rows(system.rows());
+    std::vector<double> columns(system.columns());
+    system.original_rows().for_each_entry([&](Index row, Index column, double value) {
       rows[row] += unit * std::abs(value);
       columns[column] += unit * std::abs(value);
     });
@@ -192,7 +192,7 @@ struct Planner {
     return setup;
   }
 
-  [[nodiscard]] int long_restart() const { return std::clamp(basis_budget / a.rows() / 2, 20, 400); }
+  [[nodiscard]] int long_restart() const { return std::clamp(basis_budget / system.rows() / 2, 20, 400); }
 
   /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
   void add_krylov(Method method) {
@@ -249,7 +249,7 @@ struct Planner {
   }
 
   [[nodiscard]] bool suits_floats() const {
-    return a.nonzeros() >= single_precision_from &&
+    return system.nonzeros() >= single_precision_from &&
            facts.largest <= single_precision_range * facts.smallest_row;
   }
 
@@ -314,7 +314,8 @@ struct Planner {
     }
     Cost elimination = costs.elimination();
     // Whoever chooses the actors' rows wants them to be used, and elimination's actors hold cliques.
-    if (options.rows_per_actor > 0) elimination.setup += 2 * routes.back().cost.total();
+    // It would also bring a streamed matrix here.
+    if (options.rows_per_actor > 0 || system.streamed()) elimination.setup += 2 * routes.back().cost.total();
     add_direct();
     routes.push_back(finish(elimination, "iterations would cost more"));
     for (Route& route : routes) {
@@ -362,8 +363,7 @@ bool takes_edits(const v1::Recipe& recipe) {
 }
 
 Attempt attempt_after_edits(Attempt attempt, const System& system) {
-  if (attempt.recipe.iteration() != v1::ITERATION_CG || has_symmetric_changes(system.source()))
-    return attempt;
+  if (attempt.recipe.iteration() != v1::ITERATION_CG || system.symmetric_changes()) return attempt;
   attempt.recipe.set_iteration(v1::ITERATION_GCR);
   attempt.recipe.set_restart(short_restart);
   attempt.description = describe(attempt.recipe);

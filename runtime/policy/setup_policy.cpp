@@ -10,17 +10,12 @@ namespace {
 
 using namespace thresholds;
 
-bool has_far_entries(const Facts& facts) {
-  return static_cast<double>(facts.far_entries) >
-         tolerable_far_share * static_cast<double>(facts.off_diagonals);
-}
-
 // Aggregates assume that a constant vector is nearly a null vector, which diagonal dominance gives and a
 // careless scaling would destroy. So this leaves a dominant matrix alone, restores dominance where a simple
 // scaling does, and otherwise evens out the rows and columns.
 void choose_scaling(const System& system, v1::Setup& setup) {
   const Facts& facts = system.facts();
-  const MatrixSource a{system.matrix()};
+  const RowSource& a = system.original_rows();
   const bool by_rows = facts.mostly(facts.dominant_rows);
   if (facts.nearly_symmetric) {
     if (!facts.one_signed()) return setup.set_scaling(by_rows ? v1::SCALING_NONE : v1::SCALING_EQUILIBRATION);
@@ -47,7 +42,7 @@ void choose_scaling(const System& system, v1::Setup& setup) {
 }
 
 v1::Schur choose_schur(const System& system) {
-  const MatrixSource a{system.matrix()};
+  const RowSource& a = system.original_rows();
   const nodes::Buffer<double> inverses = inverse_diagonal(a, system.facts().unit(), false, 0);
   std::int64_t votes = 0;
   double terms = 0;
@@ -63,14 +58,15 @@ v1::Schur choose_schur(const System& system) {
     votes += system.facts().unit() * sum * inverses[row] > mass_like_slack ? 1 : -1;
     terms += constraints * constraints;
   });
-  const bool sparse = terms <= most_schur_terms * static_cast<double>(system.matrix().nonzeros());
+  const bool sparse = terms <= most_schur_terms * static_cast<double>(system.nonzeros());
   return votes > 0 && sparse ? v1::SCHUR_PRODUCT : v1::SCHUR_DIAGONAL;
 }
 
 void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
+  if (system.streamed()) return;  // the shards have divided the rows
   const Matrix& a = system.matrix();
   const bool tiled = setup.storage() == v1::STORAGE_TILES || setup.storage() == v1::STORAGE_PIPELINED_TILES;
-  const bool far = !system.plain() || has_far_entries(system.facts());
+  const bool far = !system.plain() || system.facts().has_far_entries();
   const bool expander =
       far &&
       (system.plain() ? system.expander() : growth_of(augmented(a, system.transposed(), 1, 1, 1)).expander());
@@ -90,11 +86,11 @@ void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
 }  // namespace
 
 v1::Storage storage_for_eisenstat(const System& system, const Options& options, const Resources& resources) {
-  if (system.matrix().nonzeros() <= tiles_from || !has_far_entries(system.facts()) || !system.expander())
+  if (system.nonzeros() <= tiles_from || !system.facts().has_far_entries() || !system.expander())
     return v1::STORAGE_SELL;
   // A nonsymmetric matrix has no other way to use tiles, so it rather leaves threads idle.
   const int most_actors = system.facts().nearly_symmetric ? 0 : most_pipelined_actors;
-  const bool few = options.rows_per_actor == 0 &&
+  const bool few = options.rows_per_actor == 0 && !system.streamed() &&
                    actors_for(system.matrix(), resources.capacities, most_actors) <= most_pipelined_actors;
   return few ? v1::STORAGE_PIPELINED_TILES : v1::STORAGE_TILES;
 }
@@ -121,6 +117,9 @@ void complete_setup(const System& system, const Resources& resources, v1::Recipe
     setup.set_schur(choose_schur(system));
   } else if (!as_it_is) {
     choose_scaling(system, setup);
+    // A matching needs all rows in one place.
+    if (system.streamed() && setup.scaling() == v1::SCALING_EQUILIBRATION)
+      setup.set_scaling(setup.symmetric() ? v1::SCALING_SYMMETRIC : v1::SCALING_ROWS);
   }
 }
 

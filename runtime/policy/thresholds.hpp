@@ -22,6 +22,10 @@ inline constexpr int far_distance = 16;
 /// With more than this share of far entries, the given order is not worth keeping.
 inline constexpr double tolerable_far_share = 0.1;
 
+/// From this many entries, the command streams a file to the workers. A smaller one takes the coordinator
+/// some 100 MB at most, and gains from a partition, a matching or elimination.
+inline constexpr std::int64_t streamed_from = 1 << 22;
+
 // The parts of a recipe.
 
 /// Below this many entries, single precision saves no time that anyone would notice.

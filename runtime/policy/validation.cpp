@@ -143,6 +143,15 @@ bool passes_beliefs(Method method) {
          method == Method::sor;
 }
 
+bool uses_workers(const Options& options) {
+  return !options.workers.empty() || options.local_workers > 0;
+}
+
+bool can_stream(const Options& options, const Shape& shape) {
+  return uses_workers(options) && shape.plain() && !passes_beliefs(options.method) &&
+         options.method != Method::direct && options.rows_per_actor == 0;
+}
+
 void check_tolerance(double tolerance) {
   check_range("--tol", tolerance, tolerance > 0 && tolerance < 1, "above 0 and below 1");
 }

@@ -14,6 +14,10 @@ void validate(const Options& options, const Shape& shape);
 /// Whether the method is GaBP itself or one of its classical special cases.
 bool passes_beliefs(Method method);
 
+bool uses_workers(const Options& options);
+/// Whether such a system can be solved while its rows lie only on the workers.
+bool can_stream(const Options& options, const Shape& shape);
+
 void check_tolerance(double tolerance);
 
 }  // namespace gabp::runtime

@@ -59,6 +59,9 @@ py::dict dict_of(const Report& report) {
                         "storage"_a = parts.storage,
                         "precision"_a = parts.precision,
                         "scaling"_a = parts.scaling};
+  py::list losses;
+  for (const LostWorker& lost : report.lost_workers)
+    losses.append(py::dict{"address"_a = lost.address, "cause"_a = lost.cause});
   return py::dict{"status"_a = to_string(report.status),
                   "rows"_a = report.rows,
                   "columns"_a = report.columns,
@@ -82,6 +85,7 @@ py::dict dict_of(const Report& report) {
                   "setup_seconds"_a = report.setup_seconds,
                   "solve_seconds"_a = report.solve_seconds,
                   "workers_lost"_a = report.workers_lost,
+                  "lost_workers"_a = losses,
                   "_summary"_a = report.summary()};
 }
 

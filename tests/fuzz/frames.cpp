@@ -10,11 +10,13 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
   // The same frames must come out however the bytes arrive.
   const auto frames_in = [&](std::size_t piece) {
     runtime::FrameReader reader;
+    runtime::FrameAssembler parts;
     int count = 0;
     may_refuse<nodes::ProtocolError>([&] {
       for (std::size_t start = 0; start < size; start += piece) {
         reader.buffer().append(reinterpret_cast<const char*>(bytes) + start, std::min(piece, size - start));
         for (v1::Frame frame; reader.next(frame); ++count) {
+          if (!parts.complete(frame)) continue;
           if (frame.has_envelope()) runtime::message_of(*frame.mutable_envelope());
           if (frame.has_job()) runtime::check_job(frame.job());
         }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 #include <vector>
@@ -49,6 +50,15 @@ class Matrix {
 
  private:
   std::shared_ptr<const detail::MatrixStorage> storage_;
+};
+
+/// A matrix that need not fit in memory.
+struct Source {
+  Index rows = 0;
+  Index columns = 0;
+  /// Gives the rows from `first` up to `end`, as a matrix of that many rows and all the columns. It is called
+  /// on the solving thread, and may be asked for the same rows again while the solver lasts.
+  std::function<Matrix(Index first, Index end)> read{};
 };
 
 }  // namespace gabp

@@ -5,6 +5,7 @@
 #include <functional>
 #include <gabp/matrix.hpp>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -101,6 +102,10 @@ struct Options {
   std::vector<std::vector<double>> coordinates{};
   /// Vectors that A nearly annihilates, such as a body's rigid motions; at most 12.
   std::vector<std::vector<double>> null_space{};
+
+  /// Called on the solving thread with the latest estimate of x, now and then during iterations. It can be
+  /// the guess of a later solve, so there is none for a wide A. A complex x comes as pairs of real numbers.
+  std::function<void(std::span<const double>)> checkpoint{};
 };
 
 enum class VarianceMethod { exact, bp };

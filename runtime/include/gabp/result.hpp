@@ -40,6 +40,11 @@ struct Recipe {
   std::string scaling = "none";
 };
 
+struct LostWorker {
+  std::string address{};
+  std::string cause{};
+};
+
 /// How a solve went.
 struct Report {
   Status status = Status::stagnated;
@@ -80,6 +85,10 @@ struct Report {
   std::optional<double> error_estimate{};
   /// Why x may be poor or not unique, even if the solve converged; otherwise empty.
   std::string warning{};
+  /// One for each of `workers_lost`.
+  std::vector<LostWorker> lost_workers{};
+  /// Whether A has only passed through this process, on its way to the workers.
+  bool streamed = false;
 
   [[nodiscard]] bool converged() const { return status == Status::converged; }
   /// A few lines for people, each ending in a newline.

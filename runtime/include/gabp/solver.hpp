@@ -11,6 +11,8 @@ namespace gabp {
 
 namespace detail {
 
+class EntrySource;
+
 /// One of Eigen's dense vectors or expressions, known without Eigen's headers.
 template <class Values>
 concept Expression = requires(const Values& values) {
@@ -36,6 +38,11 @@ class Solver {
  public:
   /// Places the rows and sets up. Throws `InputError` or `ClusterError`, as every member may.
   explicit Solver(const Matrix& a, Options options = {});
+  /// With workers, the rows only pass through this process where the method allows. Such a solver keeps
+  /// neither A nor b, so it takes no changes. An interrupt while the source is read throws `Error`.
+  explicit Solver(Source a, Options options = {});
+  /// For the library's own use.
+  Solver(const std::shared_ptr<detail::EntrySource>& a, Options options);
   Solver(Solver&& other) noexcept;
   Solver& operator=(Solver&& other) noexcept;
   ~Solver();

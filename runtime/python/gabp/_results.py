@@ -57,6 +57,7 @@ class Result:
     setup_seconds: float
     solve_seconds: float
     workers_lost: int
+    lost_workers: list[dict[str, str]]
     _summary: str = field(repr=False)
 
     @property
@@ -79,6 +80,7 @@ def combined(results: Sequence[Result], x: NDArray[Any]) -> Result:
         misfit=max(each.misfit for each in results),
         error_estimate=max(errors, default=None),
         warning=next((each.warning for each in results if each.warning), ""),
+        lost_workers=[lost for each in results for lost in each.lost_workers],
         **work,
     )
 

@@ -82,7 +82,8 @@ TEST_CASE("Each scaling leaves what it promises", "[analysis]") {
     CAPTURE(kind);
     v1::Setup setup;
     setup.set_scaling(kind);
-    runtime::Scaling scaling = runtime::scaling_for(a, facts_of(a), setup);
+    runtime::Engine engine{2, false};
+    runtime::Scaling scaling = runtime::scaling_for({a, 0, false, engine}, setup);
     CHECK(scaling.rows.empty() == (kind == v1::SCALING_COLUMNS));
     CHECK(scaling.columns.empty() == (kind == v1::SCALING_ROWS));
     scaling.rows.resize(81, 1.0);
@@ -101,7 +102,8 @@ TEST_CASE("Each scaling leaves what it promises", "[analysis]") {
 
 TEST_CASE("A row that holds only its diagonal is made positive, and as heavy as its column", "[analysis]") {
   const Matrix a = systems::dense({{-1, 0, 0}, {-100, 200, -100}, {0, -100, 200}});
-  const runtime::Scaling scaling = runtime::scaling_for(a, facts_of(a), {});
+  runtime::Engine engine{2, false};
+  const runtime::Scaling scaling = runtime::scaling_for({a, 0, false, engine}, {});
   CHECK(Values(scaling.rows.begin(), scaling.rows.end()) == Values{-100, 1, 1});
 }
 

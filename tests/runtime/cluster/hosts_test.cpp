@@ -31,6 +31,20 @@ class Certificates {
     return {folder.file(name + ".pem"), folder.file(name + ".key"), folder.file("ca.pem")};
   }
 
+  /// Makes a further one. A negative number of days makes one that has expired.
+  void sign(const std::string& name, const std::string& authority, const std::string& extension,
+            int days = 100) const {
+    folder.write("extension", extension + "\n");
+    const std::string script = fmt::format(
+        "openssl req -new -newkey ed25519 -noenc -subj /CN={0} -keyout {0}.key -out request\n"
+        "openssl x509 -req -in request -CA {1}.pem -CAkey {1}.key -days {2} -extfile extension -out "
+        "{0}.pem\n",
+        name, authority, days);
+    const Finished run = run_process({"sh", "-e"}, script, folder.path());
+    INFO(run.err);
+    REQUIRE(run.code == 0);
+  }
+
   ScratchFolder folder;
 };
 
@@ -132,6 +146,34 @@ TEST_CASE("A peer without a valid certificate gets nothing done, and is told why
              Contains("only one side uses TLS"));
 }
 
+TEST_CASE("An intermediate authority serves, and a certificate for servers serves a worker only",
+          "[cluster]") {
+  const Certificates certificates;
+  certificates.sign("middle", "ca", "basicConstraints=CA:TRUE");
+  certificates.sign("server", "middle", "extendedKeyUsage=serverAuth");
+  certificates.sign("client", "middle", "extendedKeyUsage=clientAuth");
+  const auto tls = [&](const std::string& name) {
+    Tls files = certificates.of(name);
+    files.authority = certificates.folder.file("middle.pem");
+    return files;
+  };
+  const Workers workers{2, flags_for(tls("server"))};
+  CHECK(error_on(workers.addresses(), Mesh{{}}, {.method = Method::krylov, .tls = tls("client")}) < 1e-6);
+  CHECK_THAT(failure_on(workers.addresses(), Mesh{{}}, {.tls = tls("server")}), Contains("add clientAuth"));
+  CHECK_THAT(failure_on(workers.addresses(), Mesh{{}}, {.tls = tls("laptop")}),
+             Contains("does not accept our certificate"));
+}
+
+TEST_CASE("A certificate with a bad signature is blamed on the peer that shows it", "[cluster]") {
+  const Certificates ours;
+  const Certificates theirs;
+  // Without a key's identifier, only the signature tells the two authorities of one name apart.
+  theirs.sign("forged", "ca", "authorityKeyIdentifier=none");
+  const WorkerProcess worker{flags_for(theirs.of("forged"))};
+  CHECK_THAT(failure_on({worker.address}, Mesh{{}}, {.tls = ours.of("laptop")}),
+             Contains("its certificate is not valid: certificate signature failure"));
+}
+
 TEST_CASE("A worker does not start with TLS files that it cannot use, nor beyond loopback without any",
           "[cluster]") {
   const Certificates certificates;
@@ -143,6 +185,15 @@ TEST_CASE("A worker does not start with TLS files that it cannot use, nor beyond
     return run.err;
   };
   CHECK_THAT(complaint("192.0.2.1:0", {}), Contains("--tls-cert") && Contains("--insecure"));
+  certificates.sign("old", "ca", "basicConstraints=CA:FALSE", -1);
+  CHECK_THAT(complaint("127.0.0.1:0", flags_for(certificates.of("old"))),
+             Contains("old.pem: the certificate expired on 2"));
+  certificates.sign("client", "ca", "extendedKeyUsage=clientAuth");
+  CHECK_THAT(complaint("127.0.0.1:0", flags_for(certificates.of("client"))),
+             Contains("must allow serverAuth"));
+  certificates.sign("brief", "ca", "basicConstraints=CA:FALSE", 3);
+  CHECK_THAT(WorkerProcess{flags_for(certificates.of("brief"))}.read_error_line(),
+             Contains("the certificate expires on"));
   Tls tls = certificates.of("host1");
   CHECK_THAT(complaint("127.0.0.1:0", {"--tls-cert", tls.certificate}), Contains("--tls-key"));
   tls.key = certificates.of("host2").key;

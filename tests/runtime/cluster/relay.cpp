@@ -29,7 +29,7 @@ Descriptor blocking(Descriptor socket) {
 }  // namespace
 
 Descriptor open_connection(const std::string& address) {
-  return blocking(runtime::connect_to(Address::parse(address), patience.count()));
+  return blocking(runtime::connect_to({Address::parse(address)}, patience.count()));
 }
 
 bool send_all(const Descriptor& socket, std::string_view bytes) {

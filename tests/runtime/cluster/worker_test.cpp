@@ -60,9 +60,9 @@ std::string job(int host = 0) {
   return encode_frame(frame);
 }
 
-std::string link() {
+std::string call(int worker) {
   v1::Frame frame;
-  frame.mutable_link();
+  frame.set_call(worker);
   return encode_frame(frame);
 }
 
@@ -103,7 +103,7 @@ std::string objection_to(const WorkerProcess& worker, const std::string& bytes) 
 
 TEST_CASE("A worker names what is wrong with a message, and outlives it", "[cluster]") {
   const WorkerProcess worker;
-  const std::string placed = hello() + job() + link() + rows({1, 0});
+  const std::string placed = hello() + job() + rows({1, 0});
   for (const auto& [bytes, fault] : std::vector<std::pair<std::string, std::string>>{
            {"GET / HTTP/1.1\r\n\r\n", "does not speak gabp's protocol"},
            {std::string(4, '\0'), "cannot be decoded"},
@@ -116,10 +116,10 @@ TEST_CASE("A worker names what is wrong with a message, and outlives it", "[clus
            {hello() + rows({1, 0}), "before its job"},
            {hello() + job(1), "host is out of range"},
            {hello() + job() + job(), "out of order"},
-           {hello() + job() + link() + link(), "already linked"},
+           {hello() + job() + call(0), "no such worker to dial"},
            {hello() + job() + rows({1, 2}), "column index is out of range"},
            {hello() + job() + rows({1, 0, 0}), "more rows came"},
-           {hello() + job() + link() + envelope(-1, 0), "before the job was set up"},
+           {hello() + job() + envelope(-1, 0), "before the job was set up"},
            {placed + rows({1}), "expects none"},
            {placed + envelope(-1, 1), "receiver is not here"},
            {placed + envelope(0, 0), "sender is not where it came from"},
@@ -146,8 +146,8 @@ TEST_CASE("Port checks and mute connections disturb no job", "[cluster]") {
 
 TEST_CASE("The memory limit holds for all of a worker's jobs together", "[cluster]") {
   WorkerProcess worker{{"--memory-limit", "2M"}};
-  const Mesh mesh{{.side = 50}};
-  CHECK_THAT(failure_on({worker.address}, Mesh{{.side = 100}}),
+  const Mesh mesh{{.side = 100}};
+  CHECK_THAT(failure_on({worker.address}, Mesh{{.side = 200}}),
              Contains(worker.address) && Contains("memory limit"));
   {
     const Solver tenant{mesh.a(), {.workers = {worker.address}}};
@@ -155,6 +155,31 @@ TEST_CASE("The memory limit holds for all of a worker's jobs together", "[cluste
   }
   worker.await_log("ended");
   CHECK(error_on({worker.address}, mesh) < 1e-6);
+}
+
+TEST_CASE("What a peer makes a worker hold is charged, and fails only its own job", "[cluster]") {
+  const WorkerProcess worker{{"--memory-limit", "8M"}};
+  const Mesh mesh{{}};
+  Solver tenant{mesh.a(), {.workers = {worker.address}}};
+  v1::Frame large;
+  large.mutable_job()->add_workers(std::string(2 << 20, 'a'));
+  // Nothing reads these before the job starts.
+  std::string unread = hello() + job() + rows({1, 0});
+  for (int k = 0; k < 100'000; ++k) unread += envelope(-1, 0, v1::CHANNEL_VALUES);
+  for (const std::string& bytes : {hello() + encode_frame(large), unread})
+    CHECK_THAT(objection_to(worker, bytes), Contains("memory limit"));
+  CHECK_THAT(objection_to(worker, hello() + std::string{"\0\0\0\x20", 4}), Contains("too large"));
+  const Result result = tenant.solve(mesh.b());
+  CHECK(result.workers_lost == 0);
+  CHECK(mesh.error_of(result.x) < 1e-6);
+}
+
+TEST_CASE("A job is refused for what it allocates, and not for what it might", "[cluster]") {
+  const Mesh mesh{{.side = 300}};
+  CHECK(error_on({WorkerProcess{{"--memory-limit", "20M"}}.address}, mesh) < 1e-6);
+  const WorkerProcess small{{"--memory-limit", "8M"}};
+  CHECK_THAT(failure_on({small.address}, mesh), Contains("ran out of memory") && Contains(small.address));
+  CHECK(error_on({small.address}, Mesh{{}}) < 1e-6);
 }
 
 TEST_CASE("A worker logs each job, keeps no descriptor of it, and then rests", "[cluster]") {

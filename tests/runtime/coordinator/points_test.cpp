@@ -10,7 +10,7 @@ using Catch::Contains;
 TEST_CASE("A point's unknowns are found from the pattern, and a scalar mesh has none", "[policy]") {
   Random random{1};
   const auto points = [](const Matrix& a, const Options& options = {}) {
-    const runtime::Points found = runtime::points_of(a, options);
+    const runtime::Points found = runtime::points_of(runtime::MatrixSource{a}, options);
     return std::pair{found.size, found.dense};
   };
   CHECK(points(systems::elasticity(12)) == std::pair{2, true});

@@ -1,4 +1,4 @@
-#include "demos/cluster/worker_process.hpp"
+#include "demos/support/worker_process.hpp"
 
 #include <spawn.h>
 #include <sys/socket.h>
@@ -11,20 +11,21 @@
 
 namespace gabp::demos {
 
-WorkerProcess::WorkerProcess() {
+WorkerProcess::WorkerProcess(std::vector<std::string> launcher) {
   // One socket is its standard input, whose closing ends it, and its output, which names its port.
   std::array<int, 2> ends{};
   if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) != 0)
     throw ClusterError{"cannot make a socket"};
   channel_ = ends[0];
-  const std::array<const char*, 8> arguments{GABP_PROGRAM, "worker", "--listen",         "127.0.0.1:0",
-                                             "--threads",  "1",      "--exit-with-stdin"};
+  launcher.insert(launcher.end(),
+                  {GABP_PROGRAM, "worker", "--listen", "127.0.0.1:0", "--threads", "1", "--exit-with-stdin"});
+  std::vector<char*> arguments(launcher.size() + 1, nullptr);
+  for (std::size_t k = 0; k < launcher.size(); ++k) arguments[k] = launcher[k].data();
   posix_spawn_file_actions_t files;
   posix_spawn_file_actions_init(&files);
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO})
     posix_spawn_file_actions_adddup2(&files, ends[1], stream);
-  const int error =
-      posix_spawn(&process_, GABP_PROGRAM, &files, nullptr, const_cast<char**>(arguments.data()), environ);
+  const int error = posix_spawnp(&process_, arguments[0], &files, nullptr, arguments.data(), environ);
   posix_spawn_file_actions_destroy(&files);
   close(ends[1]);
 
