@@ -141,7 +141,10 @@ Network read_network(const std::string& path) {
     note_heading(path, rows[0]);
     columns = columns_under(rows[0]);
     rows = rows.subspan(1);
-    if (is_known_header(all[k])) break;
+    const std::size_t weight = named_columns(all[k]).weight;
+    const bool weights_follow = weight < all[k].cells.size() && !rows.empty() &&
+                                weight < rows[0].cells.size() && number_in(rows[0].cells[weight]);
+    if (is_known_header(all[k]) || weights_follow) break;
   }
 
   Network network;

@@ -32,9 +32,9 @@ TEST_CASE("A solver outlasts an outage of all its workers, with its changes", "[
                 {.method = GENERATE(Method::krylov, Method::direct),
                  .workers = workers.addresses(),
                  .worker_timeout = 1}};
-  REQUIRE(solver.solve(mesh.b()).converged());
-  mesh.entries.front().value = 4.5;
-  solver.set_a(0, 0, 4.5);
+  mesh.entries.front().value = 9;
+  solver.set_a(0, 0, 9);
+  REQUIRE(solver.solve(std::vector<double>(mesh.rows(), 1)).converged());
   for (const WorkerProcess& worker : workers) worker.signal(SIGSTOP);
   std::this_thread::sleep_for(std::chrono::milliseconds{1750});
   for (const WorkerProcess& worker : workers) worker.signal(SIGCONT);
