@@ -1,9 +1,11 @@
 // The memory that each process needs when the command streams a file to workers.
 
+#include <fcntl.h>
 #include <fmt/format.h>
 #include <fmt/os.h>
 #include <fmt/ranges.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <csignal>
 #include <deque>
@@ -75,6 +77,9 @@ double peak_megabytes_of(const demos::WorkerProcess& worker) {
 }
 
 Run run_command(const Files& files, const std::filesystem::path& answer, const Conditions& conditions) {
+  // The workers' logs would come between the table's rows.
+  const int errors = dup(STDERR_FILENO);
+  dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
   Words command;
   if (conditions.cap_megabytes > 0)
     command = {"prlimit", fmt::format("--as={:.0f}", 1e6 * conditions.cap_megabytes)};
@@ -82,6 +87,7 @@ Run run_command(const Files& files, const std::filesystem::path& answer, const C
   Words addresses;
   while (std::ssize(workers) < conditions.workers)
     addresses.push_back(workers.emplace_back(command).address());
+  dup2(errors, STDERR_FILENO);
   command.insert(command.end(),
                  {GABP_PROGRAM, "solve", files.a.path(), files.b.path(), "-o", answer, "--json", "--quiet"});
   command.push_back(workers.empty() ? fmt::format("--threads={}", cores)

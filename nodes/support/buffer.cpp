@@ -169,6 +169,14 @@ void fault_in([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) 
 #endif
 }
 
+void clear_lazily(void* block, std::size_t bytes) {
+  char* const start = static_cast<char*>(block);
+  const auto [pages, length] = huge_pages_in(block, bytes);
+  if (length == 0 || madvise(pages, length, MADV_DONTNEED) != 0) std::fill_n(pages, length, 0);
+  std::fill(start, pages, 0);
+  std::fill(pages + length, start + bytes, 0);
+}
+
 void* allocate_block(std::size_t bytes) {
   const MemoryScope* scope = MemoryScope::current();
   MemoryAccount* account = scope == nullptr ? nullptr : scope->account;

@@ -24,6 +24,8 @@ std::optional<std::uint64_t> address_space_limit();
 void prefer_huge_pages(void* block, std::size_t bytes);
 /// Maps its pages in one call, where the system can.
 void fault_in(void* block, std::size_t bytes);
+/// Makes it all zeros, which take no memory until they are written.
+void clear_lazily(void* block, std::size_t bytes);
 
 template <class T>
 struct BufferAllocator {

@@ -154,7 +154,6 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
   line.begin("setting up");
   const auto began = CommandClock::now();
   auto solver = make_solver(system, std::move(options));
-  const double made_seconds = seconds_after(began);
 
   // Variances need no b, and a refusal of them should not wait for the solve.
   if (!request.variances.empty()) {
@@ -186,13 +185,16 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
     if (checkpointing && result.iterations > 0 && (checkpoint.due() || column + 1 == system.b.size()))
       write_checkpoint(checkpoint, system, outcome.x, {});
     if (column == 0) {
-      // A stream is read as the solver is made.
-      if (system.stream) outcome.report.read_seconds = std::max(0.0, made_seconds - result.setup_seconds);
       outcome.report.solve = result;
     } else {
       accumulate(outcome.report.solve, result);
     }
   }
+  // A stream is read as the solver is made, before its clock starts.
+  const Report& total = outcome.report.solve;
+  if (system.stream)
+    outcome.report.read_seconds =
+        std::max(0.0, seconds_after(began) - total.setup_seconds - total.solve_seconds);
   return outcome;
 }
 

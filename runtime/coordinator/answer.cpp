@@ -37,6 +37,14 @@ Vector copy_of(std::span<const double> source, Index length, Engine& engine) {
   return copy;
 }
 
+/// Beside a streamed matrix, a vector is much of this process's memory, and a first x is only read.
+Vector start_from(std::span<const double> guess, const System& system, Engine& engine) {
+  if (!guess.empty() || !system.streamed()) return copy_of(guess, system.columns(), engine);
+  Vector zeros(system.columns());
+  nodes::clear_lazily(zeros.data(), zeros.size() * sizeof(double));
+  return zeros;
+}
+
 void check_vector(const char* name, std::span<const double> values, Index expected, const char* dimension,
                   Engine& engine) {
   if (std::ssize(values) != expected) {
@@ -54,7 +62,7 @@ void check_vector(const char* name, std::span<const double> values, Index expect
 Answer::Answer(ActiveSetup& setup, double tolerance, bool borrows)
     : b{copy_of({}, borrows ? 0 : setup.system.rows(), setup.deployment.engine())},
       given_b{b},
-      x{copy_of({}, setup.system.columns(), setup.deployment.engine())},
+      x{start_from({}, setup.system, setup.deployment.engine())},
       defect{setup.deployment.engine(), tolerance},
       setup_{&setup},
       engine_{&setup.deployment.engine()},
@@ -70,7 +78,7 @@ void Answer::check(std::span<const double> new_b, std::span<const double> guess)
 }
 
 void Answer::start(std::span<const double> new_b, std::span<const double> guess) {
-  Vector new_x = copy_of(guess, static_cast<Index>(x.size()), *engine_);
+  Vector new_x = start_from(guess, setup_->system, *engine_);
   if (!borrows_ && new_b.data() != b.data()) b = copy_of(new_b, static_cast<Index>(b.size()), *engine_);
   given_b = borrows_ ? new_b : b;
   x = std::move(new_x);
