@@ -92,8 +92,8 @@ template <class Real>
 BlockMatrix<Real> make_blocks(const Rows& rows, const Halo& halo, int size) {
   require(size >= 2 && size <= largest_block && rows.count() % size == 0,
           "the rows do not make whole points");
-  const auto pattern =
-      std::make_shared<BlockPattern>(BlockPattern{size, rows.count() / size, halo, {}, {}, {}});
+  const auto pattern = std::make_shared<BlockPattern>(
+      BlockPattern{size, rows.count() / size, halo, BlockPattern::Triangle{}, BlockPattern::Triangle{}, {}});
   const auto values = std::make_shared<PartValues<Real>>();
   with_block_size(size, [&](auto constant) {
     find_blocks<constant()>(rows, *pattern);

@@ -64,7 +64,9 @@ CoarseRows galerkin_product(const Rows& rows, const Aggregates& aggregates, int 
   const bool symmetric = rows.mirrors.empty();
   const double* mirrors = rows.mirror_values();
   Buffer<Sum> sums(nowhere + 1);
-  CoarseRows result{{}, Buffer<Interior>(aggregates.count), {}};
+  // Not in braces: g++ 12 destroys a nested aggregate twice if a later initialiser throws.
+  CoarseRows result;
+  result.interiors.resize(aggregates.count);
   Rows& coarse = result.rows;
   coarse.offsets.resize(aggregates.count + 1);
   coarse.diagonal.resize(aggregates.count);

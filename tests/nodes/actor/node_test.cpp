@@ -2,6 +2,7 @@
 #include <cstring>
 #include <limits>
 
+#include "nodes/support/memory_account.hpp"
 #include "tests/nodes/actor/seeded_transport.hpp"
 #include "tests/nodes/recipes.hpp"
 #include "tests/support/oracle.hpp"
@@ -243,6 +244,40 @@ TEST_CASE("A node answers a command that makes no sense with one failure", "[act
     transport.deliver();
     CHECK((transport.failures.size() == 1 && !transport.failures[0].empty()));
     CHECK(transport.replies_after_failure == 0);
+  }
+}
+
+TEST_CASE("A node that runs out of memory at any step says so, and frees each block once", "[actors]") {
+  for (Scenario& scenario : scenarios()) {
+    const v1::Setup& setup = scenario.plan.recipe().setup();
+    if (setup.coarsening() == v1::COARSENING_NONE && scenario.name != "ITERATION_CG by Eisenstat's trick")
+      continue;
+    // Only blocks of a page or more are refused.
+    const Matrix a = setup.schur() == v1::SCHUR_PRODUCT ? systems::flow(24, false)
+                                                        : systems::grid(44, 0, setup.symmetric() ? 0 : 1);
+    const Values b(a.rows(), 1.0);
+    scenario.solve.set_max_iterations(1);
+    const auto fits = [&](nodes::MemoryAccount* account) {
+      SeededTransport transport{a, scenario.plan, 1, 0};
+      const nodes::MemoryScope scope{account, nodes::MemoryScope::Excess::refuse};
+      transport.start();
+      try {
+        if (transport.failures.empty()) transport.solve(scenario.solve, b);
+      } catch (const std::bad_alloc&) {
+        return false;  // while b was encoded
+      }
+      for (const auto& [actor, reason] : transport.failures) CHECK(reason == "out of memory");
+      return transport.failures.empty();
+    };
+    REQUIRE(fits(nullptr));
+    const auto budget = std::make_shared<nodes::MemoryBudget>();
+    const auto account = nodes::MemoryAccount::open(budget);
+    const std::int64_t at_rest = account->bytes();
+    for (budget->limit = 0; !fits(account.get()); budget->limit += 4096) {
+      CAPTURE(scenario.name, budget->limit);
+      REQUIRE(account->bytes() == at_rest);
+    }
+    CHECK(budget->limit > 0);
   }
 }
 
