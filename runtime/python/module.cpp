@@ -86,6 +86,7 @@ py::dict dict_of(const Report& report) {
                   "solve_seconds"_a = report.solve_seconds,
                   "workers_lost"_a = report.workers_lost,
                   "lost_workers"_a = losses,
+                  "streamed"_a = report.streamed,
                   "_summary"_a = report.summary()};
 }
 
@@ -131,11 +132,13 @@ Options options_of(const py::dict& given) {
 template <class Core, class Operand, class Scalar>
 class BoundSolver {
  public:
-  BoundSolver(const Operand& a, const py::dict& given, py::object progress) : progress_{std::move(progress)} {
+  BoundSolver(const Operand& a, const py::dict& given, py::object progress, py::object checkpoint)
+      : progress_{std::move(progress)}, checkpoint_{std::move(checkpoint)} {
     Options options = options_of(given);
     tolerance_ = options.tolerance;
     options.interrupt = &calls.flag;
     if (!progress_.is_none()) options.progress = [this](const Progress& now) { return tell(now); };
+    if (!checkpoint_.is_none()) options.checkpoint = [this](std::span<const double> x) { hand_over(x); };
     calls.run([&] { core.emplace(a, std::move(options)); });
   }
 
@@ -200,7 +203,17 @@ class BoundSolver {
     }
   }
 
+  void hand_over(std::span<const double> x) {
+    const py::gil_scoped_acquire acquire;
+    try {
+      checkpoint_(owned(std::vector<double>(x.begin(), x.end())));
+    } catch (const py::error_already_set&) {
+      calls.stop(std::current_exception());
+    }
+  }
+
   py::object progress_;
+  py::object checkpoint_;
   double tolerance_;
 };
 
@@ -208,7 +221,7 @@ template <class Core, class Operand, class Scalar>
 auto bind_solver(py::module_& module, const char* name) {
   using Bound = BoundSolver<Core, Operand, Scalar>;
   return py::class_<Bound>(module, name)
-      .def(py::init<const Operand&, const py::dict&, py::object>())
+      .def(py::init<const Operand&, const py::dict&, py::object, py::object>())
       .def("solve", &Bound::solve)
       .def("solve_block", &Bound::solve_block)
       .def("update", &Bound::update)

@@ -178,6 +178,23 @@ def test_a_callback_can_cancel_or_raise():
         gabp.solve(slow, b, method="jacobi", progress=fail)
 
 
+@pytest.mark.parametrize("unit", [1.0, 1 + 0.1j])
+def test_a_checkpoint_is_an_estimate_that_a_later_solve_can_start_from(unit):
+    a, b, kept = unit * grid(30), np.ones(900), []
+
+    def keep(x):
+        kept.append(x)
+        raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        gabp.solve(a, b, method="jacobi", damping=0.99999, max_iterations=10**9, checkpoint=keep)
+    assert kept[0].dtype == a.dtype
+    assert np.linalg.norm(b - a @ kept[0]) < np.linalg.norm(b)
+    assert np.allclose(a @ gabp.Solver(a).solve(b, guess=kept[0]).x, b)
+    with pytest.raises(ValueError, match="must be a function"):
+        gabp.solve(a, b, checkpoint="latest.npy")
+
+
 def test_other_threads_run_during_a_solve_and_ctrl_c_ends_it():
     a, b = grid(400), np.ones(160_000)
     solver = gabp.Solver(a, method="jacobi", max_iterations=10**9, time_limit=60)

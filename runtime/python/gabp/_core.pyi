@@ -23,6 +23,7 @@ class _AnySolver:
         a: Matrix | ComplexMatrix,
         options: dict[str, Any],
         progress: Callable[[int, float, float, int], bool] | None,
+        checkpoint: Callable[[Any], object] | None,
         /,
     ) -> None: ...
     def solve(self, b: NDArray[Any], guess: NDArray[Any], tolerance: float | None, /) -> dict[str, Any]: ...

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, TypedDict
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import numbers
 from ._results import Progress
@@ -39,6 +39,7 @@ class Options(TypedDict, total=False):
     coordinates: ArrayLike | None
     null_space: ArrayLike | None
     progress: Callable[[Progress], bool | None] | None
+    checkpoint: Callable[[NDArray[Any]], object] | None
 
 
 # In the order of the library's enumerations.
@@ -50,6 +51,7 @@ _CHOICES = {
     "smoother": ("gabp", "gauss-seidel"),
 }
 _COUNTS = ("rows_per_actor", "threads", "local_workers", "block_size")
+_CALLBACKS = ("progress", "checkpoint")
 _OTHER_NAMES = {"tol": "tolerance", "rtol": "tolerance", "maxiter": "max_iterations", "callback": "progress"}
 
 
@@ -105,9 +107,12 @@ def _converted(name: str, value: Any) -> Any:
 
 
 def for_library(options: Mapping[str, Any]) -> dict[str, Any]:
-    """All but `progress`."""
+    """All but the callbacks."""
     for name in options:
         if name not in Options.__annotations__:
             raise TypeError(f"there is no option '{name}'{_suggestion(name, Options.__annotations__)}")
-    given = {name: value for name, value in options.items() if value is not None and name != "progress"}
+    for name in _CALLBACKS:
+        if options.get(name) is not None and not callable(options[name]):
+            raise ValueError(f"{name} must be a function, and not {options[name]!r}")
+    given = {name: value for name, value in options.items() if value is not None and name not in _CALLBACKS}
     return {name: _converted(name, value) for name, value in given.items()}

@@ -58,6 +58,7 @@ class Result:
     solve_seconds: float
     workers_lost: int
     lost_workers: list[dict[str, str]]
+    streamed: bool
     _summary: str = field(repr=False)
 
     @property

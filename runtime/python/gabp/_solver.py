@@ -46,9 +46,13 @@ class Solver:
         self.shape = rows.shape
         self._complex = rows.is_complex
         kind = _core.ComplexSolver if self._complex else _core.Solver
+        checkpoint, scalar = options.get("checkpoint"), complex if self._complex else float
         with python_errors():
             self._core = kind(
-                rows.matrix(self._complex), settings, _with_fields(progress) if progress else None
+                rows.matrix(self._complex),
+                settings,
+                _with_fields(progress) if progress else None,
+                (lambda x: checkpoint(np.frombuffer(x, scalar))) if checkpoint else None,
             )
 
     def solve(
