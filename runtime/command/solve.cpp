@@ -323,7 +323,10 @@ ExitCode run(const SolveRequest& request) {
   ProgressLine line{!request.quiet};
   const auto start = CommandClock::now();
   const bool infers = !request.variances.empty() || !request.covariances.empty() || request.log_determinant;
-  const bool may_stream = !infers && can_stream(request.options, {1, 1, request.options.ridge});
+  // Elimination gathers a stream after all, but can first tell whether that fits.
+  const bool may_stream =
+      !infers && (can_stream(request.options, {1, 1, request.options.ridge}) ||
+                  (uses_workers(request.options) && request.options.method == Method::direct));
   const bool piped = request.a == "-" || request.b == "-";
   SystemFiles files = read_system_files(request, piped ? ShareObserver{} : line.begin_reading(), may_stream);
   check_against_shape(request, files);

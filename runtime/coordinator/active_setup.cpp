@@ -19,6 +19,15 @@ double gathered_bytes(std::int64_t nonzeros) {
   return gathered_entry_bytes * static_cast<double>(nonzeros);
 }
 
+void require_room_to_order(std::int64_t nonzeros) {
+  const auto room = static_cast<double>(available_memory());
+  if (gathered_bytes(nonzeros) <= room) return;
+  throw FactorTooLarge{
+      fmt::format("the ordering for elimination needs all of A on the coordinator, which takes about {:.2f} "
+                  "GB, and {:.2f} GB are free there",
+                  gathered_bytes(nonzeros) / 1e9, room / 1e9)};
+}
+
 }  // namespace
 
 ActiveSetup::ActiveSetup(const Matrix& a, Options given) : options{std::move(given)}, system{system_of(a)} {
@@ -37,6 +46,7 @@ ActiveSetup::ActiveSetup(const std::shared_ptr<detail::EntrySource>& a, Options 
 System ActiveSetup::system_of(const std::shared_ptr<detail::EntrySource>& a) {
   const Shape shape{a->rows, a->columns, options.ridge};
   validate(options, shape);
+  if (options.method == Method::direct) require_room_to_order(a->announced_entries());
   if (!can_stream(options, shape)) return system_of(a->gather());
   watch.restart(-HUGE_VAL, true);
   try {
@@ -61,13 +71,7 @@ Policy& ActiveSetup::policy() {
 }
 
 Elimination& ActiveSetup::factorize(double operation_budget) {
-  if (const auto room = static_cast<double>(system.streamed() ? available_memory() : 0);
-      system.streamed() && gathered_bytes(system.nonzeros()) > room) {
-    throw FactorTooLarge{
-        fmt::format("its ordering needs all of A on the coordinator, which takes about {:.2f} GB, and {:.2f} "
-                    "GB are free there",
-                    gathered_bytes(system.nonzeros()) / 1e9, room / 1e9)};
-  }
+  if (system.streamed()) require_room_to_order(system.nonzeros());
   if (!factor) factor.emplace(deployment, watch, options);
   try {
     if (!factor_follows_) factor->follow(system, live);

@@ -63,7 +63,8 @@ class Course {
   bool has_budget() {
     return has_time() &&
            (report_.iterations < setup_.options.max_iterations ||
-            fail(Status::iteration_limit, "the iterations ran out; raise --max-iterations, or loosen --tol"));
+            fail(Status::iteration_limit,
+                 "the iterations ran out; raise --max-iterations, or loosen --tol" + why_not_eliminated()));
   }
 
   /// Refines once for each attempt, however often a lost worker cuts that short. Says whether it ran.

@@ -54,6 +54,9 @@ class MarketStream final : public detail::EntrySource {
  public:
   MarketStream(const fs::path& path, ByteSource& bytes, const MarketHeader& header, ShareObserver observer)
       : EntrySource{header.rows, header.columns},
+        announced_{header.symmetry == Symmetry::general
+                       ? header.entries
+                       : std::max(header.entries, 2 * header.entries - header.rows)},
         path_{fs::absolute(path)},
         name_{display_name(path)},
         observer_{std::move(observer)} {
@@ -64,6 +67,8 @@ class MarketStream final : public detail::EntrySource {
     while (const std::size_t count = bytes.read(chunk.data(), chunk.size()))
       spool_->append(std::as_bytes(std::span{chunk}.first(count)));
   }
+
+  [[nodiscard]] std::int64_t announced_entries() const override { return announced_; }
 
   // Only duplicates can hide a pair that is given on both sides. The usual reader tells which they are.
   void confirm(std::int64_t nonzeros) override {
@@ -84,6 +89,7 @@ class MarketStream final : public detail::EntrySource {
     produced_ = batches.count;
   }
 
+  std::int64_t announced_;
   fs::path path_;
   std::string name_;
   ShareObserver observer_;

@@ -22,6 +22,8 @@ class EntrySource {
   void read(const Blocks& wanted, const Sink& sink);
   /// All of it in memory. Throws `InputError` as soon as that would not fit.
   Matrix gather();
+  /// About so many will come; 0 if only reading tells.
+  [[nodiscard]] virtual std::int64_t announced_entries() const { return 0; }
   /// After a first reading, with the number of entries once duplicates are added up. May throw `InputError`.
   virtual void confirm(std::int64_t /*nonzeros*/) {}
 

@@ -314,8 +314,11 @@ struct Planner {
     }
     Cost elimination = costs.elimination();
     // Whoever chooses the actors' rows wants them to be used, and elimination's actors hold cliques.
-    // It would also bring a streamed matrix here.
-    if (options.rows_per_actor > 0 || system.streamed()) elimination.setup += 2 * routes.back().cost.total();
+    if (options.rows_per_actor > 0) elimination.setup += 2 * routes.back().cost.total();
+    // It brings a streamed matrix here, which is worth some time to avoid, but less where iterations often
+    // fail.
+    if (system.streamed())
+      elimination.setup += 2 * (facts.may_be_definite() ? routes.back().cost : costs.multilevel()).total();
     add_direct();
     routes.push_back(finish(elimination, "iterations would cost more"));
     for (Route& route : routes) {

@@ -206,6 +206,18 @@ TEST_CASE("A file is streamed in any order of entries, on either side of the dia
   CHECK_THROWS_WITH(solve(text.substr(0, text.rfind('\n', text.size() - 100) + 1)), Contains("truncated"));
 }
 
+TEST_CASE("Elimination says at once if the coordinator has no room for the ordering", "[cluster]") {
+  const Workers workers{1};
+  const ScratchFolder folder;
+  std::string text = "%%MatrixMarket matrix coordinate pattern general\n4000 4000 12000000\n";
+  for (int k = 0; k < 12'000'000; ++k) text += "1 1\n";
+  folder.write("a.mtx", text);
+  const Finished run = run_process({"prlimit", "--as=500000000", GABP_PROGRAM, "solve", folder.file("a.mtx"),
+                                    "--method", "direct", "--workers", workers[0].address});
+  CHECK(run.code == 2);
+  CHECK_THAT(run.err, Contains("needs all of A on the coordinator, which takes about 0.58 GB"));
+}
+
 TEST_CASE("The command streams a large matrix from a pipe", "[cluster]") {
   const ScratchFolder folder;
   const Mesh mesh{{.side = 850, .shift = 4}};
