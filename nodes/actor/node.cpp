@@ -59,9 +59,11 @@ void Node::receive(Message message) {
       task_.reset();
     }
   } catch (const std::bad_alloc&) {
-    fail("out of memory", true);
+    fail("out of memory", Cause::memory);
+  } catch (const BadInput& error) {
+    fail(error.what(), Cause::input);
   } catch (const std::exception& error) {
-    fail(error.what(), false);
+    fail(error.what(), Cause::other);
   }
 }
 
@@ -173,11 +175,12 @@ void Node::report(const ConvergenceMonitor* run) {
   context_.reply(reply);
 }
 
-void Node::fail(const char* reason, bool out_of_memory) {
+void Node::fail(const char* reason, Cause cause) {
   failed_ = true;
   v1::Reply reply;
   reply.mutable_failure()->set_reason(reason);
-  reply.mutable_failure()->set_out_of_memory(out_of_memory);
+  reply.mutable_failure()->set_out_of_memory(cause == Cause::memory);
+  reply.mutable_failure()->set_bad_input(cause == Cause::input);
   task_.reset();
   context_.reply(reply);
 }

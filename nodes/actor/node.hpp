@@ -29,6 +29,7 @@ class Node {
 
  private:
   struct Live;
+  enum class Cause { memory, input, other };
 
   void obey(int from, const v1::Command& command);
   void begin(Task task);
@@ -38,7 +39,7 @@ class Node {
   Task relax();
   Live& live();
   void report(const ConvergenceMonitor* run = nullptr);
-  void fail(const char* reason, bool out_of_memory);
+  void fail(const char* reason, Cause cause);
 
   Context context_;
   Rows rows_;

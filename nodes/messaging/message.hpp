@@ -52,6 +52,12 @@ class ProtocolError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+/// The fault lies in the user's data, and not in a message.
+class BadInput : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
 inline void require(bool holds, const char* fault) {
   if (!holds) throw ProtocolError{fault};
 }

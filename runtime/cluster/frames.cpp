@@ -72,7 +72,7 @@ nodes::Message message_of(v1::Envelope& envelope) {
                  "a message's channel is unknown");
   // Even the shortest body gets a block, so that every unread message is charged.
   nodes::Bytes body;
-  body.reserve(std::max(envelope.body().size(), sizeof body));
+  body.reserve(std::max(envelope.body().size(), nodes::Bytes{}.capacity() + 1));
   body += envelope.body();
   return {envelope.sender(), envelope.receiver(), envelope.channel(), std::move(body)};
 }

@@ -250,6 +250,7 @@ void RemoteSite::handle_trouble() {
 
 void RemoteSite::fail(int actor, const v1::Failure& failure) const {
   const Host& host = hosts_[host_of_actor_[actor]];
+  if (failure.bad_input()) throw InputError{printable(failure.reason())};
   if (failure.out_of_memory()) {
     throw ClusterError{
         fmt::format("the job ran out of memory on the worker at {}, whose memory limit left it {:.1f} MB",

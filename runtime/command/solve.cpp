@@ -34,6 +34,11 @@ struct System {
     if (guesses.empty()) return {};
     return guesses[guesses.size() == 1 ? 0 : column];
   }
+  /// Whether x is no more than zero or the guess.
+  [[nodiscard]] bool is_start(std::size_t column, std::span<const Scalar> x) const {
+    return std::ranges::all_of(x, [](Scalar value) { return value == 0.0; }) ||
+           std::ranges::equal(x, guess(column));
+  }
 };
 
 template <class Scalar>
@@ -173,6 +178,7 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
   std::vector<Answer> block;
   if (system.b.size() > 1 && system.guesses.empty() && !recording && !checkpointing)
     block = solver.solve_block(system.b);
+  bool progressed = false;
   for (std::size_t column = 0; column < system.b.size(); ++column) {
     outcome.history.begin_solve();
     Answer result =
@@ -182,7 +188,8 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
     if (!result.converged() && system.b.size() > 1) {
       result.hint = fmt::format("column {} of b: {}", column + 1, result.hint);
     }
-    if (checkpointing && result.iterations > 0 && (checkpoint.due() || column + 1 == system.b.size()))
+    progressed = checkpointing && (progressed || !system.is_start(column, outcome.x.back()));
+    if (progressed && (checkpoint.due() || column + 1 == system.b.size()))
       write_checkpoint(checkpoint, system, outcome.x, {});
     if (column == 0) {
       outcome.report.solve = result;
@@ -213,9 +220,7 @@ bool keeps(const std::filesystem::path& path, const System<Scalar>& system, cons
   const Status status = outcome.report.solve.status;
   if (status != Status::cancelled && status != Status::time_limit) return false;
   for (std::size_t column = 0; column < outcome.x.size(); ++column) {
-    const std::vector<Scalar>& x = outcome.x[column];
-    const bool zero = std::all_of(x.begin(), x.end(), [](Scalar value) { return value == 0.0; });
-    if (!zero && !std::ranges::equal(x, system.guess(column))) return false;
+    if (!system.is_start(column, outcome.x[column])) return false;
   }
   std::error_code ignored;
   return std::filesystem::is_regular_file(path, ignored);

@@ -112,7 +112,7 @@ bool Answer::adopt(Vector new_x, bool trusted) {
     defect.evaluate(setup_->system, fitted_b(), new_x);
   } catch (const Abandoned&) {
     // A stopped solve does not wait for frozen shards to judge its last estimate.
-    if (trusted && all_finite(new_x, *engine_)) x = std::move(new_x);
+    if (all_finite(new_x, *engine_)) x = std::move(new_x);
     forget_error();
     throw;
   }

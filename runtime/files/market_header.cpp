@@ -81,6 +81,12 @@ void check_promise(const LineReader& text, const MarketHeader& header, bool kept
 
 }  // namespace
 
+bool is_banner(std::string_view line) {
+  const std::string start = lower_case(trimmed(line).substr(0, 16));
+  return start.starts_with("%matrixmarket") ||
+         (start.starts_with("%%") && start.find_first_not_of('%') != std::string::npos);
+}
+
 MarketHeader read_market_header(LineReader& text, const Expectation& expected) {
   MarketHeader header = read_banner(text);
   std::string_view line = text.next_content().value_or("");

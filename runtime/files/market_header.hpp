@@ -26,4 +26,7 @@ struct MarketHeader {
 /// Refuses a header that promises more than the file or the memory can hold.
 MarketHeader read_market_header(LineReader& text, const Expectation& expected);
 
+/// Whether the line is meant as one, even if it is not valid.
+bool is_banner(std::string_view line);
+
 }  // namespace gabp::runtime

@@ -29,6 +29,16 @@ class Excerpt final : public ByteSource {
   std::size_t taken_ = 0;
 };
 
+/// Skips the blank lines and comments before it.
+LineReader& at_banner(LineReader& text) {
+  while (const auto line = text.next_line()) {
+    if (!is_banner(*line) && is_blank_or_comment(*line)) continue;
+    text.put_back();
+    break;
+  }
+  return text;
+}
+
 /// Passes entries on in batches, each with its mirror image if the file implies one.
 struct Batches {
   Symmetry symmetry;
@@ -74,13 +84,13 @@ class MarketStream final : public detail::EntrySource {
   void confirm(std::int64_t nonzeros) override {
     if (!both_sides_ || nonzeros == produced_ || std::exchange(confirmed_, true)) return;
     LineReader text{open_bytes(path_), name_};
-    read_matrix_market(text, {});
+    read_matrix_market(at_banner(text), {});
   }
 
  private:
   void produce(const Blocks& /*wanted*/, const Sink& sink) override {
     LineReader text{open_bytes(path_, observer_), name_};
-    const MarketHeader header = read_market_header(text, streaming);
+    const MarketHeader header = read_market_header(at_banner(text), streaming);
     if (header.rows != rows || header.columns != columns || header.complex)
       text.fail_file("the file has changed since it was first read");
     Batches batches{header.symmetry, sink};
@@ -108,13 +118,12 @@ struct DenseColumns {
 }  // namespace
 
 std::optional<MarketHeader> peek_market_header(ByteSource& bytes) {
-  constexpr std::string_view banner = "%%matrixmarket";
-  if (lower_case(bytes.peek(banner.size())) != banner) return {};
   std::string start = bytes.peek(header_bytes);
-  start.resize(start.find_last_of("\r\n") + 1);
+  // Whole lines, and whole characters of any encoding.
+  start.resize(std::min(start.size(), (start.find_last_of("\r\n") + 4) / 4 * 4));
   try {
     LineReader text{std::make_unique<Excerpt>(std::move(start)), ""};
-    const MarketHeader header = read_market_header(text, streaming);
+    const MarketHeader header = read_market_header(at_banner(text), streaming);
     return header.complex ? std::nullopt : std::optional{header};
   } catch (const InputError&) {
     return {};  // the usual reader words the error
@@ -127,7 +136,7 @@ std::shared_ptr<detail::EntrySource> stream_market(const fs::path& path, ByteSou
 }
 
 Columns read_market_columns(LineReader& text, const Expectation& expected) {
-  const MarketHeader header = read_market_header(text, expected);
+  const MarketHeader header = read_market_header(at_banner(text), expected);
   DenseColumns dense{Columns(header.columns)};
   for (std::vector<double>& column : dense.columns) column.resize(header.rows);
   EntryReader{text, header, dense}.read();

@@ -88,9 +88,7 @@ std::vector<Reading> read_text(LineReader& text, const fs::path& path, const Exp
                                Format format) {
   OctaveHeader octave;
   while (const auto line = text.next_line()) {
-    const std::string start = lower_case(trimmed(*line).substr(0, 16));
-    if (start.starts_with("%matrixmarket") ||
-        (start.starts_with("%%") && start.find_first_not_of('%') != std::string::npos)) {
+    if (is_banner(*line)) {
       text.put_back();
       return {{Format::automatic, read_matrix_market(text, expected)}};
     }

@@ -84,6 +84,13 @@ void sort_row(Index* indices, double* values, std::int64_t length) {
 
 }  // namespace
 
+OverflowingSum::OverflowingSum(Index its_row, Index its_column)
+    : InputError{fmt::format("the duplicate entries at row {}, column {} (counted from 1) add up to more "
+                             "than a finite double holds",
+                             its_row + 1, its_column + 1)},
+      row{its_row},
+      column{its_column} {}
+
 Matrix canonical_matrix(MatrixStorage storage) {
   Index* indices = storage.indices.data();
   double* values = storage.values.data();
@@ -96,12 +103,7 @@ Matrix canonical_matrix(MatrixStorage storage) {
       const Index column = indices[k];
       double sum = values[k];
       for (++k; k < end && indices[k] == column; ++k) sum += values[k];
-      if (!std::isfinite(sum)) {
-        throw InputError{
-            fmt::format("the duplicate entries at row {}, column {} (counted from 1) add up to "
-                        "more than a finite double holds",
-                        row + 1, column + 1)};
-      }
+      if (!std::isfinite(sum)) throw OverflowingSum{row, column};
       if (sum == 0) continue;
       indices[kept] = column;
       values[kept++] = sum;

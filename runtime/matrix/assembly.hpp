@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <gabp/error.hpp>
 #include <gabp/matrix.hpp>
 #include <span>
 #include <vector>
@@ -13,7 +14,14 @@ namespace gabp::runtime {
 /// What an entry off the diagonal says about its mirror image.
 enum class Symmetry { general, symmetric, skew };
 
-/// Sorts each row, adds up duplicates and drops zeros. Throws `InputError` where a sum overflows.
+struct OverflowingSum : InputError {
+  OverflowingSum(Index its_row, Index its_column);
+
+  Index row;
+  Index column;
+};
+
+/// Sorts each row, adds up duplicates and drops zeros. May throw `OverflowingSum`.
 Matrix canonical_matrix(detail::MatrixStorage storage);
 
 /// Builds a matrix from entries that the caller has validated.

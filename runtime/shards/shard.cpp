@@ -108,13 +108,19 @@ Shard ShardBuilder::finish(Index start, Index stop, Index all_rows, bool mirrore
       entries.add(present.rank_of(row), present.rank_of(column), value);
   }
   const auto size = static_cast<Index>(numbers.size());
-  const Matrix a = std::move(entries).finish(size, size);
+  const Matrix a = [&] {
+    try {
+      return std::move(entries).finish(size, size);
+    } catch (const OverflowingSum& sum) {
+      throw nodes::BadInput{OverflowingSum{numbers[sum.row], numbers[sum.column]}.what()};
+    }
+  }();
   const Index first = start < stop ? present.rank_of(start) : 0;
   return {mirrored ? with_symmetric_pattern(a) : a,
           mirrored,
           std::move(numbers),
           first,
-          first + stop - start,
+          first + (stop - start),
           start};
 }
 

@@ -203,7 +203,14 @@ TEST_CASE("A file is streamed in any order of entries, on either side of the dia
   CHECK_THROWS_WITH(solve(market_text(mesh, [](const Triplet&) { return true; })),
                     Contains("keep one triangle"));
   const std::string text = market_text(mesh, either_side);
+  std::string wide = "\xFF\xFE";
+  for (const char letter : text) wide += {letter, '\0'};
+  for (const std::string& saved : {"\xEF\xBB\xBF" + text, "\r\n# title\n" + text, text.substr(1), wide})
+    CHECK(solve(saved) < 1e-6);
   CHECK_THROWS_WITH(solve(text.substr(0, text.rfind('\n', text.size() - 100) + 1)), Contains("truncated"));
+  mesh.entries.insert(mesh.entries.end(), 2, {1499, 1499, 1e308});
+  CHECK_THROWS_AS(solve(market_text(mesh, either_side)), InputError);
+  CHECK_THROWS_WITH(solve(market_text(mesh, either_side)), Contains("row 1500, column 1500"));
 }
 
 TEST_CASE("Elimination says at once if the coordinator has no room for the ordering", "[cluster]") {

@@ -69,6 +69,27 @@ TEST_CASE("A source that has changed by the time of a loss is refused", "[cluste
   CHECK_THROWS_WITH(solver.solve(mesh.b()), Contains("has changed since"));
 }
 
+TEST_CASE("A solve that is stopped while the shards judge its answer keeps that answer", "[cluster]") {
+  const Mesh mesh{{.side = 100}};
+  CountingSource rows{mesh.a()};
+  const auto solve = [&](std::int64_t mark, Status expected) {
+    const Workers workers{1};
+    std::atomic<bool> interrupt{false};
+    const Relay relay{workers[0].address, mark, [&] {
+                        workers[0].signal(SIGSTOP);
+                        interrupt = true;
+                      }};
+    Solver solver{rows.source(),
+                  {.workers = {relay.address}, .worker_timeout = 3600, .interrupt = &interrupt}};
+    const Result result = solver.solve(mesh.b());
+    CHECK(result.status == expected);
+    CHECK(mesh.error_of(result.x) < 1e-6);
+    return relay.bytes.load();
+  };
+  // The last bytes are b, for the residual, and two values for each row in reply.
+  solve(solve(-1, Status::converged) - 20 * std::int64_t{mesh.rows()}, Status::cancelled);
+}
+
 TEST_CASE("A stopped solve does not wait for a frozen worker, and gives its last checkpoint", "[cluster]") {
   const Workers workers{2};
   Relay relay{workers[0].address};
