@@ -43,6 +43,8 @@ target_include_directories(gabp PUBLIC
 # Parsing these anew for every file would take most of the first build.
 target_precompile_headers(gabp PRIVATE <algorithm> <chrono> <filesystem> <functional> <map> <memory> <span> <vector>
   <fmt/core.h> <gabp/v1/control.pb.h> <gabp/v1/nodes.pb.h>)
+# After a precompiled header, g++ 12 cannot compile Eigen's intrinsics without optimisation.
+set_property(SOURCE nodes/multilevel/dense_inverse.cpp PROPERTY SKIP_PRECOMPILE_HEADERS ON)
 if(GABP_SANITIZE)
   target_link_options(gabp INTERFACE -fsanitize=address,undefined)
 endif()
