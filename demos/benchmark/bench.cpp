@@ -22,7 +22,8 @@ Trial try_solving(const Problem& problem, const Options& options) {
                     static_cast<double>(result.messages),
                     static_cast<double>(result.bytes),
                     peak_megabytes(),
-                    1e-6 * static_cast<double>(result.factor_bytes)};
+                    1e-6 * static_cast<double>(result.factor_bytes),
+                    static_cast<double>(result.belief_messages)};
   demos::require_converged(result, "a system");
   problem.verify(result.x, options.tolerance);
   return trial;

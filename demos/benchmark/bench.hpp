@@ -22,6 +22,7 @@ struct Trial {
   double bytes = 0;
   double megabytes = 0;
   double factor_megabytes = 0;
+  double belief_messages = 0;
 
   [[nodiscard]] double seconds() const { return setup_seconds + solve_seconds; }
 };

@@ -50,6 +50,13 @@ std::string output_of(std::vector<std::string> arguments);
 /// The most memory that this process has held.
 double peak_megabytes();
 
+/// For `median_of`, where a time is all that is measured.
+struct Duration {
+  double value = 0;
+
+  [[nodiscard]] double seconds() const { return value; }
+};
+
 /// Runs `work` in `repeats` new processes, and returns the result whose `seconds()` is the median.
 template <class Work>
 auto median_of(int repeats, Work work) {

@@ -1,4 +1,4 @@
-// How the solver's time and memory follow its threads, actors, workers and size.
+// How the solver's time and memory follow its threads, workers and size.
 
 #include <fmt/core.h>
 
@@ -6,8 +6,6 @@
 
 namespace gabp::benchmark {
 namespace {
-
-constexpr int few_actors = 2500;
 
 /// Gauss-Seidel on two barely separable variables, an actor each: every sweep goes there and back.
 double round_trip_seconds(const Bench& bench, Options options) {
@@ -48,32 +46,6 @@ void measure_iterations(Bench& bench) {
     }
     bench.row(cells);
   }
-}
-
-void measure_actors(Bench& bench) {
-  bench.paragraph(
-      fmt::format("`--method gabp` on gmrf, with one actor for each variable, on {} threads. The last row is "
-                  "a single run.",
-                  cores));
-  bench.table(
-      {"Actors", "Schedule", "Tolerance", "Sweeps", "Messages", "Messages a second", "Peak memory, MB"});
-  const auto measure = [&](const StoredProblem& problem, Schedule schedule, double wanted, int repeats) {
-    const Options options{.method = Method::gabp,
-                          .tolerance = wanted,
-                          .schedule = schedule,
-                          .rows_per_actor = 1,
-                          .threads = cores};
-    const Trial trial = median_of(repeats, [&] { return try_solving(problem.load(), options); });
-    bench.row({figure(trial.actors), schedule == Schedule::async ? "async" : "serial", figure(wanted),
-               figure(trial.iterations), figure(trial.messages), figure(trial.messages / trial.solve_seconds),
-               figure(trial.megabytes)});
-    return trial.messages;
-  };
-  const StoredProblem small{kind_named("gmrf"), std::min(few_actors, bench.unknowns / 10)};
-  const double serial = measure(small, Schedule::serial, tolerance, bench.repeats);
-  const double async = measure(small, Schedule::async, tolerance, bench.repeats);
-  measure(StoredProblem{kind_named("gmrf"), bench.unknowns / 10}, Schedule::async, 1e-2, 1);
-  bench.paragraph(fmt::format("Async sent {:.2f} times the messages of serial.", async / serial));
 }
 
 void measure_workers(Bench& bench) {

@@ -15,12 +15,6 @@ namespace {
 // Far more than any cache holds, at the default size.
 constexpr std::size_t streamed_bytes_per_unknown = 512;
 
-struct Duration {
-  double value = 0;
-
-  [[nodiscard]] double seconds() const { return value; }
-};
-
 void write_market(const Matrix& a, const std::string& path) {
   std::ofstream file{path};
   file << fmt::format("%%MatrixMarket matrix coordinate real general\n{0} {0} {1}\n", a.rows(), a.nonzeros());

@@ -15,7 +15,8 @@ constexpr int longest_restart = 2000;
 std::shared_ptr<const v1::Solve> shared(const v1::Solve& solve) {
   thread_local std::pair<Bytes, std::shared_ptr<const v1::Solve>> latest;
   Bytes bytes = encode(solve);
-  if (bytes != latest.first) latest = {std::move(bytes), std::make_shared<v1::Solve>(solve)};
+  if (std::string_view{bytes} != latest.first)
+    latest = {std::move(bytes), std::make_shared<v1::Solve>(solve)};
   return latest.second;
 }
 
@@ -29,6 +30,8 @@ void check(const v1::Solve& solve, const v1::Plan& plan) {
   require(recipe.iteration() != v1::ITERATION_GCR ||
               (recipe.restart() > 0 && recipe.restart() <= longest_restart),
           "the restart length is out of range");
+  require(!runs_free(recipe) || recipe.acceleration() == v1::ACCELERATION_NONE,
+          "a free run has no sweeps to accelerate");
 }
 
 }  // namespace
@@ -36,28 +39,31 @@ void check(const v1::Solve& solve, const v1::Plan& plan) {
 struct Node::Live {
   Edits edits;
   std::optional<Relaxation> relaxation;
-  bool relaxing = false;
 };
 
 Node::Node(const v1::Plan& plan, int actor, Rows rows, Transport& transport, const ProgramMaker& maker)
     : context_{Mailbox{actor, transport}, plan},
-      rows_{std::move(rows)},
-      program_{maker ? maker(context_) : nullptr} {}
+      program_{maker ? maker(context_) : lone_variable_program(context_, rows)} {
+  if (maker || !program_) rows_ = std::make_unique<Rows>(std::move(rows));
+}
 
 Node::~Node() = default;
 
-void Node::receive(Message message) {
-  if (failed_) return;
+void Node::receive(std::span<Message> messages) {
   try {
-    if (message.channel == v1::CHANNEL_COMMAND) {
-      obey(message.from, decode<v1::Command>(message.body));
-    } else {
-      context_.mailbox.deliver(std::move(message));
+    for (Message& message : messages) {
+      const bool command = message.channel == v1::CHANNEL_COMMAND;
+      // What came before a command may finish the task that it has to follow.
+      if (command && message.from == coordinator) go_on();
+      if (retired_) return;
+      if (command) {
+        obey(message.from, decode<v1::Command>(message.body));
+      } else {
+        context_.mailbox.deliver(std::move(message));
+        has_news_ = true;
+      }
     }
-    if (task_ && task_->done()) {
-      task_->rethrow();
-      task_.reset();
-    }
+    go_on();
   } catch (const std::bad_alloc&) {
     fail("out of memory", Cause::memory);
   } catch (const BadInput& error) {
@@ -71,25 +77,24 @@ void Node::obey(int from, const v1::Command& command) {
   require(command.has_start() != std::exchange(started_, true), "a command came out of order");
   require(from == coordinator || command.has_push() || command.has_settled(),
           "only the coordinator gives commands");
-  const bool relaxing = live_ && live_->relaxing;
-  require(!task_ || command.has_stop() || command.has_checkpoint() ||
-              (relaxing && (command.has_push() || command.has_settled())),
+  require(!task_ || command.has_stop() || command.has_checkpoint() || command.has_hand_over() ||
+              (relaxing_ && (command.has_push() || command.has_settled())),
           "a command came while the node was busy");
   switch (command.kind_case()) {
     case v1::Command::kStart:
       return begin(set_up());
     case v1::Command::kRightSide: {
       const auto& values = command.right_side().values();
-      require(
-          command.right_side().offset() == std::ssize(b_) && values.size() <= rows_.count() - std::ssize(b_),
-          "a segment is out of range");
-      b_.reserve(rows_.count());
+      require(command.right_side().offset() == std::ssize(b_) &&
+                  values.size() <= context_.own_rows() - std::ssize(b_),
+              "a segment is out of range");
+      b_.reserve(context_.own_rows());
       b_.insert(b_.end(), values.begin(), values.end());
       return;
     }
     case v1::Command::kSolve:
       check(command.solve(), context_.plan);
-      require(std::ssize(b_) == rows_.count(), "the right-hand side is not whole");
+      require(std::ssize(b_) == context_.own_rows(), "the right-hand side is not whole");
       context_.stop_requested = context_.checkpoint_requested = false;
       return begin(solve(shared(command.solve())));
     case v1::Command::kStop:
@@ -98,17 +103,22 @@ void Node::obey(int from, const v1::Command& command) {
     case v1::Command::kCheckpoint:
       context_.checkpoint_requested = true;
       return;
+    case v1::Command::kHandOver:
+      if (task_ && !relaxing_) program_->hand_over();
+      return retire();
     case v1::Command::kEdits:
-      record_edits(command.edits(), context_, live().edits);
+      if (carries_changes_as_beliefs(context_.plan.recipe())) {
+        program_->set_entries(entries_of(command.edits(), context_));
+      } else {
+        record_edits(command.edits(), context_, live().edits);
+      }
       return report();
     case v1::Command::kPush:
-      live().relaxation->on_push(from, command.push());
-      if (!task_) begin(relax());
-      return;
+      relaxing_ = true;
+      return local_update().on_push(from, command.push());
     case v1::Command::kSettled:
-      live().relaxation->on_settled(from, command.settled());
-      if (!task_) begin(relax());
-      return;
+      relaxing_ = true;
+      return local_update().on_settled(from, command.settled());
     case v1::Command::kElimination:
       return begin(eliminate(command.elimination()));
     case v1::Command::kShard:
@@ -121,10 +131,26 @@ void Node::obey(int from, const v1::Command& command) {
 void Node::begin(Task task) {
   task_.emplace(std::move(task));
   task_->start();
+  end_task_if_done();
+}
+
+void Node::go_on() {
+  if (retired_) return;
+  if (std::exchange(has_news_, false)) {
+    context_.mailbox.resume();
+    end_task_if_done();
+  }
+  if (relaxing_ && !task_) begin(relax());
+}
+
+void Node::end_task_if_done() {
+  if (!task_ || !task_->done()) return;
+  task_->rethrow();
+  task_.reset();
 }
 
 Task Node::set_up() {
-  if (!program_) program_ = make_program(context_, rows_);
+  if (!program_) program_ = make_program(context_, *rows_);
   co_await program_->set_up();
   report();
 }
@@ -144,24 +170,28 @@ Task Node::eliminate(const v1::Elimination& command) {
 }
 
 Task Node::relax() {
-  live_->relaxing = true;
-  while (live_->relaxation->busy()) {
-    live_->relaxation->sweep();
-    if (live_->relaxation->busy()) co_await context_.mailbox.catch_up();
+  LocalUpdate& update = local_update();
+  while (update.busy()) {
+    update.sweep();
+    if (update.busy()) co_await context_.mailbox.catch_up();
   }
-  live_->relaxing = false;
+  relaxing_ = false;
+}
+
+LocalUpdate& Node::local_update() {
+  LocalUpdate* own = program_->local_update();
+  return own != nullptr ? *own : *live().relaxation;
 }
 
 Node::Live& Node::live() {
   if (!live_) {
     live_ = std::make_unique<Live>();
-    live_->relaxation.emplace(context_, rows_, *program_, live_->edits);
+    live_->relaxation.emplace(context_, *rows_, *program_, live_->edits);
   }
   return *live_;
 }
 
 void Node::report(const ConvergenceMonitor* run) {
-  const Traffic traffic = std::exchange(context_.mailbox.traffic, {});
   v1::Reply reply;
   v1::Done& done = *reply.mutable_done();
   done.set_outcome(run ? run->outcome() : v1::OUTCOME_REACHED);
@@ -169,20 +199,23 @@ void Node::report(const ConvergenceMonitor* run) {
   if (run && context_.mailbox.self() == 0) *done.mutable_recipe() = run->solve().recipe();
   done.set_last_step(run ? run->last_step : 0);
   done.set_remaining_iterations(run ? run->remaining_iterations() : 0);
-  done.set_messages(traffic.messages);
-  done.set_bytes(traffic.bytes);
+  context_.mailbox.traffic.move_to(done);
   done.set_levels(program_->levels());
   context_.reply(reply);
 }
 
 void Node::fail(const char* reason, Cause cause) {
-  failed_ = true;
   v1::Reply reply;
   reply.mutable_failure()->set_reason(reason);
   reply.mutable_failure()->set_out_of_memory(cause == Cause::memory);
   reply.mutable_failure()->set_bad_input(cause == Cause::input);
-  task_.reset();
+  retire();
   context_.reply(reply);
+}
+
+void Node::retire() {
+  retired_ = true;
+  task_.reset();
 }
 
 }  // namespace gabp::nodes

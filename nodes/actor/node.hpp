@@ -9,6 +9,7 @@
 namespace gabp::nodes {
 
 class ConvergenceMonitor;
+class LocalUpdate;
 class Program;
 
 /// Makes a program that no recipe names.
@@ -24,8 +25,9 @@ class Node {
   Node(const Node&) = delete;
   Node& operator=(const Node&) = delete;
 
-  /// Never throws: a fault goes to the coordinator as a `Failure`, and the node then ignores all messages.
-  void receive(Message message);
+  /// Takes all that has arrived, and then acts on it. Never throws: a fault goes to the coordinator as a
+  /// `Failure`, and the node then ignores all messages.
+  void receive(std::span<Message> messages);
 
  private:
   struct Live;
@@ -33,22 +35,31 @@ class Node {
 
   void obey(int from, const v1::Command& command);
   void begin(Task task);
+  void go_on();
+  void end_task_if_done();
   Task set_up();
   Task solve(std::shared_ptr<const v1::Solve> terms);
   Task eliminate(const v1::Elimination& command);
   Task relax();
   Live& live();
+  LocalUpdate& local_update();
   void report(const ConvergenceMonitor* run = nullptr);
   void fail(const char* reason, Cause cause);
+  void retire();
 
   Context context_;
-  Rows rows_;
+  /// Null for a lone variable, whose program is made at once, and so lies beside the node in memory.
+  std::unique_ptr<Rows> rows_;
   Buffer<double> b_;
   std::unique_ptr<Program> program_;
   std::unique_ptr<Live> live_;
   std::optional<Task> task_;
   bool started_ = false;
-  bool failed_ = false;
+  bool retired_ = false;
+  /// Whether messages have come since the task last went on.
+  bool has_news_ = false;
+  /// Whether a local change has reached this node, and left it work to do.
+  bool relaxing_ = false;
 };
 
 }  // namespace gabp::nodes

@@ -5,6 +5,7 @@
 
 #include "nodes/actor/recipe.hpp"
 #include "nodes/live/edits.hpp"
+#include "nodes/live/local_update.hpp"
 #include "nodes/messaging/monitor.hpp"
 
 namespace gabp::nodes {
@@ -17,12 +18,18 @@ class Program {
   virtual Task set_up() { co_return; }
   /// Solves from zero until the monitor ends the run, and sends the coordinator the answer. May free `b`.
   virtual Task solve(ConvergenceMonitor& /*monitor*/, Buffer<double>& /*b*/) { throw ProtocolError{misfit}; }
+  /// Sends the estimate of the solve in hand as its answer, whatever step that has reached.
+  virtual void hand_over() {}
   /// A step of elimination. The command is valid only until the task first waits.
   virtual Task eliminate(const v1::Elimination& /*command*/) { throw ProtocolError{misfit}; }
   /// Work on a shard of the user's matrix. The same holds for its command.
   virtual Task keep(const v1::ShardCommand& /*command*/) { throw ProtocolError{misfit}; }
   /// Makes changed entries part of later solves, where the recipe allows that.
   virtual void include(const Edits& /*edits*/) {}
+  /// In its place, where changes travel as beliefs.
+  virtual void set_entries(std::span<const NewEntry> /*entries*/) { throw ProtocolError{misfit}; }
+  /// What takes a local change; null leaves that to relaxation.
+  virtual LocalUpdate* local_update() { return nullptr; }
   /// For local relaxation: appends the entries of an own row's column, numbered across all actors.
   virtual void read_column(int /*row*/, std::vector<RowEntry>& /*into*/) { throw ProtocolError{misfit}; }
   /// Right for the first actor, which has a part of every level.
@@ -34,6 +41,8 @@ class Program {
 
 /// The paper's methods, which pass beliefs along every edge.
 std::unique_ptr<Program> belief_program(Context& context, Rows& rows);
+/// The same for a free run in which every actor has one variable; otherwise null. It copies the row.
+std::unique_ptr<Program> lone_variable_program(Context& context, const Rows& row);
 /// A Krylov method with a product and a preconditioner that are separate steps.
 std::unique_ptr<Program> preconditioned_space(Context& context, Rows& rows);
 /// A Krylov method whose product and preconditioner are one step, by Eisenstat's trick.

@@ -9,9 +9,19 @@ inline bool passes_beliefs(const v1::Recipe& recipe) {
   return recipe.iteration() <= v1::ITERATION_PRECISIONS;
 }
 
+/// Whether it is plain GaBP with no rounds.
+inline bool runs_free(const v1::Recipe& recipe) {
+  return recipe.iteration() == v1::ITERATION_GABP && recipe.schedule() == v1::SCHEDULE_ASYNC;
+}
+
+/// Whether its actors change their rows in place, and pass a local change on as GaBP's messages.
+inline bool carries_changes_as_beliefs(const v1::Recipe& recipe) {
+  return recipe.iteration() == v1::ITERATION_GABP && recipe.setup().form() == v1::FORM_PLAIN;
+}
+
 /// Whether actors that were set up for one recipe can run the other.
 inline bool share_setup(const v1::Recipe& a, const v1::Recipe& b) {
-  return passes_beliefs(a) == passes_beliefs(b) &&
+  return passes_beliefs(a) == passes_beliefs(b) && runs_free(a) == runs_free(b) &&
          a.setup().SerializeAsString() == b.setup().SerializeAsString();
 }
 

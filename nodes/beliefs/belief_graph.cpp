@@ -7,8 +7,8 @@
 
 namespace gabp::nodes {
 
-BeliefGraph::BeliefGraph(const Rows& rows, const Halo& halo)
-    : rows_{&rows}, halo_{&halo}, edges_(rows.columns.size()) {
+BeliefGraph::BeliefGraph(const Rows& rows, const Halo& halo, int first_row)
+    : MessageState{rows, halo, first_row}, edges_(rows.columns.size()) {
   pair_own_edges();
   order_cut_edges();
 }
@@ -54,7 +54,7 @@ void BeliefGraph::order_cut_edges() {
     }
   }
   const std::size_t lists = halo_->neighbours.size() + 1;
-  cut_.reserve(lists + 2 * cut.size());
+  cut_.reserve(lists + 3 * cut.size());
   cut_.assign(lists, 0);
   for (const Cut& entry : cut) ++cut_[entry.neighbour + 1];
   std::partial_sum(cut_.begin(), cut_.end(), cut_.begin());
@@ -68,6 +68,7 @@ void BeliefGraph::order_cut_edges() {
   std::sort(cut.begin(), cut.end(),
             [](const Cut& a, const Cut& b) { return std::tie(a.column, a.row) < std::tie(b.column, b.row); });
   for (const Cut& entry : cut) cut_.push_back(entry.edge);
+  for (const Cut& entry : cut) cut_.push_back(entry.row);
 }
 
 std::span<const Offset> BeliefGraph::outgoing(int neighbour) const {
@@ -89,6 +90,13 @@ void BeliefGraph::reset(const v1::Solve& solve, std::span<const double> b) {
   broadcast_.assign(solve.recipe().broadcast() ? b.size() + edges_.size() : 0, Belief{});
 }
 
+void BeliefGraph::forget(Agenda& agenda) {
+  zero_pivot_ = false;
+  agenda.for_each_woken([this](int row) {
+    for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) edges_[k].in = edges_[k].out = {};
+  });
+}
+
 Belief BeliefGraph::marginal(int row) const {
   Belief total = prior(row);
   for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) total = total + edges_[k].in;
@@ -106,29 +114,28 @@ void BeliefGraph::estimate_all(double* values) const {
   for (int row = 0; row < rows_->count(); ++row) values[row] = estimate(row);
 }
 
-void BeliefGraph::add_to(v1::Trace& trace, int first_row) const {
-  const int count = rows_->count();
-  for (int row = 0; row < count; ++row) {
+void BeliefGraph::add_incoming(v1::Trace& trace) const {
+  for (int row = 0; row < rows_->count(); ++row) {
     for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
-      const int column = rows_->columns[k];
-      trace.add_senders(column < count ? first_row + column : halo_->ghosts[column - count]);
-      trace.add_receivers(first_row + row);
+      trace.add_senders(column_at(k));
+      trace.add_receivers(first_row_ + row);
       trace.add_precisions(edges_[k].in.precision);
       trace.add_potentials(edges_[k].in.potential);
     }
   }
 }
 
-Belief BeliefGraph::damped(Belief fresh, Belief old) const {
-  const double kept = solve_->recipe().damping();
-  if (kept == 0) return fresh;
-  return {(1 - kept) * fresh.precision + kept * old.precision,
-          (1 - kept) * fresh.potential + kept * old.potential};
+void BeliefGraph::add_outgoing(Tracer& tracer) const {
+  for (int row = 0; row < rows_->count(); ++row) {
+    for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k)
+      tracer.add(first_row_ + row, column_at(k), edges_[k].out);
+  }
 }
 
 void BeliefGraph::update_by_gabp(int row) {
   const Belief total = marginal(row);
   const double* mirrors = rows_->mirror_values();
+  const double damping = solve_->recipe().damping();
   const Offset first = rows_->offsets[row];
   const Offset end = rows_->offsets[row + 1];
   if (first == end && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
@@ -138,7 +145,7 @@ void BeliefGraph::update_by_gabp(int row) {
     const Belief before = edge.out;
     const Belief cavity = total - edge.in;
     if (cavity.precision == 0 && mirrors[k] != 0) zero_pivot_ = true;
-    edge.out = damped(message_from(cavity, rows_->values[k], mirrors[k]), before);
+    edge.out = damped(message_from(cavity, rows_->values[k], mirrors[k]), before, damping);
     if (solve_->recipe().broadcast()) broadcast_[rows_->count() + k] = before;
   }
 }
@@ -173,6 +180,69 @@ void BeliefGraph::sweep() {
   for (int row = 0; parallel && row < rows_->count(); ++row) deliver_within(row);
 }
 
+int BeliefGraph::update(Agenda& agenda, Thresholds thresholds, Tracer* tracer) {
+  const Rows& rows = *rows_;
+  const int count = rows.count();
+  const double* mirrors = rows.mirror_values();
+  const double damping = solve_->recipe().damping();
+  const bool broadcast = solve_->recipe().broadcast();
+  int updated = 0;
+  agenda.take_awake([&](int row) {
+    ++updated;
+    const Offset first = rows.offsets[row];
+    const Offset end = rows.offsets[row + 1];
+    const Thresholds each = thresholds.for_message(end - first, residual_weight(row));
+    const Belief total = marginal(row);
+    if (first == end && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
+    for (Offset k = first; k < end; ++k) {
+      Edge& edge = edges_[k];
+      const int ghost = rows.columns[k] - count;
+      if (edge.divides_by_zero(total, mirrors[k])) zero_pivot_ = true;
+      if (broadcast && ghost >= 0) {
+        if (EdgeBeliefs{edge}.renew(total, rows.values[k], mirrors[k], each, 0))
+          agenda.owe(halo_->owner_of_ghost(ghost));
+        continue;
+      }
+      if (!edge.renew(total, rows.values[k], mirrors[k], each, damping)) continue;
+      if (ghost >= 0) {
+        agenda.owe(halo_->owner_of_ghost(ghost));
+      } else {
+        edges_[edge.twin].in = edge.out;
+        agenda.wake(rows.columns[k]);
+      }
+      if (damping > 0) agenda.wake(row);
+      if (tracer != nullptr) tracer->add(first_row_ + row, column_at(k), edge.out);
+    }
+  });
+  return updated;
+}
+
+void BeliefGraph::announce(int neighbour, Agenda& agenda, Tracer* tracer) {
+  const double damping = solve_->recipe().damping();
+  const auto edges = outgoing(neighbour);
+  auto edge = edges.begin();
+  for (const int row : halo_->boundary_for(halo_->neighbours[neighbour])) {
+    const Belief total = broadcast_[row] = marginal(row);
+    if (damping > 0) agenda.wake(row);
+    for (; edge != edges.end() && *edge < rows_->offsets[row + 1]; ++edge) {
+      Edge& each = edges_[*edge];
+      const Belief fresh = message_from(total - each.in, rows_->values[*edge], rows_->mirror_values()[*edge]);
+      each.out = damped(fresh, each.out, damping);
+      if (tracer != nullptr) tracer->add(first_row_ + row, column_at(*edge), each.out);
+    }
+  }
+}
+
+// The cut edges of a random graph lie all over memory.
+template <class Visit>
+void BeliefGraph::for_each_edge(std::span<const Offset> list, Visit visit) const {
+  constexpr std::size_t ahead = 24;
+  for (std::size_t k = 0; k < list.size(); ++k) {
+    if (k + ahead < list.size()) __builtin_prefetch(&edges_[list[k + ahead]]);
+    visit(list[k]);
+  }
+}
+
 void BeliefGraph::encode(int neighbour, v1::Beliefs& message) const {
   const auto add = [&](Belief belief) {
     if (relaxed_.empty()) message.add_precisions(belief.precision);
@@ -181,11 +251,12 @@ void BeliefGraph::encode(int neighbour, v1::Beliefs& message) const {
   if (solve_->recipe().broadcast()) {
     for (const int row : halo_->boundary_for(halo_->neighbours[neighbour])) add(broadcast_[row]);
   } else {
-    for (const Offset edge : outgoing(neighbour)) add(edges_[edge].out);
+    for_each_edge(outgoing(neighbour), [&](Offset edge) { add(edges_[edge].out); });
   }
 }
 
-void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
+template <class Take>
+void BeliefGraph::read(int neighbour, const v1::Beliefs& message, Take take) const {
   const auto edges = incoming(neighbour);
   const auto& sender = halo_->neighbours[neighbour];
   const auto expected = solve_->recipe().broadcast() ? sender.ghost_count : std::ssize(edges);
@@ -196,17 +267,27 @@ void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
     return Belief{relaxed_.empty() ? message.precisions(k) : 0, message.potentials(k)};
   };
   int next = 0;
-  for (const Offset k : edges) {
-    if (!solve_->recipe().broadcast()) {
-      edges_[k].in = belief_at(next++);
-      continue;
-    }
+  for_each_edge(edges, [&](Offset k) {
+    if (!solve_->recipe().broadcast()) return take(k, belief_at(next++));
     const Belief total = belief_at(rows_->columns[k] - rows_->count() - sender.first_ghost);
     // In parallel, the neighbour spoke before it heard this round's message.
     const bool crossed = solve_->recipe().schedule() == v1::SCHEDULE_PARALLEL;
     const Belief cavity = total - (crossed ? broadcast_[rows_->count() + k] : edges_[k].out);
-    edges_[k].in = damped(message_from(cavity, rows_->mirror_values()[k], rows_->values[k]), edges_[k].in);
-  }
+    const Belief fresh = message_from(cavity, rows_->mirror_values()[k], rows_->values[k]);
+    take(k, damped(fresh, edges_[k].in, solve_->recipe().damping()));
+  });
+}
+
+void BeliefGraph::apply(int neighbour, const v1::Beliefs& message) {
+  read(neighbour, message, [&](Offset k, Belief belief) { edges_[k].in = belief; });
+}
+
+void BeliefGraph::absorb(int neighbour, const v1::Beliefs& message, Agenda& agenda) {
+  const Offset* row = incoming(neighbour).data() + cut_[halo_->neighbours.size()];
+  read(neighbour, message, [&](Offset k, Belief belief) {
+    if (std::exchange(edges_[k].in, belief) != belief) agenda.wake(static_cast<int>(*row));
+    ++row;
+  });
 }
 
 double& BeliefGraph::state(std::size_t k) {

@@ -2,52 +2,32 @@
 
 #include <span>
 
-#include "gabp/v1/control.pb.h"
 #include "nodes/beliefs/message_state.hpp"
-#include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {
-
-/// A Gaussian in information form: its mean is potential / precision.
-struct Belief {
-  double precision = 0;
-  double potential = 0;
-};
-
-inline Belief operator+(Belief a, Belief b) {
-  return {a.precision + b.precision, a.potential + b.potential};
-}
-
-inline Belief operator-(Belief a, Belief b) {
-  return {a.precision - b.precision, a.potential - b.potential};
-}
-
-/// The message rule: what i tells j, given all that i knows from everyone but j.
-inline Belief message_from(Belief cavity, double a_ij, double a_ji) {
-  if (a_ji == 0) return {};
-  const double gain = -a_ji / cavity.precision;
-  return {gain * a_ij, gain * cavity.potential};
-}
 
 /// Messages between single variables.
 class BeliefGraph final : public MessageState {
  public:
-  struct Edge {
-    Belief in;
-    Belief out;
+  struct Edge : EdgeBeliefs {
     /// The same edge in the other row if that is an own row; otherwise its place among those sent.
     Offset twin;
   };
 
-  BeliefGraph(const Rows& rows, const Halo& halo);
+  BeliefGraph(const Rows& rows, const Halo& halo, int first_row);
 
   void reset(const v1::Solve& solve, std::span<const double> b) override;
+  void forget(Agenda& agenda) override;
   void sweep() override;
+  int update(Agenda& agenda, Thresholds thresholds, Tracer* tracer) override;
+  void announce(int neighbour, Agenda& agenda, Tracer* tracer) override;
   void encode(int neighbour, v1::Beliefs& message) const override;
   void apply(int neighbour, const v1::Beliefs& message) override;
-  [[nodiscard]] std::size_t entries_for(int neighbour) const override { return incoming(neighbour).size(); }
+  void absorb(int neighbour, const v1::Beliefs& message, Agenda& agenda) override;
+  void estimate(int row, double* values) const override { *values = estimate(row); }
   void estimate_all(double* values) const override;
-  void add_to(v1::Trace& trace, int first_row) const override;
+  void add_incoming(v1::Trace& trace) const override;
+  void add_outgoing(Tracer& tracer) const override;
   [[nodiscard]] std::size_t state_size() const override { return 2 * edges_.size() + relaxed_.size(); }
   double& state(std::size_t k) override;
 
@@ -63,18 +43,18 @@ class BeliefGraph final : public MessageState {
   void pair_own_edges();
   void order_cut_edges();
   [[nodiscard]] std::span<const Offset> outgoing(int neighbour) const;
-  [[nodiscard]] Belief damped(Belief fresh, Belief old) const;
+  template <class Visit>
+  void for_each_edge(std::span<const Offset> list, Visit visit) const;
+  /// Calls `take(edge, belief)` with each of a neighbour's messages.
+  template <class Take>
+  void read(int neighbour, const v1::Beliefs& message, Take take) const;
   void update_by_gabp(int row);
   void update_classically(int row);
   void deliver_within(int row);
 
-  const Rows* rows_;
-  const Halo* halo_;
-  const v1::Solve* solve_ = nullptr;
-  const double* b_ = nullptr;
   Buffer<Edge> edges_;
   /// Cut edges by neighbour: where each neighbour's begin, then all in sending order, then in receiving
-  /// order.
+  /// order, then the rows of those.
   Buffer<Offset> cut_;
   /// Jacobi, Gauss-Seidel and SOR keep their iterate; GaBP has none but its messages.
   Buffer<double> relaxed_;

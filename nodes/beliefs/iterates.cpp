@@ -5,17 +5,17 @@
 
 namespace gabp::nodes {
 
-Iterates::Iterates(const Rows& rows, const Halo& halo, v1::Acceleration acceleration)
-    : halo_{&halo},
-      count_{rows.count()},
+Iterates::Iterates(const Variables& variables, v1::Acceleration acceleration)
+    : variables_{&variables},
+      count_{variables.row_count()},
       candidates_{acceleration == v1::ACCELERATION_AITKEN || acceleration == v1::ACCELERATION_STEFFENSEN ? 2
                                                                                                          : 1},
       in_cycles_{acceleration == v1::ACCELERATION_STEFFENSEN},
-      length_{rows.count() + halo.ghosts.size()},
+      length_{static_cast<std::size_t>(count_) + variables.ghost_count()},
       values_(start_of_best() + count_, 0.0) {}
 
-void Iterates::record(std::int64_t sweep, const MessageState& graph) {
-  graph.estimate_all(at(sweep));
+void Iterates::record(std::int64_t sweep) {
+  variables_->estimate_all(at(sweep));
   if (candidates_ > 1) extrapolate(sweep);
 }
 
@@ -43,20 +43,16 @@ void Iterates::keep_as_best(std::int64_t sweep, int candidate) {
   std::copy_n(at(sweep, candidate), count_, &values_[start_of_best()]);
 }
 
-void Iterates::encode(std::int64_t sweep, const Halo::Neighbour& neighbour, v1::Beliefs& message) const {
-  for (int candidate = 0; candidate < candidates_; ++candidate) {
-    for (const int row : halo_->boundary_for(neighbour))
-      message.add_means(values_[start(sweep, candidate) + row]);
-  }
+void Iterates::encode(std::int64_t sweep, int neighbour, v1::Beliefs& message) const {
+  for (int candidate = 0; candidate < candidates_; ++candidate)
+    variables_->encode_means(neighbour, &values_[start(sweep, candidate)], message);
 }
 
-void Iterates::apply(std::int64_t sweep, const Halo::Neighbour& neighbour, const v1::Beliefs& message) {
-  require(message.means_size() == candidates_ * neighbour.ghost_count,
-          "a neighbour sent the wrong number of means");
-  const double* means = message.means().data();
-  for (int candidate = 0; candidate < candidates_; ++candidate, means += neighbour.ghost_count) {
-    std::copy_n(means, neighbour.ghost_count, at(sweep, candidate) + count_ + neighbour.first_ghost);
-  }
+void Iterates::apply(std::int64_t sweep, int neighbour, const v1::Beliefs& message) {
+  const std::span<const double> means = span_of(message.means());
+  const std::size_t each = means.size() / candidates_;
+  for (int candidate = 0; candidate < candidates_; ++candidate)
+    variables_->decode_means(neighbour, means.subspan(candidate * each, each), at(sweep, candidate));
 }
 
 }  // namespace gabp::nodes

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "nodes/beliefs/message_state.hpp"
+#include "nodes/beliefs/variables.hpp"
 
 namespace gabp::nodes {
 
@@ -14,7 +14,7 @@ class Iterates {
   /// Sweeps that a node may make past the one whose verdict it awaits.
   static constexpr int lag = 3;
 
-  Iterates(const Rows& rows, const Halo& halo, v1::Acceleration acceleration);
+  Iterates(const Variables& variables, v1::Acceleration acceleration);
 
   [[nodiscard]] int candidates() const { return candidates_; }
   /// Own rows, then ghosts.
@@ -23,12 +23,12 @@ class Iterates {
   }
   [[nodiscard]] const double* best() const { return &values_[start_of_best()]; }
 
-  void record(std::int64_t sweep, const MessageState& graph);
+  void record(std::int64_t sweep);
   void keep_as_best(std::int64_t sweep, int candidate);
 
   /// Writes and reads the means that cross to one neighbour.
-  void encode(std::int64_t sweep, const Halo::Neighbour& neighbour, v1::Beliefs& message) const;
-  void apply(std::int64_t sweep, const Halo::Neighbour& neighbour, const v1::Beliefs& message);
+  void encode(std::int64_t sweep, int neighbour, v1::Beliefs& message) const;
+  void apply(std::int64_t sweep, int neighbour, const v1::Beliefs& message);
 
  private:
   static constexpr int kept = lag + 1;
@@ -39,7 +39,7 @@ class Iterates {
   [[nodiscard]] std::size_t start_of_best() const { return length_ * kept * candidates_; }
   void extrapolate(std::int64_t sweep);
 
-  const Halo* halo_;
+  const Variables* variables_;
   int count_;
   int candidates_;
   bool in_cycles_;

@@ -4,7 +4,7 @@
 #include <map>
 #include <utility>
 
-#include "nodes/beliefs/rounds.hpp"
+#include "nodes/beliefs/schedules.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -18,11 +18,11 @@ class TwoPasses {
   TwoPasses(const BeliefRun& run, BeliefGraph& graph)
       : run_{run},
         graph_{&graph},
-        unheard_(run.rows.count()),
-        marks_(run.rows.columns.size(), 0),
-        unfinished_{run.rows.count()} {
-    for (int row = 0; row < run.rows.count(); ++row) {
-      unheard_[row] = static_cast<int>(run.rows.offsets[row + 1] - run.rows.offsets[row]);
+        unheard_(graph.rows().count()),
+        marks_(graph.rows().columns.size(), 0),
+        unfinished_{graph.rows().count()} {
+    for (int row = 0; row < graph.rows().count(); ++row) {
+      unheard_[row] = static_cast<int>(graph.rows().offsets[row + 1] - graph.rows().offsets[row]);
       if (unheard_[row] <= 1) ready_.push_back(row);
     }
   }
@@ -38,7 +38,8 @@ class TwoPasses {
       speak(row);
     }
     for (const auto& [neighbour, message] : outbox_) {
-      run_.context.mailbox.send(run_.halo.neighbours[neighbour].actor, v1::CHANNEL_BELIEFS, message);
+      Mailbox& mailbox = run_.context.mailbox;
+      mailbox.send_encoded(graph_->actor_of(neighbour), v1::CHANNEL_BELIEFS, mailbox.encode(message));
     }
     outbox_.clear();
   }
@@ -56,27 +57,21 @@ class TwoPasses {
   }
 
   void apply(const Message& message) {
-    const auto& neighbours = run_.halo.neighbours;
-    const auto sender = std::partition_point(neighbours.begin(), neighbours.end(),
-                                             [&](const auto& other) { return other.actor < message.from; });
-    require(sender != neighbours.end() && sender->actor == message.from, "beliefs came from a stranger");
-    const auto edges = graph_->incoming(static_cast<int>(sender - neighbours.begin()));
+    const auto edges = graph_->incoming(graph_->neighbour_of(message.from));
     const auto& beliefs = decode<v1::Beliefs>(message.body);
     require(beliefs.precisions_size() == beliefs.edges_size() &&
                 beliefs.potentials_size() == beliefs.edges_size(),
             "a neighbour sent the wrong number of beliefs");
-    const auto& offsets = run_.rows.offsets;
     for (int k = 0; k < beliefs.edges_size(); ++k) {
       require(beliefs.edges(k) < edges.size(), "an edge index is out of range");
       const Offset edge = edges[beliefs.edges(k)];
-      const auto row = std::upper_bound(offsets.begin(), offsets.end(), edge) - offsets.begin() - 1;
-      hear(static_cast<int>(row), edge, {beliefs.precisions(k), beliefs.potentials(k)});
+      hear(graph_->rows().row_of(edge), edge, {beliefs.precisions(k), beliefs.potentials(k)});
     }
   }
 
   void speak(int row) {
     if (unheard_[row] == done) return;
-    const Rows& rows = run_.rows;
+    const Rows& rows = graph_->rows();
     // Cavities are sums over the other edges, not differences, so the order of arrival leaves no trace in
     // them.
     const auto edges = graph_->edges().subspan(rows.offsets[row], rows.offsets[row + 1] - rows.offsets[row]);
@@ -94,7 +89,7 @@ class TwoPasses {
         hear(rows.columns[k], edge.twin, belief);
         continue;
       }
-      v1::Beliefs& message = outbox_[run_.halo.owner_of_ghost(rows.columns[k] - rows.count())];
+      v1::Beliefs& message = outbox_[graph_->halo().owner_of_ghost(rows.columns[k] - rows.count())];
       message.add_edges(edge.twin);
       message.add_precisions(belief.precision);
       message.add_potentials(belief.potential);
@@ -121,14 +116,14 @@ class TwoPasses {
 
 }  // namespace
 
-Task run_two_passes(const BeliefRun& run, BeliefGraph& graph) {
+Task run_two_passes(BeliefRun run, BeliefGraph& graph) {
   TwoPasses passes{run, graph};
   for (passes.advance(); !passes.finished(); passes.advance()) co_await run.context.mailbox.news();
   std::array<double, 1> zero_pivots{passes.met_zero_pivot() ? 1.0 : 0.0};
   co_await allreduce(run.context.mailbox, run.context.everyone(), zero_pivots);
   const bool exact = zero_pivots[0] == 0;
   run.monitor.end(exact ? v1::OUTCOME_REACHED : v1::OUTCOME_ZERO_PIVOT, 2);
-  run.context.send_estimate(false, run.rows.count(),
+  run.context.send_estimate(false, graph.rows().count(),
                             [&](int row) { return exact ? graph.estimate(row) : 0; });
 }
 

@@ -69,6 +69,7 @@ template <class Real>
 Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x) {
   const auto vectors = space.vectors();
   Basis<Real> basis;
+  space.add_pending_steps = [&](Buffer<Real>& estimate) { basis.add_to(estimate, vectors); };
   bool moved = true;
   while (monitor.running()) {
     const std::size_t k = basis.steps.size();
@@ -105,6 +106,7 @@ Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffe
     if (space.replacement_due()) co_await space.replace_residual(monitor, x, r);
   }
   basis.add_to(x, vectors);
+  space.add_pending_steps = nullptr;
 }
 
 template Task gcr(Space<float>&, ConvergenceMonitor&, Buffer<float>&, Buffer<float>&);

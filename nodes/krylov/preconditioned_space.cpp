@@ -5,6 +5,7 @@
 #include "nodes/formats/level_operator.hpp"
 #include "nodes/live/edited_operator.hpp"
 #include "nodes/multilevel/hierarchy.hpp"
+#include "nodes/precondition/loaded_gabp.hpp"
 #include "nodes/precondition/saddle_point.hpp"
 
 namespace gabp::nodes {
@@ -69,6 +70,8 @@ class PreconditionedSpace final : public Space<double> {
     if (setup.form() == v1::FORM_NORMAL) {
       preconditioner_ = std::make_unique<DiagonalPreconditioner>(
           *rows_, slots_, setup.preconditioner() == v1::PRECONDITIONER_JACOBI);
+    } else if (setup.preconditioner() == v1::PRECONDITIONER_LOADED_GABP) {
+      preconditioner_ = loaded_gabp(*context_, *rows_, halo, slots_);
     } else if (setup.schur() != v1::SCHUR_NONE) {
       if (!setup.symmetric()) no_such_part();
       co_await build_saddle_point(*context_, *rows_, halo, *matrix_, preconditioner_);
@@ -84,6 +87,8 @@ class PreconditionedSpace final : public Space<double> {
     if (context_->setup().form() == v1::FORM_NORMAL) operator_ = &normal;
     Vector r = by_slot(std::exchange(b, {}));
     Vector x = zeros();
+    x_ = &x;
+    preconditioner_->begin_run(monitor);
     co_await krylov_method<double>(monitor.solve().recipe().iteration())(*this, monitor, r, x);
     if (monitor.outcome() != v1::OUTCOME_REACHED) preconditioner_->reset();
     send_estimate(false, x);

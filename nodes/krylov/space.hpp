@@ -39,12 +39,21 @@ class Space : public Program {
   /// Takes x, which must be up to date, into the space's keeping and zeroes it; r becomes the true residual.
   virtual Task replace_residual(ConvergenceMonitor& /*monitor*/, Vector& /*x*/, Vector& /*r*/) { co_return; }
   virtual void send_estimate(bool checkpoint, const Vector& x) const = 0;
+  void hand_over() override {
+    if (add_pending_steps) add_pending_steps(*x_);
+    send_estimate(false, *x_);
+  }
+
+  /// Set by a method while it keeps steps apart from x.
+  std::function<void(Vector& x)> add_pending_steps;
 
  protected:
   explicit Space(Context& context) : context_{&context} {}
 
   Context* context_;
   Slots slots_;
+  /// That of the solve in hand, from before its first wait.
+  Vector* x_ = nullptr;
   bool replacement_due_ = false;
 };
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "nodes/messaging/context.hpp"
+#include "nodes/rows/rows.hpp"
 
 namespace gabp::nodes {
 
@@ -18,5 +19,8 @@ struct Edit {
 using Edits = std::map<std::pair<int, int>, Edit>;
 
 void record_edits(const v1::Edits& message, const Context& context, Edits& edits);
+
+/// The same message as entries, for nodes that change their rows in place.
+std::vector<NewEntry> entries_of(const v1::Edits& message, const Context& context);
 
 }  // namespace gabp::nodes

@@ -20,7 +20,7 @@ double over_relaxation(double diagonal, double others) {
 }  // namespace
 
 Relaxation::Relaxation(Context& context, const Rows& rows, Program& program, const Edits& edits)
-    : context_{&context}, rows_{&rows}, program_{&program}, edits_{&edits}, own_cells_(rows.count(), -1) {}
+    : LocalUpdate{context}, rows_{&rows}, program_{&program}, edits_{&edits}, own_cells_(rows.count(), -1) {}
 
 int Relaxation::cell_of(int row) {
   const int own = row - context_->first_row();
@@ -83,26 +83,16 @@ inline void Relaxation::add_residual(int cell, double residual) {
 }
 
 void Relaxation::on_push(int from, const v1::Push& push) {
-  require(push.rows_size() == push.residuals_size(), "the parts of a push differ in length");
-  if (push.epoch() != terms_.epoch()) {
-    require(!engaged_, "a new update began before the last had settled");
+  if (begins_update(push)) {
     for (const Cell& cell : cells_) {
       if (cell.own) own_cells_[cell.row - context_->first_row()] = -1;
     }
     foreign_cells_.clear();
     cells_.clear();
     links_.clear();
-    spent_ = 0;
-    terms_ = push;
-    terms_.clear_rows();
-    terms_.clear_residuals();
   }
-  for (int k = 0; k < push.rows_size(); ++k) {
-    const int row = push.rows(k);
-    require(row >= context_->first_row() && row - context_->first_row() < rows_->count(),
-            "a push is out of range");
-    add_residual(cell_of(row), push.residuals(k));
-  }
+  for (int k = 0; k < push.rows_size(); ++k)
+    add_residual(cell_of(context_->first_row() + own_row(push.rows(k))), push.residuals(k));
   v1::Settled receipt;
   if (engaged_) {
     answer(from, receipt);
@@ -120,12 +110,7 @@ void Relaxation::on_push(int from, const v1::Push& push) {
 void Relaxation::on_settled(int from, const v1::Settled& settled) {
   require(settled.woken() ? children_-- > 0 : awaited_.erase(from) > 0, "an answer came to no push");
   if (settled.receipt()) ++children_;
-  findings_.mutable_rows()->MergeFrom(settled.rows());
-  findings_.mutable_changes()->MergeFrom(settled.changes());
-  findings_.set_spread(findings_.spread() || settled.spread());
-  findings_.set_sweeps(std::max(findings_.sweeps(), settled.sweeps()));
-  context_->mailbox.traffic.messages += std::clamp<std::int64_t>(settled.messages(), 0, 1LL << 40);
-  context_->mailbox.traffic.bytes += std::clamp<std::int64_t>(settled.bytes(), 0, 1LL << 40);
+  merge(settled);
   answer_if_idle();
 }
 
@@ -178,27 +163,7 @@ void Relaxation::answer_if_idle() {
     findings_.add_rows(cell.row);
     findings_.add_changes(std::exchange(cell.change, 0));
   }
-  const Traffic traffic = std::exchange(context_->mailbox.traffic, {});
-  findings_.set_messages(traffic.messages);
-  findings_.set_bytes(traffic.bytes);
-  findings_.set_sweeps(std::max(findings_.sweeps(), std::exchange(sweeps_, 0)));
-  findings_.set_woken(true);
-  engaged_ = false;
-  answer(waker_, findings_);
-  findings_.Clear();
-}
-
-void Relaxation::answer(int to, v1::Settled& settled) {
-  v1::Reply reply;
-  v1::Command command;
-  v1::Settled& carried = to == coordinator ? *reply.mutable_settled() : *command.mutable_settled();
-  carried.Swap(&settled);
-  if (to == coordinator) {
-    context_->reply(reply);
-  } else {
-    context_->mailbox.send(to, v1::CHANNEL_COMMAND, command);
-  }
-  carried.Swap(&settled);
+  disengage();
 }
 
 }  // namespace gabp::nodes

@@ -8,21 +8,17 @@
 
 namespace gabp::nodes {
 
-/// Absorbs a local change. A row wakes when its residual passes a threshold, moves its mean to clear it, and
-/// so passes residual on to its neighbours, here or in other actors. Every push is answered, and the one that
-/// woke the actor last of all, so the coordinator's own are answered exactly when everything is asleep again.
-class Relaxation {
+/// A local change by Gauss-Seidel's method. A row wakes when its residual passes a threshold, moves its mean
+/// to clear it, and so passes residual on to its neighbours, here or in other actors.
+class Relaxation final : public LocalUpdate {
  public:
   Relaxation(Context& context, const Rows& rows, Program& program, const Edits& edits);
 
-  void on_push(int from, const v1::Push& push);
-  void on_settled(int from, const v1::Settled& settled);
-
-  /// Whether a sweep is due. It waits for the last one's pushes to be received: sweeps without news are
-  /// wasted.
-  [[nodiscard]] bool busy() const { return queued_ > 0 && awaited_.empty(); }
-  /// Relaxes the rows that are awake.
-  void sweep();
+  void on_push(int from, const v1::Push& push) override;
+  void on_settled(int from, const v1::Settled& settled) override;
+  /// A sweep waits for the last one's pushes to be received: sweeps without news are wasted.
+  [[nodiscard]] bool busy() const override { return queued_ > 0 && awaited_.empty(); }
+  void sweep() override;
 
  private:
   struct Link {
@@ -48,14 +44,10 @@ class Relaxation {
   void add_residual(int cell, double residual);
   void push_to_neighbours();
   void answer_if_idle();
-  void answer(int to, v1::Settled& settled);
 
-  Context* context_;
   const Rows* rows_;
   Program* program_;
   const Edits* edits_;
-  v1::Push terms_;
-  std::int64_t spent_ = 0;
   Buffer<int> own_cells_;
   std::map<int, int> foreign_cells_;
   Buffer<Cell> cells_;
@@ -65,14 +57,10 @@ class Relaxation {
   Buffer<int> queue_;
   std::size_t queued_ = 0;
   Buffer<int> sweeping_;
-  bool engaged_ = false;
-  int waker_ = coordinator;
   /// Neighbours that have yet to receive a push.
   std::set<int> awaited_;
   /// Neighbours that our pushes woke, and that are not asleep again.
   int children_ = 0;
-  std::int64_t sweeps_ = 0;
-  v1::Settled findings_;
 };
 
 }  // namespace gabp::nodes

@@ -15,10 +15,13 @@ struct Context {
   /// The coordinator asks one node; the next sum over all actors tells the others.
   bool stop_requested = false;
   bool checkpoint_requested = false;
+  /// Every node takes part in every free run, so they count alike.
+  std::uint32_t free_runs = 0;
 
   [[nodiscard]] const v1::Setup& setup() const { return plan.recipe().setup(); }
   [[nodiscard]] Team everyone() const { return {plan.starts_size() - 1, 1}; }
   [[nodiscard]] int first_row() const { return plan.starts(mailbox.self()); }
+  [[nodiscard]] int own_rows() const { return plan.starts(mailbox.self() + 1) - first_row(); }
   /// Replaces each value by its sum over all actors.
   Task allreduce(std::span<double> values) { return nodes::allreduce(mailbox, everyone(), values); }
   void reply(const v1::Reply& message) { mailbox.send(coordinator, v1::CHANNEL_REPLY, message); }

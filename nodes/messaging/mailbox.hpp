@@ -1,9 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <coroutine>
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <utility>
 
 #include "nodes/messaging/message.hpp"
 #include "nodes/support/task.hpp"
@@ -12,7 +14,26 @@ namespace gabp::nodes {
 
 struct Traffic {
   std::int64_t messages = 0;
+  /// Those of the messages that carried beliefs.
+  std::int64_t belief_messages = 0;
   std::int64_t bytes = 0;
+
+  /// Takes in a `Done` or a `Settled`. Each count is kept in a range where a faulty one cannot overflow.
+  template <class Reply>
+  void add(const Reply& reply) {
+    const auto bounded = [](std::int64_t count) { return std::clamp<std::int64_t>(count, 0, 1LL << 48); };
+    messages += bounded(reply.messages());
+    belief_messages += bounded(reply.belief_messages());
+    bytes += bounded(reply.bytes());
+  }
+
+  /// Moves the counts into such a reply.
+  template <class Reply>
+  void move_to(Reply& reply) {
+    reply.set_messages(std::exchange(messages, 0));
+    reply.set_belief_messages(std::exchange(belief_messages, 0));
+    reply.set_bytes(std::exchange(bytes, 0));
+  }
 };
 
 /// Keeps a node's messages until its program asks for them, and sends the node's own.
@@ -25,11 +46,25 @@ class Mailbox {
 
   void send(int to, v1::Channel channel, const google::protobuf::MessageLite& message);
   /// Sends bytes that `encode` made; a broadcast is encoded, and counted, once.
-  void send_encoded(int to, v1::Channel channel, Bytes body);
+  void send_encoded(int to, v1::Channel channel, Bytes body, bool replaceable = false);
   Bytes encode(const google::protobuf::MessageLite& message);
+  Bytes encode(const v1::Beliefs& message);
 
-  /// Files the message, and lets the waiting program go on.
-  void deliver(Message message);
+  /// Takes the beliefs of a free run as they arrive, so that they are never filed.
+  class Reader {
+   public:
+    virtual void read(const Message& message) = 0;
+
+   protected:
+    ~Reader() = default;
+  };
+  /// Null for none. Those that came early stay filed.
+  void set_reader(Reader* reader) { reader_ = reader; }
+
+  /// Files the message, in place of one that it replaces.
+  void deliver(Message&& message);
+  /// Lets the waiting program go on.
+  void resume();
 
   [[nodiscard]] bool has(int from, v1::Channel channel) const {
     return messages_.contains(key(from, channel));
@@ -47,6 +82,9 @@ class Mailbox {
   Task wait_for(int from, v1::Channel channel);
   /// Lets in the messages that have reached the actor, without waiting for more.
   Task catch_up();
+  /// Makes sure that `news` returns, after the other actors that are ready have had a turn.
+  void request_turn();
+  [[nodiscard]] bool turn_requested() const { return turn_requested_; }
 
   /// What this node has encoded for other nodes.
   Traffic traffic;
@@ -57,8 +95,10 @@ class Mailbox {
   }
 
   int self_;
+  bool turn_requested_ = false;
   Transport* transport_;
-  std::multimap<std::uint64_t, Bytes> messages_;
+  Reader* reader_ = nullptr;
+  std::multimap<std::uint64_t, Message> messages_;
   std::coroutine_handle<> waiting_;
 };
 

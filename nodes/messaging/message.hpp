@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "gabp/v1/nodes.pb.h"
-#include "nodes/support/buffer.hpp"
+#include "nodes/support/bytes.hpp"
 
 namespace gabp::nodes {
 
@@ -17,11 +17,9 @@ inline constexpr int coordinator = -1;
 /// Vectors travel in pieces of this many values, which stay in the cache.
 inline constexpr int segment_length = 1 << 13;
 
-/// Encoded bytes. Vectors travel in bursts of megabytes, so these too come from the pool.
-using Bytes = std::basic_string<char, std::char_traits<char>, BufferAllocator<char>>;
-
 inline Bytes encode(const google::protobuf::MessageLite& message) {
-  Bytes bytes(message.ByteSizeLong(), '\0');
+  Bytes bytes;
+  bytes.resize(message.ByteSizeLong());
   message.SerializeWithCachedSizesToArray(reinterpret_cast<std::uint8_t*>(bytes.data()));
   return bytes;
 }
@@ -32,9 +30,12 @@ struct Message {
   int to = coordinator;
   v1::Channel channel = v1::CHANNEL_COMMAND;
   Bytes body;
+  /// Whether the next replaceable message between the same two actors says all that this one does.
+  bool replaceable = false;
 };
 
-/// Carries messages, in order between any two actors, to this process or another.
+/// Carries messages, in order between any two actors, to this process or another. It may drop one that has
+/// been replaced.
 class Transport {
  public:
   virtual ~Transport() = default;
@@ -87,6 +88,11 @@ template <class T>
 T* extend(google::protobuf::RepeatedField<T>& field, std::size_t count) {
   field.Reserve(field.size() + static_cast<int>(count));
   return count == 0 ? nullptr : field.AddNAlreadyReserved(static_cast<int>(count));
+}
+
+template <class T>
+std::span<const T> span_of(const google::protobuf::RepeatedField<T>& field) {
+  return {field.data(), static_cast<std::size_t>(field.size())};
 }
 
 template <class T>

@@ -32,10 +32,11 @@ void ConvergenceMonitor::fill(std::span<double> values, Norms norms, bool zero_p
   values[plain] = norms.plain;
   values[row_scaled] = norms.row_scaled;
   values[messages] = static_cast<double>(context_->mailbox.traffic.messages);
-  values[requests] =
-      static_cast<double>((std::exchange(context_->stop_requested, false) ? stop_flag : 0) +
-                          (std::exchange(context_->checkpoint_requested, false) ? checkpoint_flag : 0) +
-                          (zero_pivot ? zero_pivot_flag : 0));
+  values[belief_messages] = static_cast<double>(context_->mailbox.traffic.belief_messages);
+  std::int64_t flags = zero_pivot ? zero_pivot_flag : 0;
+  if (!inner_ && std::exchange(context_->stop_requested, false)) flags += stop_flag;
+  if (!inner_ && std::exchange(context_->checkpoint_requested, false)) flags += checkpoint_flag;
+  values[requests] = static_cast<double>(flags);
 }
 
 Task ConvergenceMonitor::check(Norms norms, std::function<bool(Norms)> defer) {
@@ -59,7 +60,7 @@ double ConvergenceMonitor::distance(Norms norms) const {
 
 bool ConvergenceMonitor::stalled() {
   window_best_ = std::min(window_best_, latest_);
-  if (iterations_ % solve_->recipe().patience() != 0) return false;
+  if (verdicts_ % solve_->recipe().patience() != 0) return false;
   poor_windows_ = window_best_ * solve_->recipe().gain() > earlier_window_best_ ? poor_windows_ + 1 : 0;
   // A good window after a poor one counts only if it makes up for it; noise would go on forever.
   if (poor_windows_ == 0) earlier_window_best_ = window_best_;
@@ -86,12 +87,12 @@ bool ConvergenceMonitor::over_budget() {
 }
 
 void ConvergenceMonitor::judge(std::span<const double> totals) {
-  require(
-      totals[requests] >= 0 && totals[requests] < 1e15 && totals[messages] >= 0 && totals[messages] < 1e18,
-      "a count is out of range");
-  ++iterations_;
+  for (const Entry count : {messages, belief_messages, requests})
+    require(totals[count] >= 0 && totals[count] < 1e18, "a count is out of range");
+  const std::int64_t counted = std::exchange(next_iterations_, 1);
+  iterations_ += counted;
+  ++verdicts_;
   const double now = distance({totals[plain], totals[row_scaled]});
-  shrinking_ = now < latest_ && iterations_ > 1;
   latest_ = now;
   best_ = std::min(best_, now);
   const auto flags = static_cast<std::int64_t>(totals[requests]);
@@ -113,11 +114,12 @@ void ConvergenceMonitor::judge(std::span<const double> totals) {
     outcome_ = v1::OUTCOME_OVER_BUDGET;
   }
 
-  if (context_->mailbox.self() != 0 || now == infinity) return;
+  if (context_->mailbox.self() != 0 || inner_ || now == infinity || (counted == 0 && running())) return;
   v1::Reply reply;
   reply.mutable_progress()->set_iteration(iterations_);
   reply.mutable_progress()->set_residual(std::sqrt(totals[plain]));
   reply.mutable_progress()->set_messages(static_cast<std::int64_t>(totals[messages]));
+  reply.mutable_progress()->set_belief_messages(static_cast<std::int64_t>(totals[belief_messages]));
   context_->reply(reply);
 }
 

@@ -10,13 +10,16 @@
 
 namespace gabp::nodes {
 
-/// Decides when a run ends. Every node has one, gives it the same totals, and so reaches the same verdict.
+/// Decides when a run ends. Every node has one, gives it the same totals, and so reaches the same verdict. In
+/// a free run, the first node judges for all.
 class ConvergenceMonitor {
  public:
   /// What each node adds to the sum for one iteration.
-  enum Entry { plain, row_scaled, messages, requests, entries };
+  enum Entry { plain, row_scaled, messages, belief_messages, requests, entries };
 
-  ConvergenceMonitor(Context& context, const v1::Solve& solve) : context_{&context}, solve_{&solve} {}
+  /// An `inner` run is one step of another, so the coordinator neither hears of it nor stops it.
+  ConvergenceMonitor(Context& context, const v1::Solve& solve, bool inner = false)
+      : context_{&context}, solve_{&solve}, inner_{inner} {}
 
   void fill(std::span<double> values, Norms norms, bool zero_pivot = false);
   /// Judges the next iteration by the totals of what `fill` wrote, and tells the coordinator.
@@ -25,10 +28,12 @@ class ConvergenceMonitor {
   /// that `defer` picks are not judged, and the iteration is to be checked again.
   Task check(Norms norms, std::function<bool(Norms)> defer = {});
   /// Ends a run that cannot take another step, after so many that were not judged.
-  void end(v1::Outcome outcome, int unjudged = 0) {
-    outcome_ = outcome;
+  void end(v1::Outcome outcome, std::int64_t unjudged = 0) {
+    if (running()) outcome_ = outcome;
     iterations_ += unjudged;
   }
+  /// The next verdict is on so many iterations, and not on one.
+  void count_next_as(std::int64_t iterations) { next_iterations_ = iterations; }
 
   /// The largest change of this node's x in the last iteration, from which the error is estimated.
   double last_step = 0;
@@ -43,7 +48,8 @@ class ConvergenceMonitor {
   [[nodiscard]] double remaining_iterations() const { return remaining_; }
   [[nodiscard]] bool checkpoint_due() const { return checkpoint_due_; }
   [[nodiscard]] bool latest_is_best() const { return latest_ <= best_; }
-  [[nodiscard]] bool shrinking() const { return shrinking_; }
+  [[nodiscard]] double latest_distance() const { return latest_; }
+  [[nodiscard]] bool inner() const { return inner_; }
 
  private:
   static constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -54,6 +60,8 @@ class ConvergenceMonitor {
   Context* context_;
   const v1::Solve* solve_;
   std::int64_t iterations_ = 0;
+  std::int64_t next_iterations_ = 1;
+  std::int64_t verdicts_ = 0;
   double latest_ = infinity;
   double best_ = infinity;
   double window_best_ = infinity;
@@ -66,7 +74,7 @@ class ConvergenceMonitor {
   v1::Outcome outcome_ = v1::OUTCOME_RUNNING;
   std::uint8_t poor_windows_ = 0;
   bool checkpoint_due_ = false;
-  bool shrinking_ = false;
+  bool inner_;
 };
 
 }  // namespace gabp::nodes

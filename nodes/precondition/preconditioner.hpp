@@ -4,11 +4,15 @@
 
 namespace gabp::nodes {
 
+class ConvergenceMonitor;
+
 /// An approximate inverse that all actors apply together.
 class Preconditioner {
  public:
   virtual ~Preconditioner() = default;
 
+  /// For one that iterates, and so has iterations to count and may fail.
+  virtual void begin_run(ConvergenceMonitor& /*monitor*/) {}
   virtual Task apply(const double* r, double* z) = 0;
   /// Clears the work vectors, which a failed run may have left infinite.
   virtual void reset() {}

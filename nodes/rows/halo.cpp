@@ -90,6 +90,19 @@ void find_neighbours(Halo& halo, const v1::Plan& plan, Team team, int actor) {
   }
 }
 
+bool set_entry(Rows& rows, const Halo& halo, int first_row, const NewEntry& entry) {
+  if (entry.column == first_row + entry.row) {
+    rows.diagonal[entry.row] = entry.value;
+    return true;
+  }
+  for (Offset k = rows.offsets[entry.row]; k < rows.offsets[entry.row + 1]; ++k) {
+    if (global_column(rows, halo, first_row, rows.columns[k]) != entry.column) continue;
+    rows.set(k, entry.value, entry.mirror);
+    return true;
+  }
+  return false;
+}
+
 Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor) {
   const Range own{plan.starts(actor), rows.count()};
   const auto cut = std::count_if(rows.columns.begin(), rows.columns.end(),

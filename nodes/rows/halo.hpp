@@ -51,15 +51,20 @@ void find_neighbours(Halo& halo, const v1::Plan& plan, Team team, int actor);
 /// needed. A coarse level's rows are numbered from the start of their actor's finest ones.
 Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor);
 
+/// A localized column's number across all actors.
+inline int global_column(const Rows& rows, const Halo& halo, int first_row, int column) {
+  return column < rows.count() ? first_row + column : halo.ghosts[column - rows.count()];
+}
+
 /// Appends the entries of a localized row's column, numbered across all actors.
 inline void read_column(const Rows& rows, const Halo& halo, int first_row, int row,
                         std::vector<RowEntry>& into) {
-  for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-    const int other = rows.columns[k];
-    into.push_back({other < rows.count() ? first_row + other : halo.ghosts[other - rows.count()],
-                    rows.mirror_values()[k]});
-  }
+  for (Offset k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k)
+    into.push_back({global_column(rows, halo, first_row, rows.columns[k]), rows.mirror_values()[k]});
 }
+
+/// Changes an entry of localized rows. False if they have none there.
+bool set_entry(Rows& rows, const Halo& halo, int first_row, const NewEntry& entry);
 
 template <class T>
 void send_boundary(Mailbox& mailbox, const Halo& halo, const T* values) {

@@ -30,6 +30,43 @@ void Rows::shed_entries() {
   offsets = Buffer<Offset>{};
 }
 
+void Rows::set(Offset entry, double value, double mirror) {
+  if (mirrors.empty() && value != mirror) mirrors = values;
+  values[entry] = value;
+  if (!mirrors.empty()) mirrors[entry] = mirror;
+}
+
+void insert_entries(Rows& rows, std::vector<NewEntry> entries) {
+  const auto place_of = [](const NewEntry& entry) { return std::pair{entry.row, entry.column}; };
+  std::ranges::reverse(entries);
+  std::ranges::stable_sort(entries, {}, place_of);
+  entries.erase(std::ranges::unique(entries, {}, place_of).begin(), entries.end());
+  require(std::ssize(rows.columns) + std::ssize(entries) <= max_entries_per_actor,
+          "an actor has too many entries");
+  // From the back, each stretch of old entries moves up by the new ones before it.
+  const auto make_room = [&](auto& array) {
+    auto end = std::ssize(array);
+    array.resize(array.size() + entries.size(), 0);
+    for (auto k = std::ssize(entries); k > 0; --k) {
+      const auto first = array.begin() + rows.offsets[entries[k - 1].row + 1];
+      std::move_backward(first, array.begin() + end, array.begin() + end + k);
+      end = first - array.begin();
+    }
+  };
+  if (!rows.mirrors.empty()) make_room(rows.mirrors);
+  make_room(rows.columns);
+  make_room(rows.values);
+  Offset added = 0;
+  for (int row = 0; row < rows.count(); ++row) {
+    for (; added < entries.size() && entries[added].row == row; ++added) {
+      const Offset place = rows.offsets[row + 1] + added;
+      rows.columns[place] = entries[added].column;
+      rows.set(place, entries[added].value, entries[added].mirror);
+    }
+    rows.offsets[row + 1] += added;
+  }
+}
+
 int encode_chunk(const Rows& rows, int first, v1::Rows& chunk) {
   int end = first;
   const Offset begin = rows.offsets[first];

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "gabp/v1/nodes.pb.h"
@@ -35,6 +36,11 @@ struct Rows {
   [[nodiscard]] const double* mirror_values() const {
     return mirrors.empty() ? values.data() : mirrors.data();
   }
+  [[nodiscard]] int row_of(Offset entry) const {
+    return static_cast<int>(std::upper_bound(offsets.begin(), offsets.end(), entry) - offsets.begin()) - 1;
+  }
+  /// Gives a symmetric matrix mirrors of its own once they differ.
+  void set(Offset entry, double value, double mirror);
   /// Frees the entries, once they have been laid out elsewhere. Mirrors have not, and stay with their
   /// columns.
   void shed_entries();
@@ -44,6 +50,17 @@ struct RowEntry {
   int column;
   double value;
 };
+
+/// A changed entry of A, with A_ji: an own row counted from 0, and a column counted across all actors.
+struct NewEntry {
+  int row;
+  int column;
+  double value;
+  double mirror;
+};
+
+/// Adds entries that the rows lack, before `localize`. Of two in one place, the later counts.
+void insert_entries(Rows& rows, std::vector<NewEntry> entries);
 
 /// Encodes whole rows from `first` on, until the chunk is large enough; returns the next row.
 int encode_chunk(const Rows& rows, int first, v1::Rows& chunk);

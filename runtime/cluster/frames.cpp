@@ -63,6 +63,7 @@ v1::Frame frame_of(nodes::Message message) {
   envelope.set_sender(message.from);
   envelope.set_receiver(message.to);
   envelope.set_channel(message.channel);
+  envelope.set_replaceable(message.replaceable);
   envelope.set_body(message.body.data(), message.body.size());
   return frame;
 }
@@ -72,9 +73,10 @@ nodes::Message message_of(v1::Envelope& envelope) {
                  "a message's channel is unknown");
   // Even the shortest body gets a block, so that every unread message is charged.
   nodes::Bytes body;
-  body.reserve(std::max(envelope.body().size(), nodes::Bytes{}.capacity() + 1));
+  body.reserve(std::max(envelope.body().size(), nodes::Bytes::inside + 1));
   body += envelope.body();
-  return {envelope.sender(), envelope.receiver(), envelope.channel(), std::move(body)};
+  return {envelope.sender(), envelope.receiver(), envelope.channel(), std::move(body),
+          envelope.replaceable()};
 }
 
 bool FrameReader::next(v1::Frame& frame) {

@@ -10,6 +10,7 @@
 
 #include "nodes/actor/recipe.hpp"
 #include "nodes/rows/halo.hpp"
+#include "nodes/support/sorted.hpp"
 #include "runtime/cluster/frames.hpp"
 #include "runtime/shards/shard_program.hpp"
 
@@ -36,6 +37,16 @@ struct HeapTrimmer {
 
 bool holds_cliques(const v1::Job& job) {
   return job.plan().recipe().iteration() == v1::ITERATION_ELIMINATION;
+}
+
+ActorGroup::HomeOf homes_of(const v1::Job& job) {
+  std::vector<int> own;
+  for (int actor = 0; actor < job.hosts_size(); ++actor) {
+    if (job.hosts(actor) == job.worker()) own.push_back(actor);
+  }
+  return [own = std::move(own)](int actor) {
+    return (nodes::place_in(own, actor) + 0.5) / static_cast<double>(own.size());
+  };
 }
 
 /// What the actors take beside their blocks.
@@ -82,7 +93,7 @@ HostedJob::HostedJob(Engine& engine, Network& network, Lodging lodging, v1::Job 
       account_{std::move(lodging.account)},
       shelf_{job_.keeps_shards() ? std::make_shared<Shelf>() : nullptr},
       peers_{network, coordinator_, job_.workers_size(), account_},
-      actors_{engine, job_.plan(),
+      actors_{engine, job_.plan(), homes_of(job_),
               [this, trimmer = std::make_shared<HeapTrimmer>()](nodes::Message message) {
                 route(std::move(message));
               },

@@ -15,6 +15,7 @@
 #include <shared_mutex>
 #include <thread>
 
+#include "nodes/messaging/message_queue.hpp"
 #include "runtime/cluster/switchboard.hpp"
 
 namespace gabp::runtime {
@@ -32,8 +33,11 @@ constexpr std::size_t write_size = 1 << 18;
 /// What other threads share with the broker.
 struct Network::Line {
   struct Unsent {
-    std::vector<nodes::Bytes> pieces;
+    /// Each body is encoded frames: one that is replaceable, or any number of others.
+    nodes::MessageQueue pieces;
     std::shared_ptr<nodes::MemoryAccount> account;
+    /// Whether the broker will come back for them by itself, once their socket is free.
+    bool held = false;
   };
 
   std::atomic<Connection> last_connection{0};
@@ -43,6 +47,7 @@ struct Network::Line {
   /// heartbeat.
   std::mutex outbox_mutex;
   std::map<Connection, Unsent> outbox;
+  bool errand_due = false;
 
   /// Does nothing once the network is being destroyed.
   void run(Errand errand) {
@@ -50,9 +55,17 @@ struct Network::Line {
     if (broker) caf::anon_send(broker, std::move(errand));
   }
 
-  std::map<Connection, Unsent> empty_outbox() {
+  /// Takes all but the replaceable frames for busy connections, and whatever must stay in order with those.
+  std::map<Connection, Unsent> take_outbox(const std::function<bool(Connection)>& busy) {
+    std::map<Connection, Unsent> leaving;
     const std::lock_guard lock{outbox_mutex};
-    return std::exchange(outbox, {});
+    errand_due = false;
+    for (auto next = outbox.begin(); next != outbox.end();) {
+      const auto entry = next++;
+      entry->second.held = entry->second.pieces.has_replaceable() && busy(entry->first);
+      if (!entry->second.held) leaving.insert(outbox.extract(entry));
+    }
+    return leaving;
   }
 };
 
@@ -65,9 +78,23 @@ class Broker final : public caf::io::broker, private Transport {
   int adopt(Descriptor& socket) { return start_reading(add_scribe(socket.release())); }
 
   void send_outbox() {
-    for (auto& [connection, unsent] : line_->empty_outbox()) {
+    const auto busy = [this](Connection connection) {
+      const auto found = backlogs_.find(board.socket_of(connection));
+      return found != backlogs_.end() && found->second.writing;
+    };
+    for (auto& [connection, unsent] : line_->take_outbox(busy)) {
       const nodes::MemoryScope scope{unsent.account.get(), nodes::MemoryScope::Excess::allow};
-      for (nodes::Bytes& piece : unsent.pieces) board.send(connection, nodes::Bytes{std::move(piece)});
+      unsent.pieces.drop_replaced();
+      // Small frames leave together, in one record of TLS.
+      std::string joined;
+      for (nodes::Message& piece : unsent.pieces.take_all()) {
+        const nodes::Bytes frames = std::move(piece.body);
+        if (piece.replaceable) joined += frames;
+        if (!joined.empty() && (!piece.replaceable || joined.size() >= write_size))
+          board.send(connection, std::exchange(joined, {}));
+        if (!piece.replaceable) board.send(connection, frames);
+      }
+      if (!joined.empty()) board.send(connection, joined);
     }
   }
 
@@ -90,9 +117,12 @@ class Broker final : public caf::io::broker, private Transport {
             [this](const caf::io::connection_closed_msg& news) {
               backlogs_.erase(socket_of(news.handle));
               guard([&] { board.on_closed(socket_of(news.handle)); });
+              guard([&] { send_outbox(); });
             },
             [this](const caf::io::data_transferred_msg& news) {
-              if (news.remaining == 0) guard([&] { drain(socket_of(news.handle)); });
+              if (news.remaining > 0) return;
+              guard([&] { drain(socket_of(news.handle)); });
+              guard([&] { send_outbox(); });
             }};
   }
 
@@ -208,14 +238,19 @@ void Network::send(Connection connection, const v1::Frame& frame,
   const nodes::MemoryScope scope{account.get(), nodes::MemoryScope::Excess::allow};
   const std::string bytes = encode_frame(frame);
   std::unique_lock lock{line_->outbox_mutex};
-  const bool first = line_->outbox.empty();
   Line::Unsent& unsent = line_->outbox[connection];
   if (!unsent.account) unsent.account = account;
-  if (unsent.pieces.empty() || unsent.pieces.back().size() + bytes.size() > write_size)
-    unsent.pieces.emplace_back();
-  unsent.pieces.back() += bytes;
+  const v1::Envelope& envelope = frame.envelope();
+  if (envelope.replaceable() || unsent.pieces.empty() || unsent.pieces.back().replaceable ||
+      unsent.pieces.back().body.size() + bytes.size() > write_size) {
+    unsent.pieces.push({envelope.sender(), envelope.receiver(), envelope.channel(), nodes::Bytes{bytes},
+                        envelope.replaceable()});
+  } else {
+    unsent.pieces.back().body += bytes;
+  }
+  if (unsent.held || std::exchange(line_->errand_due, true)) return;
   lock.unlock();
-  if (first) line_->run([](Broker& broker) { broker.send_outbox(); });
+  line_->run([](Broker& broker) { broker.send_outbox(); });
 }
 
 void Network::close(Connection connection) {

@@ -24,7 +24,9 @@ class Network {
   void accept_from(Descriptor socket, Acceptor::Complain complain = {});
   /// Connects in the background and sends `hello`; a failure ends the connection.
   Connection dial(const Address& address, const v1::Hello& hello);
-  /// Until it has left, the frame counts towards the account, if one is given.
+  /// Until it has left, the frame counts towards the account, if one is given. An envelope that is
+  /// replaceable waits for as long as the socket is busy, and is dropped if a later one replaces it
+  /// meanwhile.
   void send(Connection connection, const v1::Frame& frame,
             const std::shared_ptr<nodes::MemoryAccount>& account = {});
   /// Frames that are already on their way may still reach the listener.

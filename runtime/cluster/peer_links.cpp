@@ -19,11 +19,10 @@ void PeerLinks::send(std::uint32_t worker, nodes::Message message) {
   if (!link.open) {
     const std::lock_guard lock{mutex_};
     if (!link.open) {
-      link.waiting.push_back(std::move(message));
       v1::Frame call;
       call.set_call(worker);
-      if (link.waiting.size() == 1) network_->send(coordinator_, call);
-      return;
+      if (link.waiting.empty()) network_->send(coordinator_, call);
+      return link.waiting.push(std::move(message));
     }
   }
   network_->send(link.connection, frame_of(std::move(message)), account_);
@@ -41,7 +40,7 @@ void PeerLinks::open(Connection connection) {
   nodes::require(worker < links_.size() && !links_[worker].open, "a message came out of order");
   Link& link = links_[worker];
   const std::lock_guard lock{mutex_};
-  for (nodes::Message& message : std::exchange(link.waiting, {}))
+  for (nodes::Message& message : link.waiting.take_all())
     network_->send(connection, frame_of(std::move(message)), account_);
   link.open = true;
 }

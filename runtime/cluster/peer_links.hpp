@@ -4,7 +4,7 @@
 #include <mutex>
 #include <vector>
 
-#include "nodes/messaging/message.hpp"
+#include "nodes/messaging/message_queue.hpp"
 #include "runtime/cluster/network.hpp"
 
 namespace gabp::runtime {
@@ -33,7 +33,7 @@ class PeerLinks {
   struct Link {
     Connection connection = 0;
     std::atomic<bool> open{false};
-    std::vector<nodes::Message> waiting;
+    nodes::MessageQueue waiting;
   };
 
   Network* network_;

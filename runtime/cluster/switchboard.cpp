@@ -41,6 +41,11 @@ void Switchboard::send(Connection connection, std::string_view bytes) {
   }
 }
 
+int Switchboard::socket_of(Connection connection) const {
+  const auto found = peers_.find(connection);
+  return found == peers_.end() ? -1 : found->second.socket;
+}
+
 void Switchboard::end(Connection connection, Ending ending, const std::string& reason) {
   const auto found = peers_.find(connection);
   if (found == peers_.end()) return;

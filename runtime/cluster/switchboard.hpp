@@ -33,6 +33,8 @@ class Switchboard {
   /// Starts the clock on a connection that is being dialled.
   void expect(Connection connection, double timeout);
   void send(Connection connection, std::string_view bytes);
+  /// -1 if it has none.
+  [[nodiscard]] int socket_of(Connection connection) const;
   /// Closes a connection, and tells the listener why.
   void end(Connection connection, Ending ending, const std::string& reason);
   void end_all(const std::string& reason);

@@ -121,6 +121,10 @@ void declare_method(CLI::App& command, Options& options) {
                               {"steffensen", Acceleration::steffensen},
                               {"anderson", Acceleration::anderson}},
                              "For gabp, jacobi, gauss-seidel and sor; default none");
+  flags.value("--loading", "auto|G", "For gabp: enlarge the diagonal, by G times itself, and correct for it",
+              [&options](Text given) {
+                options.loading = given == "auto" ? Loading{} : Loading{parse_number(given)};
+              });
   flags.value("--omega", "W|auto", "For sor: the weight, between 0 and 2; default auto",
               [&options](Text given) {
                 if (given != "auto") options.omega = parse_number(given);
@@ -175,6 +179,7 @@ void declare_solve(CLI::App& command, SolveRequest& request) {
              "Keep the latest estimate there, to resume from with --x0");
   flags.text("--history", "FILE.csv", request.history,
              "Write each iteration's seconds, residual and messages");
+  flags.text("--trace", "FILE.jsonl", request.trace, "For gabp: write every message between two variables");
   auto* variances = flags.text("--variances", "FILE", request.variances,
                                "Write the diagonal of the inverse of A, or of A'A + PSI I for a fit");
   flags

@@ -5,6 +5,7 @@
 #include <gabp/error.hpp>
 
 #include "runtime/files/output.hpp"
+#include "runtime/files/text.hpp"
 #include "runtime/policy/thresholds.hpp"
 
 namespace gabp::runtime::command {
@@ -55,10 +56,11 @@ void check_paths(const SolveRequest& request) {
                                {"--variances", request.variances},
                                {"--covariances", request.covariances},
                                {"--history", request.history},
+                               {"--trace", request.trace},
                                {"--checkpoint", request.checkpoint}};
   for (const NamedPath& output : outputs) {
     if (output.path.empty()) continue;
-    check_output_path(output.path);
+    output.name == std::string_view{"--trace"} ? check_writable(output.path) : check_output_path(output.path);
     for (const NamedPath& other : taken) {
       if (!same_file(output.path, other.path) || fs::is_character_file(output.path)) continue;
       // So that the same command can resume again and again.
@@ -77,6 +79,10 @@ void check_paths(const SolveRequest& request) {
   if (!request.history.empty() && !is_device(request.history) &&
       output_format(request.history) != OutputFormat::csv) {
     throw InputError(fmt::format("--history {}: the name must end in .csv", request.history.string()));
+  }
+  if (!request.trace.empty() && !is_device(request.trace) &&
+      lower_case(request.trace.extension().string()) != ".jsonl") {
+    throw InputError(fmt::format("--trace {}: the name must end in .jsonl", request.trace.string()));
   }
 }
 

@@ -7,7 +7,11 @@
 namespace gabp::runtime::command {
 
 void History::record(const Progress& progress) {
-  if (!solves_.empty() && std::isfinite(progress.relative_residual)) solves_.back().push_back(progress);
+  if (solves_.empty() || !std::isfinite(progress.relative_residual)) return;
+  std::vector<Progress>& steps = solves_.back();
+  // A free run's last few updates may not add up to a further iteration.
+  if (!steps.empty() && steps.back().iteration == progress.iteration) steps.pop_back();
+  steps.push_back(progress);
 }
 
 void History::end_solve(const Report& report) {

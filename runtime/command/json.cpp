@@ -85,6 +85,7 @@ std::string report_json(const RunReport& report) {
                       {"storage", recipe.storage},
                       {"precision", recipe.precision},
                       {"scaling", recipe.scaling}};
+  object["schedule"] = solve.schedule ? Json(to_string(*solve.schedule)) : Json(nullptr);
   object["hint"] = solve.hint;
   object["warning"] = solve.warning;
   object["iterations"] = solve.iterations;
@@ -96,6 +97,7 @@ std::string report_json(const RunReport& report) {
   object["actors"] = solve.actors;
   object["levels"] = solve.levels;
   object["messages"] = solve.messages;
+  object["belief_messages"] = solve.belief_messages;
   object["bytes"] = solve.bytes;
   object["variables_woken"] = solve.variables_woken;
   object["read_seconds"] = report.read_seconds;

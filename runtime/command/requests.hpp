@@ -26,6 +26,7 @@ struct SolveRequest : SystemRequest {
   std::filesystem::path guess;
   std::filesystem::path output;
   std::filesystem::path history;
+  std::filesystem::path trace;
   std::filesystem::path checkpoint;
   std::filesystem::path variances;
   VarianceOptions variance_options;

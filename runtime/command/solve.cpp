@@ -11,6 +11,7 @@
 #include "runtime/command/json.hpp"
 #include "runtime/command/progress_line.hpp"
 #include "runtime/command/timing.hpp"
+#include "runtime/command/trace_lines.hpp"
 #include "runtime/files/output.hpp"
 #include "runtime/policy/validation.hpp"
 
@@ -48,6 +49,8 @@ struct Outcome {
   /// The report has all else about them.
   std::vector<Scalar> variances;
   History history;
+  /// Why --trace was not written, if so.
+  std::exception_ptr trace_failure;
 
   [[nodiscard]] bool has_variances() const {
     return report.variances && report.variances->status == Status::converged;
@@ -103,6 +106,7 @@ void accumulate(Report& total, const Report& next) {
   sum.warning = next_warns ? next.warning : total.warning;
   sum.iterations = total.iterations + next.iterations;
   sum.messages = total.messages + next.messages;
+  sum.belief_messages = total.belief_messages + next.belief_messages;
   sum.bytes = total.bytes + next.bytes;
   sum.setup_seconds = total.setup_seconds + next.setup_seconds;
   sum.solve_seconds = total.solve_seconds + next.solve_seconds;
@@ -134,12 +138,12 @@ void write_checkpoint(CheckpointFile<Scalar>& file, const System<Scalar>& system
 }
 
 template <class Scalar>
-Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system, ProgressLine& line) {
+Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system, Options options,
+                      ProgressLine& line) {
   constexpr bool complex = System<Scalar>::complex;
   using Answer = std::conditional_t<complex, ComplexResult, Result>;
   Outcome<Scalar> outcome;
   const bool recording = !request.history.empty();
-  Options options = system.options;
   options.interrupt = &Interruption::flag();
   if (recording) {
     options.progress = [&](const Progress& progress) {
@@ -205,6 +209,27 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
   return outcome;
 }
 
+/// The trace is written while the solve runs.
+template <class Scalar>
+Outcome<Scalar> solve_with_trace(const SolveRequest& request, const System<Scalar>& system,
+                                 ProgressLine& line) {
+  if (request.trace.empty()) return solve(request, system, system.options, line);
+  std::optional<Outcome<Scalar>> outcome;
+  try {
+    write_atomically(request.trace, [&](const TextSink& sink) {
+      TraceLines lines{sink};
+      Options options = system.options;
+      options.message_trace = [&lines](const BeliefMessage& message) { lines.add(message); };
+      outcome = solve(request, system, std::move(options), line);
+      lines.finish();
+    });
+  } catch (const Error&) {
+    if (!outcome) throw;
+    outcome->trace_failure = std::current_exception();
+  }
+  return std::move(*outcome);
+}
+
 template <class Scalar>
 void print_solution(const ColumnsOf<Scalar>& x) {
   try {
@@ -252,6 +277,9 @@ bool write_outputs(const SolveRequest& request, const System<Scalar>& system, co
           [&] { write_triplets(request.covariances, system.a.rows(), report.covariances->entries); });
   attempt(!request.history.empty() && !keeps(request.history, system, outcome),
           [&] { write_atomically(request.history, outcome.history.csv()); });
+  attempt(!request.trace.empty(), [&] {
+    if (outcome.trace_failure) std::rethrow_exception(outcome.trace_failure);
+  });
   attempt(request.output.empty() && !request.json, [&] { print_solution(outcome.x); });
   attempt(request.json, [&] { print(report_json(report)); });
   if (failures.empty()) return true;
@@ -302,7 +330,7 @@ ExitCode solve_and_tell(const SolveRequest& request, const System<Scalar>& syste
   const Interruption interruption;
   Outcome<Scalar> outcome;
   try {
-    outcome = solve(request, system, line);
+    outcome = solve_with_trace(request, system, line);
   } catch (const Error& error) {
     if (!system.stream || !Interruption::flag()) throw;
     line.clear();

@@ -161,6 +161,7 @@ void ActiveSetup::collect_traffic(Report& report) {
   if (!job && !direct) return;
   const nodes::Traffic traffic = direct ? factor->take_traffic() : job->take_traffic();
   report.messages += traffic.messages;
+  report.belief_messages += traffic.belief_messages;
   report.bytes += traffic.bytes;
   report.actors = direct ? factor->factor().actors() : job->layout().division.actors();
   report.levels = direct ? 1 : job->levels();

@@ -49,11 +49,12 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
     done = correction.run(setup.iteration_allowance(left), setup.iteration_budget(),
                           setup.deployment.remote() || setup.watch.keeps_checkpoints());
   } catch (...) {
-    report.messages += correction.messages_so_far();
+    report.messages += correction.progress().messages();
+    report.belief_messages += correction.progress().belief_messages();
     Vector latest = correction.take_checkpoint();
     // The shards may need its room to move.
     setup.job.reset();
-    if (!latest.empty()) answer.adopt(std::move(latest), true);
+    if (!latest.empty()) answer.adopt(std::move(latest), !nodes::passes_beliefs(recipe));
     throw;
   }
   report.recipe = in_words(done.recipe());
@@ -125,6 +126,7 @@ void announce(ActiveSetup& setup, Report& report) {
   report.factor_bytes = 0;
   report.choice = attempt.description + setup.policy().reason();
   report.recipe = in_words(attempt.recipe);
+  report.schedule = attempt.schedule;
 }
 
 void describe_elimination(ActiveSetup& setup, Report& report) {

@@ -40,7 +40,7 @@ Options for_real_form(Options options, const ComplexMatrix& a) {
     throw InputError{fmt::format(
         "a complex system may have at most {} unknowns at a point, and as many columns in --null-space",
         most)};
-  const bool single_variables = options.messages == Messages::broadcast || options.trace;
+  const bool single_variables = needs_single_variables(options);
   const bool pairs = options.method == Method::gabp && shape.plain();
   options.block_size = single_variables ? 0 : 2 * std::max(options.block_size, pairs ? 1 : 0);
   options.rows_per_actor = 2 * std::min(options.rows_per_actor, std::numeric_limits<Index>::max() / 2);

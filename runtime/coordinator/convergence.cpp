@@ -63,8 +63,8 @@ class Course {
   bool has_budget() {
     return has_time() &&
            (report_.iterations < setup_.options.max_iterations ||
-            fail(Status::iteration_limit,
-                 "the iterations ran out; raise --max-iterations, or loosen --tol" + why_not_eliminated()));
+            fail(Status::iteration_limit, "the iterations ran out; raise --max-iterations, or loosen --tol" +
+                                              why_not_eliminated() + how_to_speed_up()));
   }
 
   /// Refines once for each attempt, however often a lost worker cuts that short. Says whether it ran.
@@ -95,15 +95,21 @@ class Course {
     const double before = defect_.distance();
     const v1::Outcome outcome = make_attempt(setup_, answer_, report_);
     const bool shifted = setup_.job && setup_.job->recipe().setup().form() == v1::FORM_AUGMENTED;
-    const double gain = outcome != v1::OUTCOME_REACHED ? exhausted_gain
-                        : shifted                      ? augmented_refinement_gain
-                                                       : refinement_gain;
+    const bool stalled = passes_beliefs(setup_.options.method) && !answer_.passes() &&
+                         (outcome == v1::OUTCOME_STAGNATED || outcome == v1::OUTCOME_DIVERGED);
+    if (stalled && !defect_.at_rounding_level() && !setup_.system.changed() &&
+        setup_.policy().extend_patience())
+      return true;
+    // Where convergence is guaranteed, only the rounding in its messages can stall a run, and a new one has
+    // less.
+    const bool finished = outcome == v1::OUTCOME_REACHED || (stalled && setup_.policy().guaranteed());
+    const double gain = !finished ? exhausted_gain : shifted ? augmented_refinement_gain : refinement_gain;
     const bool gained = defect_.distance() < gain * before && !answer_.eliminated;
     if (answer_.passes() || gained || outcome == v1::OUTCOME_STOPPED ||
         outcome == v1::OUTCOME_ITERATION_LIMIT || outcome == v1::OUTCOME_OVER_BUDGET)
       return true;
     if (defect_.noisy() && !direct()) {
-      if (!passes_beliefs(setup_.options.method)) refine_once(std::max(defect_.tolerance(), finest_goal));
+      if (estimable()) refine_once(std::max(defect_.tolerance(), finest_goal));
       if (answer_.passes() || setup_.watch.verdict() || !setup_.job) return true;
       if (defect_.at_rounding_level() && std::exchange(warm_, false)) {
         // A guess can bring a huge part in a null space, whose rounding errors no correction removes.
@@ -153,6 +159,12 @@ class Course {
     return setup_.factor_refusal.empty() ? "" : "; elimination was not tried: " + setup_.factor_refusal;
   }
 
+  [[nodiscard]] const char* how_to_speed_up() const {
+    const Options& options = setup_.options;
+    const bool loadable = options.method == Method::gabp && setup_.system.plain() && !options.loading;
+    return loadable ? "; if A is definite, --loading auto may need far fewer" : "";
+  }
+
   /// A fit's coefficients have units of their own, so the usual one should be as good as the largest.
   [[nodiscard]] double wanted_error() const {
     const double usual = answer_.unremarkable_error();
@@ -179,10 +191,22 @@ class Course {
     return true;
   }
 
+  /// A free run may solve the user's b and yet fail on the probe's, which the serial schedule then gets.
+  bool probe_serially() {
+    if (*answer_.error < 1 || !setup_.job || !nodes::runs_free(setup_.attempt().recipe) ||
+        setup_.watch.verdict() || setup_.policy().guaranteed() || !setup_.conditioning.measured() ||
+        std::isfinite(setup_.conditioning.sensitivity(setup_.system)))
+      return false;
+    setup_.policy().drop_attempt();
+    setup_.conditioning.note_unmeasured();
+    answer_.error.reset();
+    return true;
+  }
+
   bool reduce_error() {
     if (!estimable()) return succeed();
     if (!answer_.error) return estimate();
-    if (seek_second_opinion()) return true;
+    if (seek_second_opinion() || probe_serially()) return true;
     if (answer_.eliminated || !(automatic() || direct())) return succeed();
     const double wanted = wanted_error();
     if (*answer_.error <= wanted) return succeed();

@@ -4,6 +4,7 @@
 #include <tuple>
 
 #include "nodes/actor/recipe.hpp"
+#include "runtime/coordinator/message_trace.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -70,6 +71,7 @@ v1::Done Correction::run(std::int64_t max_iterations, double budget, bool checkp
   v1::Solve solve;
   *solve.mutable_recipe() = *recipe_;
   solve.set_trace(in_.report != nullptr && !in_.x.empty() && in_.watch.traces());
+  solve.set_trace_messages(in_.report != nullptr && in_.watch.traces_messages());
   solve.set_max_iterations(max_iterations);
   solve.set_budget(budget);
   set_targets(solve);
@@ -89,7 +91,7 @@ v1::Done Correction::run(std::int64_t max_iterations, double budget, bool checkp
 void Correction::on_progress(const v1::Progress& progress) {
   if (!in_.report) return;
   in_.report->iterations = earlier_iterations_ + progress.iteration();
-  messages_ = progress.messages();
+  progress_ = progress;
   release_sweeps(progress.iteration());
   in_.watch.announce(in_.report->iterations, relative_ * progress.residual(),
                      in_.report->messages + progress.messages());
@@ -147,14 +149,7 @@ Vector Correction::corrected(Vector steps) const {
 void Correction::on_trace(Index first_row, const v1::Trace& trace) {
   const Division& division = job_->layout().division;
   const Index rows = unknowns_;
-  const int edges = trace.senders_size();
-  const auto in_range = [rows](Index row) { return row >= 0 && row < rows; };
-  if (form_ != Form::plain || trace.receivers_size() != edges || trace.precisions_size() != edges ||
-      trace.potentials_size() != edges || trace.extrapolated_size() > trace.means_size() ||
-      !std::all_of(trace.senders().begin(), trace.senders().end(), in_range) ||
-      !std::all_of(trace.receivers().begin(), trace.receivers().end(), in_range)) {
-    throw ClusterError{"a node's trace does not fit the job"};
-  }
+  expect(form_ == Form::plain && trace.extrapolated_size() <= trace.means_size());
   auto& [sweep, heard] = sweeps_[trace.sweep()];
   const auto copy = [&](const google::protobuf::RepeatedField<double>& values, std::vector<double>& target) {
     if (!values.empty()) target.resize(rows);
@@ -166,12 +161,12 @@ void Correction::on_trace(Index first_row, const v1::Trace& trace) {
   copy(trace.means(), sweep.means);
   copy(trace.extrapolated(), sweep.extrapolated);
   heard += trace.means_size();
-  for (int k = 0; k < edges; ++k) {
-    const double precision = trace.precisions(k);
-    const Index receiver = division.user_row(trace.receivers(k));
-    sweep.messages.push_back({division.user_row(trace.senders(k)), receiver, precision / unit_,
-                              precision == 0 ? 0 : step(receiver, trace.potentials(k) / precision)});
-  }
+  const std::vector<EdgeMessage> messages = messages_of(trace, job_->layout(), inverse_scale_);
+  sweep.messages.insert(sweep.messages.end(), messages.begin(), messages.end());
+}
+
+void Correction::on_messages(const v1::Trace& sent) {
+  announce_messages(sent, job_->layout(), inverse_scale_, in_.watch);
 }
 
 void Correction::release_sweeps(std::int64_t up_to) {

@@ -35,7 +35,8 @@ class Correction final : private RunObserver {
   Vector take_checkpoint();
   /// The largest change of x in the run's last iteration; 0 if the method does not tell.
   [[nodiscard]] double last_step() const { return last_step_; }
-  [[nodiscard]] std::int64_t messages_so_far() const { return messages_; }
+  /// As of the last progress, for a run that threw.
+  [[nodiscard]] const v1::Progress& progress() const { return progress_; }
 
  private:
   /// How the defect becomes the nodes' right-hand side.
@@ -43,6 +44,7 @@ class Correction final : private RunObserver {
 
   void on_progress(const v1::Progress& progress) override;
   void on_trace(Index first_row, const v1::Trace& trace) override;
+  void on_messages(const v1::Trace& sent) override;
   void on_estimate(Index first_row, std::span<const double> values) override;
   void on_checkpoint() override;
 
@@ -65,7 +67,7 @@ class Correction final : private RunObserver {
   /// Turns the nodes' residual into a relative one.
   double relative_ = 1;
   std::int64_t earlier_iterations_;
-  std::int64_t messages_ = 0;
+  v1::Progress progress_;
   double last_step_ = 0;
   Vector incoming_;
   Vector checkpoint_;

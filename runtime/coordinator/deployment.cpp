@@ -95,6 +95,8 @@ std::unique_ptr<Job> Deployment::launch(const System& system, const v1::Recipe& 
       if (!remote() && actors > many_actors && bytes_per_actor * actors > available_memory()) {
         throw InputError{fmt::format("{} actors would not fit in memory; raise --rows-per-actor", actors)};
       }
+      // Small actors take nothing from the pool, so what reading A has left there would lie idle.
+      if (actors > many_actors) nodes::release_free_blocks();
       const bool row_scaled = system.plain() || (system.least_squares() && !nodes::passes_beliefs(recipe));
       return std::make_unique<Job>(engine_, std::move(site), std::move(layout), plan,
                                    row_scaled ? system.residual_weights() : std::span<const double>{},

@@ -31,8 +31,7 @@ v1::Reply* Dispatcher::next_reply(int& sender) {
   if (holds_cliques_ && reply_.failure().out_of_memory())
     throw FactorTooLarge{"the sparse factor outgrew the memory as it was built"};
   if (reply_.has_failure()) site_->fail(sender, reply_.failure());
-  traffic.messages += reply_.done().messages();
-  traffic.bytes += reply_.done().bytes();
+  traffic.add(reply_.done());
   levels = std::max(levels, reply_.done().levels());
   return &reply_;
 }

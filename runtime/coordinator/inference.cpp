@@ -42,9 +42,6 @@ class VarianceGatherer final : public RunObserver {
  public:
   explicit VarianceGatherer(const Layout& layout) : values(layout.graph.rows()), layout_{&layout} {}
 
-  void on_progress(const v1::Progress& /*progress*/) override {}
-  void on_trace(Index /*first_row*/, const v1::Trace& /*trace*/) override {}
-  void on_checkpoint() override {}
   void on_estimate(Index first_row, std::span<const double> part) override {
     for (const double value : part)
       values[layout_->division.user_row(first_row++)] = value * layout_->scaling.unit;

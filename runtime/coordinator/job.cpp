@@ -7,15 +7,67 @@
 namespace gabp::runtime {
 namespace {
 
-// How long the nodes get to hand over their estimate once they are asked to stop.
-constexpr double stopping_seconds = 5;
 // A worker may be frozen if the nodes have been silent for so many times their slowest iteration.
 constexpr double iterations_of_silence = 3;
+// Stopping in good order keeps the set-up, but takes a few iterations. After this long, the nodes are asked
+// to hand over their estimates as they stand.
+constexpr double orderly_stop_seconds = 1;
+// They may then be silent for this long: an actor reads the request only between two steps.
+constexpr double longest_step_seconds = 5;
+// About what a command and its reply cost, however short.
+constexpr double seconds_per_actor = 5e-6;
 
 /// Checkpoints are spaced so that they take a few per cent of the time.
-double checkpoint_seconds(Index rows) {
-  return 0.1 + 3e-7 * rows;
+double checkpoint_seconds(Index rows, int actors) {
+  return 0.1 + 3e-7 * rows + 20 * seconds_per_actor * actors;
 }
+
+/// Says what to do once the watch has called time: the nodes are asked to stop, then to hand over, and at
+/// last are given up.
+class Stopping {
+ public:
+  enum class Step { wait, stop, hand_over };
+
+  Stopping(const Watch& watch, int actors, bool remote) : watch_{&watch}, actors_{actors}, remote_{remote} {}
+
+  void note_reply() {
+    if (!asked_) longest_silence_ = std::max(longest_silence_, since_reply_.seconds());
+    since_reply_ = {};
+  }
+  [[nodiscard]] bool handing_over() const { return handing_over_; }
+
+  /// Throws `Abandoned`.
+  Step next_step() {
+    if (!asked_) {
+      if (!watch_->verdict()) return Step::wait;
+      asked_.emplace();
+      return Step::stop;
+    }
+    if (handing_over_) {
+      if (since_reply_.seconds() > patience() + seconds_per_actor * actors_) throw Abandoned{};
+      return Step::wait;
+    }
+    if (asked_->seconds() < orderly_stop_seconds && since_reply_.seconds() < patience()) return Step::wait;
+    handing_over_ = true;
+    since_reply_ = {};
+    return Step::hand_over;
+  }
+
+ private:
+  [[nodiscard]] double patience() const {
+    const double least = std::chrono::duration<double>{patience_when_stopping}.count();
+    return remote_ ? std::min(least + iterations_of_silence * longest_silence_, longest_step_seconds)
+                   : longest_step_seconds;
+  }
+
+  const Watch* watch_;
+  int actors_;
+  bool remote_;
+  std::optional<Stopwatch> asked_;
+  Stopwatch since_reply_;
+  double longest_silence_ = 0;
+  bool handing_over_ = false;
+};
 
 void list_by_host(const std::vector<int>& hosts, v1::Plan& plan) {
   if (std::is_sorted(hosts.begin(), hosts.end())) return;
@@ -75,6 +127,10 @@ void Job::send_right_side(const RightSide& right_side) {
   for (int actor = 0; actor < actors; ++actor) send_to(actor);
 }
 
+void Job::command_all(const v1::Command& message) {
+  for (int actor = 0; actor < layout_.division.actors(); ++actor) nodes_.command(actor, message);
+}
+
 v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer,
                   bool checkpoints) {
   const int actors = layout_.division.actors();
@@ -82,39 +138,39 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
   send_right_side(right_side);
   v1::Command message;
   *message.mutable_solve() = solve;
-  for (int actor = 0; actor < actors; ++actor) nodes_.command(actor, message);
+  command_all(message);
 
   v1::Done verdict;
   double last_step = 0;
-  std::optional<Stopwatch> stopping;
+  Stopping stopping{*watch_, actors, remote_};
   Stopwatch since_checkpoint;
-  Stopwatch since_reply;
-  double longest_silence = 0;
   Index awaited = 0;
   std::int64_t answered = 0;
-  for (int running = actors, sender = 0; running > 0;) {
-    if (stopping && stopping->seconds() > stopping_seconds) throw Abandoned{};
-    if (!stopping && watch_->verdict()) {
-      stopping.emplace();
+  for (int running = actors, sender = 0; running > 0 || stopping.handing_over();) {
+    const Stopping::Step step = stopping.next_step();
+    if (step == Stopping::Step::stop) {
       message.mutable_stop();
       nodes_.command(0, message);
-    } else if (checkpoints && awaited == 0 && since_checkpoint.seconds() > checkpoint_seconds(rows)) {
+    } else if (step == Stopping::Step::hand_over) {
+      message.mutable_hand_over();
+      command_all(message);
+    } else if (checkpoints && awaited == 0 && since_checkpoint.seconds() > checkpoint_seconds(rows, actors)) {
       awaited = rows;
       message.mutable_checkpoint();
       nodes_.command(0, message);
     }
-    v1::Reply* reply = nodes_.next_reply(sender);
-    if (reply == nullptr) {
-      const double patience = std::chrono::duration<double>{patience_when_stopping}.count();
-      if (stopping && remote_ && since_reply.seconds() > patience + iterations_of_silence * longest_silence)
-        throw Abandoned{};
-      continue;
+    if (stopping.handing_over() && answered == rows) {
+      observer.on_checkpoint();
+      throw Abandoned{};
     }
-    longest_silence = std::max(longest_silence, since_reply.seconds());
+    v1::Reply* reply = nodes_.next_reply(sender);
+    if (reply == nullptr) continue;
     if (reply->has_progress()) {
       observer.on_progress(reply->progress());
     } else if (reply->has_trace()) {
       observer.on_trace(checked_start(sender, 0, reply->trace().means_size()), reply->trace());
+    } else if (reply->has_sent()) {
+      observer.on_messages(reply->sent());
     } else if (reply->has_done()) {
       if (sender == 0) verdict = reply->done();
       last_step = std::max(last_step, reply->done().last_step());
@@ -131,7 +187,7 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
       if (reply->has_checkpoint() && awaited == 0 && answered == 0) observer.on_checkpoint();
       since_checkpoint = {};
     }
-    since_reply = {};
+    stopping.note_reply();
   }
   expect(answered == rows);
   verdict.set_last_step(last_step);
@@ -149,12 +205,14 @@ void Job::edit(const MatrixSource& a, std::span<const std::pair<Index, Index>> e
     edits.add_columns(layout_.division.actor_row(column));
     edits.add_changes(change_of(row, column));
     edits.add_mirror_changes(change_of(column, row));
+    edits.add_values(layout_.scaled(row, column, a.at(row, column)));
+    edits.add_mirrors(layout_.scaled(column, row, a.at(column, row)));
   }
   for (const auto& [actor, message] : commands) nodes_.command(actor, message);
   nodes_.await_done(static_cast<int>(commands.size()));
 }
 
-v1::Settled Job::relax(const v1::Push& push) {
+v1::Settled Job::relax(const v1::Push& push, const MessageObserver& observer) {
   v1::Push terms = push;
   terms.clear_rows();
   terms.clear_residuals();
@@ -172,18 +230,23 @@ v1::Settled Job::relax(const v1::Push& push) {
     watch_->check_in();
     v1::Reply* reply = nodes_.next_reply(sender);
     if (reply == nullptr) continue;
+    if (reply->has_sent()) {
+      observer(reply->sent());
+      continue;
+    }
     const v1::Settled& part = reply->settled();
     expect(reply->has_settled() && part.rows_size() == part.changes_size());
     for (const Index row : part.rows()) expect(row >= 0 && row < layout_.division.starts.back());
     const std::int64_t sweeps = std::max(all.sweeps(), part.sweeps());
-    nodes_.traffic.messages += part.messages();
-    nodes_.traffic.bytes += part.bytes();
+    const double updates = all.updates() + part.updates();
+    nodes_.traffic.add(part);
     if (all.rows().empty() && !all.spread()) {
       all.Swap(reply->mutable_settled());
     } else {
       all.MergeFrom(part);
     }
     all.set_sweeps(sweeps);
+    all.set_updates(updates);
     --unanswered;
   }
   return all;

@@ -9,17 +9,21 @@
 
 namespace gabp::runtime {
 
+/// Takes the beliefs that a node has just sent. Rows and values are the nodes' own.
+using MessageObserver = std::function<void(const v1::Trace& sent)>;
+
 /// What a job tells its owner during a run. Rows and values are the nodes' own; `Layout` relates them to the
 /// user's.
 class RunObserver {
  public:
   virtual ~RunObserver() = default;
-  virtual void on_progress(const v1::Progress& progress) = 0;
-  virtual void on_trace(Index first_row, const v1::Trace& trace) = 0;
+  virtual void on_progress(const v1::Progress& /*progress*/) {}
+  virtual void on_trace(Index /*first_row*/, const v1::Trace& /*trace*/) {}
+  virtual void on_messages(const v1::Trace& /*sent*/) {}
   /// A piece of the answer or of a checkpoint.
   virtual void on_estimate(Index first_row, std::span<const double> values) = 0;
   /// All pieces of a checkpoint have come.
-  virtual void on_checkpoint() = 0;
+  virtual void on_checkpoint() {}
 };
 
 /// One set of node actors, placed and set up, and the coordinator's side of the protocol with them.
@@ -37,17 +41,19 @@ class Job {
 
   /// Fills the right-hand side's values from a row on. Several threads may call it at once.
   using RightSide = std::function<void(Index first_row, std::span<double> values)>;
-  /// With `checkpoints`, asks now and then for the current estimate.
+  /// With `checkpoints`, asks now and then for the current estimate. If the nodes are slow to stop, their
+  /// estimates as they stand become a last checkpoint, and this throws `Abandoned`.
   v1::Done run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer, bool checkpoints);
 
   /// Tells the owners of these entries their current values; mirrors must be among them.
   void edit(const MatrixSource& a, std::span<const std::pair<Index, Index>> entries);
-  /// Has the nodes relax the residual at the rows of `push`, and returns what changed.
-  v1::Settled relax(const v1::Push& push);
+  /// Has the nodes remove the residual at the rows of `push`, and returns what changed.
+  v1::Settled relax(const v1::Push& push, const MessageObserver& observer);
 
  private:
   [[nodiscard]] Index checked_start(int actor, std::int64_t offset, std::int64_t length) const;
   void send_right_side(const RightSide& right_side);
+  void command_all(const v1::Command& message);
 
   Engine* engine_;
   Layout layout_;

@@ -7,6 +7,7 @@
 #include "nodes/support/sorted.hpp"
 #include "runtime/coordinator/attempts.hpp"
 #include "runtime/coordinator/convergence.hpp"
+#include "runtime/coordinator/message_trace.hpp"
 #include "runtime/policy/thresholds.hpp"
 
 namespace gabp::runtime {
@@ -103,13 +104,22 @@ void LiveUpdates::propagate(Report& report) {
   }
 }
 
+bool LiveUpdates::by_beliefs() const {
+  return nodes::carries_changes_as_beliefs(setup_.job->recipe());
+}
+
+bool LiveUpdates::relaxes() const {
+  // A local change always runs free. Where that has failed, or needs loading, the whole solve is repeated.
+  if (setup_.options.method == Method::gabp) return by_beliefs() && !setup_.attempt().after_free_run;
+  const Layout& layout = setup_.job->layout();
+  return (setup_.job->recipe().setup().symmetric() || layout.with_mirrors) &&
+         (system_.rows() >= thresholds::small_system || layout.division.actors() <= thresholds::few_actors);
+}
+
 void LiveUpdates::relax_locally(Report& report) {
   const Index rows = system_.rows();
   if (!setup_.job || system_.pivoted() || std::ssize(changed_rows_) > thresholds::many_changes(rows)) return;
-  const bool has_columns = setup_.job->recipe().setup().symmetric() || setup_.job->layout().with_mirrors;
-  if (!has_columns ||
-      (rows < thresholds::small_system && setup_.job->layout().division.actors() > thresholds::few_actors))
-    return;
+  if (!relaxes()) return;
   if (updates_to_skip_ > 0) {
     --updates_to_skip_;
     return;
@@ -130,9 +140,16 @@ void LiveUpdates::relax_locally(Report& report) {
   spreads_in_a_row_ = 0;
   nodes::sort_unique(woken);
   report.variables_woken = std::ssize(woken);
-  report.method = Method::gauss_seidel;
-  report.recipe = {.outer = "relaxation"};
-  report.choice = fmt::format("relaxed only the {} variables that the change reached", woken.size());
+  if (by_beliefs()) {
+    announce(setup_, report);
+    report.schedule = Schedule::async;
+    report.choice =
+        fmt::format("beliefs carried the change to the {} variables that it reached", woken.size());
+  } else {
+    report.method = Method::gauss_seidel;
+    report.recipe = {.outer = "relaxation"};
+    report.choice = fmt::format("relaxed only the {} variables that the change reached", woken.size());
+  }
   setup_.watch.announce(report.iterations, answer_.defect.relative(), report.messages);
 }
 
@@ -150,6 +167,7 @@ bool LiveUpdates::relax_once(double tightening, Report& report, nodes::Buffer<In
                            std::max<std::int64_t>(least_budget, rows / 2)));
   push.set_reach(std::max<Index>(least_reach, rows / local_share));
   push.set_over_relax(system_.facts().nearly_symmetric);
+  push.set_trace_messages(setup_.watch.traces_messages());
   nodes::sort_unique(reached);
   for (const Index row : reached) {
     const double residual = defect.values()[row];
@@ -160,9 +178,11 @@ bool LiveUpdates::relax_once(double tightening, Report& report, nodes::Buffer<In
     push.add_rows(layout.division.actor_row(row));
     push.add_residuals(residual * layout.row_scale(row));
   }
-  const v1::Settled settled = setup_.job->relax(push);
+  const v1::Settled settled = setup_.job->relax(
+      push, [&](const v1::Trace& sent) { announce_messages(sent, layout, 1, setup_.watch); });
   setup_.collect_traffic(report);
-  report.iterations += settled.sweeps();
+  expect(settled.updates() >= 0 && settled.updates() < 1e18);
+  report.iterations += settled.sweeps() + static_cast<std::int64_t>(std::ceil(settled.updates() / rows));
   const auto finite = [](double change) { return std::isfinite(change); };
   if (settled.spread() || !std::all_of(settled.changes().begin(), settled.changes().end(), finite))
     return false;

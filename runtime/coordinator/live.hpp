@@ -4,8 +4,8 @@
 
 namespace gabp::runtime {
 
-/// Follows changes to A and b: through the factor if there is one, by local relaxation where a change dies
-/// out nearby, and otherwise by a solve.
+/// Follows changes to A and b: through the factor if there is one, by beliefs or by relaxation where a
+/// change dies out nearby, and otherwise by a solve.
 class LiveUpdates {
  public:
   LiveUpdates(ActiveSetup& setup, Answer& answer) : setup_{setup}, answer_{answer} {}
@@ -19,6 +19,9 @@ class LiveUpdates {
  private:
   /// Through the factor: along the changed cliques' paths to the root, and down as far as the means move.
   void propagate(Report& report);
+  /// Whether the job in hand passes a local change on as beliefs, and whether it can take one in any way.
+  [[nodiscard]] bool by_beliefs() const;
+  [[nodiscard]] bool relaxes() const;
   void relax_locally(Report& report);
   bool relax_once(double tightening, Report& report, nodes::Buffer<Index>& woken);
 

@@ -29,6 +29,11 @@ std::string_view to_string(Problem problem) {
   return names.at(static_cast<std::size_t>(problem));
 }
 
+std::string_view to_string(Schedule schedule) {
+  constexpr std::array names{"async", "serial", "parallel"};
+  return names.at(static_cast<std::size_t>(schedule));
+}
+
 std::string Report::summary() const {
   constexpr std::array problems{"a square system", "least squares", "the least norm", "a ridge fit"};
   std::string text = fmt::format("A is {} x {}: {}, with a misfit of {:.2g}\n", rows, columns,

@@ -37,10 +37,15 @@ class Watch {
   void restart(double seconds_spent, bool observed) {
     observed_ = observed;
     clock_ = {};
+    began_ = std::chrono::system_clock::now().time_since_epoch();
     head_start_ = seconds_spent;
     cancelled_ = false;
   }
   [[nodiscard]] double seconds() const { return head_start_ + clock_.seconds(); }
+  /// What `seconds` was at a time of day, in nanoseconds since 1970.
+  [[nodiscard]] double seconds_at(std::int64_t time) const {
+    return head_start_ + 1e-9 * (static_cast<double>(time) - static_cast<double>(began_.count()));
+  }
 
   void announce(std::int64_t iteration, double relative_residual, std::int64_t messages) {
     if (cancelled_ || !observed_ || !options_->progress) return;
@@ -50,6 +55,11 @@ class Watch {
   [[nodiscard]] bool traces() const { return observed_ && options_->trace; }
   void announce(const Sweep& sweep) const {
     if (traces()) options_->trace(sweep);
+  }
+
+  [[nodiscard]] bool traces_messages() const { return observed_ && options_->message_trace; }
+  void announce(const BeliefMessage& message) const {
+    if (traces_messages()) options_->message_trace(message);
   }
 
   [[nodiscard]] bool keeps_checkpoints() const { return observed_ && options_->checkpoint; }
@@ -97,6 +107,7 @@ class Watch {
  private:
   const Options* options_;
   Stopwatch clock_;
+  std::chrono::nanoseconds began_{};
   double head_start_ = 0;
   bool cancelled_ = false;
   bool observed_ = true;

@@ -17,15 +17,20 @@ class ActorGroup {
   /// destroyed.
   using Outside = std::function<void(nodes::Message)>;
 
+  /// Where an actor lies among those of this process, from 0 up to 1. Those that are close share a thread, so
+  /// that most messages stay in one core's cache.
+  using HomeOf = std::function<double(int actor)>;
+
   /// The actors' blocks go to the account, if there is one.
-  ActorGroup(Engine& engine, v1::Plan plan, Outside outside,
+  ActorGroup(Engine& engine, v1::Plan plan, HomeOf home_of, Outside outside,
              std::shared_ptr<nodes::MemoryAccount> account = {});
   ~ActorGroup();
 
   /// Starts one actor. Several threads may spawn at once, but all before the first message.
   void spawn(int actor, nodes::Rows rows, const nodes::ProgramMaker& maker = {});
   void deliver(nodes::Message message);
-  /// The coordinator's messages that are still in mailboxes.
+  /// The coordinator's messages that are still in mailboxes. Short ones count only if they woke their actor:
+  /// one that runs free reads the others in its own time, which the coordinator must not wait for.
   [[nodiscard]] int unread_commands() const;
 
   /// What the actors share.

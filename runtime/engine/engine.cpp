@@ -23,7 +23,7 @@
 namespace gabp::runtime {
 namespace {
 
-// Messages that an actor may read before it lets others run: jobs that share a worker take turns.
+// Times that an actor may empty its mailbox before it lets others run: jobs that share a worker take turns.
 constexpr std::size_t messages_per_turn = 32;
 
 // CAF aborts the process if it cannot start a thread. Beside the actors' it has a clock's, and a network's.
@@ -101,9 +101,8 @@ caf::actor_system& Engine::system() {
   return state().system;
 }
 
-caf::execution_unit* Engine::thread(int index) {
-  return static_cast<caf::scheduler::coordinator<SchedulingPolicy>&>(system().scheduler())
-      .worker_by_id(index % state().threads);
+ReadyQueues& Engine::ready_queues() {
+  return static_cast<caf::scheduler::coordinator<SchedulingPolicy>&>(system().scheduler()).data().ready;
 }
 
 void Engine::for_each(int count, const std::function<void(int)>& body) {

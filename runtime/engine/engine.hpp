@@ -9,10 +9,11 @@
 
 namespace caf {
 class actor_system;
-class execution_unit;
 }  // namespace caf
 
 namespace gabp::runtime {
+
+class ReadyQueues;
 
 /// An upper estimate of what a node actor takes beside its rows.
 inline constexpr std::uint64_t bytes_per_actor = 4000;
@@ -32,8 +33,8 @@ class Engine {
   [[nodiscard]] int threads() const { return threads_; }
   [[nodiscard]] caf::actor_system& system();
 
-  /// An actor woken through this is queued on that thread.
-  [[nodiscard]] caf::execution_unit* thread(int index);
+  /// Those of the system's scheduler.
+  [[nodiscard]] ReadyQueues& ready_queues();
 
   /// Runs `body(0)` up to `body(count - 1)` on the caller's thread and any idle ones, and rethrows the first
   /// exception. An actor may call it too.

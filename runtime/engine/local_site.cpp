@@ -14,6 +14,8 @@ namespace {
 constexpr std::int64_t most_entries_in_line = 200'000;
 constexpr std::uint64_t most_clique_bytes_in_line = 4 << 20;
 
+constexpr std::chrono::microseconds nap{200};
+
 /// Asking the system takes longer than a small solve.
 std::uint64_t recently_available_memory() {
   using Clock = std::chrono::steady_clock;
@@ -33,23 +35,24 @@ class ActorInLine final : private nodes::Transport {
       : plan_{assignment.plan}, node_{plan_, 0, assignment.rows_of(0), *this} {}
 
   void send(nodes::Message message) override {
-    (message.to == nodes::coordinator ? replies_ : mailbox_).push_back(std::move(message));
+    if (message.to == nodes::coordinator) return replies_.push_back(std::move(message));
+    mailbox_.push_back(std::move(message));
   }
 
   std::optional<nodes::Message> receive() {
-    while (replies_.empty() && !mailbox_.empty()) node_.receive(take(mailbox_));
-    return replies_.empty() ? std::nullopt : std::optional{take(replies_)};
+    while (replies_.empty() && !mailbox_.empty()) {
+      std::vector<nodes::Message> messages = std::exchange(mailbox_, {});
+      node_.receive(messages);
+    }
+    if (replies_.empty()) return std::nullopt;
+    nodes::Message reply = std::move(replies_.front());
+    replies_.pop_front();
+    return reply;
   }
 
  private:
-  static nodes::Message take(std::deque<nodes::Message>& queue) {
-    nodes::Message message = std::move(queue.front());
-    queue.pop_front();
-    return message;
-  }
-
   v1::Plan plan_;
-  std::deque<nodes::Message> mailbox_;
+  std::vector<nodes::Message> mailbox_;
   std::deque<nodes::Message> replies_;
   nodes::Node node_;
 };
@@ -67,20 +70,27 @@ class LocalSite final : public Site {
       in_line_.emplace(assignment);
       return;
     }
-    actors_.emplace(*engine_, assignment.plan,
-                    [this](nodes::Message message) { inbox_.push(std::move(message)); });
+    const auto count = static_cast<double>(assignment.hosts.size());
+    crowded_ = count > most_unread_commands;
+    actors_.emplace(
+        *engine_, assignment.plan, [count](int actor) { return (actor + 0.5) / count; },
+        [this](nodes::Message message) { inbox_.push(std::move(message)); });
     engine_->for_each(static_cast<int>(assignment.hosts.size()),
                       [&](int actor) { actors_->spawn(actor, assignment.rows_of(actor)); });
   }
 
   void send(nodes::Message message) override {
     if (in_line_) return in_line_->send(std::move(message));
-    while (actors_->unread_commands() > most_unread_commands)
-      std::this_thread::sleep_for(std::chrono::microseconds{200});
+    while (actors_->unread_commands() > most_unread_commands) std::this_thread::sleep_for(nap);
     actors_->deliver(std::move(message));
   }
 
-  std::optional<nodes::Message> receive() override { return in_line_ ? in_line_->receive() : inbox_.pop(); }
+  std::optional<nodes::Message> receive() override {
+    if (in_line_) return in_line_->receive();
+    // Being woken for each of very many replies would take longer than reading them.
+    if (crowded_ && inbox_.empty()) std::this_thread::sleep_for(nap);
+    return inbox_.pop();
+  }
 
   [[noreturn]] void fail(int /*actor*/, const v1::Failure& failure) const override {
     if (failure.out_of_memory()) throw std::bad_alloc{};
@@ -89,6 +99,7 @@ class LocalSite final : public Site {
 
  private:
   Engine* engine_;
+  bool crowded_ = false;
   Inbox<nodes::Message> inbox_;
   std::optional<ActorGroup> actors_;
   std::optional<ActorInLine> in_line_;

@@ -37,6 +37,11 @@ class Inbox {
     arrived_.notify_one();
   }
 
+  [[nodiscard]] bool empty() {
+    const std::lock_guard lock{mutex_};
+    return items_.empty();
+  }
+
   /// Gives nothing if the poll interval passes first.
   std::optional<Item> pop() {
     std::unique_lock lock{mutex_};

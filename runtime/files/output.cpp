@@ -101,8 +101,13 @@ OutputFormat output_format(const fs::path& path) {
 }
 
 void check_output_path(const fs::path& path) {
-  const auto existing = existing_file(path);
+  existing_file(path);
   output_format(path);
+  check_writable(path);
+}
+
+void check_writable(const fs::path& path) {
+  const auto existing = existing_file(path);
   if (existing && !S_ISREG(existing->st_mode)) return;
   const fs::path folder = folder_of(link_target(path));
   if (access(folder.c_str(), W_OK | X_OK) != 0) {

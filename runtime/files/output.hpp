@@ -18,6 +18,9 @@ bool is_device(const std::filesystem::path& path);
 /// Throws `InputError` unless the extension is known and a file can be written there. Touches nothing.
 void check_output_path(const std::filesystem::path& path);
 
+/// The same whatever the extension.
+void check_writable(const std::filesystem::path& path);
+
 /// Replaces the file only once all of `text` is written. Follows a symbolic link and keeps the file's mode.
 /// Throws `InputError` and leaves the old file as it was if that fails.
 void write_atomically(const std::filesystem::path& path, std::string_view text);

@@ -4,6 +4,7 @@
 
 #include <numeric>
 
+#include "runtime/policy/belief_attempts.hpp"
 #include "runtime/policy/setup_policy.hpp"
 
 namespace gabp::runtime {
@@ -133,6 +134,13 @@ bool Policy::drop_attempt() {
   }
   choose();
   return any;
+}
+
+bool Policy::extend_patience() {
+  Candidate& candidate = candidates_[current_];
+  Attempt& stalled = candidate.route.attempts[candidate.next];
+  if (!guaranteed_window_) guaranteed_window_ = guaranteed_window(stalled, *system_);
+  return guaranteed() && lengthen_window(stalled, *guaranteed_window_);
 }
 
 bool Policy::turn_to_elimination(const char* why) {

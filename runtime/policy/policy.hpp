@@ -29,6 +29,11 @@ class Policy {
   void note_operations(double operations);
   /// The attempt has broken down. False if there is no other; the next solve then starts afresh.
   bool drop_attempt();
+  /// One of the paper's methods has stalled. True if it is sure to converge on this matrix and may only have
+  /// lacked patience; it then has more.
+  bool extend_patience();
+  /// Whether that has found it sure to converge.
+  [[nodiscard]] bool guaranteed() const { return guaranteed_window_ > 0; }
   /// For good. If nothing else is left, the last of the other attempts gets one more run.
   void refuse_elimination();
   /// At any cost, after what `why` says. False if it has been refused.
@@ -70,6 +75,8 @@ class Policy {
   std::size_t current_ = 0;
   int turn_ = 0;
   std::size_t last_dropped_ = 0;
+  /// None until a run has stalled.
+  std::optional<double> guaranteed_window_;
   /// What became of the latest attempt that was given up.
   std::string setback_;
   /// What iterations have cost in the last solve, and in all since the first.

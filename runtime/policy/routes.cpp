@@ -10,7 +10,7 @@
 #include "nodes/rows/rows.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/points.hpp"
-#include "runtime/inspect/relaxation.hpp"
+#include "runtime/policy/belief_attempts.hpp"
 #include "runtime/policy/setup_policy.hpp"
 #include "runtime/policy/thresholds.hpp"
 #include "runtime/policy/validation.hpp"
@@ -19,8 +19,6 @@ namespace gabp::runtime {
 namespace {
 
 using namespace thresholds;
-
-constexpr const char* try_auto = "try --method auto, which falls back on stronger methods";
 
 std::string describe(const v1::Recipe& recipe) {
   const v1::Setup& setup = recipe.setup();
@@ -52,12 +50,7 @@ struct Planner {
   }
 
   Attempt& add(Method method, v1::Iteration iteration, Patience patience, std::string description) {
-    Attempt& attempt = attempts.emplace_back(Attempt{method, {}, std::move(description), try_auto});
-    attempt.recipe.set_iteration(iteration);
-    attempt.recipe.set_patience(patience.window);
-    attempt.recipe.set_gain(patience.gain);
-    attempt.recipe.mutable_setup()->mutable_placement()->set_rows_per_actor(options.rows_per_actor);
-    return attempt;
+    return attempts.emplace_back(plan_attempt(method, iteration, patience, std::move(description), options));
   }
 
   void add_direct() {
@@ -69,85 +62,6 @@ struct Planner {
   void add_tree() {
     Attempt& attempt = add(Method::gabp, v1::ITERATION_TREE, patient, "one pass in and one out");
     attempt.recipe.set_schedule(v1::SCHEDULE_SERIAL);
-  }
-
-  /// Whoever asks for a form that only single variables have, or divides the rows, gets the paper's method.
-  /// So does a small or dense matrix, in which any few rows look like a point.
-  int variables_per_belief() {
-    if (options.block_size > 0) return options.block_size;
-    const bool mesh = system.plain() && system.nonzeros() < sparse_share * system.rows() * system.rows();
-    if (!mesh || options.messages == Messages::broadcast || options.trace || options.rows_per_actor > 0)
-      return 1;
-    return points().dense ? points().size : 1;
-  }
-
-  void add_beliefs() {
-    const bool gabp = options.method == Method::gabp;
-    const Schedule implied = gabp                               ? Schedule::async
-                             : options.method == Method::jacobi ? Schedule::parallel
-                                                                : Schedule::serial;
-    const auto schedule = static_cast<int>(options.schedule.value_or(implied));
-    // Plain sweeps may make no headway until information has crossed the graph.
-    const Patience patience =
-        system.plain() ? Patience{100 + 2 * std::int64_t{breadth_first(system.graph()).depth}, 1.0001}
-                       : Patience{50, 1.1};
-    Attempt& attempt =
-        add(options.method, gabp ? v1::ITERATION_GABP : v1::ITERATION_CLASSICAL, patience,
-            fmt::format("{} schedule", std::array{"async", "serial", "parallel"}.at(schedule)));
-    v1::Recipe& recipe = attempt.recipe;
-    const std::int64_t variables =
-        system.plain() ? system.rows() : std::int64_t{system.rows()} + system.columns();
-    v1::Placement& placement = *recipe.mutable_setup()->mutable_placement();
-    const int block_size = gabp ? variables_per_belief() : 1;
-    placement.set_block_size(block_size);
-    if (options.rows_per_actor == 0 && variables <= one_row_per_actor_up_to)
-      placement.set_rows_per_actor(block_size);
-    recipe.set_schedule(
-        std::array{v1::SCHEDULE_ASYNC, v1::SCHEDULE_SERIAL, v1::SCHEDULE_PARALLEL}.at(schedule));
-    recipe.set_acceleration(std::array{v1::ACCELERATION_NONE, v1::ACCELERATION_AITKEN,
-                                       v1::ACCELERATION_STEFFENSEN, v1::ACCELERATION_ANDERSON}
-                                .at(static_cast<int>(options.acceleration)));
-    recipe.set_broadcast(options.messages == Messages::broadcast);
-    recipe.set_damping(options.damping);
-    recipe.set_omega(options.method != Method::sor ? 1 - options.damping
-                     : options.omega               ? *options.omega
-                                                   : estimate_sor_weight(system.matrix()));
-    if (gabp) attempt.description += recipe.broadcast() ? ", broadcast messages" : ", per-edge messages";
-    if (block_size > 1) attempt.description += fmt::format(" between points of {} unknowns", block_size);
-    if (options.method == Method::sor) attempt.description += fmt::format(", omega {:.4g}", recipe.omega());
-    attempt.advice = fmt::format("{} converges only on some matrices (see `gabp inspect`); {}",
-                                 to_string(options.method), try_auto);
-
-    const Attempt plain = attempt;
-    if (!system.plain()) add_shifts();
-    if (options.acceleration == Acceleration::none) return;
-    for (Attempt& each : attempts) each.description += ", accelerated";
-    if (options.acceleration == Acceleration::anderson && system.plain())
-      attempts.emplace_back(plain).recipe.set_acceleration(v1::ACCELERATION_NONE);
-  }
-
-  /// The paper's construction needs a shift on its diagonal. Refinement removes the part that the user did
-  /// not ask for, the faster the smaller it is; but GaBP is sure to converge only once it is as large as the
-  /// matrix.
-  void add_shifts() {
-    const double unit = std::abs(facts.unit());
-    std::vector<double> rows(system.rows());
-    std::vector<double> columns(system.columns());
-    system.original_rows().for_each_entry([&](Index row, Index column, double value) {
-      rows[row] += unit * std::abs(value);
-      columns[column] += unit * std::abs(value);
-    });
-    const double bound =
-        *std::max_element(rows.begin(), rows.end()) * *std::max_element(columns.begin(), columns.end());
-    const double asked = system.ridge() * unit * unit;
-    double shift = asked > 0 ? asked : 1e-5 * bound;
-    attempts.back().description += ", on the augmented system";
-    attempts.back().recipe.mutable_setup()->set_form(v1::FORM_AUGMENTED);
-    attempts.back().recipe.mutable_setup()->set_shift(shift);
-    while (shift < bound) {
-      shift = std::max(10 * shift, 1e-5 * bound);
-      attempts.emplace_back(Attempt{attempts.back()}).recipe.mutable_setup()->set_shift(shift);
-    }
   }
 
   void add_normal() {
@@ -192,8 +106,6 @@ struct Planner {
     return setup;
   }
 
-  [[nodiscard]] int long_restart() const { return std::clamp(basis_budget / system.rows() / 2, 20, 400); }
-
   /// The sweep alone or with levels: the Krylov method that suits the matrix, then those that ask less of it.
   void add_krylov(Method method) {
     const bool levels = method == Method::multilevel;
@@ -229,7 +141,7 @@ struct Planner {
                shortest_restart);
     }
     add_with(setup, suited, definite ? slow : quick, short_restart);
-    const int restart = long_restart();
+    const int restart = long_restart(system.rows());
     add_with(setup, v1::ITERATION_GCR, {std::max<std::int64_t>(slow.window / 3, restart), slow.gain},
              restart);
   }
@@ -239,7 +151,7 @@ struct Planner {
     for (const v1::Precision precision : {v1::PRECISION_MIXED, v1::PRECISION_DOUBLE}) {
       if (precision == v1::PRECISION_MIXED && !suits_floats()) continue;
       Attempt& attempt = add(Method::multilevel, v1::ITERATION_GCR, patient_with_saddle_point, {});
-      attempt.recipe.set_restart(std::max(saddle_point_restart, long_restart()));
+      attempt.recipe.set_restart(std::max(saddle_point_restart, long_restart(system.rows())));
       v1::Setup& setup = *attempt.recipe.mutable_setup();
       setup.MergeFrom(sweep_with(v1::COARSENING_AGGREGATION));
       setup.set_precision(precision);
@@ -330,7 +242,10 @@ struct Planner {
 
   void add_named() {
     if (options.method == Method::direct) return add_direct();
-    if (passes_beliefs(options.method)) return add_beliefs();
+    if (passes_beliefs(options.method)) {
+      attempts = belief_attempts(system, options);
+      return;
+    }
     if (!system.plain()) return add_normal();
     if (options.method == Method::multilevel && facts.may_be_saddle_point()) add_saddle_point();
     add_krylov(options.method);
@@ -361,7 +276,9 @@ Attempt attempt_for_variances(const System& system, const Options& options, cons
 
 bool takes_edits(const v1::Recipe& recipe) {
   const v1::Setup& setup = recipe.setup();
-  return setup.form() == v1::FORM_PLAIN &&
+  if (nodes::carries_changes_as_beliefs(recipe)) return true;
+  // A load that suited the old rows may be too small for the new ones.
+  return setup.form() == v1::FORM_PLAIN && setup.preconditioner() != v1::PRECONDITIONER_LOADED_GABP &&
          (setup.storage() == v1::STORAGE_SELL || setup.storage() == v1::STORAGE_BLOCKS);
 }
 

@@ -1,10 +1,9 @@
 #pragma once
 
 #include <gabp/options.hpp>
-#include <string>
 #include <vector>
 
-#include "nodes/actor/recipe.hpp"
+#include "runtime/policy/attempt.hpp"
 #include "runtime/policy/costs.hpp"
 
 namespace gabp::runtime {
@@ -14,18 +13,6 @@ struct Resources {
   /// The threads of each host.
   std::vector<int> capacities;
   bool remote = false;
-};
-
-/// One way to get the answer.
-struct Attempt {
-  Method method = Method::krylov;
-  v1::Recipe recipe{};
-  /// What it is, for the user.
-  std::string description{};
-  /// What to say if this is the last attempt and it fails.
-  std::string advice{};
-  /// How many of its near-null vectors are to be found, by the same recipe without them.
-  int found_modes = 0;
 };
 
 /// Attempts of one kind and about one cost. Each is made only if those before it break down.

@@ -108,6 +108,9 @@ void complete_setup(const System& system, const Resources& resources, v1::Recipe
   setup.set_dominance_slack(dominance_slack);
   setup.set_agglomeration_rows(resources.remote ? agglomeration_rows_on_workers
                                                 : agglomeration_rows_on_threads);
+  // Each row finds its own load, which means the same for all only once their diagonals are alike.
+  if (setup.preconditioner() == v1::PRECONDITIONER_LOADED_GABP)
+    return setup.set_scaling(v1::SCALING_SYMMETRIC);
   // A nonsymmetric matrix goes into a pipeline as it is: anything else would take as long as the solve.
   const bool as_it_is = !setup.symmetric() && setup.storage() == v1::STORAGE_PIPELINED_TILES;
   setup.set_compensate(!as_it_is);

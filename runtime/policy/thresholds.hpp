@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 /// Every number that the choice of a recipe depends on.
@@ -61,6 +62,9 @@ inline constexpr int shortest_restart = 4;
 inline constexpr int saddle_point_restart = 40;
 /// The numbers that GCR's basis may hold, however few the rows.
 inline constexpr int basis_budget = 8'000'000;
+constexpr int long_restart(int rows) {
+  return std::clamp(basis_budget / rows / 2, 20, 400);
+}
 
 /// An attempt is given up when two windows of so many iterations each gain less than this. It is brisk while
 /// a sturdier one of its kind remains, and a cycle is expected to gain what ten one-level steps do.
@@ -73,6 +77,22 @@ inline constexpr Patience brisk{300, 2};
 inline constexpr Patience patient_with_levels{200, 1.1};
 inline constexpr Patience patient_with_saddle_point{100, 2};
 inline constexpr Patience patient{1500, 1.1};
+
+// The paper's methods.
+
+/// A free run has a verdict about every so many updates of each variable, and its windows have at least so
+/// many.
+inline constexpr std::int64_t updates_per_wave = 8;
+inline constexpr std::int64_t least_waves = 12;
+/// Where convergence is guaranteed, a window grows by this factor at each stall, until it is as long as the
+/// slowest error may take to shrink by e to this power.
+inline constexpr std::int64_t window_growth = 4;
+inline constexpr double guaranteed_decay = 2;
+/// Automatic loading makes the diagonal outweigh the rest of its row by this factor. More shortens the inner
+/// runs, and less the outer one.
+inline constexpr double loaded_dominance = 1.1;
+/// What an inner run may leave of its residual. CG takes longer the more one run differs from the next.
+inline constexpr double inner_reduction = 1e-2;
 
 // Elimination.
 

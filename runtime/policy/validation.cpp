@@ -33,6 +33,8 @@ void check_ranges(const Options& options) {
   check_range("--omega", omega, omega > 0 && omega < 2, "above 0 and below 2");
   check_range("--ridge", options.ridge, options.ridge >= 0 && std::isfinite(options.ridge),
               "finite and at least 0");
+  const double load = options.loading.value_or(Loading{}).share.value_or(0);
+  check_range("--loading", load, load >= 0 && std::isfinite(load), "auto, or finite and at least 0");
   check_range("--rows-per-actor", options.rows_per_actor, options.rows_per_actor >= 0, "at least 1");
   check_range("--block-size", options.block_size,
               options.block_size >= 0 && options.block_size <= nodes::most_modes,
@@ -64,6 +66,13 @@ void check_applicability(const Options& options) {
   only_for("--accelerate", options.acceleration != Acceleration::none, passes_beliefs(method),
            "gabp, jacobi, gauss-seidel and sor");
   only_for("a trace", options.trace != nullptr, passes_beliefs(method), "gabp, jacobi, gauss-seidel and sor");
+  only_for("--trace", options.message_trace != nullptr, method == Method::gabp, "gabp");
+  only_for("--loading", options.loading.has_value(), method == Method::gabp, "gabp");
+  if (options.loading && options.acceleration != Acceleration::none)
+    throw InputError{
+        "give --loading or --accelerate, not both: the outer iteration of loading is an accelerator"};
+  if (options.loading && options.trace)
+    throw InputError{"a trace of sweeps does not apply to --loading; trace its messages instead"};
   only_for("--omega", options.omega.has_value(), method == Method::sor, "sor");
   only_for("--smoother", options.smoother.has_value(),
            method == Method::krylov || method == Method::multilevel, "krylov and multilevel");
@@ -73,7 +82,7 @@ void check_applicability(const Options& options) {
   const bool levels = method == Method::automatic || method == Method::multilevel;
   only_for("--block-size", options.block_size != 0,
            levels || method == Method::krylov || method == Method::gabp, "auto, gabp, krylov and multilevel");
-  if (options.block_size > 1 && (options.messages == Messages::broadcast || options.trace))
+  if (options.block_size > 1 && needs_single_variables(options))
     throw InputError{"broadcast messages and a trace are for single variables, so --block-size must be 1"};
   only_for("--coordinates", !options.coordinates.empty(), levels, "auto and multilevel");
   only_for("--null-space", !options.null_space.empty(), levels, "auto and multilevel");
@@ -143,6 +152,10 @@ bool passes_beliefs(Method method) {
          method == Method::sor;
 }
 
+bool needs_single_variables(const Options& options) {
+  return options.messages == Messages::broadcast || options.trace || options.message_trace;
+}
+
 bool uses_workers(const Options& options) {
   return !options.workers.empty() || options.local_workers > 0;
 }
@@ -167,6 +180,8 @@ void validate(const Options& options, const Shape& shape) {
   check_hints(options, shape);
   if (options.smoother) shape.require_plain("--smoother");
   if (options.trace) shape.require_plain("a trace");
+  if (options.message_trace) shape.require_plain("--trace");
+  if (options.loading) shape.require_plain("--loading");
   if (method == Method::multilevel || (passes_beliefs(method) && method != Method::gabp))
     shape.require_plain(fmt::format("--method {}", to_string(method)));
 }

@@ -14,6 +14,8 @@ void validate(const Options& options, const Shape& shape);
 /// Whether the method is GaBP itself or one of its classical special cases.
 bool passes_beliefs(Method method);
 
+/// Whether the options ask for what points do not have.
+bool needs_single_variables(const Options& options);
 bool uses_workers(const Options& options);
 /// Whether such a system can be solved while its rows lie only on the workers.
 bool can_stream(const Options& options, const Shape& shape);

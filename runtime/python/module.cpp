@@ -87,6 +87,8 @@ py::dict dict_of(const Report& report) {
                   "workers_lost"_a = report.workers_lost,
                   "lost_workers"_a = losses,
                   "streamed"_a = report.streamed,
+                  "schedule"_a = report.schedule ? std::optional{to_string(*report.schedule)} : std::nullopt,
+                  "belief_messages"_a = report.belief_messages,
                   "_summary"_a = report.summary()};
 }
 
@@ -114,6 +116,7 @@ Options options_of(const py::dict& given) {
   take("time_limit", options.time_limit);
   take("damping", options.damping);
   take("omega", options.omega);
+  if (given.contains("loading")) take("loading", options.loading.emplace().share);
   take("ridge", options.ridge);
   take("rows_per_actor", options.rows_per_actor);
   take("threads", options.threads);
@@ -132,13 +135,15 @@ Options options_of(const py::dict& given) {
 template <class Core, class Operand, class Scalar>
 class BoundSolver {
  public:
-  BoundSolver(const Operand& a, const py::dict& given, py::object progress, py::object checkpoint)
-      : progress_{std::move(progress)}, checkpoint_{std::move(checkpoint)} {
+  BoundSolver(const Operand& a, const py::dict& given, py::object progress, py::object checkpoint,
+              py::object trace)
+      : progress_{std::move(progress)}, checkpoint_{std::move(checkpoint)}, trace_{std::move(trace)} {
     Options options = options_of(given);
     tolerance_ = options.tolerance;
     options.interrupt = &calls.flag;
     if (!progress_.is_none()) options.progress = [this](const Progress& now) { return tell(now); };
     if (!checkpoint_.is_none()) options.checkpoint = [this](std::span<const double> x) { hand_over(x); };
+    if (!trace_.is_none()) options.message_trace = [this](const BeliefMessage& message) { show(message); };
     calls.run([&] { core.emplace(a, std::move(options)); });
   }
 
@@ -212,8 +217,20 @@ class BoundSolver {
     }
   }
 
+  void show(const BeliefMessage& message) {
+    if (calls.flag) return;
+    const py::gil_scoped_acquire acquire;
+    try {
+      trace_(py::dict{"time"_a = message.seconds, "from"_a = message.from, "to"_a = message.to,
+                      "precision"_a = message.precision, "mean"_a = message.mean});
+    } catch (const py::error_already_set&) {
+      calls.stop(std::current_exception());
+    }
+  }
+
   py::object progress_;
   py::object checkpoint_;
+  py::object trace_;
   double tolerance_;
 };
 
@@ -221,7 +238,7 @@ template <class Core, class Operand, class Scalar>
 auto bind_solver(py::module_& module, const char* name) {
   using Bound = BoundSolver<Core, Operand, Scalar>;
   return py::class_<Bound>(module, name)
-      .def(py::init<const Operand&, const py::dict&, py::object, py::object>())
+      .def(py::init<const Operand&, const py::dict&, py::object, py::object, py::object>())
       .def("solve", &Bound::solve)
       .def("solve_block", &Bound::solve_block)
       .def("update", &Bound::update)

@@ -1,8 +1,24 @@
 #pragma once
 
+#include <algorithm>
+#include <gabp/matrix.hpp>
+
 #include "gabp/v1/control.pb.h"
 
 namespace gabp::testing {
+
+/// Plain GaBP.
+inline v1::Recipe belief_recipe(const Matrix& a, v1::Schedule schedule) {
+  v1::Recipe recipe;
+  const Matrix mirror = a.transposed();
+  recipe.mutable_setup()->set_symmetric(std::ranges::equal(a.indices(), mirror.indices()) &&
+                                        std::ranges::equal(a.values(), mirror.values()));
+  recipe.set_patience(100);
+  recipe.set_gain(1.1);
+  recipe.set_omega(1);
+  recipe.set_schedule(schedule);
+  return recipe;
+}
 
 /// A Krylov method with the GaBP sweep, for a matrix with a positive diagonal.
 inline v1::Recipe krylov_recipe(v1::Iteration iteration, bool symmetric,

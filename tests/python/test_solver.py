@@ -195,6 +195,32 @@ def test_a_checkpoint_is_an_estimate_that_a_later_solve_can_start_from(unit):
         gabp.solve(a, b, checkpoint="latest.npy")
 
 
+def test_a_trace_gives_every_message_of_a_free_run():
+    a, messages = grid(4, 1), []
+    result = gabp.Solver(a, method="gabp", trace=messages.append).solve(np.ones(16))
+    assert (result.schedule, result.belief_messages) == ("async", len(messages))
+    precisions, potentials = a.diagonal(), np.ones(16)
+    for message in {(each["from"], each["to"]): each for each in messages}.values():
+        precisions[message["to"]] += message["precision"]
+        potentials[message["to"]] += message["precision"] * message["mean"]
+    assert np.allclose(potentials / precisions, np.linalg.solve(a.toarray(), np.ones(16)))
+    with pytest.raises(ZeroDivisionError):
+        gabp.solve(a, np.ones(16), method="gabp", trace=lambda message: 1 / 0)
+    with pytest.raises(ValueError, match="^trace does not apply"):
+        gabp.solve(a, np.ones(16), trace=messages.append)
+
+
+@pytest.mark.parametrize("unit", [1, 1 + 0j])
+@pytest.mark.parametrize("loading", ["auto", 4])
+def test_loading_makes_gabp_converge(unit, loading):
+    a, b = unit * (np.full((6, 6), 0.7) + np.diag(np.linspace(0.2, 0.4, 6))), np.arange(6.0)
+    with pytest.raises(gabp.NotConverged, match="loading='auto'"):
+        gabp.solve(a, b, method="gabp", schedule="parallel")
+    assert np.allclose(gabp.solve(a, b, method="gabp", loading=loading), np.linalg.solve(a, b))
+    with pytest.raises(ValueError, match="'auto' or a real number"):
+        gabp.solve(a, b, method="gabp", loading="much")
+
+
 def test_other_threads_run_during_a_solve_and_ctrl_c_ends_it():
     a, b = grid(400), np.ones(160_000)
     solver = gabp.Solver(a, method="jacobi", max_iterations=10**9, time_limit=60)

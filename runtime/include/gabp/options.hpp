@@ -33,6 +33,18 @@ struct EdgeMessage {
   double mean = 0;
 };
 
+/// A message as it was sent, so many seconds into the solve.
+struct BeliefMessage : EdgeMessage {
+  double seconds = 0;
+};
+
+/// Diagonal loading: GaBP runs on A with a larger diagonal, and an outer iteration corrects for that.
+struct Loading {
+  /// Each diagonal entry grows by this share of itself. Unless it is given, each grows as far as makes GaBP
+  /// sure to converge.
+  std::optional<double> share{};
+};
+
 /// Everything that the nodes know after one sweep; sweep 0 is the state before any message.
 struct Sweep {
   std::int64_t number = 0;
@@ -58,7 +70,7 @@ struct Options {
   /// Seconds for each solve; set-up counts towards the first.
   std::optional<double> time_limit{};
 
-  /// For `gabp`; async unless given.
+  /// For `gabp`; async unless given. An accelerator or `trace` needs sweeps, and makes async serial.
   std::optional<Schedule> schedule{};
   /// For `gabp`; per edge unless given.
   std::optional<Messages> messages{};
@@ -106,6 +118,12 @@ struct Options {
   /// Called on the solving thread with the latest estimate of x, now and then during iterations. It can be
   /// the guess of a later solve, so there is none for a wide A. A complex x comes as pairs of real numbers.
   std::function<void(std::span<const double>)> checkpoint{};
+
+  /// For `gabp`: makes it converge on any definite matrix. Off unless given.
+  std::optional<Loading> loading{};
+  /// Called on the solving thread with every message of `gabp`, under any schedule. Slow: for study and
+  /// tests.
+  std::function<void(const BeliefMessage&)> message_trace{};
 };
 
 enum class VarianceMethod { exact, bp };

@@ -26,6 +26,7 @@ enum class Problem { square, least_squares, least_norm, ridge };
 std::string_view to_string(Status status);
 std::string_view to_string(Method method);
 std::string_view to_string(Problem problem);
+std::string_view to_string(Schedule schedule);
 
 /// What ran, part by part. The manual's page on the methods lists the words; later releases may add more.
 struct Recipe {
@@ -54,6 +55,7 @@ struct Report {
   std::string choice{};
   /// Why the solve fell short and what to try; empty when it converged.
   std::string hint{};
+  /// Under the async schedule, the updates for each variable, rounded up.
   std::int64_t iterations = 0;
   /// Recomputed from the caller's own A and b; for least squares, that of the normal equations.
   double relative_residual = 1;
@@ -89,6 +91,10 @@ struct Report {
   std::vector<LostWorker> lost_workers{};
   /// Whether A has only passed through this process, on its way to the workers.
   bool streamed = false;
+  /// The schedule that really ran; none for a method that has no choice of one.
+  std::optional<Schedule> schedule{};
+  /// Those of `messages` that carried the beliefs of single variables or points.
+  std::int64_t belief_messages = 0;
 
   [[nodiscard]] bool converged() const { return status == Status::converged; }
   /// A few lines for people, each ending in a newline.

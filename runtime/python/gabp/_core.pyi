@@ -24,6 +24,7 @@ class _AnySolver:
         options: dict[str, Any],
         progress: Callable[[int, float, float, int], bool] | None,
         checkpoint: Callable[[Any], object] | None,
+        trace: Callable[[Any], object] | None,
         /,
     ) -> None: ...
     def solve(self, b: NDArray[Any], guess: NDArray[Any], tolerance: float | None, /) -> dict[str, Any]: ...

@@ -24,6 +24,7 @@ class Options(TypedDict, total=False):
     messages: Literal["edge", "broadcast"] | None
     damping: float | None
     acceleration: Literal["none", "aitken", "steffensen", "anderson"] | None
+    loading: float | Literal["auto"] | None
     omega: float | None
     smoother: Literal["gabp", "gauss-seidel"] | None
     ridge: float | None
@@ -40,6 +41,7 @@ class Options(TypedDict, total=False):
     null_space: ArrayLike | None
     progress: Callable[[Progress], bool | None] | None
     checkpoint: Callable[[NDArray[Any]], object] | None
+    trace: Callable[[dict[str, float]], object] | None
 
 
 # In the order of the library's enumerations.
@@ -51,7 +53,7 @@ _CHOICES = {
     "smoother": ("gabp", "gauss-seidel"),
 }
 _COUNTS = ("rows_per_actor", "threads", "local_workers", "block_size")
-_CALLBACKS = ("progress", "checkpoint")
+_CALLBACKS = ("progress", "checkpoint", "trace")
 _OTHER_NAMES = {"tol": "tolerance", "rtol": "tolerance", "maxiter": "max_iterations", "callback": "progress"}
 
 
@@ -101,6 +103,10 @@ def _converted(name: str, value: Any) -> Any:
         return whole(name, value, 31 if name in _COUNTS else 63)
     if name in ("coordinates", "null_space"):
         return _columns(name, value)
+    if name == "loading" and isinstance(value, (str, bool)):
+        if value != "auto":
+            raise ValueError(f"loading is {value!r}, but must be 'auto' or a real number")
+        return None
     if name == "workers":
         return [str(each).strip() for each in (value.split(",") if isinstance(value, str) else value)]
     return os.fspath(value) if name.startswith("tls_") else real(name, value)

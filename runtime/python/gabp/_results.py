@@ -11,7 +11,7 @@ from ._wording import in_keywords
 
 _TEXTS = ("choice", "hint", "warning", "note", "_summary")
 _ARRAYS = ("x", "values")
-_WORK = ("iterations", "messages", "bytes", "setup_seconds", "solve_seconds", "workers_lost")
+_WORK = ("iterations", "messages", "belief_messages", "bytes", "setup_seconds", "solve_seconds", "workers_lost")
 
 
 def fields_of(raw: dict[str, Any]) -> dict[str, Any]:
@@ -60,6 +60,8 @@ class Result:
     lost_workers: list[dict[str, str]]
     streamed: bool
     _summary: str = field(repr=False)
+    schedule: str | None = None
+    belief_messages: int = 0
 
     @property
     def converged(self) -> bool:

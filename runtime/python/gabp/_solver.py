@@ -53,6 +53,7 @@ class Solver:
                 settings,
                 _with_fields(progress) if progress else None,
                 (lambda x: checkpoint(np.frombuffer(x, scalar))) if checkpoint else None,
+                options.get("trace"),
             )
 
     def solve(

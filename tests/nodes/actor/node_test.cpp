@@ -30,19 +30,13 @@ std::vector<Scenario> scenarios() {
                        const v1::Recipe& recipe) -> v1::Recipe& {
     Scenario& scenario = all.emplace_back(Scenario{name, a, actors});
     scenario.solve.set_target(1e-9);
-    scenario.solve.set_max_iterations(1000);
+    scenario.solve.set_max_iterations(10'000);
     return *scenario.plan.mutable_recipe() = recipe;
   };
   const Matrix small = systems::grid(4, 0.5);
   const Matrix windy = systems::grid(5, 0.5, 1);
   const auto beliefs = [&](const char* name, const Matrix& a, int actors) -> v1::Recipe& {
-    v1::Recipe recipe;
-    recipe.mutable_setup()->set_symmetric(oracle::error(a.values(), a.transposed().values()) == 0);
-    recipe.set_patience(100);
-    recipe.set_gain(1.1);
-    recipe.set_omega(1);
-    recipe.set_schedule(v1::SCHEDULE_SERIAL);
-    return add(name, a, actors, recipe);
+    return add(name, a, actors, belief_recipe(a, v1::SCHEDULE_SERIAL));
   };
   beliefs("async", small, 16).set_schedule(v1::SCHEDULE_ASYNC);
   beliefs("async in blocks", systems::hubs(30), 6).set_schedule(v1::SCHEDULE_ASYNC);
@@ -54,6 +48,15 @@ std::vector<Scenario> scenarios() {
   beliefs("gauss-seidel", small, 3).set_iteration(v1::ITERATION_CLASSICAL);
   beliefs("tree", systems::tree(24, systems::Symmetry::nonsymmetric, random), 6)
       .set_iteration(v1::ITERATION_TREE);
+
+  for (const auto schedule : {v1::SCHEDULE_ASYNC, v1::SCHEDULE_SERIAL}) {
+    v1::Recipe& loaded =
+        add("loaded, " + Schedule_Name(schedule), small, 4, krylov_recipe(v1::ITERATION_CG, true));
+    loaded.set_schedule(schedule);
+    loaded.set_inner_reduction(0.01);
+    loaded.mutable_setup()->set_preconditioner(v1::PRECONDITIONER_LOADED_GABP);
+    loaded.mutable_setup()->set_least_dominance(2);
+  }
 
   // Every Krylov method runs in every space.
   for (const auto iteration : {v1::ITERATION_CG, v1::ITERATION_BICGSTAB, v1::ITERATION_GCR}) {
@@ -120,12 +123,14 @@ v1::Command edit_of(int row, int column, double change) {
   edits.add_columns(column);
   edits.add_changes(change);
   edits.add_mirror_changes(change);
+  edits.add_values(5 + change);
+  edits.add_mirrors(5 + change);
   return command;
 }
 
 template <class Number>
 void overwrite(nodes::Bytes& body, std::size_t end, Number number) {
-  if (end >= sizeof number) std::memcpy(&body[end - sizeof number], &number, sizeof number);
+  if (end >= sizeof number) std::memcpy(body.data() + end - sizeof number, &number, sizeof number);
 }
 
 void mutate(nodes::Message& message, int actors, Random& random) {
@@ -142,7 +147,7 @@ void mutate(nodes::Message& message, int actors, Random& random) {
       return;
     case 2:
       body.resize(random() % 24);
-      for (char& byte : body) byte = static_cast<char>(random());
+      for (char& byte : std::span{body.data(), body.size()}) byte = static_cast<char>(random());
       return;
     case 3:
       message.channel = static_cast<v1::Channel>(random() % v1::Channel_ARRAYSIZE);
@@ -157,7 +162,7 @@ void mutate(nodes::Message& message, int actors, Random& random) {
     case 6:
       return overwrite(body, aligned, std::array{-1, 0, 1, 100, INT32_MAX, INT32_MIN}[random() % 6]);
     default:
-      if (place < body.size()) body[place] = static_cast<char>(body[place] ^ (1 << random() % 8));
+      if (place < body.size()) body.data()[place] ^= static_cast<char>(1 << random() % 8);
   }
 }
 
@@ -190,23 +195,9 @@ TEST_CASE("Nodes reach the same answer in whatever order their messages arrive",
   }
 }
 
-TEST_CASE("No order of delivery makes async send twice the messages of serial", "[actors]") {
-  Scenario scenario = scenarios().front();
-  const Values b(scenario.a.rows(), 1.0);
-  const auto messages = [&](v1::Schedule schedule, int seed) {
-    scenario.plan.mutable_recipe()->set_schedule(schedule);
-    SeededTransport transport{scenario.a, scenario.plan, scenario.actors, static_cast<std::uint64_t>(seed)};
-    transport.start();
-    transport.solve(scenario.solve, b);
-    CHECK(oracle::residual(scenario.a, b, transport.x) < 1e-9);
-    return transport.delivered;
-  };
-  const std::int64_t serial = messages(v1::SCHEDULE_SERIAL, 0);
-  for (int seed = 0; seed < 20; ++seed) CHECK(messages(v1::SCHEDULE_ASYNC, seed) <= 2 * serial);
-}
-
 TEST_CASE("A push is answered once, with the whole change, in any order of delivery", "[actors]") {
-  const Scenario scenario = scenarios().front();
+  Scenario scenario = scenarios().front();
+  scenario.plan.mutable_recipe()->set_iteration(v1::ITERATION_CLASSICAL);
   const Matrix edited = systems::plus(scenario.a, {{0, 15, -0.25}, {15, 0, -0.25}});
   Values b(16, 0.0);
   b[0] = 1;

@@ -12,9 +12,12 @@
 
 namespace gabp::testing {
 
-/// A whole job on one thread. Messages between two actors keep their order; all other timing is seeded.
+/// A whole job on one thread. Messages between two actors keep their order; all other timing is seeded,
+/// and so is how many messages a node gets at once. A replaceable message replaces a waiting one.
 class SeededTransport final : public nodes::Transport {
  public:
+  static constexpr int nobody = -2;
+
   SeededTransport(const Matrix& a, v1::Plan plan, int actors, std::uint64_t seed)
       : x(a.rows()), plan_{std::move(plan)}, random_{seed}, laggard_{static_cast<int>(seed % (2 * actors))} {
     for (int actor = 0; actor <= actors; ++actor) plan_.add_starts(a.rows() * actor / actors);
@@ -38,8 +41,8 @@ class SeededTransport final : public nodes::Transport {
       longest_lead = std::max(longest_lead, lead);
     }
     auto& queue = queues_[{message.from, message.to}];
-    // For half of the seeds, one actor's messages are held back for as long as anything else can move.
-    if (queue.empty()) (message.from == laggard_ ? held_ : ready_).push_back(&queue);
+    if (queue.empty()) enlist(queue, message);
+    if (message.replaceable) replaced += std::erase_if(queue, std::mem_fn(&nodes::Message::replaceable));
     queue.push_back(std::move(message));
     longest_queue = std::max(longest_queue, queue.size());
   }
@@ -51,17 +54,56 @@ class SeededTransport final : public nodes::Transport {
   /// Delivers messages until there are none, or until `patience` runs out.
   void deliver() {
     done.clear();
-    while ((!ready_.empty() || !held_.empty()) && delivered < patience) {
+    for (Queue* queue : std::exchange(stuck_, {})) enlist(*queue, queue->front());
+    while (!idle() && delivered < patience && !(stops_when_done && all_answered())) {
       auto& choices = ready_.empty() ? held_ : ready_;
       std::swap(choices[random_() % choices.size()], choices.back());
-      nodes::Message message = std::move(choices.back()->front());
-      choices.back()->pop_front();
-      if (choices.back()->empty()) choices.pop_back();
-      if (tamper) tamper(message);
-      ++delivered;
-      nodes::Node& node = *nodes_[message.to];
-      node.receive(std::move(message));
+      Queue& queue = *choices.back();
+      const int receiver = queue.front().to;
+      std::vector<nodes::Message> messages;
+      do {
+        nodes::Message& message = messages.emplace_back(std::move(queue.front()));
+        queue.pop_front();
+        if (tamper) tamper(message);
+        ++delivered;
+      } while (!queue.empty() && random_() % 2 == 0);
+      if (queue.empty()) choices.pop_back();
+      nodes_[receiver]->receive(messages);
     }
+    awaited_answers_ = 0;
+  }
+
+  /// Whether no message can move.
+  [[nodiscard]] bool idle() const { return ready_.empty() && held_.empty(); }
+
+  /// Tells nodes that run GaBP what A now has in these places.
+  void set_entries(const Matrix& a, const std::vector<std::pair<int, int>>& places) {
+    std::map<int, v1::Command> commands;
+    for (const auto& [row, column] : places) {
+      v1::Edits& edits = *commands[nodes::owner_of(plan_, row)].mutable_edits();
+      edits.add_rows(row);
+      edits.add_columns(column);
+      edits.add_values(a.at(row, column));
+      edits.add_mirrors(a.at(column, row));
+    }
+    for (const auto& [actor, message] : commands) command(actor, message);
+  }
+
+  /// Begins a local update, for residuals by row.
+  void push(const std::vector<std::pair<int, double>>& residuals, double threshold) {
+    ++epoch_;
+    std::map<int, v1::Command> commands;
+    for (const auto& [row, residual] : residuals) {
+      v1::Push& push = *commands[nodes::owner_of(plan_, row)].mutable_push();
+      push.add_rows(row);
+      push.add_residuals(residual);
+      push.set_threshold(threshold);
+      push.set_reach(INT32_MAX);
+      push.set_budget(INT32_MAX);
+      push.set_epoch(epoch_);
+    }
+    for (const auto& [actor, message] : commands) command(actor, message);
+    awaited_answers_ = commands.size();
   }
 
   void start() {
@@ -86,7 +128,11 @@ class SeededTransport final : public nodes::Transport {
   }
 
   std::function<void(nodes::Message&)> tamper;
-  std::int64_t patience = 1'000'000;
+  std::int64_t patience = 3'000'000;
+  /// An actor that is given nothing.
+  int frozen = nobody;
+  /// Whether to stop as the coordinator would, once it has its answers, whatever is still on its way.
+  bool stops_when_done = false;
 
   std::vector<double> x;
   /// Since the latest `deliver` began.
@@ -97,11 +143,23 @@ class SeededTransport final : public nodes::Transport {
   int replies_after_failure = 0;
   int misaddressed = 0;
   std::int64_t delivered = 0;
+  std::size_t replaced = 0;
   std::size_t longest_queue = 0;
   /// How many more messages of one kind an actor has ever sent another than it has been sent in return.
   int longest_lead = 0;
 
  private:
+  using Queue = std::deque<nodes::Message>;
+
+  // For half of the seeds, one actor's messages are held back for as long as anything else can move.
+  void enlist(Queue& queue, const nodes::Message& first) {
+    (first.to == frozen ? stuck_ : first.from == laggard_ ? held_ : ready_).push_back(&queue);
+  }
+
+  [[nodiscard]] bool all_answered() const {
+    return awaited_answers_ > 0 ? settled.size() == awaited_answers_ : done.size() == nodes_.size();
+  }
+
   void read_reply(const nodes::Message& message) {
     v1::Reply reply;
     if (message.channel != v1::CHANNEL_REPLY ||
@@ -119,9 +177,12 @@ class SeededTransport final : public nodes::Transport {
   systems::Random random_;
   int laggard_;
   std::vector<std::unique_ptr<nodes::Node>> nodes_;
-  std::map<std::pair<int, int>, std::deque<nodes::Message>> queues_;
-  std::vector<std::deque<nodes::Message>*> ready_;
-  std::vector<std::deque<nodes::Message>*> held_;
+  std::map<std::pair<int, int>, Queue> queues_;
+  std::vector<Queue*> ready_;
+  std::vector<Queue*> held_;
+  std::vector<Queue*> stuck_;
+  std::size_t awaited_answers_ = 0;
+  std::uint64_t epoch_ = 0;
   std::map<std::tuple<int, int, v1::Channel>, int> sent_;
 };
 

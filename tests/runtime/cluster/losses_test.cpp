@@ -33,10 +33,13 @@ class Mishap {
     for (const Relay& relay : relays) options.workers.push_back(relay.address);
     std::vector<Progress> history;
     std::size_t struck = 0;
+    // A free run's iterations do not wait for the links, and so say little about the time.
+    int checkpoints_due = method_ == Method::gabp ? 2 : 0;
+    options.checkpoint = [&](std::span<const double> /*x*/) { --checkpoints_due; };
     options.progress = [&](const Progress& progress) {
       history.push_back(progress);
       if (struck > 0 && afterwards) afterwards(progress.seconds - history[struck - 1].seconds);
-      if (struck > 0 || progress.iteration < moment_) return true;
+      if (struck > 0 || progress.iteration < moment_ || checkpoints_due > 0) return true;
       struck = history.size();
       strike();
       slow_links(0ms);
@@ -44,7 +47,7 @@ class Mishap {
     };
     const Mesh mesh{{.side = 60, .shift = method_ == Method::multilevel ? 0 : 0.1}};
     Solver solver{mesh.a(), options};
-    slow_links(method_ == Method::multilevel ? 10ms : 5ms);
+    slow_links(method_ == Method::gabp ? 25ms : method_ == Method::multilevel ? 10ms : 5ms);
     const Result result = solver.solve(mesh.b());
     CAPTURE(victim, moment_, result.summary());
     CHECK(result.converged());

@@ -79,7 +79,7 @@ std::string rows(const std::vector<int>& columns) {
 }
 
 std::string envelope(int sender, int receiver, v1::Channel channel = v1::CHANNEL_COMMAND) {
-  return encode_frame(runtime::frame_of({sender, receiver, channel, "\xff\xff"}));
+  return encode_frame(runtime::frame_of({sender, receiver, channel, nodes::Bytes{"\xff\xff"}}));
 }
 
 /// What the worker, or a node on it, says against these bytes.

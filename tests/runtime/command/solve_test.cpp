@@ -56,6 +56,35 @@ TEST_CASE_METHOD(CommandFixture, "solve reads standard input, and --quiet silenc
   CHECK(run.err.empty());
 }
 
+TEST_CASE_METHOD(CommandFixture, "A trace has a line for each belief, with rows counted from 1",
+                 "[command]") {
+  const Finished run =
+      gabp(Arguments{"solve", "a.csv", "b.txt", "--method", "gabp", "--trace", "t.jsonl", "--json"});
+  REQUIRE(run.code == 0);
+  const Json report = Json::parse(run.out);
+  CHECK(report.at("schedule") == "async");
+  std::vector<Json> lines;
+  std::istringstream text{folder.read("t.jsonl")};
+  for (std::string line; std::getline(text, line);) lines.push_back(Json::parse(line));
+  REQUIRE(lines.size() == report.at("belief_messages"));
+  // At the fixed point, P = -1 / (4 + P), and each variable's equation gives its mean.
+  const double precision = std::sqrt(3.0) - 2;
+  const auto last = std::find_if(lines.rbegin(), lines.rend(),
+                                 [](const Json& line) { return line.at("from") == 3 && line.at("to") == 1; });
+  REQUIRE(last != lines.rend());
+  CHECK(last->at("time") > 0);
+  CHECK(last->at("precision").get<double>() == Approx(precision));
+  CHECK(last->at("mean").get<double>() == Approx(1 - 3 / precision));
+}
+
+TEST_CASE_METHOD(CommandFixture, "A trace that cannot be written does not cost the answer", "[command]") {
+  const Finished run = gabp({"solve", "a.csv", "b.txt", "--method", "gabp", "--loading", "0.5", "--trace",
+                             "/dev/full", "-o", "x.txt"});
+  CHECK(run.code == 1);
+  CHECK_THAT(run.err, Contains("/dev/full") && Contains("diagonal loading"));
+  CHECK_THAT(vector_in("x.txt"), near({1, 2, 3}));
+}
+
 TEST_CASE_METHOD(CommandFixture, "Every method writes its answer, its report and its history", "[command]") {
   const std::string method =
       GENERATE("gabp", "krylov", "multilevel", "direct", "jacobi", "gauss-seidel", "sor");
@@ -156,6 +185,10 @@ TEST_CASE_METHOD(CommandFixture, "Bad usage gives exit 2, names its cause and to
       {{"--variances", "v.xyz"}, "v.xyz"},
       {{"--history", "a.csv"}, "same file"},
       {{"--history", "h.mtx"}, ".csv"},
+      {{"--method", "gabp", "--trace", "t.csv"}, ".jsonl"},
+      {{"--method", "gabp", "--trace", "missing/t.jsonl"}, "missing"},
+      {{"--trace", "t.jsonl"}, "--trace does not apply"},
+      {{"--method", "gabp", "--loading", "some"}, "--loading"},
       {{"--history", "missing/h.csv"}, "missing"},
       {{"-", "--x0", "-"}, "standard input"},
       {{"absent-\xff.txt"}, "absent-"},
