@@ -8,7 +8,6 @@
 #include <csignal>
 #include <deque>
 #include <gabp/gabp.hpp>
-#include <optional>
 #include <random>
 #include <thread>
 
@@ -55,8 +54,15 @@ std::jthread slow_down(const WorkerProcess& worker) {
   }};
 }
 
+/// The curves, and the points on them at which each mishap came.
+struct Picture {
+  std::vector<Series> curves;
+  Series slowings{.name = "a worker is slowed", .stroke = Stroke::none, .style = 2};
+  Series losses{.name = "another is lost", .stroke = Stroke::none, .style = 6};
+};
+
 void solve_through_mishaps(const Settings& settings, const Matrix& a, const std::vector<double>& answer,
-                           Schedule schedule, LineChart& chart) {
+                           Schedule schedule, Picture& picture) {
   const std::deque<WorkerProcess> workers(settings.workers);
   Options options{.method = Method::gabp, .tolerance = tolerance, .schedule = schedule, .rows_per_actor = 1};
   for (const WorkerProcess& worker : workers) options.workers.push_back(worker.address());
@@ -68,18 +74,19 @@ void solve_through_mishaps(const Settings& settings, const Matrix& a, const std:
   options.progress = [&](const Progress& now) {
     curve.x.push_back(now.seconds);
     curve.y.push_back(now.relative_residual);
-    const auto mark = [&](const char* mishap, const WorkerProcess& worker) {
+    const auto mark = [&](Series& marks, const char* mishap, const WorkerProcess& worker) {
       fmt::print("After {:.2f} s, at a residual of {:.1e}: {} the worker at {}\n", now.seconds,
                  now.relative_residual, mishap, worker.address());
-      chart.marks.push_back({now.seconds, now.relative_residual, fmt::format("{} a worker", mishap)});
+      marks.x.push_back(now.seconds);
+      marks.y.push_back(now.relative_residual);
     };
     if (!brake.joinable() && now.relative_residual < slowed_at_residual) {
       brake = slow_down(workers.front());
-      mark("slowed", workers.front());
+      mark(picture.slowings, "slowed", workers.front());
     } else if (!struck && now.relative_residual < lost_at_residual) {
       struck = true;
       workers.back().signal(settings.freeze ? SIGSTOP : SIGKILL);
-      mark(settings.freeze ? "froze" : "killed", workers.back());
+      mark(picture.losses, settings.freeze ? "froze" : "killed", workers.back());
     }
     return true;
   };
@@ -92,7 +99,7 @@ void solve_through_mishaps(const Settings& settings, const Matrix& a, const std:
       "known "
       "answer: {:.1e}\n",
       result.setup_seconds + result.solve_seconds, result.iterations, result.workers_lost, error);
-  chart.series.push_back(std::move(curve));
+  picture.curves.push_back(std::move(curve));
 }
 
 void demonstrate(const Settings& settings, const std::filesystem::path& folder) {
@@ -102,9 +109,14 @@ void demonstrate(const Settings& settings, const std::filesystem::path& folder) 
   for (double& value : answer) value = std::uniform_real_distribution{0.0, 1.0}(random);
   fmt::print("A random field of {} variables, each an actor of its own, on {} workers\n", a.rows(),
              settings.workers);
-  LineChart chart{"Plain GaBP beside a slow worker and a lost one", {"seconds"}, {"relative residual", true}};
+  Picture picture;
   for (const Schedule schedule : {Schedule::async, Schedule::parallel})
-    solve_through_mishaps(settings, a, answer, schedule, chart);
+    solve_through_mishaps(settings, a, answer, schedule, picture);
+  LineChart chart{"Plain GaBP beside a slow worker and a lost one",
+                  {"seconds"},
+                  {"relative residual", true},
+                  picture.curves};
+  chart.series.insert(chart.series.end(), {picture.slowings, picture.losses});
   save(chart, folder / "residuals.svg");
 }
 

@@ -89,11 +89,6 @@ void save(const LineChart& chart, const std::filesystem::path& path) {
       right, bottom, left));
   for (std::size_t k = 0; k < chart.series.size(); ++k) draw_series(svg, chart.series[k], style_of(k), x, y);
   svg.add("</g>");
-  for (const Mark& mark : chart.marks) {
-    svg.add(fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="4" fill="none" stroke="#000"/>)", x(mark.x),
-                        y(mark.y)));
-    svg.text(x(mark.x) + 8, y(mark.y) - 5, mark.text);
-  }
   svg.frame(x, y);
 
   double row = top + 8;

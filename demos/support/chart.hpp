@@ -28,19 +28,11 @@ struct Series {
   std::optional<int> style{};
 };
 
-/// A ring around one point, with a few words beside it.
-struct Mark {
-  double x = 0;
-  double y = 0;
-  std::string text{};
-};
-
 struct LineChart {
   std::string title{};
   Axis x{};
   Axis y{};
   std::vector<Series> series{};
-  std::vector<Mark> marks{};
 };
 
 /// One value for each group. One that is not finite is marked "none".

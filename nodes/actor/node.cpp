@@ -104,7 +104,7 @@ void Node::obey(int from, const v1::Command& command) {
       context_.checkpoint_requested = true;
       return;
     case v1::Command::kHandOver:
-      if (task_ && !relaxing_) program_->hand_over();
+      if (solving_) program_->hand_over();
       return retire();
     case v1::Command::kEdits:
       if (carries_changes_as_beliefs(context_.plan.recipe())) {
@@ -158,7 +158,9 @@ Task Node::set_up() {
 Task Node::solve(std::shared_ptr<const v1::Solve> terms) {
   ConvergenceMonitor monitor{context_, *terms};
   if (live_) program_->include(live_->edits);
+  solving_ = true;
   co_await program_->solve(monitor, b_);
+  solving_ = false;
   b_.clear();
   report(&monitor);
 }
@@ -185,6 +187,7 @@ LocalUpdate& Node::local_update() {
 
 Node::Live& Node::live() {
   if (!live_) {
+    require(rows_ != nullptr, "the command does not fit the recipe");
     live_ = std::make_unique<Live>();
     live_->relaxation.emplace(context_, *rows_, *program_, live_->edits);
   }

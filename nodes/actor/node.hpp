@@ -55,6 +55,8 @@ class Node {
   std::unique_ptr<Live> live_;
   std::optional<Task> task_;
   bool started_ = false;
+  bool solving_ = false;
+  /// After a failure or a hand-over, it ignores all messages.
   bool retired_ = false;
   /// Whether messages have come since the task last went on.
   bool has_news_ = false;

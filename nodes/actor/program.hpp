@@ -26,7 +26,7 @@ class Program {
   virtual Task keep(const v1::ShardCommand& /*command*/) { throw ProtocolError{misfit}; }
   /// Makes changed entries part of later solves, where the recipe allows that.
   virtual void include(const Edits& /*edits*/) {}
-  /// In its place, where changes travel as beliefs.
+  /// Changes entries of the rows themselves, in a program whose changes travel as beliefs.
   virtual void set_entries(std::span<const NewEntry> /*entries*/) { throw ProtocolError{misfit}; }
   /// What takes a local change; null leaves that to relaxation.
   virtual LocalUpdate* local_update() { return nullptr; }

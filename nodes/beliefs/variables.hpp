@@ -26,7 +26,7 @@ class Variables {
 
   /// Forgets all messages. Both arguments must outlive the run.
   virtual void reset(const v1::Solve& solve, std::span<const double> b) = 0;
-  /// The same for the variables that the agenda has woken, if they alone have any.
+  /// The same after a local update, in which only the variables that its agenda woke have had messages.
   virtual void forget(Agenda& agenda) = 0;
   [[nodiscard]] bool met_zero_pivot() const { return zero_pivot_; }
 

@@ -56,7 +56,7 @@ void WaveJudge::judge(const Sums& totals) {
   wave_.set_iterations(iterations);
   wave_.set_best(monitor_->latest_is_best() && std::isfinite(distance));
   wave_.set_checkpoint(monitor_->checkpoint_due() && monitor_->running());
-  // Each snapshot's means follow all earlier beliefs down every edge, so none of those is still on its way.
+  // Links keep their order, so every belief sent before a snapshot has arrived before that snapshot's means.
   const bool quiet = totals[stirring] == 0;
   wave_.set_tightening(quiet ? std::clamp(quiet_margin / distance, strongest_tightening, quiet_margin) : 0);
 

@@ -16,11 +16,14 @@ Task cg(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer
   std::array<double, 2> products{};
   std::array<double, 1> curvature{1};
   double alpha = 0;
+  space.add_pending_steps = [&](Buffer<Real>& into) {
+    space.vectors().combine(into.data(), 1, into.data(), alpha, v.p);
+  };
   while (monitor.running()) {
     co_await space.precondition(v, products);
     co_await space.allreduce(products);
     // The last step of x waits until here, where p is read anyway.
-    co_await space.update_direction(v, alpha, -products[1] / curvature[0], curvature[0]);
+    co_await space.update_direction(v, std::exchange(alpha, 0), -products[1] / curvature[0], curvature[0]);
     if (monitor.checkpoint_due()) space.send_estimate(true, x);
     co_await space.allreduce(curvature);
     alpha = products[0] / curvature[0];

@@ -35,7 +35,7 @@ class EisenstatSpace final : public Space<float> {
     replaced_ = false;
     Vector r = zeros();
     Vector x = zeros();
-    x_ = &x;
+    begin_solve(x);
     co_await take_residual(b_, nodes::norms_of(*rows_, [&](int row) { return b_[row]; }), r);
     co_await krylov_method<float>(monitor.solve().recipe().iteration())(*this, monitor, r, x);
     send_estimate(false, x);

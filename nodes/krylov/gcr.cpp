@@ -106,7 +106,6 @@ Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffe
     if (space.replacement_due()) co_await space.replace_residual(monitor, x, r);
   }
   basis.add_to(x, vectors);
-  space.add_pending_steps = nullptr;
 }
 
 template Task gcr(Space<float>&, ConvergenceMonitor&, Buffer<float>&, Buffer<float>&);

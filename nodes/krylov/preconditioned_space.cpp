@@ -87,11 +87,16 @@ class PreconditionedSpace final : public Space<double> {
     if (context_->setup().form() == v1::FORM_NORMAL) operator_ = &normal;
     Vector r = by_slot(std::exchange(b, {}));
     Vector x = zeros();
-    x_ = &x;
+    begin_solve(x);
     preconditioner_->begin_run(monitor);
     co_await krylov_method<double>(monitor.solve().recipe().iteration())(*this, monitor, r, x);
     if (monitor.outcome() != v1::OUTCOME_REACHED) preconditioner_->reset();
     send_estimate(false, x);
+  }
+
+  void hand_over() override {
+    if (preconditioner_->estimate_first_step(x_->data())) return send_estimate(false, *x_);
+    Space::hand_over();
   }
 
   // The preconditioner stays as it was set up.

@@ -44,15 +44,21 @@ class Space : public Program {
     send_estimate(false, *x_);
   }
 
-  /// Set by a method while it keeps steps apart from x.
+  /// Set by a method that keeps its latest steps apart from x.
   std::function<void(Vector& x)> add_pending_steps;
 
  protected:
   explicit Space(Context& context) : context_{&context} {}
 
+  /// Call it before a solve first waits.
+  void begin_solve(Vector& x) {
+    x_ = &x;
+    add_pending_steps = nullptr;
+  }
+
   Context* context_;
   Slots slots_;
-  /// That of the solve in hand, from before its first wait.
+  /// That of the solve in hand.
   Vector* x_ = nullptr;
   bool replacement_due_ = false;
 };

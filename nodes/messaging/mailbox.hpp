@@ -84,7 +84,6 @@ class Mailbox {
   Task catch_up();
   /// Makes sure that `news` returns, after the other actors that are ready have had a turn.
   void request_turn();
-  [[nodiscard]] bool turn_requested() const { return turn_requested_; }
 
   /// What this node has encoded for other nodes.
   Traffic traffic;

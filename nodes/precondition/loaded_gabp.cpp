@@ -39,6 +39,7 @@ class LoadedGabp final : public Preconditioner {
 
   void begin_run(ConvergenceMonitor& monitor) override {
     outer_ = &monitor;
+    has_messages_ = false;
     inner_.set_trace_messages(monitor.solve().trace_messages());
     v1::Recipe& recipe = *inner_.mutable_recipe() = monitor.solve().recipe();
     recipe.clear_setup();
@@ -59,11 +60,22 @@ class LoadedGabp final : public Preconditioner {
         std::max<std::int64_t>(1, outer_->solve().max_iterations() - outer_->iterations()));
     ConvergenceMonitor monitor{*context_, inner_, true};
     state_->reset(inner_, right_side_);
+    has_messages_ = true;
     co_await run_schedule({*context_, monitor, answer_.data()}, *state_);
     for (int row = 0; row < rows_.count(); ++row) z[slots_->of(row)] = answer_[row];
     outer_->count_next_as(monitor.iterations());
     const v1::Outcome outcome = monitor.outcome();
-    if (outcome != v1::OUTCOME_REACHED && outcome != v1::OUTCOME_ITERATION_LIMIT) outer_->end(outcome);
+    // With a dominant diagonal, a run that seems to stall is only slow, and what it has gained is of use.
+    const bool slow = outcome == v1::OUTCOME_STAGNATED && context_->setup().least_dominance() > 1;
+    if (outcome != v1::OUTCOME_REACHED && outcome != v1::OUTCOME_ITERATION_LIMIT && !slow)
+      outer_->end(outcome);
+  }
+
+  bool estimate_first_step(double* x) override {
+    if (!has_messages_ || outer_->iterations() > 0) return false;
+    state_->estimate_all(answer_.data());
+    for (int row = 0; row < rows_.count(); ++row) x[slots_->of(row)] = answer_[row];
+    return true;
   }
 
  private:
@@ -76,6 +88,8 @@ class LoadedGabp final : public Preconditioner {
   Buffer<double> answer_;
   v1::Solve inner_;
   ConvergenceMonitor* outer_ = nullptr;
+  /// Whether an inner run has begun in this outer one.
+  bool has_messages_ = false;
 };
 
 }  // namespace

@@ -44,6 +44,9 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
   }
   Correction correction{{system, goal, answer.x, setup.watch, &report}, *setup.job, recipe};
   correction.reuse(std::move(defect));
+  // CG's error shrinks in the energy norm at every step, even while its residual is above the first.
+  const bool monotone =
+      recipe.iteration() == v1::ITERATION_CG && (!system.plain() || recipe.setup().positive_diagonal());
   v1::Done done;
   try {
     done = correction.run(setup.iteration_allowance(left), setup.iteration_budget(),
@@ -51,19 +54,18 @@ v1::Outcome run_nodes(ActiveSetup& setup, Answer& answer, const v1::Recipe& reci
   } catch (...) {
     report.messages += correction.progress().messages();
     report.belief_messages += correction.progress().belief_messages();
-    Vector latest = correction.take_checkpoint();
+    Vector latest = correction.take_handed_over();
+    Vector checkpoint = correction.take_checkpoint();
     // The shards may need its room to move.
     setup.job.reset();
-    if (!latest.empty()) answer.adopt(std::move(latest), !nodes::passes_beliefs(recipe));
+    if (!checkpoint.empty()) answer.adopt(std::move(checkpoint), true);
+    if (!latest.empty()) answer.adopt(std::move(latest), monotone);
     throw;
   }
   report.recipe = in_words(done.recipe());
   setup.collect_traffic(report);
   const v1::Outcome outcome = done.outcome();
   const bool cut_short = outcome == v1::OUTCOME_STOPPED || outcome == v1::OUTCOME_ITERATION_LIMIT;
-  // CG's error shrinks in the energy norm at every step, even while its residual is above the first.
-  const bool monotone =
-      recipe.iteration() == v1::ITERATION_CG && (!system.plain() || recipe.setup().positive_diagonal());
   const bool adopted = answer.adopt(correction.take_answer(), cut_short && monotone);
   const std::int64_t spent = report.iterations - before;
   // A cycle shrinks all parts of the error about alike, so its steps form a geometric series.

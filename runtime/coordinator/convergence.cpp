@@ -100,8 +100,8 @@ class Course {
     if (stalled && !defect_.at_rounding_level() && !setup_.system.changed() &&
         setup_.policy().extend_patience())
       return true;
-    // Where convergence is guaranteed, only the rounding in its messages can stall a run, and a new one has
-    // less.
+    // With all that patience, only rounding in the messages can stall such a run. A further run, for the far
+    // smaller residual that is left, has far smaller rounding errors.
     const bool finished = outcome == v1::OUTCOME_REACHED || (stalled && setup_.policy().guaranteed());
     const double gain = !finished ? exhausted_gain : shifted ? augmented_refinement_gain : refinement_gain;
     const bool gained = defect_.distance() < gain * before && !answer_.eliminated;

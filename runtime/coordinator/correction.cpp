@@ -130,7 +130,7 @@ void Correction::on_checkpoint() {
 }
 
 Vector Correction::take_checkpoint() {
-  if (spooled_ && spooled_->read(std::as_writable_bytes(std::span{incoming_})))
+  if (spooled_ && !handed_over_ && spooled_->read(std::as_writable_bytes(std::span{incoming_})))
     checkpoint_ = std::move(incoming_);
   return checkpoint_.empty() ? Vector{} : corrected(std::move(checkpoint_));
 }

@@ -33,6 +33,8 @@ class Correction final : private RunObserver {
   Vector take_answer() { return corrected(std::move(incoming_)); }
   /// The corrected x at the last checkpoint, if `run` threw after one; otherwise empty.
   Vector take_checkpoint();
+  /// The same for the estimate that the nodes handed over. Take it before the checkpoint.
+  Vector take_handed_over() { return handed_over_ ? take_answer() : Vector{}; }
   /// The largest change of x in the run's last iteration; 0 if the method does not tell.
   [[nodiscard]] double last_step() const { return last_step_; }
   /// As of the last progress, for a run that threw.
@@ -47,6 +49,7 @@ class Correction final : private RunObserver {
   void on_messages(const v1::Trace& sent) override;
   void on_estimate(Index first_row, std::span<const double> values) override;
   void on_checkpoint() override;
+  void on_handed_over() override { handed_over_ = true; }
 
   [[nodiscard]] double right_side(Index user_row) const;
   void set_targets(v1::Solve& solve);
@@ -69,6 +72,7 @@ class Correction final : private RunObserver {
   std::int64_t earlier_iterations_;
   v1::Progress progress_;
   double last_step_ = 0;
+  bool handed_over_ = false;
   Vector incoming_;
   Vector checkpoint_;
   /// In its place, where the system is streamed.

@@ -9,11 +9,10 @@ namespace {
 
 // A worker may be frozen if the nodes have been silent for so many times their slowest iteration.
 constexpr double iterations_of_silence = 3;
-// Stopping in good order keeps the set-up, but takes a few iterations. After this long, the nodes are asked
-// to hand over their estimates as they stand.
-constexpr double orderly_stop_seconds = 1;
-// They may then be silent for this long: an actor reads the request only between two steps.
-constexpr double longest_step_seconds = 5;
+// Stopping in good order keeps the set-up, and takes about that many iterations too. If it would take longer
+// than this, the nodes are asked to hand over their estimates as they stand. They may then be silent for as
+// long, since an actor reads the request only between two steps.
+constexpr double stopping_seconds = 5;
 // About what a command and its reply cost, however short.
 constexpr double seconds_per_actor = 5e-6;
 
@@ -31,7 +30,7 @@ class Stopping {
   Stopping(const Watch& watch, int actors, bool remote) : watch_{&watch}, actors_{actors}, remote_{remote} {}
 
   void note_reply() {
-    if (!asked_) longest_silence_ = std::max(longest_silence_, since_reply_.seconds());
+    longest_silence_ = std::max(longest_silence_, since_reply_.seconds());
     since_reply_ = {};
   }
   [[nodiscard]] bool handing_over() const { return handing_over_; }
@@ -47,7 +46,10 @@ class Stopping {
       if (since_reply_.seconds() > patience() + seconds_per_actor * actors_) throw Abandoned{};
       return Step::wait;
     }
-    if (asked_->seconds() < orderly_stop_seconds && since_reply_.seconds() < patience()) return Step::wait;
+    const double silence = since_reply_.seconds();
+    const double needed =
+        std::max(asked_->seconds(), iterations_of_silence * std::max(longest_silence_, silence));
+    if (needed < stopping_seconds && silence < patience()) return Step::wait;
     handing_over_ = true;
     since_reply_ = {};
     return Step::hand_over;
@@ -56,8 +58,8 @@ class Stopping {
  private:
   [[nodiscard]] double patience() const {
     const double least = std::chrono::duration<double>{patience_when_stopping}.count();
-    return remote_ ? std::min(least + iterations_of_silence * longest_silence_, longest_step_seconds)
-                   : longest_step_seconds;
+    return remote_ ? std::min(least + iterations_of_silence * longest_silence_, stopping_seconds)
+                   : stopping_seconds;
   }
 
   const Watch* watch_;
@@ -160,7 +162,7 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
       nodes_.command(0, message);
     }
     if (stopping.handing_over() && answered == rows) {
-      observer.on_checkpoint();
+      observer.on_handed_over();
       throw Abandoned{};
     }
     v1::Reply* reply = nodes_.next_reply(sender);

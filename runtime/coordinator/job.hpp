@@ -24,6 +24,8 @@ class RunObserver {
   virtual void on_estimate(Index first_row, std::span<const double> values) = 0;
   /// All pieces of a checkpoint have come.
   virtual void on_checkpoint() {}
+  /// So have those of an estimate that nobody has judged, from nodes that were slow to stop.
+  virtual void on_handed_over() {}
 };
 
 /// One set of node actors, placed and set up, and the coordinator's side of the protocol with them.
@@ -41,8 +43,8 @@ class Job {
 
   /// Fills the right-hand side's values from a row on. Several threads may call it at once.
   using RightSide = std::function<void(Index first_row, std::span<double> values)>;
-  /// With `checkpoints`, asks now and then for the current estimate. If the nodes are slow to stop, their
-  /// estimates as they stand become a last checkpoint, and this throws `Abandoned`.
+  /// With `checkpoints`, asks now and then for the current estimate. If the nodes are slow to stop, they hand
+  /// over their estimates as they stand, and this throws `Abandoned`.
   v1::Done run(const v1::Solve& solve, const RightSide& right_side, RunObserver& observer, bool checkpoints);
 
   /// Tells the owners of these entries their current values; mirrors must be among them.

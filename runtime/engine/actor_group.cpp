@@ -15,7 +15,8 @@
 namespace gabp::runtime {
 namespace {
 
-// Bytes that take little room in a mailbox that is in use anyway.
+// The coordinator waits while many of its commands are unread, so that they cannot fill the memory. One of up
+// to so many bytes is not counted if its actor is awake anyway, as that may read it only a whole cycle later.
 constexpr std::size_t short_command = 1024;
 
 /// The CAF actor around a `Node`. It has a mailbox of its own, because CAF's cannot let a message replace a

@@ -29,8 +29,7 @@ class ActorGroup {
   /// Starts one actor. Several threads may spawn at once, but all before the first message.
   void spawn(int actor, nodes::Rows rows, const nodes::ProgramMaker& maker = {});
   void deliver(nodes::Message message);
-  /// The coordinator's messages that are still in mailboxes. Short ones count only if they woke their actor:
-  /// one that runs free reads the others in its own time, which the coordinator must not wait for.
+  /// The coordinator's messages that are still in mailboxes, but for short ones to actors that were awake.
   [[nodiscard]] int unread_commands() const;
 
   /// What the actors share.

@@ -24,7 +24,7 @@ namespace gabp::runtime {
 namespace {
 
 // Times that an actor may empty its mailbox before it lets others run: jobs that share a worker take turns.
-constexpr std::size_t messages_per_turn = 32;
+constexpr std::size_t batches_per_turn = 32;
 
 // CAF aborts the process if it cannot start a thread. Beside the actors' it has a clock's, and a network's.
 int checked_threads(int wanted, bool networked) {
@@ -38,7 +38,7 @@ int checked_threads(int wanted, bool networked) {
 struct Configuration : caf::actor_system_config {
   Configuration(int threads, bool networked) {
     set("scheduler.max-threads", static_cast<std::size_t>(threads));
-    set("scheduler.max-throughput", messages_per_turn);
+    set("scheduler.max-throughput", batches_per_turn);
     load<caf::scheduler::coordinator<SchedulingPolicy>>();
     if (!networked) return;
     set("middleman.workers", std::size_t{0});

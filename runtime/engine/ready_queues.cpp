@@ -23,7 +23,6 @@ void ReadyQueues::Cycle::push(Ranked entry) {
 }
 
 void ReadyQueues::Cycle::begin() {
-  later_.insert(later_.end(), due_.begin() + static_cast<std::ptrdiff_t>(first_), due_.end());
   std::swap(due_, later_);
   later_.clear();
   std::ranges::sort(due_, {}, &Ranked::rank);
@@ -33,7 +32,7 @@ void ReadyQueues::Cycle::begin() {
 }
 
 caf::resumable* ReadyQueues::Cycle::pop(std::uint64_t cycle, bool helping) {
-  if (number_ < cycle) {
+  if (number_ < cycle && first_ == due_.size() && joined_.empty()) {
     number_ = cycle;
     begin();
   }

@@ -166,8 +166,10 @@ std::vector<Attempt> belief_attempts(const System& system, const Options& option
 double guaranteed_window(const Attempt& attempt, const System& system) {
   if (!system.plain() || !nodes::passes_beliefs(attempt.recipe) || attempt.method == Method::sor) return 0;
   const Inspection found = inspect(system.matrix());
-  if (!found.guaranteed || found.walk_radius.value_or(1) >= 1) return 0;
-  return guaranteed_decay / (1 - *found.walk_radius) / (1 - attempt.recipe.damping());
+  const double radius = found.walk_radius.value_or(1);
+  // Any other guarantee is GaBP's on a tree, which news crosses in at most a sweep for each row.
+  if (!found.guaranteed || (radius >= 1 && attempt.method != Method::gabp)) return 0;
+  return guaranteed_decay * (radius < 1 ? 1 / (1 - radius) : system.rows()) / (1 - attempt.recipe.damping());
 }
 
 bool lengthen_window(Attempt& attempt, double longest) {

@@ -82,7 +82,7 @@ inline constexpr Patience patient{1500, 1.1};
 
 /// A free run has a verdict about every so many updates of each variable, and its windows have at least so
 /// many.
-inline constexpr std::int64_t updates_per_wave = 8;
+inline constexpr std::int64_t updates_per_wave = 16;
 inline constexpr std::int64_t least_waves = 12;
 /// Where convergence is guaranteed, a window grows by this factor at each stall, until it is as long as the
 /// slowest error may take to shrink by e to this power.

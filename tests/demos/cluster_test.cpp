@@ -13,9 +13,10 @@ TEST_CASE_METHOD(DemoFixture, "The cluster demo is right under both schedules, a
   for (auto place = text.find(lead); place != std::string::npos; place = text.find(lead, place + 1), ++solves)
     CHECK(std::stod(text.substr(place + lead.size())) < 1e-7);
   CHECK(solves == 2);
-  CHECK_THAT(text, Contains("workers lost: 1"));
-  CHECK_THAT(folder.read("residuals.svg"), Contains(">async<") && Contains(">parallel<") &&
-                                               Contains("slowed a worker") && Contains("killed a worker"));
+  CHECK_THAT(text,
+             Contains("slowed the worker") && Contains("killed the worker") && Contains("workers lost: 1"));
+  CHECK_THAT(folder.read("residuals.svg"),
+             Contains(">async<") && Contains(">parallel<") && Contains("is slowed") && Contains("is lost"));
 }
 
 }  // namespace

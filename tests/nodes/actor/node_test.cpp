@@ -238,6 +238,53 @@ TEST_CASE("A node answers a command that makes no sense with one failure", "[act
   }
 }
 
+TEST_CASE("In mid-solve, nodes hand over what they have gained", "[actors]") {
+  v1::Command hand_over;
+  hand_over.mutable_hand_over();
+  for (const Scenario& scenario : scenarios()) {
+    Random random{3};
+    const Values b = systems::noise(scenario.a.rows(), random);
+    SeededTransport whole{scenario.a, scenario.plan, scenario.actors, 100};
+    whole.start();
+    const std::int64_t set_up = whole.delivered;
+    whole.solve(scenario.solve, b);
+    // Loading is stopped in its first inner run, before the outer method has an x.
+    const std::int64_t share = scenario.name.starts_with("loaded") ? 30 : 2;
+
+    SeededTransport transport{scenario.a, scenario.plan, scenario.actors, 100};
+    transport.start();
+    transport.patience = set_up + (whole.delivered - set_up) / share;
+    transport.solve(scenario.solve, b);
+    for (int actor = 0; actor < scenario.actors; ++actor) transport.command(actor, hand_over);
+    transport.patience = INT64_MAX;
+    transport.deliver();
+    CAPTURE(scenario.name);
+    CHECK((transport.failures.empty() && transport.done.empty()));
+    if (scenario.name != "tree") CHECK(oracle::residual(scenario.a, b, transport.x) < 0.8);
+  }
+}
+
+TEST_CASE("A hand-over outside a solve sends nothing, and a push needs rows to relax", "[actors]") {
+  v1::Command start;
+  start.mutable_start();
+  v1::Command hand_over;
+  hand_over.mutable_hand_over();
+  for (const Scenario& scenario : scenarios()) {
+    SeededTransport transport{scenario.a, scenario.plan, scenario.actors, 0};
+    transport.command(0, start);
+    transport.command(0, hand_over);
+    transport.deliver();
+    CHECK((transport.failures.empty() && transport.x == Values(scenario.a.rows(), 0.0)));
+  }
+  Scenario lone = scenarios().front();
+  lone.plan.mutable_recipe()->mutable_setup()->set_form(v1::FORM_AUGMENTED);
+  SeededTransport transport{lone.a, lone.plan, lone.actors, 0};
+  transport.start();
+  transport.command(0, push_of(0, 1));
+  transport.deliver();
+  CHECK(transport.failures.size() == 1);
+}
+
 TEST_CASE("A node that runs out of memory at any step says so, and frees each block once", "[actors]") {
   for (Scenario& scenario : scenarios()) {
     const v1::Setup& setup = scenario.plan.recipe().setup();

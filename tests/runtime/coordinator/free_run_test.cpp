@@ -228,22 +228,24 @@ TEST_CASE("Under gabp a change travels as beliefs, and no further than it matter
 }
 
 TEST_CASE("Nodes that are slow to stop hand over the estimate that they have", "[actors]") {
-  // The callback holds up the coordinator for longer than an orderly stop may take, so that it asks for both.
-  const Options method = GENERATE(Options{.method = Method::gabp},
-                                  Options{.method = Method::gabp, .schedule = Schedule::serial});
-  Options options = method;
-  options.rows_per_actor = 50;
-  std::atomic<bool> interrupt{false};
-  options.interrupt = &interrupt;
-  int calls = 0;
-  options.message_trace = [&](const BeliefMessage&) {
-    if (++calls == 20'000) interrupt = true;
-    if (calls == 21'000) std::this_thread::sleep_for(std::chrono::milliseconds{1100});
-  };
-  const Matrix a = systems::grid(20, 0.01);
   Random random{6};
-  const Result result = failed(a, systems::noise(400, random), options, Status::cancelled);
-  CHECK(result.relative_residual < 0.2);
+  const Matrix a = systems::grid(20);
+  const Values b = systems::noise(400, random);
+  // So much damping makes a run last for hours.
+  Options options{
+      .method = Method::gabp, .max_iterations = INT64_MAX, .damping = 1 - 1e-7, .rows_per_actor = 50};
+  options.schedule = GENERATE(Schedule::async, Schedule::serial);
+  bool paused = false;
+  // To the coordinator, the pause looks like iterations that are too slow to wait for.
+  options.progress = [&](const Progress& /*now*/) {
+    if (!std::exchange(paused, true)) std::this_thread::sleep_for(std::chrono::milliseconds{1700});
+    return false;
+  };
+  Solver solver{a, options};
+  const Result result = solver.solve(b);
+  CHECK((result.status == Status::cancelled && oracle::residual(a, b, result.x) < 0.9));
+  // Unlike an orderly stop, that has cost the set-up.
+  CHECK(solver.solve(b).setup_seconds > 0);
 }
 
 }  // namespace
