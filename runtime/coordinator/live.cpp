@@ -163,8 +163,11 @@ bool LiveUpdates::relax_once(double tightening, Report& report, nodes::Buffer<In
   v1::Push push;
   push.set_threshold(share * defect.target());
   push.set_row_scaled_threshold(share * defect.row_scaled_target());
-  push.set_budget(std::min(relaxations_per_row * rows / layout.division.actors(),
-                           std::max<std::int64_t>(least_budget, rows / 2)));
+  const std::int64_t actors = layout.division.actors();
+  // Beliefs do no more than a full solve would, so they may spend as much.
+  push.set_budget(
+      std::max(std::min(relaxations_per_row * rows / actors, std::max<std::int64_t>(least_budget, rows / 2)),
+               by_beliefs() ? setup_.usual_iterations() * rows / actors : 0));
   push.set_reach(std::max<Index>(least_reach, rows / local_share));
   push.set_over_relax(system_.facts().nearly_symmetric);
   push.set_trace_messages(setup_.watch.traces_messages());

@@ -214,7 +214,9 @@ TEST_CASE("The async schedule sends at most twice the messages of the serial one
     const Values b = systems::noise(a.rows(), random);
     const Result serial = solved(
         a, b, {.method = Method::gabp, .schedule = Schedule::serial, .rows_per_actor = rows_per_actor});
-    const Result async = solved(a, b, {.method = Method::gabp, .rows_per_actor = rows_per_actor});
+    // With more threads, the count would depend on how long the system holds one of them up.
+    const Result async =
+        solved(a, b, {.method = Method::gabp, .rows_per_actor = rows_per_actor, .threads = 1});
     CHECK(async.actors == (a.rows() - 1) / rows_per_actor + 1);
     CHECK(async.messages > 0);
     CHECK(async.messages <= 2 * serial.messages);
@@ -245,7 +247,8 @@ TEST_CASE("Each way to fail has its own status, and leaves a finite estimate", "
     const auto schedule = GENERATE(Schedule::async, Schedule::serial, Schedule::parallel);
     const Matrix a = systems::grid(6, -1.7);
     const Result result =
-        solve(a, Values(36, 1.0), {.method = Method::gabp, .schedule = schedule, .rows_per_actor = 12});
+        solve(a, Values(36, 1.0),
+              {.method = Method::gabp, .schedule = schedule, .rows_per_actor = 12, .threads = 1});
     CHECK((result.status == Status::diverged || result.status == Status::stagnated));
     CHECK(result.iterations < 2000);
     CHECK(oracle::residual(a, Values(36, 1.0), result.x) <= 1);
