@@ -57,7 +57,9 @@ void Node::receive(std::span<Message> messages) {
       if (command && message.from == coordinator) go_on();
       if (retired_) return;
       if (command) {
-        obey(message.from, decode<v1::Command>(message.body));
+        // Its bytes go at once, so that the work which a later command starts has their room.
+        const auto& decoded = decode<v1::Command>(Bytes{std::move(message.body)});
+        obey(message.from, decoded);
       } else {
         context_.mailbox.deliver(std::move(message));
         has_news_ = true;

@@ -100,7 +100,7 @@ NodeActor::NodeActor(caf::actor_config& configuration, std::shared_ptr<ActorGrou
 }
 
 void NodeActor::post(nodes::Message&& message) {
-  // Nobody waits for the answer to these.
+  // Nobody waits for the answer to a free run's beliefs, or to an actor's note to itself.
   const bool urgent =
       !message.replaceable && message.channel != v1::CHANNEL_FREE && message.channel != v1::CHANNEL_WAKE;
   {

@@ -11,7 +11,15 @@ from ._wording import in_keywords
 
 _TEXTS = ("choice", "hint", "warning", "note", "_summary")
 _ARRAYS = ("x", "values")
-_WORK = ("iterations", "messages", "belief_messages", "bytes", "setup_seconds", "solve_seconds", "workers_lost")
+_WORK = (
+    "iterations",
+    "messages",
+    "belief_messages",
+    "bytes",
+    "setup_seconds",
+    "solve_seconds",
+    "workers_lost",
+)
 
 
 def fields_of(raw: dict[str, Any]) -> dict[str, Any]:
