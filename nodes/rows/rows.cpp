@@ -40,7 +40,8 @@ void insert_entries(Rows& rows, std::vector<NewEntry> entries) {
   const auto place_of = [](const NewEntry& entry) { return std::pair{entry.row, entry.column}; };
   std::ranges::reverse(entries);
   std::ranges::stable_sort(entries, {}, place_of);
-  entries.erase(std::ranges::unique(entries, {}, place_of).begin(), entries.end());
+  const auto same_place = [&](const NewEntry& a, const NewEntry& b) { return place_of(a) == place_of(b); };
+  entries.erase(std::unique(entries.begin(), entries.end(), same_place), entries.end());
   require(std::ssize(rows.columns) + std::ssize(entries) <= max_entries_per_actor,
           "an actor has too many entries");
   // From the back, each stretch of old entries moves up by the new ones before it.
