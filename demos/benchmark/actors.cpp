@@ -3,13 +3,12 @@
 #include <fmt/core.h>
 
 #include <csignal>
-#include <ctime>
 #include <deque>
 #include <gabp/solver.hpp>
 
 #include "demos/benchmark/bench.hpp"
-#include "demos/benchmark/slow_link.hpp"
-#include "demos/support/worker_process.hpp"
+#include "demos/support/processes.hpp"
+#include "demos/support/slow_link.hpp"
 
 namespace gabp::benchmark {
 namespace {
@@ -25,20 +24,12 @@ Options plain_gabp(Schedule schedule, Index rows_per_actor = 1) {
       .method = Method::gabp, .tolerance = tolerance, .schedule = schedule, .rows_per_actor = rows_per_actor};
 }
 
-double processor_seconds(const demos::WorkerProcess& worker) {
-  clockid_t clock{};
-  timespec time{};
-  if (clock_getcpuclockid(worker.process(), &clock) != 0 || clock_gettime(clock, &time) != 0)
-    throw Error{"cannot read a worker's processor time"};
-  return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
-}
-
 /// The processor time of the other workers while the last is frozen, from shortly after the first progress.
 Duration work_beside_frozen_worker(const Problem& problem, Schedule schedule) {
   const std::deque<demos::WorkerProcess> workers(worker_count);
   Options options = plain_gabp(schedule);
   for (const auto& worker : workers) options.workers.push_back(worker.address());
-  const auto others = [&] { return processor_seconds(workers[0]) + processor_seconds(workers[1]); };
+  const auto others = [&] { return workers[0].processor_seconds() + workers[1].processor_seconds(); };
   Duration work;
   bool measured = false;
   options.progress = [&](const Progress& /*now*/) {
@@ -58,7 +49,7 @@ Duration work_beside_frozen_worker(const Problem& problem, Schedule schedule) {
 
 Trial solve_behind_slow_links(const Problem& problem, Schedule schedule) {
   const std::deque<demos::WorkerProcess> workers(worker_count);
-  std::deque<SlowLink> links;
+  std::deque<demos::SlowLink> links;
   Options options = plain_gabp(schedule, 300);
   for (const auto& worker : workers)
     options.workers.push_back(links.emplace_back(worker.address(), link_delay).address());

@@ -35,7 +35,7 @@ class Bench {
  public:
   int unknowns = 1'000'000;
   int repeats = 3;
-  /// Seconds for one solve by a peer.
+  /// Seconds for one solve by a rival.
   double limit = 15;
   std::vector<const Kind*> systems;
   /// Files of square matrices, or folders of them.
@@ -61,10 +61,18 @@ std::string figure(double value);
 /// Its seconds, and its iterations in brackets.
 std::string cell(const Trial& trial);
 
+/// Calls `visit(name, problem)` for each of the given matrices, or else for a few generated ones.
+void for_each_field_system(Bench& bench,
+                           const std::function<void(const std::string&, const StoredProblem&)>& visit);
+/// Runs one of the benchmark's Python scripts for a solver, and returns all that it printed.
+std::string output_of_script(const char* script, const char* solver, const StoredProblem& problem,
+                             double limit);
+
 // The sections.
 void race(Bench& bench);
 void race_shuffled(Bench& bench);
 void race_field(Bench& bench);
+void race_loops(Bench& bench);
 void measure_structures(Bench& bench);
 void measure_python(Bench& bench);
 void measure_factor(Bench& bench);
@@ -74,8 +82,10 @@ void measure_actors(Bench& bench);
 void measure_workers(Bench& bench);
 void measure_capacity(Bench& bench);
 void measure_crowd(Bench& bench);
+void measure_peers(Bench& bench);
 void measure_scaling(Bench& bench);
 void measure_live(Bench& bench);
+void measure_new_values(Bench& bench);
 void measure_variances(Bench& bench);
 void measure_reading(Bench& bench);
 void measure_bandwidth(Bench& bench);

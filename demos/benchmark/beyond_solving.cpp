@@ -1,4 +1,4 @@
-// What a solver offers after its first answer: live updates and variances.
+// What a solver offers after its first answer: live updates, new values and variances.
 
 #include <fmt/core.h>
 
@@ -54,6 +54,58 @@ Updates follow_changes(Problem problem, Change change, Method method) {
   std::sort(seconds_and_woken.begin(), seconds_and_woken.end());
   const auto [seconds, woken] = seconds_and_woken[changes_in_a_row / 2];
   return {first_seconds, seconds, seconds_and_woken.back().first, woken};
+}
+
+struct Reload {
+  double reload_seconds = 0;
+  double fresh_seconds = 0;
+  double cycles = 0;
+  double fresh_cycles = 0;
+
+  [[nodiscard]] double share() const { return reload_seconds / fresh_seconds; }
+};
+
+/// Each edge's weight changes by up to 30%, and each row keeps its sum.
+Matrix reweighted(const Matrix& a, Random& random) {
+  std::vector<double> phases(a.rows());
+  for (double& phase : phases) phase = std::uniform_real_distribution<double>{0, 2 * M_PI}(random);
+  std::vector<double> values(a.values().begin(), a.values().end());
+  for (Index row = 0; row < a.rows(); ++row) {
+    std::int64_t diagonal = 0;
+    double added = 0;
+    for (auto k = a.offsets()[row]; k < a.offsets()[row + 1]; ++k) {
+      const Index column = a.indices()[k];
+      if (column == row) diagonal = k;
+      const double change = column == row ? 0 : 0.3 * std::sin(phases[row] + phases[column]) * values[k];
+      values[k] += change;
+      added += change;
+    }
+    values[diagonal] -= added;
+  }
+  return Matrix::from_csr(a.rows(), a.columns(), a.offsets(), a.indices(), values);
+}
+
+using Reloads = std::array<Reload, changes_in_a_row>;
+
+Reloads load_new_values(Problem problem) {
+  const Options options{.method = Method::multilevel, .threads = cores};
+  const Matrix first = problem.a;
+  Solver solver{first, options};
+  problem.verify(solver.solve(problem.b).x, tolerance);
+  // Neither side is to pay for the first touch of its memory.
+  Solver{first, options}.solve(problem.b);
+  Random random{1};
+  Reloads reloads;
+  for (Reload& reload : reloads) {
+    problem.a = reweighted(first, random);
+    solver.set_matrix(problem.a);
+    const Result again = solver.solve(problem.b);
+    const Result fresh = Solver{problem.a, options}.solve(problem.b);
+    for (const Result* result : {&again, &fresh}) problem.verify(result->x, tolerance);
+    reload = {again.setup_seconds, fresh.setup_seconds, static_cast<double>(again.iterations),
+              static_cast<double>(fresh.iterations)};
+  }
+  return reloads;
 }
 
 struct VarianceTrial {
@@ -118,6 +170,30 @@ void measure_live(Bench& bench) {
   for (const char* name : {"gmrf", "poisson2d"})
     enter(name, {kind_named(name), bench.unknowns}, Method::automatic);
   enter("poisson2d", {kind_named("poisson2d"), bench.unknowns / 4}, Method::direct);
+}
+
+void measure_new_values(Bench& bench) {
+  bench.paragraph(
+      fmt::format("`multilevel` on rough, with {} sets of weights that are up to 30% from the first: "
+                  "`set_matrix` and its "
+                  "set-up, beside a fresh solver's.",
+                  changes_in_a_row));
+  bench.table({"Unknowns", "Set", "Set-up, ms", "Fresh set-up, ms", "Ratio", "Cycles", "Fresh cycles"});
+  for (const int unknowns : {bench.unknowns / 4, bench.unknowns}) {
+    const StoredProblem problem{kind_named("rough"), unknowns};
+    Reloads reloads;
+    if (run_isolated([&] { reloads = load_new_values(problem.load()); },
+                     std::as_writable_bytes(std::span{reloads})) != Ending::finished)
+      throw Error{"a measurement failed"};
+    const auto enter = [&](const char* which, const Reload& reload) {
+      bench.row({figure(problem.rows()), which, figure(1e3 * reload.reload_seconds),
+                 figure(1e3 * reload.fresh_seconds), fmt::format("{:.2f}", reload.share()),
+                 figure(reload.cycles), figure(reload.fresh_cycles)});
+    };
+    enter("first", reloads.front());
+    std::ranges::sort(reloads, {}, &Reload::share);
+    enter("median", reloads[changes_in_a_row / 2]);
+  }
 }
 
 void measure_variances(Bench& bench) {

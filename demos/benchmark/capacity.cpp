@@ -15,7 +15,7 @@
 #include <thread>
 
 #include "demos/benchmark/bench.hpp"
-#include "demos/support/worker_process.hpp"
+#include "demos/support/processes.hpp"
 
 namespace gabp::benchmark {
 namespace {
@@ -101,11 +101,8 @@ Run run_command(const Files& files, const std::filesystem::path& answer, const C
   const auto report = nlohmann::json::parse(output, nullptr, false);
   if (report.is_discarded()) throw Error{output};
   // No worker has been waited for yet, so the command is the only child that counts.
-  rusage usage{};
-  getrusage(RUSAGE_CHILDREN, &usage);
-  Run run{report.at("read_seconds"),  report.at("setup_seconds"),
-          report.at("solve_seconds"), report.at("iterations"),
-          report.at("workers_lost"),  static_cast<double>(usage.ru_maxrss) * 1024 / 1e6};
+  Run run{report.at("read_seconds"), report.at("setup_seconds"), report.at("solve_seconds"),
+          report.at("iterations"),   report.at("workers_lost"),  peak_megabytes(RUSAGE_CHILDREN)};
   for (const auto& worker : workers)
     run.worker_megabytes = std::max(run.worker_megabytes, peak_megabytes_of(worker));
   files.problem->load().verify(read_vector(answer), tolerance);

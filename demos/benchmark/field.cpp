@@ -5,7 +5,7 @@
 #include <cmath>
 #include <gabp/gabp.hpp>
 
-#include "demos/benchmark/peers.hpp"
+#include "demos/benchmark/rivals.hpp"
 #include "demos/support/chart.hpp"
 
 namespace gabp::benchmark {
@@ -48,37 +48,37 @@ class Field {
   void enter(const std::string& name, const StoredProblem& problem) {
     const Trial ours = bench_->solve(problem, {.threads = cores});
     const Trial direct = bench_->solve(problem, {.method = Method::direct, .threads = cores});
-    Peers peers{*bench_, problem};
-    peers.direct();
-    const Rival best_direct = rival_of(direct, peers, direct_ratios_);
-    peers.iterative(ours.method == Method::krylov);
-    const Rival best = rival_of(ours, peers, ratios_);
+    Rivals rivals{*bench_, problem};
+    rivals.direct();
+    const Rival best_direct = rival_of(direct, rivals, direct_ratios_);
+    rivals.iterative(ours.method == Method::krylov);
+    const Rival best = rival_of(ours, rivals, ratios_);
     bench_->row({name, figure(problem.rows()), std::string{to_string(ours.method)}, figure(ours.seconds()),
-                 best.peer, best.ratio, figure(direct.seconds()), best_direct.peer, best_direct.ratio});
+                 best.rival, best.ratio, figure(direct.seconds()), best_direct.rival, best_direct.ratio});
     chart_.groups.push_back(name);
     chart_.series[0].values.push_back(1e3 * ours.seconds());
-    chart_.series[1].values.push_back(1e3 * peers.fastest().value_or(std::nan("")));
+    chart_.series[1].values.push_back(1e3 * rivals.fastest().value_or(std::nan("")));
   }
 
   void summarise() {
     bench_->paragraph("With no flags:");
     summarise_ratios(*bench_, ratios_);
-    bench_->paragraph("With `--method direct`, against the direct peers:");
+    bench_->paragraph("With `--method direct`, against the direct rivals:");
     summarise_ratios(*bench_, direct_ratios_);
     if (!chart_.groups.empty()) demos::save(chart_, bench_->folder / "field.svg");
   }
 
  private:
   struct Rival {
-    std::string peer;
+    std::string rival;
     std::string ratio;
   };
 
-  static Rival rival_of(const Trial& ours, const Peers& peers, std::vector<double>& ratios) {
-    const std::optional<double> fastest = peers.fastest();
+  static Rival rival_of(const Trial& ours, const Rivals& rivals, std::vector<double>& ratios) {
+    const std::optional<double> fastest = rivals.fastest();
     if (!fastest) return {"none", ""};
     ratios.push_back((ours.seconds() + allowance) / (*fastest + allowance));
-    return {fmt::format("{} {}", peers.fastest_name(), figure(*fastest)),
+    return {fmt::format("{} {}", rivals.fastest_name(), figure(*fastest)),
             fmt::format("{:.2f}", ratios.back())};
   }
 
@@ -87,20 +87,13 @@ class Field {
   std::vector<double> direct_ratios_;
   demos::BarChart chart_{.title = fmt::format("Set-up and solve with no flags, {} cores", cores),
                          .y = {.label = "milliseconds (less is better)", .logarithmic = true},
-                         .series = {{"gabp"}, {"fastest of eight peers"}}};
+                         .series = {{"gabp"}, {"fastest of eight rivals"}}};
 };
 
 }  // namespace
 
-void race_field(Bench& bench) {
-  bench.paragraph(
-      fmt::format("Seconds for set-up and solve. Ours runs on {0} threads. CHOLMOD and UMFPACK have {0} BLAS "
-                  "threads, and the "
-                  "other peers {0} ranks. A ratio adds {1:g} s to both sides.",
-                  cores, allowance));
-  bench.table({"System", "Unknowns", "Method", "No flags", "Fastest peer", "Ratio", "`--method direct`",
-               "Fastest direct peer", "Ratio"});
-  Field field{bench};
+void for_each_field_system(Bench& bench,
+                           const std::function<void(const std::string&, const StoredProblem&)>& visit) {
   std::string left_out;
   for (const std::filesystem::path& path : files_in(bench.matrices)) {
     std::optional<StoredProblem> problem;
@@ -110,12 +103,25 @@ void race_field(Bench& bench) {
       left_out += ' ' + name_of(path);
       continue;
     }
-    field.enter(name_of(path), *problem);
+    visit(name_of(path), *problem);
   }
   for (const char* name : {"poisson2d", "poisson3d", "convection", "elasticity"}) {
-    if (bench.matrices.empty()) field.enter(name, {kind_named(name), bench.unknowns / 25});
+    if (bench.matrices.empty()) visit(name, {kind_named(name), bench.unknowns / 25});
   }
   if (!left_out.empty()) bench.paragraph("These could not be read as real square matrices:" + left_out + ".");
+}
+
+void race_field(Bench& bench) {
+  bench.paragraph(
+      fmt::format("Seconds for set-up and solve. Ours runs on {0} threads. CHOLMOD and UMFPACK have {0} BLAS "
+                  "threads, and the "
+                  "other rivals {0} ranks. A ratio adds {1:g} s to both sides.",
+                  cores, allowance));
+  bench.table({"System", "Unknowns", "Method", "No flags", "Fastest rival", "Ratio", "`--method direct`",
+               "Fastest direct rival", "Ratio"});
+  Field field{bench};
+  for_each_field_system(
+      bench, [&](const std::string& name, const StoredProblem& problem) { field.enter(name, problem); });
   field.summarise();
 }
 

@@ -16,6 +16,8 @@
 #include <sstream>
 #include <system_error>
 
+#include "demos/support/argv.hpp"
+
 namespace gabp::benchmark {
 namespace {
 
@@ -79,16 +81,15 @@ std::string output_of(std::vector<std::string> arguments) {
     dup2(checked(open("/dev/null", O_RDONLY), "cannot open /dev/null"), STDIN_FILENO);
     dup2(file, STDOUT_FILENO);
     dup2(file, STDERR_FILENO);
-    std::vector<char*> words(arguments.size() + 1, nullptr);
-    for (std::size_t k = 0; k < arguments.size(); ++k) words[k] = arguments[k].data();
+    const std::vector<char*> words = demos::argv_of(arguments);
     checked(execvp(words[0], words.data()), words[0]);
   });
   return output.text();
 }
 
-double peak_megabytes() {
+double peak_megabytes(int whose) {
   rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
+  getrusage(whose, &usage);
   return static_cast<double>(usage.ru_maxrss) * 1024 / 1e6;
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/resource.h>
+
 #include <algorithm>
 #include <chrono>
 #include <functional>
@@ -47,8 +49,8 @@ Ending run_isolated(const std::function<void()>& work, std::span<std::byte> resu
 /// Runs a program, and returns all that it printed on either stream.
 std::string output_of(std::vector<std::string> arguments);
 
-/// The most memory that this process has held.
-double peak_megabytes();
+/// The most memory that this process has held or, with `RUSAGE_CHILDREN`, any child that it has waited for.
+double peak_megabytes(int whose = RUSAGE_SELF);
 
 /// For `median_of`, where a time is all that is measured.
 struct Duration {

@@ -18,10 +18,12 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 17> sections{{
+constexpr std::array<Section, 20> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
-    {"field", "Against the fastest of eight peers, on any matrices", race_field},
+    {"field", "Against the fastest of eight rivals, on any matrices", race_field},
+    {"loops", "Many right-hand sides and changing values, against PARDISO, CHOLMOD, UMFPACK and KLU",
+     race_loops},
     {"structures", "Elasticity, fourth order and saddle points", measure_structures},
     {"python", "From Python, against SciPy and PyAMG", measure_python},
     {"factor", "A large factor", measure_factor},
@@ -32,8 +34,10 @@ constexpr std::array<Section, 17> sections{{
     {"workers", "Workers against threads", measure_workers},
     {"capacity", "More than one process holds", measure_capacity},
     {"crowd", "Many workers", measure_crowd},
+    {"peers", "Peers", measure_peers},
     {"scaling", "Ten times the size", measure_scaling},
     {"live", "Live updates", measure_live},
+    {"values", "New values under a hierarchy", measure_new_values},
     {"variances", "Variances", measure_variances},
     {"bandwidth", "Memory bandwidth", measure_bandwidth},
 }};
@@ -104,11 +108,12 @@ int main(int count, char** arguments) {
                    "The systems for race, shuffled, python and iterations; the first eight unless given");
   command_line.add(
       "--matrices", bench.matrices,
-      "Files of square matrices, for field and live in place of generated ones; field takes folders too");
+      "Files of square matrices, for field, loops, peers and live in place of generated ones; the "
+      "first three take folders too");
   command_line.add("--n", bench.unknowns,
                    "Unknowns; some sections take a fraction of this, or ten times as many", 1000, 20'000'000);
   command_line.add("--repeats", bench.repeats, "Runs of each measurement, whose median is shown", 1, 99);
-  command_line.add("--limit", bench.limit, "Seconds after which a peer is stopped", 0.1, 3600);
+  command_line.add("--limit", bench.limit, "Seconds after which a rival is stopped", 0.1, 3600);
   return command_line.run(count, arguments, [&](const std::filesystem::path& folder) {
     bench.folder = folder;
     if (system_names.empty()) {

@@ -1,7 +1,7 @@
-"""Times the peers through PETSc, set-up included, on a system that the benchmark stored. Run under mpirun.
+"""Times the rivals through PETSc, set-up included, on a system that the benchmark stored. Run under mpirun.
 
-For each peer it prints `peer-started LIMIT`, then `peer-solved SECONDS ITERATIONS`, `peer-overran` or
-`peer-failed`. A set-up cannot be interrupted, so one that passes the limit ends the process by SIGALRM.
+For each rival it prints `rival-started LIMIT`, then `rival-solved SECONDS ITERATIONS`, `rival-overran` or
+`rival-failed`. A set-up cannot be interrupted, so one that passes the limit ends the process by SIGALRM.
 """
 
 import argparse
@@ -23,7 +23,7 @@ if "PETSC_DIR" in os.environ:
 import numpy  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
-# A peer is stopped at this multiple of the fastest one's time, and repeated only within the second.
+# A rival is stopped at this multiple of the fastest one's time, and repeated only within the second.
 HOPELESS = 2.0
 CONTENDING = 1.25
 SHORTEST_LIMIT = 0.5
@@ -47,7 +47,7 @@ def factorisation(package: str, kind: str) -> dict[str, str]:
     return {"ksp_type": "preonly", "pc_type": kind, "pc_factor_mat_solver_type": package}
 
 
-PEERS: dict[str, dict[str, str]] = {
+RIVALS: dict[str, dict[str, str]] = {
     "Jacobi": {"pc_type": "jacobi"},
     "ILU": {"pc_type": "bjacobi", "sub_pc_type": "ilu"},
     "GAMG": {"pc_type": "gamg", "pc_gamg_threshold": "0.02"},
@@ -93,18 +93,18 @@ def agreed(seconds: float) -> float:
     return times.max()[1]
 
 
-def attempt(a: PETSc.Mat, b: PETSc.Vec, peer: str, symmetric: bool, tolerance: float, limit: float) -> Trial:
+def attempt(a: PETSc.Mat, b: PETSc.Vec, rival: str, symmetric: bool, tolerance: float, limit: float) -> Trial:
     solver = PETSc.KSP().create()
-    solver.setOptionsPrefix(f"{peer}_")
+    solver.setOptionsPrefix(f"{rival}_")
     method = "cg" if symmetric else "bcgs"
-    direct = "ksp_type" in PEERS[peer]
-    settings = PEERS[peer] | (
+    direct = "ksp_type" in RIVALS[rival]
+    settings = RIVALS[rival] | (
         {} if direct else {"ksp_type": method, "ksp_norm_type": "unpreconditioned", "ksp_max_it": "1000000"}
     )
-    if peer == "MUMPS" and symmetric:
+    if rival == "MUMPS" and symmetric:
         settings["pc_type"] = "cholesky"
     for key, value in settings.items():
-        PETSc.Options().setValue(f"{peer}_{key}", value)
+        PETSc.Options().setValue(f"{rival}_{key}", value)
     solver.setOperators(a)
     solver.setFromOptions()
     target = tolerance * b.norm()
@@ -125,7 +125,7 @@ def attempt(a: PETSc.Mat, b: PETSc.Vec, peer: str, symmetric: bool, tolerance: f
     signal.setitimer(signal.ITIMER_REAL, 0)
     solver.solve(b, x)
     seconds = agreed(time.perf_counter() - start)
-    # A Krylov method's own residual drifts from the true one; the peers get the benefit of the doubt.
+    # A Krylov method's own residual drifts from the true one; the rivals get the benefit of the doubt.
     trial = Trial(seconds, 0 if direct else solver.getIterationNumber(), (b - a * x).norm() <= 2 * target)
     solver.destroy()
     return trial
@@ -139,28 +139,28 @@ def say(*words: object) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("system")
-    parser.add_argument("peers", nargs="+", choices=PEERS)
+    parser.add_argument("rivals", nargs="+", choices=RIVALS)
     parser.add_argument("--tolerance", type=float, required=True)
     parser.add_argument("--repeats", type=int, required=True)
     parser.add_argument("--limit", type=float, required=True, help="seconds for one solve")
-    parser.add_argument("--fastest", type=float, required=True, help="the best time of any peer so far")
+    parser.add_argument("--fastest", type=float, required=True, help="the best time of any rival so far")
     asked = parser.parse_args()
 
     a, b, symmetric = load(asked.system)
     fastest: float = asked.fastest
-    for peer in asked.peers:
+    for rival in asked.rivals:
         limit = min(asked.limit, max(SHORTEST_LIMIT, HOPELESS * fastest))
-        say("peer-started", limit)
-        trials = [attempt(a, b, peer, symmetric, asked.tolerance, limit)]
+        say("rival-started", limit)
+        trials = [attempt(a, b, rival, symmetric, asked.tolerance, limit)]
         if not trials[0].solved:
-            say("peer-overran" if trials[0].seconds > limit else "peer-failed")
+            say("rival-overran" if trials[0].seconds > limit else "rival-failed")
             continue
         while len(trials) < asked.repeats and trials[0].seconds <= CONTENDING * fastest:
-            trials.append(attempt(a, b, peer, symmetric, asked.tolerance, 2 * asked.limit))
+            trials.append(attempt(a, b, rival, symmetric, asked.tolerance, 2 * asked.limit))
         solved = sorted(trial for trial in trials if trial.solved)
         median = solved[len(solved) // 2]
         fastest = min(fastest, median.seconds)
-        say("peer-solved", median.seconds, median.iterations)
+        say("rival-solved", median.seconds, median.iterations)
 
 
 if __name__ == "__main__":

@@ -21,14 +21,9 @@ std::optional<double> number_after(const std::string& output, std::string_view w
 /// A cell of the table. `timing` gets the median run, if there is one.
 std::string time_in_python(const Bench& bench, const char* solver, const StoredProblem& problem,
                            Timing& timing) {
-  const std::filesystem::path build = std::filesystem::path{GABP_PROGRAM}.parent_path();
-  const std::filesystem::path python = build / "peers/bin/python";
   std::vector<Timing> runs;
   while (std::ssize(runs) < bench.repeats) {
-    const std::string output = output_of(
-        {"env", "PYTHONPATH=" + (build / "python").string(), exists(python) ? python : "/usr/bin/python3",
-         std::string{GABP_SOURCE_DIR} + "/demos/benchmark/python_peers.py", solver, problem.path(),
-         fmt::to_string(tolerance), fmt::to_string(bench.limit)});
+    const std::string output = output_of_script("python_rivals.py", solver, problem, bench.limit);
     if (output.find("started") == std::string::npos) return "not installed";
     if (output.find("failed") != std::string::npos || output.find("Traceback") != std::string::npos)
       return "failed";
@@ -42,6 +37,16 @@ std::string time_in_python(const Bench& bench, const char* solver, const StoredP
 }
 
 }  // namespace
+
+std::string output_of_script(const char* script, const char* solver, const StoredProblem& problem,
+                             double limit) {
+  const std::filesystem::path build = std::filesystem::path{GABP_PROGRAM}.parent_path();
+  const std::filesystem::path python = build / "rivals/bin/python";
+  return output_of({"env", "PYTHONPATH=" + (build / "python").string(),
+                    exists(python) ? python : "/usr/bin/python3", "-B",
+                    std::string{GABP_SOURCE_DIR} + "/demos/benchmark/" + script, solver, problem.path(),
+                    fmt::to_string(tolerance), fmt::to_string(limit)});
+}
 
 void measure_python(Bench& bench) {
   bench.paragraph(

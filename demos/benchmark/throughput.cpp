@@ -3,27 +3,17 @@
 #include <fmt/core.h>
 
 #include <cstring>
-#include <fstream>
 #include <gabp/files.hpp>
 #include <thread>
 
 #include "demos/benchmark/bench.hpp"
+#include "demos/support/areas.hpp"
 
 namespace gabp::benchmark {
 namespace {
 
 // Far more than any cache holds, at the default size.
 constexpr std::size_t streamed_bytes_per_unknown = 512;
-
-void write_market(const Matrix& a, const std::string& path) {
-  std::ofstream file{path};
-  file << fmt::format("%%MatrixMarket matrix coordinate real general\n{0} {0} {1}\n", a.rows(), a.nonzeros());
-  for (Index row = 0; row < a.rows(); ++row) {
-    for (auto k = a.offsets()[row]; k < a.offsets()[row + 1]; ++k) {
-      file << fmt::format("{} {} {}\n", row + 1, a.indices()[k] + 1, a.values()[k]);
-    }
-  }
-}
 
 bool same(const Matrix& a, const Matrix& b) {
   const auto equal = [](auto x, auto y) { return std::equal(x.begin(), x.end(), y.begin(), y.end()); };
@@ -63,7 +53,7 @@ void measure_reading(Bench& bench) {
        {std::pair{"poisson2d", "one digit"}, std::pair{"rough", "full precision"}}) {
     const StoredProblem problem{kind_named(name), bench.unknowns};
     const MemoryFile text;
-    run_isolated([&] { write_market(problem.load().a, text.path()); });
+    run_isolated([&] { demos::write_matrix(text.path(), problem.load().a); });
     const Duration duration = median_of(bench.repeats, [&] {
       const Stopwatch clock;
       const Matrix a = read_matrix(text.path());

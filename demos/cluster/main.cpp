@@ -13,7 +13,7 @@
 
 #include "demos/support/chart.hpp"
 #include "demos/support/command_line.hpp"
-#include "demos/support/worker_process.hpp"
+#include "demos/support/processes.hpp"
 
 namespace gabp::demos {
 namespace {

@@ -9,8 +9,6 @@ namespace gabp::demos {
 namespace {
 
 constexpr int most_solves = 100;
-// Stands for a zero inside a block. The pattern then stays the same, and has a place for each covariance.
-constexpr double placeholder = 1e-30;
 
 Pose error_of(const Edge& edge, const std::vector<Pose>& poses) {
   return relative(edge.measured, relative(poses[edge.from], poses[edge.to]));
@@ -31,8 +29,7 @@ template <class Visitor>
 void for_each_entry(int pose, const std::map<int, Eigen::Matrix3d>& blocks, Visitor visit) {
   for (const auto& [other, block] : blocks) {
     for (int i = 0; i < 3; ++i)
-      for (int j = 0; j < 3; ++j)
-        visit(3 * pose + i, 3 * other + j, block(i, j) == 0 ? placeholder : block(i, j));
+      for (int j = 0; j < 3; ++j) visit(3 * pose + i, 3 * other + j, block(i, j));
   }
 }
 
@@ -126,12 +123,17 @@ double PathSmoother::cost() const {
 }
 
 std::vector<Eigen::Matrix2d> PathSmoother::covariances() {
-  const Covariances found = solver_->covariances();
+  std::vector<Triplet> positions;
+  const auto size = static_cast<Index>(3 * points_.size());
+  for (Index first = 0; first < size; first += 3) {
+    for (const Index i : {0, 1})
+      for (const Index j : {0, 1}) positions.push_back({first + i, first + j, 1});
+  }
+  const Covariances found = solver_->covariances(Matrix::from_triplets(size, size, positions));
   if (found.status != Status::converged) throw Error{"there are no covariances: " + found.note};
   std::vector<Eigen::Matrix2d> blocks(points_.size(), Eigen::Matrix2d::Zero());
   for (const auto& [row, column, value] : found.entries) {
-    if (row / 3 == column / 3 && row % 3 < 2 && column % 3 < 2 && !fixed_[row / 3])
-      blocks[row / 3](row % 3, column % 3) = value;
+    if (!fixed_[row / 3]) blocks[row / 3](row % 3, column % 3) = value;
   }
   return blocks;
 }

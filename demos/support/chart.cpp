@@ -16,13 +16,6 @@ constexpr double top = 40;
 constexpr double bottom = 380;
 constexpr double legend_line = 20;
 
-/// Okabe and Ito's colours, which most colour-blind readers can tell apart.
-const char* colour_of(std::size_t style) {
-  constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7",
-                               "#e69f00", "#56b4e9", "#000000", "#888888"};
-  return colours[style % colours.size()];
-}
-
 void draw_marker(Svg& svg, double x, double y, std::size_t style) {
   constexpr std::array shapes{"m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "m-3-3h6v6h-6z", "m0-4l4 7h-8z",
                               "m0-4l4 4-4 4-4-4z", "m0 4l4-7h-8z"};

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <fstream>
 #include <gabp/error.hpp>
@@ -61,6 +62,12 @@ std::string escaped(std::string_view text) {
     }
   }
   return safe;
+}
+
+const char* colour_of(std::size_t style) {
+  constexpr std::array colours{"#0072b2", "#d55e00", "#009e73", "#cc79a7",
+                               "#e69f00", "#56b4e9", "#000000", "#888888"};
+  return colours[style % colours.size()];
 }
 
 double text_width(std::string_view words) {

@@ -59,6 +59,9 @@ class Svg {
   std::string markup_;
 };
 
+/// Okabe and Ito's colours, which most colour-blind readers can tell apart.
+const char* colour_of(std::size_t style);
+
 /// A generous estimate of the pixels that a line of text takes.
 double text_width(std::string_view words);
 

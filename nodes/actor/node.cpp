@@ -3,7 +3,9 @@
 #include <new>
 #include <utility>
 
-#include "nodes/actor/parts.hpp"
+#include "nodes/beliefs/belief_program.hpp"
+#include "nodes/junction/junction_program.hpp"
+#include "nodes/krylov/space.hpp"
 #include "nodes/live/relaxation.hpp"
 
 namespace gabp::nodes {
@@ -18,6 +20,13 @@ std::shared_ptr<const v1::Solve> shared(const v1::Solve& solve) {
   if (std::string_view{bytes} != latest.first)
     latest = {std::move(bytes), std::make_shared<v1::Solve>(solve)};
   return latest.second;
+}
+
+std::unique_ptr<Program> make_program(Context& context, Rows& rows) {
+  if (context.plan.recipe().iteration() == v1::ITERATION_ELIMINATION) return junction_program(context);
+  if (passes_beliefs(context.plan.recipe())) return belief_program(context, rows);
+  return (context.setup().form() == v1::FORM_EISENSTAT ? eisenstat_space : preconditioned_space)(context,
+                                                                                                 rows);
 }
 
 void check(const v1::Solve& solve, const v1::Plan& plan) {
@@ -37,6 +46,8 @@ void check(const v1::Solve& solve, const v1::Plan& plan) {
 }  // namespace
 
 struct Node::Live {
+  /// With new values, as far as they have come.
+  Rows next_rows;
   Edits edits;
   std::optional<Relaxation> relaxation;
 };
@@ -85,6 +96,11 @@ void Node::obey(int from, const v1::Command& command) {
   switch (command.kind_case()) {
     case v1::Command::kStart:
       return begin(set_up());
+    case v1::Command::kRows:
+      return append_chunk(command.rows(), row_count(context_.plan), live().next_rows);
+    case v1::Command::kLoad:
+      load();
+      return begin(set_up());
     case v1::Command::kRightSide: {
       const auto& values = command.right_side().values();
       require(command.right_side().offset() == std::ssize(b_) &&
@@ -112,7 +128,7 @@ void Node::obey(int from, const v1::Command& command) {
       if (carries_changes_as_beliefs(context_.plan.recipe())) {
         program_->set_entries(entries_of(command.edits(), context_));
       } else {
-        record_edits(command.edits(), context_, live().edits);
+        record_edits(entries_of(command.edits(), context_), live().edits);
       }
       return report();
     case v1::Command::kPush:
@@ -151,6 +167,22 @@ void Node::end_task_if_done() {
   task_.reset();
 }
 
+void Node::load() {
+  SharedMemory* shared = context_.mailbox.transport().shared_memory();
+  const bool in_memory = shared != nullptr && !shared->rows.empty();
+  Rows rows = std::move(in_memory ? *std::exchange(shared->rows[context_.mailbox.self()], nullptr)
+                                  : live().next_rows);
+  require(rows.count() == context_.own_rows() &&
+              rows.modes.size() == rows.diagonal.size() * context_.setup().modes(),
+          "the new rows do not fit the plan");
+  check_complete(rows, needs_mirrors(context_.setup()));
+  live_.reset();
+  program_.reset();
+  if (context_.findings) context_.findings->begin_set_up();
+  program_ = lone_variable_program(context_, rows);
+  rows_ = program_ ? nullptr : std::make_unique<Rows>(std::move(rows));
+}
+
 Task Node::set_up() {
   if (!program_) program_ = make_program(context_, *rows_);
   co_await program_->set_up();
@@ -183,16 +215,14 @@ Task Node::relax() {
 }
 
 LocalUpdate& Node::local_update() {
-  LocalUpdate* own = program_->local_update();
-  return own != nullptr ? *own : *live().relaxation;
+  if (LocalUpdate* own = program_->local_update()) return *own;
+  require(rows_ != nullptr, "the command does not fit the recipe");
+  std::optional<Relaxation>& relaxation = live().relaxation;
+  return relaxation ? *relaxation : relaxation.emplace(context_, *rows_, *program_, live_->edits);
 }
 
 Node::Live& Node::live() {
-  if (!live_) {
-    require(rows_ != nullptr, "the command does not fit the recipe");
-    live_ = std::make_unique<Live>();
-    live_->relaxation.emplace(context_, *rows_, *program_, live_->edits);
-  }
+  if (!live_) live_ = std::make_unique<Live>();
   return *live_;
 }
 

@@ -37,6 +37,7 @@ class Node {
   void begin(Task task);
   void go_on();
   void end_task_if_done();
+  void load();
   Task set_up();
   Task solve(std::shared_ptr<const v1::Solve> terms);
   Task eliminate(const v1::Elimination& command);

@@ -106,8 +106,7 @@ Belief BeliefGraph::marginal(int row) const {
 double BeliefGraph::estimate(int row) const {
   if (!relaxed_.empty()) return relaxed_[row];
   const Belief belief = marginal(row);
-  if (belief.precision == 0) return 0;
-  return (solve_->variances() ? 1 : belief.potential) / belief.precision;
+  return solve_->variances() ? belief.variance() : belief.mean();
 }
 
 void BeliefGraph::estimate_all(double* values) const {
@@ -132,21 +131,20 @@ void BeliefGraph::add_outgoing(Tracer& tracer) const {
   }
 }
 
+inline VariableUpdate BeliefGraph::begin_update(int row, Belief total) {
+  return {total, static_cast<std::size_t>(rows_->offsets[row + 1] - rows_->offsets[row]),
+          solve_->recipe().damping(), zero_pivot_};
+}
+
 void BeliefGraph::update_by_gabp(int row) {
   const Belief total = marginal(row);
+  const VariableUpdate update = begin_update(row, total);
   const double* mirrors = rows_->mirror_values();
-  const double damping = solve_->recipe().damping();
-  const Offset first = rows_->offsets[row];
-  const Offset end = rows_->offsets[row + 1];
-  if (first == end && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
-  if (solve_->recipe().broadcast()) broadcast_[row] = total;
-  for (Offset k = first; k < end; ++k) {
-    Edge& edge = edges_[k];
-    const Belief before = edge.out;
-    const Belief cavity = total - edge.in;
-    if (cavity.precision == 0 && mirrors[k] != 0) zero_pivot_ = true;
-    edge.out = damped(message_from(cavity, rows_->values[k], mirrors[k]), before, damping);
-    if (solve_->recipe().broadcast()) broadcast_[rows_->count() + k] = before;
+  const bool broadcast = solve_->recipe().broadcast();
+  if (broadcast) broadcast_[row] = total;
+  for (Offset k = rows_->offsets[row]; k < rows_->offsets[row + 1]; ++k) {
+    if (broadcast) broadcast_[rows_->count() + k] = edges_[k].out;
+    update.renew(edges_[k], rows_->values[k], mirrors[k]);
   }
 }
 
@@ -192,18 +190,17 @@ int BeliefGraph::update(Agenda& agenda, Thresholds thresholds, Tracer* tracer) {
     const Offset first = rows.offsets[row];
     const Offset end = rows.offsets[row + 1];
     const Thresholds each = thresholds.for_message(end - first, residual_weight(row));
-    const Belief total = marginal(row);
-    if (first == end && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
+    const VariableUpdate update = begin_update(row, marginal(row));
     for (Offset k = first; k < end; ++k) {
       Edge& edge = edges_[k];
       const int ghost = rows.columns[k] - count;
-      if (edge.divides_by_zero(total, mirrors[k])) zero_pivot_ = true;
       if (broadcast && ghost >= 0) {
-        if (EdgeBeliefs{edge}.renew(total, rows.values[k], mirrors[k], each, 0))
+        EdgeBeliefs trial = edge;
+        if (update.renew_if_moved(trial, rows.values[k], mirrors[k], each))
           agenda.owe(halo_->owner_of_ghost(ghost));
         continue;
       }
-      if (!edge.renew(total, rows.values[k], mirrors[k], each, damping)) continue;
+      if (!update.renew_if_moved(edge, rows.values[k], mirrors[k], each)) continue;
       if (ghost >= 0) {
         agenda.owe(halo_->owner_of_ghost(ghost));
       } else {
@@ -218,16 +215,14 @@ int BeliefGraph::update(Agenda& agenda, Thresholds thresholds, Tracer* tracer) {
 }
 
 void BeliefGraph::announce(int neighbour, Agenda& agenda, Tracer* tracer) {
-  const double damping = solve_->recipe().damping();
   const auto edges = outgoing(neighbour);
   auto edge = edges.begin();
   for (const int row : halo_->boundary_for(halo_->neighbours[neighbour])) {
-    const Belief total = broadcast_[row] = marginal(row);
-    if (damping > 0) agenda.wake(row);
+    const VariableUpdate update = begin_update(row, broadcast_[row] = marginal(row));
+    if (solve_->recipe().damping() > 0) agenda.wake(row);
     for (; edge != edges.end() && *edge < rows_->offsets[row + 1]; ++edge) {
       Edge& each = edges_[*edge];
-      const Belief fresh = message_from(total - each.in, rows_->values[*edge], rows_->mirror_values()[*edge]);
-      each.out = damped(fresh, each.out, damping);
+      update.renew(each, rows_->values[*edge], rows_->mirror_values()[*edge]);
       if (tracer != nullptr) tracer->add(first_row_ + row, column_at(*edge), each.out);
     }
   }

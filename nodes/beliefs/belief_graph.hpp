@@ -48,6 +48,7 @@ class BeliefGraph final : public MessageState {
   /// Calls `take(edge, belief)` with each of a neighbour's messages.
   template <class Take>
   void read(int neighbour, const v1::Beliefs& message, Take take) const;
+  VariableUpdate begin_update(int row, Belief total);
   void update_by_gabp(int row);
   void update_classically(int row);
   void deliver_within(int row);

@@ -1,4 +1,5 @@
-#include "nodes/actor/program.hpp"
+#include "nodes/beliefs/belief_program.hpp"
+
 #include "nodes/beliefs/belief_update.hpp"
 #include "nodes/beliefs/lone_variable.hpp"
 #include "nodes/beliefs/schedules.hpp"

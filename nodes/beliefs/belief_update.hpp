@@ -1,7 +1,7 @@
 #pragma once
 
 #include "nodes/beliefs/variables.hpp"
-#include "nodes/live/local_update.hpp"
+#include "nodes/program/local_update.hpp"
 
 namespace gabp::nodes {
 

@@ -32,7 +32,6 @@ class FreeRun final : private Mailbox::Reader {
     allow_updates(0);
     expect_wave();
     wake_all();
-    while (const auto early = mailbox().take_any(v1::CHANNEL_FREE)) read(*early);
     mailbox().set_reader(this);
   }
   ~FreeRun() { mailbox().set_reader(nullptr); }

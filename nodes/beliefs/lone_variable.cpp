@@ -56,13 +56,11 @@ Belief LoneVariable::marginal() const {
 int LoneVariable::update(Agenda& agenda, Thresholds thresholds, Tracer* tracer) {
   int updated = 0;
   agenda.take_awake([&](int /*row*/) { ++updated; });
-  const Belief total = marginal();
-  if (edges_.empty() && total.precision == 0 && total.potential != 0) zero_pivot_ = true;
+  const VariableUpdate update{marginal(), edges_.size(), damping_, zero_pivot_};
   const Thresholds each = thresholds.for_message(edges_.size(), residual_weight_);
   for (int k = 0; k < neighbour_count(); ++k) {
     Edge& edge = edges_[k];
-    if (edge.divides_by_zero(total, edge.mirror)) zero_pivot_ = true;
-    if (!edge.renew(total, edge.value, edge.mirror, each, damping_)) continue;
+    if (!update.renew_if_moved(edge, edge.value, edge.mirror, each)) continue;
     agenda.owe(k);
     if (damping_ > 0) agenda.wake(0);
     if (tracer != nullptr) tracer->add(self_, edge.column, edge.out);

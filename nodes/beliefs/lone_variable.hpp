@@ -6,7 +6,7 @@ namespace gabp::nodes {
 
 /// The one variable of an actor, in a job where every actor has one, so that a neighbour's number is its
 /// column. It keeps its whole row in one array: with a million such actors, compressed rows and a halo would
-/// take a third more memory, and more time to fetch than the arithmetic does. Its messages go by edge.
+/// take much more memory, and more time to fetch than the arithmetic does. Its messages go by edge.
 class LoneVariable final : public Variables {
  public:
   LoneVariable(const Rows& row, int self);

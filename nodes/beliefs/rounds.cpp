@@ -42,11 +42,9 @@ class Rounds {
   void sweep_and_send() {
     graph_.sweep();
     if (graph_.met_zero_pivot() && zero_pivot_round_ == 0) zero_pivot_round_ = round_;
-    if (run_.solve().trace_messages()) {
-      Tracer tracer{run_.context};
-      graph_.add_outgoing(tracer);
-      tracer.flush();
-    }
+    with_tracer(run_.context, run_.solve().trace_messages(), [&](Tracer* tracer) {
+      if (tracer != nullptr) graph_.add_outgoing(*tracer);
+    });
     const bool same_for_all = run_.solve().recipe().broadcast() && graph_.row_count() == 1;
     Bytes body;
     for (int k = 0; k < graph_.neighbour_count(); ++k) {
@@ -105,10 +103,7 @@ class Rounds {
     const v1::Plan& plan = run_.context.plan;
     if (anderson_ || mailbox().self() >= plan.places_size())
       return {mailbox(), run_.context.everyone(), width()};
-    return {mailbox(),
-            run_.context.everyone(),
-            width(),
-            {plan.by_host().data(), static_cast<std::size_t>(plan.by_host_size())},
+    return {mailbox(), run_.context.everyone(), width(), span_of(plan.by_host()),
             plan.places(mailbox().self())};
   }
 

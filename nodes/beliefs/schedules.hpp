@@ -1,9 +1,9 @@
 #pragma once
 
-#include "nodes/actor/recipe.hpp"
 #include "nodes/beliefs/belief_graph.hpp"
 #include "nodes/messaging/context.hpp"
-#include "nodes/messaging/monitor.hpp"
+#include "nodes/program/monitor.hpp"
+#include "nodes/program/recipe.hpp"
 
 // A schedule says when a node updates its variables and what it waits for. Each is a task that begins with
 // variables that have been reset, and ends once the monitor has an outcome.

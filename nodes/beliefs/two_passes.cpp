@@ -37,10 +37,8 @@ class TwoPasses {
       ready_.pop_back();
       speak(row);
     }
-    for (const auto& [neighbour, message] : outbox_) {
-      Mailbox& mailbox = run_.context.mailbox;
-      mailbox.send_encoded(graph_->actor_of(neighbour), v1::CHANNEL_BELIEFS, mailbox.encode(message));
-    }
+    for (const auto& [neighbour, message] : outbox_)
+      run_.context.mailbox.send(graph_->actor_of(neighbour), v1::CHANNEL_BELIEFS, message);
     outbox_.clear();
   }
 

@@ -3,14 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "nodes/program/recipe.hpp"
 #include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {
 namespace {
 
-// A wave costs each actor two messages, which is little beside those of so many turns. Whoever watches the
-// progress gets the first waves sooner.
-constexpr int longest_gap = 16;
+// Whoever watches the progress gets the first waves sooner.
 constexpr int first_gap = 4;
 // A run that falls quiet aims this far below the residual that it still needs.
 constexpr double quiet_margin = 0.5;
@@ -35,7 +34,7 @@ void WaveJudge::add(const v1::Wave& wave, Sums& sums) {
 }
 
 WaveJudge::WaveJudge(const Context& context, ConvergenceMonitor& monitor)
-    : context_{&context}, monitor_{&monitor}, gap_{monitor.inner() ? longest_gap : first_gap} {}
+    : context_{&context}, monitor_{&monitor}, gap_{monitor.inner() ? turns_per_wave : first_gap} {}
 
 bool WaveJudge::count_turn() {
   return ++turns_ >= gap_ || context_->stop_requested;
@@ -60,7 +59,7 @@ void WaveJudge::judge(const Sums& totals) {
   const bool quiet = totals[stirring] == 0;
   wave_.set_tightening(quiet ? std::clamp(quiet_margin / distance, strongest_tightening, quiet_margin) : 0);
 
-  gap_ = std::min(2 * gap_, longest_gap);
+  gap_ = std::min(2 * gap_, turns_per_wave);
   const double remaining =
       static_cast<double>(iterations - before) * std::log(distance) / std::log(earlier_distance / distance);
   if (remaining > 0 && remaining < gap_) gap_ = static_cast<int>(std::ceil(remaining));

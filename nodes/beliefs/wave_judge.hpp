@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "nodes/messaging/monitor.hpp"
+#include "nodes/program/monitor.hpp"
 
 namespace gabp::nodes {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "nodes/kernels/point.hpp"
+#include "nodes/formats/point.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -18,10 +18,15 @@ void find_blocks(const Rows& rows, BlockPattern& pattern) {
   }
   for (int point = 0, first = 0; first < count; ++point, first += Size, reached.clear()) {
     last_seen[point] = point;
-    for (Offset k = rows.offsets[first], end = rows.offsets[first + Size]; k < end; ++k) {
-      const int other = rows.columns[k] / Size;
-      if (other < pattern.points && std::exchange(last_seen[other], point) != point)
-        reached.push_back(other * Size);
+    for (int row = first; row < first + Size; ++row) {
+      for (Offset k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k) {
+        const int other = rows.columns[k] / Size;
+        if (other >= pattern.points) {
+          pattern.outer.push_back({row, rows.columns[k] - count + pattern.slots()});
+        } else if (std::exchange(last_seen[other], point) != point) {
+          reached.push_back(other * Size);
+        }
+      }
     }
     std::sort(reached.begin(), reached.end());
     for (const int column : reached)
@@ -32,7 +37,7 @@ void find_blocks(const Rows& rows, BlockPattern& pattern) {
 }
 
 template <int Size, class Real>
-void fill_blocks(const Rows& rows, BlockPattern& pattern, PartValues<Real>& values) {
+void fill_blocks(const Rows& rows, const BlockPattern& pattern, PartValues<Real>& values) {
   constexpr std::size_t area = std::size_t{Size} * Size;
   const auto allot = [](Buffer<Real>& blocks, std::size_t count) {
     blocks.resize(count * area + block_padding);
@@ -58,7 +63,6 @@ void fill_blocks(const Rows& rows, BlockPattern& pattern, PartValues<Real>& valu
         if (rows.columns[k] < count) {
           block_of[column / Size][column % Size * Size + i] = static_cast<Real>(rows.values[k]);
         } else {
-          pattern.outer.push_back({row, rows.columns[k] - count + pattern.slots()});
           values.outer.push_back(static_cast<Real>(rows.values[k]));
         }
       }
@@ -92,14 +96,19 @@ template <class Real>
 BlockMatrix<Real> make_blocks(const Rows& rows, const Halo& halo, int size) {
   require(size >= 2 && size <= largest_block && rows.count() % size == 0,
           "the rows do not make whole points");
-  const auto pattern = std::make_shared<BlockPattern>(
-      BlockPattern{size, rows.count() / size, halo, BlockPattern::Triangle{}, BlockPattern::Triangle{}, {}});
+  std::shared_ptr<const BlockPattern> unkept;
+  std::shared_ptr<const BlockPattern>& kept = rows.finding_or(unkept);
   const auto values = std::make_shared<PartValues<Real>>();
   with_block_size(size, [&](auto constant) {
-    find_blocks<constant()>(rows, *pattern);
-    fill_blocks<constant()>(rows, *pattern, *values);
+    if (!kept || kept->size != size) {
+      BlockPattern pattern{
+          size, rows.count() / size, halo, BlockPattern::Triangle{}, BlockPattern::Triangle{}, {}};
+      find_blocks<constant()>(rows, pattern);
+      kept = std::make_shared<BlockPattern>(std::move(pattern));
+    }
+    fill_blocks<constant()>(rows, *kept, *values);
   });
-  return {pattern, values};
+  return {kept, values};
 }
 
 template <class Stored>

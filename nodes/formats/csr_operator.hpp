@@ -10,9 +10,7 @@ namespace gabp::nodes {
 class CsrOperator final : public StoredOperator {
  public:
   CsrOperator(Context& context, Rows& rows)
-      : halo{localize(rows, context.plan, context.everyone(), context.mailbox.self())},
-        context_{&context},
-        rows_{&rows} {
+      : halo{localize(rows, context, context.everyone())}, context_{&context}, rows_{&rows} {
     slots_.vector_size = rows.count() + halo.ghosts.size();
   }
 

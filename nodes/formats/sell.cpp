@@ -13,6 +13,27 @@ constexpr int kinds = 3;  // lower, upper, outer
 constexpr int prefetch_slices = 3;
 constexpr Offset most_padding = 3;
 
+/// `slots` is null unless the pattern is braided.
+inline int kind_of(int column, int row, int slot, int count, const int* slots) {
+  const bool later = slots == nullptr || column >= count ? column >= row : slots[column] >= slot;
+  return static_cast<int>(later) + static_cast<int>(column >= count);
+}
+
+// Inlined by force: the compiler drops a call that does nothing but prefetch.
+[[gnu::always_inline]] inline void prefetch_rows(const Rows& rows, const SellPattern& pattern, int slice) {
+  if (slice + prefetch_slices >= pattern.count) return;
+  for (int lane = 0; lane < lanes; ++lane) {
+    const int far = std::max(pattern.row_of_slot[(slice + prefetch_slices) * lanes + lane], 0);
+    __builtin_prefetch(&rows.offsets[far]);
+    __builtin_prefetch(&rows.diagonal[far]);
+    const int near = std::max(pattern.row_of_slot[slice * lanes + lane], 0);
+    for (const Offset place : {rows.offsets[near], rows.offsets[near + 1]}) {
+      __builtin_prefetch(rows.columns.data() + place);
+      __builtin_prefetch(rows.values.data() + place);
+    }
+  }
+}
+
 /// Sizes the three parts, then writes them one slice at a time.
 template <class Real>
 class SliceWriter {
@@ -37,7 +58,7 @@ class SliceWriter {
     entries_.diagonal.resize(pattern_.slots());
     entries_.lower_mirrors.resize(rows_.mirrors.empty() ? 0 : entries_.lower.size());
     for (int slice = 0; slice < pattern_.count; ++slice) {
-      prefetch(slice + prefetch_slices);
+      prefetch_rows(rows_, pattern_, slice + prefetch_slices);
       if (pattern_.sequential[slice] != 0) {
         write_in_sequence(slice);
       } else {
@@ -83,21 +104,6 @@ class SliceWriter {
     }
   }
 
-  // Inlined by force: the compiler drops a call that does nothing but prefetch.
-  [[gnu::always_inline]] void prefetch(int slice) const {
-    if (slice + prefetch_slices >= pattern_.count) return;
-    for (int lane = 0; lane < lanes; ++lane) {
-      const int far = std::max(row_at(slice + prefetch_slices, lane), 0);
-      __builtin_prefetch(&rows_.offsets[far]);
-      __builtin_prefetch(&rows_.diagonal[far]);
-      const int near = std::max(row_at(slice, lane), 0);
-      for (const Offset place : {rows_.offsets[near], rows_.offsets[near + 1]}) {
-        __builtin_prefetch(rows_.columns.data() + place);
-        __builtin_prefetch(rows_.values.data() + place);
-      }
-    }
-  }
-
   Cursors cursors_at(int slice) {
     Cursors cursors{};
     for (int kind = 0; kind < kinds; ++kind) {
@@ -125,12 +131,9 @@ class SliceWriter {
       }
     }
     const int* slots = pattern_.braided ? pattern_.slot_of_row.data() : nullptr;
-    const auto is_later = [=](int column) {
-      return slots == nullptr || column >= count ? column >= row : slots[column] >= slot;
-    };
     for (Offset k = first; k < end; ++k) {
       const int column = columns[k];
-      const int kind = static_cast<int>(is_later(column)) + static_cast<int>(column >= count);
+      const int kind = kind_of(column, row, slot, count, slots);
       const Offset place = std::exchange(places[kind], places[kind] + stride);
       cursors.indices[kind][place] = column;
       cursors.values[kind][place] = static_cast<Real>(values[k]);
@@ -210,15 +213,68 @@ class SliceWriter {
   std::array<Buffer<Real>*, kinds> values_;
 };
 
+struct KeptPattern {
+  std::shared_ptr<const SellPattern> pattern;
+  bool symmetric = false;
+};
+
+/// The values alone, for a pattern that was made from rows with the same columns.
+template <class Real>
+void refill(const Rows& rows, const SellPattern& pattern, PartValues<Real>& entries) {
+  entries.lower.assign(pattern.lower.starts.back().value, 0);
+  entries.upper.assign(pattern.upper.starts.back().value, 0);
+  entries.outer.assign(pattern.outer.starts.back().value, 0);
+  entries.diagonal.assign(pattern.slots(), 0);
+  entries.lower_mirrors.assign(rows.mirrors.empty() ? 0 : entries.lower.size(), 0);
+  const int count = rows.count();
+  const int* slots = pattern.braided ? pattern.slot_of_row.data() : nullptr;
+  const double* mirrors = rows.mirrors.empty() ? nullptr : rows.mirrors.data();
+  for (int row = 0; row < count; ++row) {
+    const int slot = pattern.slot_of_row[row];
+    const int slice = slot / lanes;
+    const int lane = slot % lanes;
+    const bool sequential = pattern.sequential[slice] != 0;
+    const Offset stride = sequential ? 1 : lanes;
+    const auto first_in = [&](const Part& part) -> Offset {
+      const Part::Start start = part.starts[slice];
+      return start.value + (sequential ? part.indices[start.index + lane] : lane);
+    };
+    Offset lower = first_in(pattern.lower);
+    Offset upper = first_in(pattern.upper);
+    Offset outer = first_in(pattern.outer);
+    entries.diagonal[slot] = static_cast<Real>(rows.diagonal[row]);
+    for (Offset k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k) {
+      const auto value = static_cast<Real>(rows.values[k]);
+      const int kind = kind_of(rows.columns[k], row, slot, count, slots);
+      if (kind == 0) {
+        if (mirrors != nullptr) entries.lower_mirrors[lower] = static_cast<Real>(mirrors[k]);
+        entries.lower[std::exchange(lower, lower + stride)] = value;
+      } else if (kind == 1) {
+        entries.upper[std::exchange(upper, upper + stride)] = value;
+      } else {
+        entries.outer[std::exchange(outer, outer + stride)] = value;
+      }
+    }
+  }
+}
+
 }  // namespace
 
 template <class Real>
 SellMatrix<Real> make_sell(const Rows& rows, const Halo& halo) {
-  const auto pattern = std::make_shared<SellPattern>();
   const auto values = std::make_shared<PartValues<Real>>();
+  KeptPattern unkept;
+  KeptPattern& kept = rows.finding_or(unkept);
+  // Only a symmetric matrix may be braided.
+  if (kept.pattern && kept.symmetric == rows.mirrors.empty()) {
+    refill(rows, *kept.pattern, *values);
+    return {kept.pattern, values};
+  }
+  const auto pattern = std::make_shared<SellPattern>();
   SliceWriter<Real>{rows, *pattern, *values}.write();
   pattern->halo = halo;
   for (int& row : pattern->halo.boundary) row = pattern->slot_of_row[row];
+  kept = {pattern, rows.mirrors.empty()};
   return {pattern, values};
 }
 

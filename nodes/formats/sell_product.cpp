@@ -1,5 +1,5 @@
+#include "nodes/formats/lanes.hpp"
 #include "nodes/formats/sell.hpp"
-#include "nodes/kernels/lanes.hpp"
 
 namespace gabp::nodes {
 namespace {

@@ -1,8 +1,17 @@
 #include "nodes/junction/assembly.hpp"
 
+#include <cstring>
+
 #include "nodes/junction/pivoting.hpp"
+#include "nodes/kernels/pack.hpp"
 
 namespace gabp::nodes {
+namespace {
+
+// Shorter runs of rows are added sooner one by one.
+constexpr int shortest_mean_run = 6;
+
+}  // namespace
 
 Assembly::Assembly(const v1::Setup& setup, int labels, DenseWork& work)
     : row_places{labels},
@@ -11,13 +20,15 @@ Assembly::Assembly(const v1::Setup& setup, int labels, DenseWork& work)
       try_cholesky_{setup.positive_diagonal()},
       work_{&work} {}
 
-std::size_t Assembly::begin(const Arrowheads& own, std::span<CliqueMessage* const> children, Front& front) {
+std::size_t Assembly::begin(const Arrowheads& own, const SimplicialFactor& simplicial,
+                            std::span<CliqueMessage* const> children, Front& front) {
   own_ = &own;
   children_ = children;
   front_ = &front;
-  front = {};
+  simplicial_ = &simplicial;
+  front.forget_pivots();
   listed_.assign(own.variables.begin(), own.variables.end());
-  if (!symmetric_) front.columns = listed_;
+  if (!symmetric_) front.columns.assign(listed_.begin(), listed_.end());
   for (CliqueMessage* child : children) {
     require(child->columns.size() == (symmetric_ ? 0 : child->rows.size()) &&
                 child->values.size() == child->precisions().offset(child->size()),
@@ -27,9 +38,14 @@ std::size_t Assembly::begin(const Arrowheads& own, std::span<CliqueMessage* cons
       front.columns.insert(front.columns.end(), child->columns.begin(),
                            child->columns.begin() + child->delayed);
   }
-  front.fully_summed = static_cast<int>(listed_.size());
-  list_separator();
-  row_places.show(front.rows, front.fully_summed);
+  const int summed_before = std::exchange(front.fully_summed, static_cast<int>(listed_.size()));
+  if (front.rows.empty()) {
+    list_separator();
+  } else {
+    listed_.insert(listed_.end(), front.rows.begin() + summed_before, front.rows.end());
+    front.rows.assign(listed_.begin(), listed_.end());
+  }
+  row_places.show(front.rows);
   if (!symmetric_) {
     front.columns.insert(front.columns.end(), front.rows.begin() + front.fully_summed, front.rows.end());
     column_places.show(front.columns);
@@ -58,6 +74,7 @@ void Assembly::list_separator() {
     if (child != *largest) add(separator_of(child));
   }
   add(own_->labels);
+  add(simplicial_->boundary());
   std::sort(listed_.begin() + sorted, listed_.end());
   Buffer<int>& rows = front_->rows;
   rows.resize(listed_.size());
@@ -78,15 +95,53 @@ void Assembly::for_each_own_entry(bool of_rows, Visitor visit) const {
   }
 }
 
-void Assembly::map_rows(const CliqueMessage& child) {
-  map_.resize(child.size());
-  std::transform(child.rows.begin(), child.rows.end(), map_.begin(),
-                 [this](int label) { return row_places[label]; });
+void Assembly::map_rows(std::span<const int> labels) {
+  map_.resize(labels.size());
+  std::ranges::transform(labels, map_.begin(), [this](int label) { return row_places[label]; });
+}
+
+/// Calls `visit(row, column, value)`, with places in the front of a nonsymmetric matrix.
+template <class Visitor>
+void Assembly::for_each_in_general_complement(Visitor visit) {
+  const std::span<const int> boundary = simplicial_->boundary();
+  map_rows(boundary);
+  listed_.resize(boundary.size());
+  std::ranges::transform(boundary, listed_.begin(), [this](int label) { return column_places[label]; });
+  simplicial_->for_each_in_complement(
+      [&](int row, int column, double value) { visit(map_[row], listed_[column], value); });
+}
+
+void Assembly::find_runs(int first) {
+  runs_.clear();
+  for (int row = first; row < std::ssize(map_); ++row) {
+    if (runs_.empty() || runs_.back().shift != map_[row] - row) runs_.push_back({0, map_[row] - row});
+    runs_.back().end = row + 1;
+  }
+}
+
+/// Adds a child's column, from a row of the run down.
+inline void Assembly::add_runs(const double* __restrict from, double* __restrict to, int row,
+                               const Run* run) const {
+  const Run* last = runs_.data() + runs_.size();
+  if (shortest_mean_run * (last - run) > std::ssize(map_) - row) {
+    const int* map = map_.data();
+    for (const auto end = static_cast<int>(map_.size()); row < end; ++row) to[map[row]] += from[row];
+    return;
+  }
+  for (; run < last; ++run) {
+    double* shifted = to + run->shift;
+    const int end = run->end;
+    for (; row + 4 <= end; row += 4) {
+      const auto sum = read_unaligned<FourDoubles>(shifted + row) + read_unaligned<FourDoubles>(from + row);
+      std::memcpy(shifted + row, &sum, sizeof sum);
+    }
+    for (int left = 0; left < 3 && row < end; ++left, ++row) shifted[row] += from[row];
+  }
 }
 
 // The extend-add, of the child's columns that are fully summed here or of the others.
 void Assembly::add_symmetric(CliqueMessage& child, Panel target, bool fully_summed) {
-  map_rows(child);
+  map_rows(child.rows);
   const Panel source = child.precisions();
   const int* map = map_.data();
   const int split = front_->fully_summed;
@@ -106,12 +161,26 @@ void Assembly::add_symmetric(CliqueMessage& child, Panel target, bool fully_summ
   const int first = fully_summed ? ascending : middle;
   const int end = fully_summed ? middle : source.rows;
   const double entries = (end - first) * (source.rows - (first + end) / 2.0);
+  find_runs(first);
   work_->in_strips(first, end, DenseWork::memory_operations * entries, [&](int start, int stop) {
-    for (int j = start; j < stop; ++j) {
-      const double* __restrict from = source.column(j);
-      double* __restrict to = target.column(map[j] - shift);
-      for (int i = j; i < source.rows; ++i) to[map[i] - shift] += from[i];
-    }
+    vectorized([&] {
+      const Run* run = runs_.data();
+      for (int j = start; j < stop; ++j) {
+        while (run->end <= j) ++run;
+        add_runs(source.column(j), target.column(map[j] - shift) - shift, j, run);
+      }
+    });
+  });
+}
+
+void Assembly::add_symmetric_complement(Panel target, bool fully_summed) {
+  const int split = front_->fully_summed;
+  const int shift = fully_summed ? 0 : front_->pivots;
+  map_rows(simplicial_->boundary());
+  simplicial_->for_each_in_complement([&, map = map_.data()](int row, int column, double value) {
+    const int low = std::min(map[row], map[column]);
+    if ((low < split) == fully_summed)
+      target.column(low - shift)[std::max(map[row], map[column]) - shift] += value;
   });
 }
 
@@ -123,12 +192,16 @@ void Assembly::fill_fully_summed_columns() {
     require(!symmetric_ || row >= variable, "an entry is above the diagonal");
     lower.column(variable)[row] += value;
   });
+  if (symmetric_) {
+    add_symmetric_complement(lower, true);
+    for (CliqueMessage* child : children_) add_symmetric(*child, lower, true);
+    return;
+  }
+  for_each_in_general_complement([&](int row, int column, double value) {
+    if (column < front.fully_summed) lower.column(column)[row] += value;
+  });
   for (CliqueMessage* child : children_) {
-    if (symmetric_) {
-      add_symmetric(*child, lower, true);
-      continue;
-    }
-    map_rows(*child);
+    map_rows(child->rows);
     for (int j = 0; j < child->size(); ++j) {
       const int column = column_places[child->columns[j]];
       if (column >= front.fully_summed) continue;
@@ -147,8 +220,7 @@ CliqueMessage Assembly::eliminate(bool keep_children) {
   } else if (!try_cholesky_) {
     factor_by_ldlt(front, *work_);
   } else if (!factor_by_cholesky(front, *work_)) {
-    front.smallest_pivot = HUGE_VAL;
-    front.largest_pivot = 0;
+    front.forget_pivots();
     fill_fully_summed_columns();
     factor_by_ldlt(front, *work_);
   }
@@ -164,6 +236,7 @@ CliqueMessage Assembly::symmetric_message(bool keep_children) {
   for (int j = 0; j < message.delayed; ++j)
     std::copy_n(front.lower().column(front.pivots + j) + front.pivots + j, message.size() - j,
                 precisions.column(j) + j);
+  add_symmetric_complement(precisions, false);
   for (CliqueMessage* child : children_) {
     add_symmetric(*child, precisions, false);
     if (!keep_children) child->values = Buffer<double>{};
@@ -187,28 +260,33 @@ CliqueMessage Assembly::general_message(bool keep_children) {
     std::copy_n(column + pivots, message.size(), rest.column(j));
   }
   column_places.show(front.columns);
+  const auto add = [&](int row, int column, double value) {
+    if (column >= front.fully_summed)
+      (row < pivots ? upper(row, column - pivots) : rest(row - pivots, column - pivots)) += value;
+  };
   for_each_own_entry(true, [&](int variable, int label, double value) {
-    const int row = row_places[own_->variables[variable]];
-    const int column = column_places[label] - pivots;
-    require(column >= message.delayed, "an entry of a row belongs to a column");
-    (row < pivots ? upper(row, column) : rest(row - pivots, column)) += value;
+    add(row_places[own_->variables[variable]], column_places[label], value);
   });
+  for_each_in_general_complement(add);
   for (CliqueMessage* child : children_) {
-    map_rows(*child);
+    map_rows(child->rows);
     const int* map = map_.data();
     const int size = child->size();
     int past_pivots = size;
     while (past_pivots > 0 && map[past_pivots - 1] >= pivots) --past_pivots;
+    find_runs(past_pivots);
     work_->in_strips(0, size, DenseWork::memory_operations * size * size, [&](int first, int end) {
-      for (int j = first; j < end; ++j) {
-        const int column = column_places[child->columns[j]] - pivots;
-        if (column < message.delayed) continue;
-        const double* __restrict from = child->precisions().column(j);
-        double* __restrict to = rest.column(column);
-        for (int i = 0; i < past_pivots; ++i)
-          (map[i] < pivots ? upper(map[i], column) : to[map[i] - pivots]) += from[i];
-        for (int i = past_pivots; i < size; ++i) to[map[i] - pivots] += from[i];
-      }
+      vectorized([&] {
+        for (int j = first; j < end; ++j) {
+          const int column = column_places[child->columns[j]] - pivots;
+          if (column < message.delayed) continue;
+          const double* __restrict from = child->precisions().column(j);
+          double* __restrict to = rest.column(column);
+          for (int i = 0; i < past_pivots; ++i)
+            (map[i] < pivots ? upper(map[i], column) : to[map[i] - pivots]) += from[i];
+          add_runs(from, to - pivots, past_pivots, runs_.data());
+        }
+      });
     });
     if (!keep_children) child->values = Buffer<double>{};
   }

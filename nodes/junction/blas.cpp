@@ -5,20 +5,18 @@
 #include <string_view>
 
 #include "nodes/junction/blas_workspace.hpp"
+#include "nodes/junction/matrix_vector.hpp"
 
 // The build gives a private copy of OpenBLAS these names, so the host program's own BLAS is left alone.
 extern "C" {
 void gabp_dgemm(const char*, const char*, const int*, const int*, const int*, const double*, const double*,
                 const int*, const double*, const int*, const double*, double*, const int*);
-void gabp_dgemv(const char*, const int*, const int*, const double*, const double*, const int*, const double*,
-                const int*, const double*, double*, const int*);
 void gabp_dsyrk(const char*, const char*, const int*, const int*, const double*, const double*, const int*,
                 const double*, double*, const int*);
 void gabp_dtrsm(const char*, const char*, const char*, const char*, const int*, const int*, const double*,
                 const double*, const int*, double*, const int*);
-void gabp_dtrsv(const char*, const char*, const char*, const int*, const double*, const int*, double*,
-                const int*);
 void gabp_dpotrf(const char*, const int*, double*, const int*, int*);
+void gabp_dgetrf(const int*, const int*, double*, const int*, int*, int*);
 
 /// That copy's `getenv`. It starts no threads, as the actors' are enough. It also picks its kernels by
 /// instruction set, where OpenBLAS would give a processor newer than itself the slowest ones.
@@ -42,7 +40,6 @@ namespace {
 
 constexpr double one = 1;
 constexpr double minus_one = -1;
-constexpr int adjacent = 1;
 // OpenBLAS solves with a triangle at a third of the speed of its product, so larger ones are halved.
 constexpr int undivided_triangle = 32;
 
@@ -52,13 +49,11 @@ void subtract_product(Dense c, Dense a, Use a_use, Dense b, Use b_use, double ke
   const int depth = a_use == Use::plain ? a.columns : a.rows;
   for (int j = 0; depth == 0 && kept == 0 && j < c.columns; ++j) std::fill_n(c.column(j), c.rows, 0.0);
   if (c.rows == 0 || c.columns == 0 || depth == 0) return;
+  if (c.columns == 1 && kept != 0 && b_use == Use::plain)
+    return subtract_vector_product(c.data, a, a_use, b.data);
   const auto a_letter = static_cast<char>(a_use);
   const auto b_letter = static_cast<char>(b_use);
   const Workspace workspace;
-  if (c.columns == 1 && kept != 0) {
-    return gabp_dgemv(&a_letter, &a.rows, &a.columns, &minus_one, a.data, &a.stride, b.data,
-                      b_use == Use::plain ? &adjacent : &b.stride, &one, c.data, &adjacent);
-  }
   gabp_dgemm(&a_letter, &b_letter, &c.rows, &c.columns, &depth, &minus_one, a.data, &a.stride, b.data,
              &b.stride, &kept, c.data, &c.stride);
 }
@@ -77,10 +72,10 @@ void divide(Dense b, Side side, Dense t, Triangle triangle, Use use) {
   const auto use_letter = static_cast<char>(use);
   const char* half = triangle == Triangle::upper ? "U" : "L";
   const char* unit = triangle == Triangle::unit_lower ? "U" : "N";
-  const bool vector = left && b.columns == 1;
-  if (vector || size <= undivided_triangle) {
+  if (left && b.columns == 1)
+    return divide_vector(b.data, t.column_range(0, size).row_range(0, size), triangle, use);
+  if (size <= undivided_triangle) {
     const Workspace workspace;
-    if (vector) return gabp_dtrsv(half, &use_letter, unit, &size, t.data, &t.stride, b.data, &adjacent);
     return gabp_dtrsm(&side_letter, half, &use_letter, unit, &b.rows, &b.columns, &one, t.data, &t.stride,
                       b.data, &b.stride);
   }
@@ -108,6 +103,14 @@ bool cholesky(Dense a) {
   int failed_at = 0;
   const Workspace workspace;
   gabp_dpotrf("L", &a.columns, a.data, &a.stride, &failed_at);
+  return failed_at == 0;
+}
+
+bool lu(Dense a, int* swaps) {
+  int failed_at = 0;
+  const Workspace workspace;
+  gabp_dgetrf(&a.rows, &a.columns, a.data, &a.stride, swaps, &failed_at);
+  for (int k = 0; k < a.rows; ++k) --swaps[k];
   return failed_at == 0;
 }
 

@@ -37,6 +37,8 @@ void subtract_square(Dense c, Dense a);
 void divide(Dense b, Side side, Dense t, Triangle triangle, Use use);
 /// Says whether the matrix in the lower triangle was positive definite.
 bool cholesky(Dense a);
+/// With partial pivoting, in which each row k in turn is swapped with `swaps[k]`. False if a pivot is zero.
+bool lu(Dense a, int* swaps);
 
 }  // namespace blas
 }  // namespace gabp::nodes

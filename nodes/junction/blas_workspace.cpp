@@ -28,15 +28,16 @@ struct Turns {
 };
 
 bool has_room() {
-  void* trial = mmap(nullptr, workspace_bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  void* trial = mmap(nullptr, workspace_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   return trial != MAP_FAILED && munmap(trial, workspace_bytes) == 0;
 }
 
 Turns* make_turns() {
   const auto limit = address_space_limit();
-  if (!limit) return nullptr;
-  const std::size_t wanted = std::clamp<std::size_t>(*limit / share_of_workspaces / workspace_bytes, 1,
-                                                     std::max(1U, std::thread::hardware_concurrency()));
+  if (!limit) return new Turns{.mutex{}, .returned{}, .free = Workspace::most};
+  const std::size_t wanted = std::clamp<std::size_t>(
+      *limit / share_of_workspaces / workspace_bytes, 1,
+      std::clamp<std::size_t>(std::thread::hardware_concurrency(), 1, Workspace::most));
   release_free_blocks(SIZE_MAX);
   std::vector<void*> made;
   while (made.size() < wanted && has_room()) made.push_back(gabp_blas_memory_alloc(0));
@@ -46,28 +47,25 @@ Turns* make_turns() {
   return new Turns{.mutex{}, .returned{}, .free = made.size()};
 }
 
-/// Null if there is no need for turns.
-Turns* turns() {
+Turns& turns() {
   static Turns* const instance = make_turns();
-  return instance;
+  return *instance;
 }
 
 }  // namespace
 
 Workspace::Workspace() {
-  Turns* const all = turns();
-  if (all == nullptr) return;
-  std::unique_lock lock{all->mutex};
-  all->returned.wait(lock, [all] { return all->free > 0; });
-  --all->free;
+  Turns& all = turns();
+  std::unique_lock lock{all.mutex};
+  all.returned.wait(lock, [&all] { return all.free > 0; });
+  --all.free;
 }
 
 Workspace::~Workspace() {
-  Turns* const all = turns();
-  if (all == nullptr) return;
-  const std::lock_guard lock{all->mutex};
-  ++all->free;
-  all->returned.notify_one();
+  Turns& all = turns();
+  const std::lock_guard lock{all.mutex};
+  ++all.free;
+  all.returned.notify_one();
 }
 
 }  // namespace gabp::nodes::blas

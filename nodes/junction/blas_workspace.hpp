@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstddef>
+
 namespace gabp::nodes::blas {
 
 /// Lives around every call of OpenBLAS, which reserves 128 MB for each caller and tries forever if it cannot.
@@ -7,6 +9,10 @@ namespace gabp::nodes::blas {
 /// turns. Throws `std::bad_alloc` if there is room for none.
 class Workspace {
  public:
+  /// Further callers wait in any case. OpenBLAS 0.3.21 has a table of 128 workspaces, and corrupts the one
+  /// that it adds beyond those.
+  static constexpr std::size_t most = 100;
+
   Workspace();
   ~Workspace();
   Workspace(const Workspace&) = delete;

@@ -11,6 +11,9 @@ namespace gabp::nodes {
 /// Each is named by the lower clique of its edge.
 class BlockExchange {
  public:
+  /// Messages that wait to travel together should go before a front of this size is begun.
+  static constexpr int long_front = 64;
+
   BlockExchange(Mailbox& mailbox, int labels) : mailbox_{&mailbox}, labels_{labels} {}
 
   /// It may wait here until `flush`.

@@ -38,7 +38,7 @@ void Cliques::define(const v1::Cliques& given) {
   const int variables = given.variables_size();
   const bool symmetric = context_->setup().symmetric();
   require(given.variable_counts_size() == count && given.child_counts_size() == count &&
-              sum_of(given.variable_counts()) == variables &&
+              given.simplicial_counts_size() == count && sum_of(given.variable_counts()) == variables &&
               sum_of(given.child_counts()) == given.children_size() &&
               given.child_actors_size() == given.children_size() &&
               given.column_lengths_size() == variables &&
@@ -50,37 +50,74 @@ void Cliques::define(const v1::Cliques& given) {
   require(all_below(given.variables(), labels) && all_below(given.labels(), labels) &&
               all_below(given.child_actors(), actor_count(context_->plan)),
           "a clique is out of range");
-  const auto copy = []<class T>(const google::protobuf::RepeatedField<T>& field) {
-    Buffer<T> numbers(field.size());
-    std::copy(field.begin(), field.end(), numbers.begin());
-    return numbers;
-  };
+  const auto copy = [](const auto& field) { return copy_of(span_of(field)); };
   const auto kept = std::make_shared<Definition>(Definition{
       copy(given.children()), copy(given.child_actors()), copy(given.variables()),
       copy(given.column_lengths()), copy(given.row_lengths()), copy(given.labels()), copy(given.values())});
-  const auto span_of = [](const Buffer<int>& numbers, int first, int length) {
+  const auto part = [](const Buffer<int>& numbers, int first, int length) {
     return std::span<const int>{numbers.data() + first, static_cast<std::size_t>(length)};
   };
+  int variable = 0;
+  int entry = 0;
+  const auto next_arrowheads = [&](int size) {
+    Arrowheads next{part(kept->variables, variable, size), kept->column_lengths.data() + variable,
+                    symmetric ? nullptr : kept->row_lengths.data() + variable};
+    int entries = std::accumulate(next.column_lengths, next.column_lengths + size, 0);
+    if (!symmetric) entries = std::accumulate(next.row_lengths, next.row_lengths + size, entries);
+    next.labels = part(kept->labels, entry, entries);
+    next.values = kept->values.data() + entry;
+    variable += size;
+    entry += entries;
+    return next;
+  };
   Buffer<Clique>& cliques = defined_.emplace_back(count);
-  for (int index = 0, variable = 0, child = 0, entry = 0; index < count; ++index) {
+  Buffer<int> pairs;
+  for (int index = 0, child = 0, pair = 0; index < count; ++index) {
     Clique& clique = cliques[index];
     link(clique, given.links(), index);
     const int size = given.variable_counts(index);
-    require(size > 0, "a clique is empty");
+    const int thin = given.simplicial_counts(index);
+    require(size > 0 && thin >= 0 && thin <= size, "a clique is empty, or its parts do not add up");
     clique.definition = kept;
-    clique.children = span_of(kept->children, child, given.child_counts(index));
-    clique.child_actors = span_of(kept->child_actors, child, given.child_counts(index));
-    Arrowheads& own = clique.own;
-    own = {span_of(kept->variables, variable, size), kept->column_lengths.data() + variable,
-           symmetric ? nullptr : kept->row_lengths.data() + variable};
-    int entries = std::accumulate(own.column_lengths, own.column_lengths + size, 0);
-    if (!symmetric) entries = std::accumulate(own.row_lengths, own.row_lengths + size, entries);
-    own.labels = span_of(kept->labels, entry, entries);
-    own.values = kept->values.data() + entry;
-    variable += size;
+    clique.children = part(kept->children, child, given.child_counts(index));
+    clique.child_actors = part(kept->child_actors, child, given.child_counts(index));
     child += given.child_counts(index);
-    entry += entries;
+    for (pairs.clear(); pair < given.pairs_size() && given.pairs(pair) < variable + thin; ++pair)
+      pairs.push_back(std::max(given.pairs(pair), -1) - variable);
+    clique.thin = next_arrowheads(thin);
+    clique.own = next_arrowheads(size - thin);
+    if (thin > 0) clique.simplicial = {clique.thin, pairs, *scratch_};
   }
+}
+
+void Cliques::take_values(const v1::Entries& given) {
+  if (new_values_.empty()) new_values_.reserve(entry_count());
+  const std::size_t known = new_values_.size();
+  require(known + given.values_size() <= new_values_.capacity(), "there are more new values than entries");
+  new_values_.resize(known + given.values_size());
+  std::ranges::copy(given.values(), new_values_.data() + known);
+}
+
+std::size_t Cliques::entry_count() const {
+  std::size_t count = 0;
+  for (const Clique& clique : cliques_) count += clique.thin.labels.size() + clique.own.labels.size();
+  return count;
+}
+
+void Cliques::reload() {
+  require(defined_.empty() && new_values_.size() == entry_count(), "the new values do not fit the cliques");
+  const double* next = new_values_.data();
+  for (Clique& clique : cliques_) {
+    clique.changed = clique.owes_message = true;
+    for (Arrowheads* entries : {&clique.thin, &clique.own})
+      entries->values = std::exchange(next, next + entries->labels.size());
+  }
+}
+
+CliqueMessage& Cliques::message_of_child(const Clique& clique, std::size_t k) {
+  const int child = clique.children[k];
+  return clique.child_actors[k] == context_->mailbox.self() ? (*this)[child].message
+                                                            : foreign_messages_[child];
 }
 
 Clique& Cliques::operator[](int id) {
@@ -90,6 +127,7 @@ Clique& Cliques::operator[](int id) {
 }
 
 void Cliques::rearrange(const v1::Factorize& terms) {
+  if (terms.reload()) return reload();
   for (const int id : terms.removed()) (*this)[id].definition.reset();
   std::size_t count = cliques_.size();
   for (const auto& cliques : defined_) count += cliques.size();
@@ -118,18 +156,16 @@ void Cliques::rearrange(const v1::Factorize& terms) {
   for (Clique& clique : cliques_) {
     clique.waits = clique.waits || std::any_of(clique.child_actors.begin(), clique.child_actors.end(),
                                                [self](int actor) { return actor != self; });
-    if (clique.waits && clique.parent >= 0 && clique.parent_actor == self)
-      (*this)[clique.parent].waits = true;
+    clique.own_parent = clique.parent >= 0 && clique.parent_actor == self ? &(*this)[clique.parent] : nullptr;
+    if (clique.waits && clique.own_parent != nullptr) clique.own_parent->waits = true;
     order_.push_back(&clique);
   }
   std::stable_partition(order_.begin(), order_.end(), [](const Clique* clique) { return !clique->waits; });
 }
 
-void Cliques::drop_entries() {
-  for (Clique& clique : cliques_) {
-    clique.definition->labels = Buffer<int>{};
-    clique.definition->values = Buffer<double>{};
-  }
+void Cliques::drop_values() {
+  for (Clique& clique : cliques_) clique.definition->values = Buffer<double>{};
+  new_values_ = Buffer<double>{};
 }
 
 }  // namespace gabp::nodes

@@ -55,7 +55,12 @@ class DenseWork {
     reply.set_operations(total_ - std::exchange(reported_, total_));
     context_->reply(reply);
   }
-  [[nodiscard]] double operations() const { return total_; }
+  /// Whether the actor should now let others run, and notice if its job has ended.
+  [[nodiscard]] bool pause_due() {
+    if (total_ < paused_at_ + operations_between_pauses) return false;
+    paused_at_ = total_;
+    return true;
+  }
 
   /// What writing or adding to one number in memory costs, in operations of a product.
   static constexpr double memory_operations = 16;
@@ -67,11 +72,13 @@ class DenseWork {
   static constexpr int narrowest_strip = 32;
   static constexpr int least_strips = 6;
   static constexpr double reported_from = 2e8;
+  static constexpr double operations_between_pauses = 1e8;
 
   Context* context_;
   Buffer<double> scratch_;
   double total_ = 0;
   double reported_ = 0;
+  double paused_at_ = 0;
 };
 
 }  // namespace gabp::nodes

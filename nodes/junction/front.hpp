@@ -86,6 +86,13 @@ struct Front {
     return sizeof(double) * (lower_values.size() + upper_values.size() + diagonal.size());
   }
 
+  void forget_pivots() {
+    pivots = 0;
+    diagonal.clear();
+    null_pivots.clear();
+    smallest_pivot = HUGE_VAL;
+    largest_pivot = 0;
+  }
   void note_pivot(double magnitude) {
     smallest_pivot = std::min(smallest_pivot, magnitude);
     largest_pivot = std::max(largest_pivot, magnitude);

@@ -1,18 +1,11 @@
-#include "nodes/actor/program.hpp"
-#include "nodes/junction/block_exchange.hpp"
-#include "nodes/junction/cliques.hpp"
-#include "nodes/junction/covariances.hpp"
-#include "nodes/junction/substitution.hpp"
+#include "nodes/junction/junction_program.hpp"
+
+#include "nodes/junction/tree_inversion.hpp"
+#include "nodes/junction/tree_solve.hpp"
 #include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {
 namespace {
-
-constexpr int widest_block = 256;
-// After so much work an actor lets others run, and notices if its job has ended.
-constexpr double operations_between_pauses = 1e8;
-// Messages that wait to travel together go before a front of this size is begun.
-constexpr int long_front = 64;
 
 /// GaBP on a tree of cliques: precisions and potentials pass up, and means and covariances down.
 class JunctionProgram final : public Program {
@@ -21,10 +14,12 @@ class JunctionProgram final : public Program {
       : context_{&context},
         self_{context.mailbox.self()},
         labels_{row_count(context.plan)},
-        cliques_{context},
+        scratch_{labels_},
+        cliques_{context, scratch_},
         work_{context},
         assembly_{context.setup(), labels_, work_},
-        exchange_{context.mailbox, labels_} {}
+        exchange_{context.mailbox, labels_},
+        solve_{context, cliques_, exchange_, work_} {}
 
   Task eliminate(const v1::Elimination& command) override {
     switch (command.kind_case()) {
@@ -32,20 +27,28 @@ class JunctionProgram final : public Program {
         factored_ = false;
         co_return cliques_.define(command.cliques());
       case v1::Elimination::kPotentials:
-        co_return take_potentials(command.potentials());
+        co_return solve_.take_potentials(command.potentials());
+      case v1::Elimination::kValues:
+        co_return cliques_.take_values(command.values());
       case v1::Elimination::kQueries:
         co_return queries_.MergeFrom(command.queries());
       case v1::Elimination::kFactorize:
         cliques_.rearrange(command.factorize());
-        co_await factorize(command.factorize().keep_messages(), command.factorize().memory());
+        factored_ = factorize_simplicial_parts();
+        if (factored_)
+          co_await factorize_fronts(command.factorize().keep_messages(), command.factorize().memory());
         break;
-      case v1::Elimination::kSubstitute:
-        co_await substitute(command.substitute());
+      case v1::Elimination::kSubstitute: {
+        require(factored_, "a command came before the factor");
+        const bool finds_rank = command.substitute().pass() == v1::Substitute::PASS_FIND_RANK;
+        co_await solve_.run(command.substitute());
+        if (finds_rank) send_pivots(false);
         break;
+      }
       case v1::Elimination::kRequest:
         require(factored_, "a command came before the factor");
         if (command.request() == v1::Elimination::REQUEST_DETERMINANT) co_return send_pivots(true);
-        co_await invert();
+        co_await invert_tree(*context_, cliques_, assembly_, exchange_, work_, std::exchange(queries_, {}));
         break;
       case v1::Elimination::KIND_NOT_SET:
         throw ProtocolError{"the command is unknown"};
@@ -55,28 +58,34 @@ class JunctionProgram final : public Program {
   }
 
  private:
-  [[nodiscard]] bool pause_due() {
-    if (work_.operations() < paused_at_ + operations_between_pauses) return false;
-    paused_at_ = work_.operations();
-    return true;
+  /// Says whether all their pivots are stable.
+  bool factorize_simplicial_parts() {
+    v1::Reply reply;
+    v1::Entries& unstable = *reply.mutable_unstable();
+    for (Clique* clique : cliques_.order()) {
+      if (clique->changed) clique->simplicial.factorize(clique->thin, scratch_, unstable);
+    }
+    context_->reply(reply);
+    return unstable.labels().empty();
   }
 
-  Task factorize(bool keep, std::uint64_t memory) {
+  Task factorize_fronts(bool keep, std::uint64_t memory) {
     std::uint64_t held = 0;
-    for (const Clique* clique : cliques_.order()) held += clique->front.bytes();
+    for (const Clique* clique : cliques_.order()) held += clique->bytes();
     std::vector<CliqueMessage*> children;
     for (Clique* clique : cliques_.order()) {
       if (std::exchange(clique->changed, false)) {
         children.clear();
         for (std::size_t k = 0; k < clique->children.size(); ++k) {
-          const int child = clique->children[k];
-          const bool own = clique->child_actors[k] == self_;
-          children.push_back(own ? &cliques_[child].message : &foreign_[child]);
-          if (!own) co_await exchange_.receive(child, foreign_[child]);
+          children.push_back(&cliques_.message_of_child(*clique, k));
+          if (clique->child_actors[k] != self_)
+            co_await exchange_.receive(clique->children[k], *children.back());
         }
+        held -= clique->front.bytes();
         // Delayed pivots can make a front far larger than the coordinator counted.
-        if (held + assembly_.begin(clique->own, children, clique->front) > memory) throw std::bad_alloc{};
-        if (clique->front.size() >= long_front) exchange_.flush();
+        if (held + assembly_.begin(clique->own, clique->simplicial, children, clique->front) > memory)
+          throw std::bad_alloc{};
+        if (clique->front.size() >= BlockExchange::long_front) exchange_.flush();
         clique->message = assembly_.eliminate(keep);
         require(clique->parent >= 0 || clique->message.size() == 0,
                 "a root is left with variables, or with numbers that are not finite");
@@ -89,10 +98,9 @@ class JunctionProgram final : public Program {
         exchange_.send(clique->parent_actor, clique->id, clique->message);
         if (!keep) clique->message.values = Buffer<double>{};
       }
-      if (pause_due()) co_await context_->mailbox.catch_up();
+      if (work_.pause_due()) co_await context_->mailbox.catch_up();
     }
-    cliques_.drop_entries();
-    factored_ = true;
+    cliques_.drop_values();
     send_pivots(false);
   }
 
@@ -102,13 +110,21 @@ class JunctionProgram final : public Program {
     pivots.set_smallest(HUGE_VAL);
     for (Clique* clique : cliques_.order()) {
       Front& front = clique->front;
-      pivots.set_smallest(std::min(pivots.smallest(), front.smallest_pivot));
-      pivots.set_largest(std::max(pivots.largest(), front.largest_pivot));
-      pivots.set_factor_bytes(pivots.factor_bytes() + static_cast<std::int64_t>(front.bytes()));
+      const SimplicialFactor& simplicial = clique->simplicial;
+      pivots.set_smallest(std::min({pivots.smallest(), front.smallest_pivot, simplicial.smallest_pivot()}));
+      pivots.set_largest(std::max({pivots.largest(), front.largest_pivot, simplicial.largest_pivot()}));
+      pivots.set_factor_bytes(pivots.factor_bytes() + static_cast<std::int64_t>(clique->bytes()));
       for (const int place : front.null_pivots) pivots.add_null_labels(front.rows[place]);
-      if (with_determinant) multiply_pivots(front, pivots);
+      if (!with_determinant) continue;
+      multiply_pivots(front, pivots);
+      simplicial.for_each_pivot([&](double pivot) { multiply(pivots, pivot); });
     }
     context_->reply(reply);
+  }
+
+  static void multiply(v1::Pivots& product, double pivot) {
+    product.set_log_magnitude(product.log_magnitude() + std::log(std::abs(pivot)));
+    product.set_negative(product.negative() != (pivot < 0));
   }
 
   static void multiply_pivots(Front& front, v1::Pivots& product) {
@@ -123,176 +139,21 @@ class JunctionProgram final : public Program {
         pivot = d[1] == 0 ? d[0] : d[0] * d[2] - d[1] * d[1];
         k += static_cast<int>(d[1] != 0);
       }
-      product.set_log_magnitude(product.log_magnitude() + std::log(std::abs(pivot)));
-      product.set_negative(product.negative() != (pivot < 0));
-    }
-  }
-
-  void begin_substitution(int width) {
-    require(width > 0 && width <= widest_block, "the number of right-hand sides is out of range");
-    if (!std::exchange(substituting_, true)) substitution_.start(labels_, width);
-    require(width == substitution_.width(), "the right-hand sides differ in number");
-  }
-
-  void take_potentials(const v1::Entries& given) {
-    const int width = given.width();
-    begin_substitution(width);
-    require(given.values_size() == std::int64_t{given.labels_size()} * width,
-            "the parts of the potentials differ in length");
-    const double* value = given.values().data();
-    for (const int label : given.labels()) {
-      require(label >= 0 && label < labels_, "a label is out of range");
-      for (int side = 0; side < width; ++side) substitution_.potentials_of(label)[side] = *value++;
-    }
-  }
-
-  /// Sends the labels' potentials, which then are no longer this actor's, or a copy of their means.
-  void send_values(int actor, int clique, std::span<const int> labels, bool means) {
-    CliqueMessage message;
-    for (const int label : labels) {
-      double* values = means ? substitution_.means_of(label) : substitution_.potentials_of(label);
-      message.values.insert(message.values.end(), values, values + substitution_.width());
-      if (!means) std::fill_n(values, substitution_.width(), 0.0);
-    }
-    if (std::all_of(message.values.begin(), message.values.end(), [](double value) { return value == 0; }))
-      message.values.clear();
-    exchange_.send(actor, clique, message);
-  }
-
-  Task receive_values(int clique, std::span<const int> labels, bool means) {
-    CliqueMessage message;
-    co_await exchange_.receive(clique, message);
-    if (message.values.empty()) co_return;
-    require(message.values.size() == labels.size() * substitution_.width(),
-            "a neighbour sent the wrong number of values");
-    const double* value = message.values.data();
-    for (const int label : labels) {
-      double* values = means ? substitution_.means_of(label) : substitution_.potentials_of(label);
-      for (int side = 0; side < substitution_.width(); ++side)
-        values[side] = *value++ + (means ? 0 : values[side]);
-    }
-  }
-
-  Task substitute(v1::Substitute terms) {
-    require(factored_, "a command came before the factor");
-    begin_substitution(terms.width());
-    for (Clique* clique : cliques_.order()) {
-      if (terms.pass() == v1::Substitute::PASS_FROM_NULL_SPACE) break;
-      for (std::size_t k = 0; clique->waits && k < clique->children.size(); ++k) {
-        const int child = clique->children[k];
-        if (clique->child_actors[k] != self_) co_await receive_values(child, foreign_[child].rows, false);
-      }
-      if (clique->front.size() >= long_front) exchange_.flush();
-      substitution_.pass_up(clique->front);
-      if (terms.pass() == v1::Substitute::PASS_FIND_RANK)
-        substitution_.find_null_pivots(clique->front, terms.rounding());
-      if (clique->parent_actor != self_)
-        send_values(clique->parent_actor, clique->id, clique->message.rows, false);
-    }
-    if (terms.pass() == v1::Substitute::PASS_FIND_RANK) {
-      send_pivots(false);
-    } else {
-      co_await pass_means_down(terms);
-    }
-    substituting_ = false;
-    if (terms.width() > 1) substitution_.start(0, 0);
-  }
-
-  Task pass_means_down(const v1::Substitute& terms) {
-    v1::Reply reply;
-    v1::Entries& means = *reply.mutable_entries();
-    const int width = terms.width();
-    for (auto place = cliques_.order().rbegin(); place != cliques_.order().rend(); ++place) {
-      Clique& clique = **place;
-      if (clique.parent_actor != self_)
-        co_await receive_values(clique.id, clique.message.column_labels(), true);
-      if (!clique.waits) exchange_.flush();
-      if (substitution_.pass_down(clique.front, terms)) {
-        const auto labels = std::span{clique.front.column_labels()}.first(clique.front.pivots);
-        append(*means.mutable_labels(), labels);
-        double* value = extend(*means.mutable_values(), labels.size() * width);
-        for (const int label : labels) {
-          for (int side = 0; side < width; ++side) *value++ = substitution_.means_of(label)[side];
-        }
-      }
-      for (std::size_t k = 0; clique.waits && k < clique.children.size(); ++k) {
-        const int child = clique.children[k];
-        if (clique.child_actors[k] != self_)
-          send_values(clique.child_actors[k], child, foreign_[child].column_labels(), true);
-      }
-      if (means.values_size() < segment_length) continue;
-      context_->reply(reply);
-      means.Clear();
-    }
-    context_->reply(reply);
-  }
-
-  Task invert() {
-    const v1::Queries queries = std::exchange(queries_, {});
-    require(queries.rows_size() == queries.cliques_size() && queries.columns_size() == queries.cliques_size(),
-            "the parts of a query differ in length");
-    Buffer<double> answers(queries.cliques_size(), 0.0);
-    Places& rows = assembly_.row_places;
-    Places& columns = context_->setup().symmetric() ? rows : assembly_.column_places;
-    const auto places_in = [](const Places& places, const Buffer<int>& labels) {
-      Buffer<int> found(labels.size());
-      std::transform(labels.begin(), labels.end(), found.begin(), [&](int label) { return places[label]; });
-      return found;
-    };
-    for (auto place = cliques_.order().rbegin(); place != cliques_.order().rend(); ++place) {
-      Clique& clique = **place;
-      CliqueMessage shared{.values = std::exchange(clique.covariances, {})};
-      if (clique.parent_actor != self_) co_await exchange_.receive(clique.id, shared);
-      exchange_.flush();
-      const Covariances inverse{clique.front, std::move(shared.values), work_};
-      rows.show(clique.front.rows);
-      columns.show(clique.front.column_labels());
-      const auto [first, end] =
-          std::equal_range(queries.cliques().begin(), queries.cliques().end(), clique.id);
-      for (auto k = static_cast<int>(first - queries.cliques().begin()); k < end - queries.cliques().begin();
-           ++k) {
-        require(std::min(queries.rows(k), queries.columns(k)) >= 0 &&
-                    std::max(queries.rows(k), queries.columns(k)) < labels_,
-                "a query is out of range");
-        answers[k] = inverse.at(columns[queries.rows(k)], rows[queries.columns(k)]);
-      }
-      for (std::size_t k = 0; k < clique.children.size(); ++k) {
-        const int child = clique.children[k];
-        const bool own = clique.child_actors[k] == self_;
-        const CliqueMessage& edge = own ? cliques_[child].message : foreign_[child];
-        Buffer<double> values =
-            inverse.on(places_in(columns, edge.column_labels()), places_in(rows, edge.rows), work_);
-        if (own) {
-          cliques_[child].covariances = std::move(values);
-        } else {
-          exchange_.send(clique.child_actors[k], child, {.values = std::move(values)});
-        }
-      }
-      if (pause_due()) co_await context_->mailbox.catch_up();
-    }
-    for (std::size_t first = 0; first < answers.size(); first += segment_length) {
-      v1::Reply reply;
-      append<double>(
-          *reply.mutable_entries()->mutable_values(),
-          std::span{answers}.subspan(first, std::min<std::size_t>(segment_length, answers.size() - first)));
-      context_->reply(reply);
+      multiply(product, pivot);
     }
   }
 
   Context* context_;
   int self_;
   int labels_;
+  SimplicialFactor::Scratch scratch_;
   Cliques cliques_;
   DenseWork work_;
   Assembly assembly_;
   BlockExchange exchange_;
-  Substitution substitution_;
-  /// The latest message up from each child that another actor holds. Its labels serve the other passes.
-  std::map<int, CliqueMessage> foreign_;
+  TreeSolve solve_;
   v1::Queries queries_;
   bool factored_ = false;
-  bool substituting_ = false;
-  double paused_at_ = 0;
 };
 
 }  // namespace

@@ -11,13 +11,12 @@ namespace gabp::nodes {
 
 /// A pivot is stable if it is at least this share of its column.
 inline constexpr double pivot_threshold = 0.01;
+/// A pivot that was fixed in advance is stable if it adds no more than this to any entry.
+inline constexpr double tolerable_growth = 1e4;
 /// A column with nothing larger than this is zero.
 inline constexpr double null_column = std::numeric_limits<double>::epsilon() / 4;
 /// Only a pivot below this can be the rounding error of a zero.
 inline constexpr double suspect_pivot = 1e-8;
-
-/// Up to this many entries, calling the BLAS for a product with a vector costs more than plain loops do.
-inline constexpr int plain_loop_entries = 600;
 
 /// Eliminates all of them with no search, if they are safely positive definite. Otherwise it leaves them
 /// spoiled.

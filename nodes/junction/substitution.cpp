@@ -1,96 +1,91 @@
 #include "nodes/junction/substitution.hpp"
 
-#include <bit>
-
+#include "nodes/junction/matrix_vector.hpp"
 #include "nodes/junction/pivoting.hpp"
 
 namespace gabp::nodes {
-namespace {
 
 using blas::Side;
+using blas::Triangle;
 using blas::Use;
 
-/// x = L^-1 x for the columns of L in one block, whose first row is x's.
-void forward(Dense l, blas::Triangle triangle, Dense x) {
-  if (l.rows * l.columns > plain_loop_entries) {
-    blas::divide(x.row_range(0, l.columns), Side::left, l, triangle, Use::plain);
-    return blas::subtract_product(x.below(l.columns), l.below(l.columns), Use::plain,
-                                  x.row_range(0, l.columns), Use::plain);
+void Substitution::start(int labels, int width, bool zero_means) {
+  const std::size_t size = static_cast<std::size_t>(labels) * width;
+  if (std::exchange(width_, width) != width) {
+    potentials_ = Buffer<double>(size);
+    means_ = Buffer<double>(size);
+    zero_means = true;
   }
-  for (int side = 0; side < x.columns; ++side) {
-    double* __restrict values = x.column(side);
-    for (int k = 0; k < l.columns; ++k) {
-      const double* __restrict column = l.column(k);
-      const double value = triangle == blas::Triangle::lower ? values[k] /= column[k] : values[k];
-      for (int i = k + 1; i < l.rows; ++i) values[i] -= value * column[i];
-    }
-  }
+  std::ranges::fill(potentials_, 0.0);
+  if (zero_means) std::ranges::fill(means_, 0.0);
 }
 
-/// x = L'^-1 x, likewise.
-void backward(Dense l, blas::Triangle triangle, Dense x) {
-  if (l.rows * l.columns > plain_loop_entries) {
-    blas::subtract_product(x.row_range(0, l.columns), l.below(l.columns), Use::transposed, x.below(l.columns),
-                           Use::plain);
-    return blas::divide(x.row_range(0, l.columns), Side::left, l, triangle, Use::transposed);
-  }
-  for (int side = 0; side < x.columns; ++side) {
-    double* values = x.column(side);
-    for (int k = l.columns - 1; k >= 0; --k) {
-      const double* column = l.column(k);
-      // Two sums, as one would wait for each addition.
-      double value = values[k];
-      double other = 0;
-      int i = l.rows - 1;
-      for (; i > k + 1; i -= 2) {
-        other -= column[i] * values[i];
-        value -= column[i - 1] * values[i - 1];
-      }
-      value += i > k ? other - column[i] * values[i] : other;
-      values[k] = triangle == blas::Triangle::lower ? value * (1 / column[k]) : value;
-    }
-  }
+Dense Substitution::local_values(const Front& front) {
+  if (local_.size() < front.rows.size() * width_) local_.resize(2 * front.rows.size() * width_);
+  return {local_.data(), front.size(), width_};
 }
 
-}  // namespace
-
-void Substitution::start(int labels, int width) {
-  width_ = width;
-  if (width == 0) *this = {};
-  potentials_.assign(static_cast<std::size_t>(labels) * width, 0.0);
-  means_.assign(potentials_.size(), 0.0);
-}
-
-/// Copies some of the labels' values into the front's own, and notes the largest.
-Dense Substitution::gathered(const Buffer<double>& source, const Buffer<int>& labels, int first, int end,
-                             double& largest) {
-  if (local_.size() < labels.size() * width_) local_.resize(2 * labels.size() * width_);
-  const Dense x{local_.data(), static_cast<int>(labels.size()), width_};
+void Substitution::gather(const Buffer<double>& source, const Buffer<int>& labels, Dense x, int first,
+                          int end) const {
+  const std::size_t stride = width_;
   for (int side = 0; side < width_; ++side) {
     double* __restrict column = x.column(side);
     const double* from = source.data() + side;
-    auto bits = std::bit_cast<std::int64_t>(largest);
-    for (std::size_t i = first, stride = width_; i < static_cast<std::size_t>(end); ++i) {
-      column[i] = from[labels[i] * stride];
-      bits = std::max(bits, std::bit_cast<std::int64_t>(column[i]) & INT64_MAX);
-    }
-    largest = std::bit_cast<double>(bits);
+    for (int i = first; i < end; ++i) column[i] = from[labels[i] * stride];
   }
-  return x;
 }
 
-void Substitution::pass_up(Front& front) {
-  double largest = 0;
-  const Dense x = gathered(potentials_, front.rows, 0, front.pivots, largest);
-  if (largest == 0) return;
-  gathered(potentials_, front.rows, front.pivots, front.size(), largest);
-  const Panel l = front.lower();
-  for (int first = 0; first < front.pivots; first = l.block_end(first))
-    forward(l.part(first, first, std::min(l.block_end(first), front.pivots)), front.lower_triangle(),
-            x.below(first));
+void Substitution::scatter(Dense x, int end, const Buffer<int>& labels, Buffer<double>& target) const {
+  const std::size_t stride = width_;
   for (int side = 0; side < width_; ++side) {
-    for (int i = 0; i < x.rows; ++i) potentials_of(front.rows[i])[side] = x(i, side);
+    const double* __restrict column = x.column(side);
+    double* to = target.data() + side;
+    for (int i = 0; i < end; ++i) to[labels[i] * stride] = column[i];
   }
+}
+
+void Substitution::subtract_product(Dense y, Dense a, Use use, Dense x, bool shared) {
+  // A root has no separator, and so no array to cut into strips.
+  if (a.rows == 0 || a.columns == 0) return;
+  if (!shared) return blas::subtract_product(y, a, use, x, Use::plain);
+  const double operations = (DenseWork::memory_operations + 2.0 * width_) * a.rows * a.columns;
+  work_->in_strips(0, y.rows, operations, [&](int first, int end) {
+    blas::subtract_product(y.row_range(first, end),
+                           use == Use::plain ? a.row_range(first, end) : a.column_range(first, end), use, x,
+                           Use::plain);
+  });
+}
+
+void Substitution::divide_by_lower(Front& front, Use use, Dense x, bool shared) {
+  const int blocks = (front.pivots + Panel::width - 1) / Panel::width;
+  for (int step = 0; step < blocks; ++step) {
+    const int first = Panel::width * (use == Use::plain ? step : blocks - 1 - step);
+    const int end = std::min(first + Panel::width, front.pivots);
+    const Dense l = front.lower().part(first, first, end);
+    const Dense own = x.row_range(first, end);
+    if (width_ == 1 && !shared) {
+      blas::divide_vector(own.data, l, front.lower_triangle(), use);
+      continue;
+    }
+    if (use == Use::transposed) subtract_product(own, l.below(l.columns), use, x.below(end), shared);
+    blas::divide(own, Side::left, l, front.lower_triangle(), use);
+    if (use == Use::plain) subtract_product(x.below(end), l.below(l.columns), use, own, shared);
+  }
+}
+
+void Substitution::pass_up(Front& front, const v1::Substitute& terms, bool shared) {
+  if (front.pivots == 0) return;
+  const Buffer<int>& labels = potential_labels(front, terms);
+  const Dense x = local_values(front);
+  gather(potentials_, labels, x, 0, x.rows);
+  if (terms.transposed() && !front.symmetric()) {
+    const Dense own = x.row_range(0, front.pivots);
+    blas::divide(own, Side::left, front.lower().whole(), Triangle::upper, Use::transposed);
+    subtract_product(x.below(front.pivots), front.upper(), Use::transposed, own, shared);
+  } else {
+    divide_by_lower(front, Use::plain, x, shared);
+  }
+  scatter(x, x.rows, labels, potentials_);
 }
 
 // A pivot is z' A z for some vector z, and its potential is then z' v, whose square is about that of z's
@@ -116,13 +111,12 @@ void Substitution::find_null_pivots(Front& front, double rounding) {
   }
 }
 
-bool Substitution::pass_down(Front& front, const v1::Substitute& terms) {
+void Substitution::pass_down(Front& front, const v1::Substitute& terms, bool shared) {
   const int pivots = front.pivots;
-  double largest_potential = 0;
-  double largest_mean = 0;
-  gathered(potentials_, front.rows, 0, pivots, largest_potential);
-  const Dense x = gathered(means_, front.column_labels(), pivots, front.size(), largest_mean);
-  if (largest_potential == 0 && largest_mean <= terms.negligible()) return false;
+  if (pivots == 0) return;
+  const Dense x = local_values(front);
+  gather(potentials_, potential_labels(front, terms), x, 0, pivots);
+  gather(means_, mean_labels(front, terms), x, pivots, x.rows);
   for (int side = 0; side < width_; ++side) {
     if (terms.pass() == v1::Substitute::PASS_SOLVE) {
       front.divide_by_diagonal(x.column(side));
@@ -131,20 +125,14 @@ bool Substitution::pass_down(Front& front, const v1::Substitute& terms) {
     std::fill_n(x.column(side), pivots, 0.0);
     for (const int place : front.null_pivots) x(place, side) = potentials_of(front.rows[place])[side];
   }
-  const Panel l = front.lower();
-  if (!front.symmetric()) {
-    blas::subtract_product(x.row_range(0, pivots), front.upper(), Use::plain, x.below(pivots), Use::plain);
-    blas::divide(x.row_range(0, pivots), Side::left, l.whole(), blas::Triangle::upper, Use::plain);
+  if (!front.symmetric() && !terms.transposed()) {
+    const Dense own = x.row_range(0, pivots);
+    subtract_product(own, front.upper(), Use::plain, x.below(pivots), shared);
+    blas::divide(own, Side::left, front.lower().whole(), Triangle::upper, Use::plain);
   } else if (terms.pass() != v1::Substitute::PASS_ONTO_NULL_SPACE) {
-    for (int end = pivots; end > 0; end = l.block_start(end - 1)) {
-      const int first = l.block_start(end - 1);
-      backward(l.part(first, first, end), front.lower_triangle(), x.below(first));
-    }
+    divide_by_lower(front, Use::transposed, x, shared);
   }
-  for (int side = 0; side < width_; ++side) {
-    for (int i = 0; i < pivots; ++i) means_of(front.column_labels()[i])[side] = x(i, side);
-  }
-  return true;
+  scatter(x, pivots, mean_labels(front, terms), means_);
 }
 
 }  // namespace gabp::nodes

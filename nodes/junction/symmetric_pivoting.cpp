@@ -1,4 +1,4 @@
-#include <bit>
+#include <array>
 #include <utility>
 
 #include "nodes/junction/pivoting.hpp"
@@ -91,17 +91,10 @@ class Ldlt {
     const Dense column = ld_.column_range(pending_ + slot, pending_ + slot + 1);
     for (int i = done_; i < j; ++i) column.data[i] = a_.column(i)[j];
     std::copy(a_.column(j) + j, a_.column(j) + a_.rows, column.data + j);
-    if ((a_.rows - done_) * pending_ <= plain_loop_entries) {
-      for (int k = 0; k < pending_; ++k) {
-        const double* __restrict source = l_.column(k);
-        double* __restrict target = column.data;
-        const double factor = ld_(j, k);
-        for (int i = done_; factor != 0 && i < a_.rows; ++i) target[i] -= factor * source[i];
-      }
-      return column.data;
-    }
+    std::array<double, pending_pivots + 1> factors;
+    for (int k = 0; k < pending_; ++k) factors[k] = ld_(j, k);
     blas::subtract_product(column.below(done_), l_.column_range(0, pending_).below(done_), Use::plain,
-                           ld_.column_range(0, pending_).row_range(j, j + 1), Use::transposed);
+                           {factors.data(), pending_, 1}, Use::plain);
     return column.data;
   }
 

@@ -14,6 +14,7 @@ Task bicgstab(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, 
   Buffer<Real> v = space.zeros();
   Buffer<Real> t = space.zeros();
   while (monitor.running()) {
+    space.checkpoint_if_due(monitor);
     co_await space.apply(p, z, v);
     std::array<double, 2> first = vectors.dots(shadow.data(), r.data(), v.data());
     co_await space.allreduce(first);
@@ -30,7 +31,6 @@ Task bicgstab(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, 
     vectors.combine(x.data(), 1, x.data(), omega, z.data());
     const double square = vectors.combine(r.data(), 1, r.data(), -omega, t.data());
     co_await space.check(monitor, space.norms_of(r, square));
-    if (monitor.checkpoint_due()) space.send_estimate(true, x);
     if (space.replacement_due()) {
       co_await space.replace_residual(monitor, x, r);
       shadow = p = r;

@@ -20,11 +20,11 @@ Task cg(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer
     space.vectors().combine(into.data(), 1, into.data(), alpha, v.p);
   };
   while (monitor.running()) {
+    space.checkpoint_if_due(monitor);
     co_await space.precondition(v, products);
     co_await space.allreduce(products);
     // The last step of x waits until here, where p is read anyway.
     co_await space.update_direction(v, std::exchange(alpha, 0), -products[1] / curvature[0], curvature[0]);
-    if (monitor.checkpoint_due()) space.send_estimate(true, x);
     co_await space.allreduce(curvature);
     alpha = products[0] / curvature[0];
     if (!std::isfinite(alpha) || alpha == 0) co_return monitor.end(v1::OUTCOME_STAGNATED);

@@ -1,7 +1,7 @@
 #include <cmath>
 
-#include "nodes/actor/parts.hpp"
-#include "nodes/kernels/lanes.hpp"
+#include "nodes/formats/lanes.hpp"
+#include "nodes/krylov/parts.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -37,7 +37,7 @@ class EisenstatSpace final : public Space<float> {
     Vector x = zeros();
     begin_solve(x);
     co_await take_residual(b_, nodes::norms_of(*rows_, [&](int row) { return b_[row]; }), r);
-    co_await krylov_method<float>(monitor.solve().recipe().iteration())(*this, monitor, r, x);
+    co_await krylov_method<float>(monitor.solve())(*this, monitor, r, x);
     send_estimate(false, x);
   }
 
@@ -100,12 +100,12 @@ class EisenstatSpace final : public Space<float> {
     if (first_square_ >= surprise * expected_square_) alpha_ = 0;
   }
 
+ private:
   void send_estimate(bool checkpoint, const Vector& x) const override {
     context_->send_estimate(checkpoint, rows_->count(),
                             [&](int row) { return estimate_[row] + unit_ * x[slots_.of(row)]; });
   }
 
- private:
   [[nodiscard]] double square_of(const float* r) const {
     return vectorized([r, slices = slots_.slices, inverses = matrix_->inverses.data()] {
       Dot square;

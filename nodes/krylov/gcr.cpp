@@ -72,6 +72,7 @@ Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffe
   space.add_pending_steps = [&](Buffer<Real>& estimate) { basis.add_to(estimate, vectors); };
   bool moved = true;
   while (monitor.running()) {
+    space.checkpoint_if_due(monitor);
     const std::size_t k = basis.steps.size();
     if (k == basis.directions.size()) {
       basis.directions.push_back(space.zeros());
@@ -94,11 +95,6 @@ Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffe
     co_await space.allreduce(square);
     if (!monitor.running()) monitor.last_step = std::abs(step) * vectors.largest(basis.directions[k].data());
     moved = step * sums[1] > 0.5 * square[0];
-    if (monitor.checkpoint_due()) {
-      Buffer<Real> estimate = x;
-      basis.add_to(estimate, vectors);
-      space.send_estimate(true, estimate);
-    }
     if (std::ssize(basis.steps) == monitor.solve().recipe().restart() || space.replacement_due()) {
       basis.add_to(x, vectors);
       basis.restart();

@@ -1,12 +1,12 @@
 #include <algorithm>
 #include <optional>
 
-#include "nodes/actor/parts.hpp"
 #include "nodes/formats/level_operator.hpp"
+#include "nodes/krylov/parts.hpp"
 #include "nodes/live/edited_operator.hpp"
 #include "nodes/multilevel/hierarchy.hpp"
 #include "nodes/precondition/loaded_gabp.hpp"
-#include "nodes/precondition/saddle_point.hpp"
+#include "nodes/saddle/saddle_point.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -63,7 +63,7 @@ class PreconditionedSpace final : public Space<double> {
   Task set_up() override {
     const v1::Setup& setup = context_->setup();
     if (setup.storage() != v1::STORAGE_SELL && setup.storage() != v1::STORAGE_BLOCKS) no_such_part();
-    const Halo halo = localize(*rows_, context_->plan, context_->everyone(), context_->mailbox.self());
+    const Halo halo = localize(*rows_, *context_, context_->everyone());
     slots_ = matrix_.emplace(*context_, *rows_, halo).slots();
     if (!rows_->weights.empty()) weights_ = by_slot(rows_->weights);
     if (!rows_->residual_weights.empty()) residual_weights_ = by_slot(rows_->residual_weights);
@@ -88,15 +88,11 @@ class PreconditionedSpace final : public Space<double> {
     Vector r = by_slot(std::exchange(b, {}));
     Vector x = zeros();
     begin_solve(x);
+    context_->linear_cycles = monitor.solve().one_pass();
     preconditioner_->begin_run(monitor);
-    co_await krylov_method<double>(monitor.solve().recipe().iteration())(*this, monitor, r, x);
+    co_await krylov_method<double>(monitor.solve())(*this, monitor, r, x);
     if (monitor.outcome() != v1::OUTCOME_REACHED) preconditioner_->reset();
     send_estimate(false, x);
-  }
-
-  void hand_over() override {
-    if (preconditioner_->estimate_first_step(x_->data())) return send_estimate(false, *x_);
-    Space::hand_over();
   }
 
   // The preconditioner stays as it was set up.
@@ -130,11 +126,17 @@ class PreconditionedSpace final : public Space<double> {
     return weighted(v.r, vectors().combine(v.r, 1, v.r, -alpha, v.q));
   }
 
+ private:
+  Vector current_estimate() override {
+    Vector estimate = Space::current_estimate();
+    preconditioner_->estimate_first_step(estimate.data());
+    return estimate;
+  }
+
   void send_estimate(bool checkpoint, const Vector& x) const override {
     context_->send_estimate(checkpoint, rows_->count(), [&](int row) { return x[slots_.of(row)]; });
   }
 
- private:
   [[nodiscard]] Vector by_slot(const Buffer<double>& by_row) const {
     Vector vector = zeros();
     for (std::size_t row = 0; row < by_row.size(); ++row) vector[slots_.of(row)] = by_row[row];

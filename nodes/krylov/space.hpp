@@ -2,9 +2,9 @@
 
 #include <array>
 
-#include "nodes/actor/program.hpp"
-#include "nodes/kernels/vectors.hpp"
+#include "nodes/formats/vectors.hpp"
 #include "nodes/precondition/eisenstat.hpp"
+#include "nodes/program/program.hpp"
 
 namespace gabp::nodes {
 
@@ -38,11 +38,11 @@ class Space : public Program {
   [[nodiscard]] bool replacement_due() const { return replacement_due_; }
   /// Takes x, which must be up to date, into the space's keeping and zeroes it; r becomes the true residual.
   virtual Task replace_residual(ConvergenceMonitor& /*monitor*/, Vector& /*x*/, Vector& /*r*/) { co_return; }
-  virtual void send_estimate(bool checkpoint, const Vector& x) const = 0;
-  void hand_over() override {
-    if (add_pending_steps) add_pending_steps(*x_);
-    send_estimate(false, *x_);
+  /// Call it once before each iteration.
+  void checkpoint_if_due(const ConvergenceMonitor& monitor) {
+    if (monitor.checkpoint_due()) send_estimate(true, current_estimate());
   }
+  void hand_over() final { send_estimate(false, current_estimate()); }
 
   /// Set by a method that keeps its latest steps apart from x.
   std::function<void(Vector& x)> add_pending_steps;
@@ -55,6 +55,14 @@ class Space : public Program {
     x_ = &x;
     add_pending_steps = nullptr;
   }
+
+  /// x with all that the run has gained, whatever step it has reached.
+  virtual Vector current_estimate() {
+    Vector estimate = *x_;
+    if (add_pending_steps) add_pending_steps(estimate);
+    return estimate;
+  }
+  virtual void send_estimate(bool checkpoint, const Vector& x) const = 0;
 
   Context* context_;
   Slots slots_;
@@ -74,5 +82,13 @@ template <class Real>
 Task bicgstab(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x);
 template <class Real>
 Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x);
+/// Only x = M^-1 r.
+template <class Real>
+Task one_pass(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x);
+
+/// A Krylov method with a product and a preconditioner that are separate steps.
+std::unique_ptr<Program> preconditioned_space(Context& context, Rows& rows);
+/// A Krylov method whose product and preconditioner are one step, by Eisenstat's trick.
+std::unique_ptr<Program> eisenstat_space(Context& context, Rows& rows);
 
 }  // namespace gabp::nodes

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "nodes/formats/operator.hpp"
-#include "nodes/live/edits.hpp"
+#include "nodes/program/edits.hpp"
 
 namespace gabp::nodes {
 

@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "nodes/actor/program.hpp"
+#include "nodes/program/program.hpp"
 #include "nodes/rows/halo.hpp"
 
 namespace gabp::nodes {

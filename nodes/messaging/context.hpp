@@ -8,6 +8,8 @@
 
 namespace gabp::nodes {
 
+class FindingsByPattern;
+
 /// A node's place in its job.
 struct Context {
   Mailbox mailbox;
@@ -15,8 +17,12 @@ struct Context {
   /// The coordinator asks one node; the next sum over all actors tells the others.
   bool stop_requested = false;
   bool checkpoint_requested = false;
+  /// Whether a hierarchy must do without the steps that depend on the residual.
+  bool linear_cycles = false;
   /// Every node takes part in every free run, so they count alike.
   std::uint32_t free_runs = 0;
+  /// Null until a set-up has any to keep.
+  std::shared_ptr<FindingsByPattern> findings{};
 
   [[nodiscard]] const v1::Setup& setup() const { return plan.recipe().setup(); }
   [[nodiscard]] Team everyone() const { return {plan.starts_size() - 1, 1}; }

@@ -4,10 +4,11 @@
 #include <coroutine>
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <optional>
 #include <utility>
 
-#include "nodes/messaging/message.hpp"
+#include "nodes/messaging/message_queue.hpp"
 #include "nodes/support/task.hpp"
 
 namespace gabp::nodes {
@@ -17,6 +18,13 @@ struct Traffic {
   /// Those of the messages that carried beliefs.
   std::int64_t belief_messages = 0;
   std::int64_t bytes = 0;
+
+  Traffic& operator+=(const Traffic& other) {
+    messages += other.messages;
+    belief_messages += other.belief_messages;
+    bytes += other.bytes;
+    return *this;
+  }
 
   /// Takes in a `Done` or a `Settled`. Each count is kept in a range where a faulty one cannot overflow.
   template <class Reply>
@@ -45,6 +53,7 @@ class Mailbox {
   [[nodiscard]] Transport& transport() const { return *transport_; }
 
   void send(int to, v1::Channel channel, const google::protobuf::MessageLite& message);
+  void send(int to, v1::Channel channel, const v1::Beliefs& message);
   /// Sends bytes that `encode` made; a broadcast is encoded, and counted, once.
   void send_encoded(int to, v1::Channel channel, Bytes body, bool replaceable = false);
   Bytes encode(const google::protobuf::MessageLite& message);
@@ -58,10 +67,10 @@ class Mailbox {
    protected:
     ~Reader() = default;
   };
-  /// Null for none. Those that came early stay filed.
-  void set_reader(Reader* reader) { reader_ = reader; }
+  /// Null for none. A reader first gets those that came while there was none.
+  void set_reader(Reader* reader);
 
-  /// Files the message, in place of one that it replaces.
+  /// Files the message, or gives it to the reader.
   void deliver(Message&& message);
   /// Lets the waiting program go on.
   void resume();
@@ -97,7 +106,8 @@ class Mailbox {
   bool turn_requested_ = false;
   Transport* transport_;
   Reader* reader_ = nullptr;
-  std::multimap<std::uint64_t, Message> messages_;
+  std::unique_ptr<MessageQueue> early_;
+  std::multimap<std::uint64_t, Bytes> messages_;
   std::coroutine_handle<> waiting_;
 };
 

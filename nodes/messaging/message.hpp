@@ -32,6 +32,25 @@ struct Message {
   Bytes body;
   /// Whether the next replaceable message between the same two actors says all that this one does.
   bool replaceable = false;
+
+  /// One number for its sender and its receiver.
+  [[nodiscard]] std::uint64_t link() const {
+    return static_cast<std::uint64_t>(from) << 32 | static_cast<std::uint32_t>(to);
+  }
+  [[nodiscard]] bool replaces(const Message& older) const {
+    return replaceable && older.replaceable && link() == older.link();
+  }
+};
+
+struct Rows;
+
+/// What a coordinator and its actors in one process hand each other in memory.
+struct SharedMemory {
+  /// For elimination: a whole right-hand side, and its answer.
+  Buffer<double> potentials;
+  Buffer<double> means;
+  /// Each actor's rows with new values, until it takes them.
+  std::vector<std::shared_ptr<Rows>> rows;
 };
 
 /// Carries messages, in order between any two actors, to this process or another. It may drop one that has
@@ -45,6 +64,8 @@ class Transport {
   virtual void share_work(int count, const std::function<void(int)>& body) {
     for (int index = 0; index < count; ++index) body(index);
   }
+  /// Null unless the coordinator is in this process.
+  virtual SharedMemory* shared_memory() { return nullptr; }
 };
 
 /// A message does not fit the protocol or the receiver's rows. It ends the job, not the process.

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "nodes/kernels/lanes.hpp"
+#include "nodes/formats/lanes.hpp"
 #include "nodes/multilevel/coarsening.hpp"
 #include "nodes/multilevel/non_galerkin.hpp"
 
@@ -37,10 +37,17 @@ class PiecewiseConstant final : public Transfer<Real> {
   int spare_;
 };
 
+/// Aggregates outlast the values that they were grown for.
+struct KeptAggregates {
+  Aggregates aggregates;
+  GalerkinProduct product{};
+};
+
 template <class Real>
 class Aggregation final : public Coarsening<Real> {
  public:
-  Aggregation(const Rows& rows, Aggregates aggregates) : rows_{&rows}, aggregates_{std::move(aggregates)} {}
+  Aggregation(const Rows& rows, std::shared_ptr<KeptAggregates> kept)
+      : rows_{&rows}, kept_{std::move(kept)} {}
 
   [[nodiscard]] int coarse_count() const override { return aggregates_.count; }
 
@@ -57,7 +64,7 @@ class Aggregation final : public Coarsening<Real> {
     require(
         std::all_of(of_ghost.begin(), of_ghost.end(), [&](int row) { return row < row_count(context.plan); }),
         "a coarse row is out of range");
-    coarse = non_galerkin(galerkin_product(*rows_, aggregates_, first, of_ghost), first);
+    coarse = non_galerkin(kept_->product.form(*rows_, aggregates_, first, of_ghost), first);
   }
 
   std::unique_ptr<Transfer<Real>> make_transfer(const Slots& fine, const Slots& coarse) override {
@@ -74,21 +81,26 @@ class Aggregation final : public Coarsening<Real> {
 
  private:
   const Rows* rows_;
-  Aggregates aggregates_;
+  std::shared_ptr<KeptAggregates> kept_;
+  const Aggregates& aggregates_ = kept_->aggregates;
 };
 
 }  // namespace
 
 template <class Real>
 std::unique_ptr<Coarsening<Real>> aggregation(const Rows& rows, bool forced) {
-  return std::make_unique<Aggregation<Real>>(rows, grow_aggregates(rows, forced));
+  std::array<std::shared_ptr<KeptAggregates>, 2> unkept;
+  std::shared_ptr<KeptAggregates>& kept = rows.finding_or(unkept)[static_cast<int>(forced)];
+  if (!kept) kept = std::make_shared<KeptAggregates>(KeptAggregates{grow_aggregates(rows, forced)});
+  return std::make_unique<Aggregation<Real>>(rows, kept);
 }
 
 template <class Real>
 std::unique_ptr<Coarsening<Real>> identity_coarsening(const Rows& rows) {
   Aggregates singletons{rows.count(), Buffer<int>(rows.count())};
   std::iota(singletons.of_row.begin(), singletons.of_row.end(), 0);
-  return std::make_unique<Aggregation<Real>>(rows, std::move(singletons));
+  return std::make_unique<Aggregation<Real>>(
+      rows, std::make_shared<KeptAggregates>(KeptAggregates{std::move(singletons)}));
 }
 
 template std::unique_ptr<Coarsening<float>> aggregation(const Rows&, bool);

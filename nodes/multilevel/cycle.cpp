@@ -2,7 +2,7 @@
 #include <array>
 #include <cmath>
 
-#include "nodes/kernels/vectors.hpp"
+#include "nodes/formats/vectors.hpp"
 #include "nodes/multilevel/level.hpp"
 
 namespace gabp::nodes {
@@ -28,7 +28,7 @@ double quotient(double a, double b) {
 
 /// The K-cycle: up to two Krylov steps around the cycle. They make up for poor interpolation, which would
 /// otherwise cost iterations with every level. They make the residual orthogonal to their directions or,
-/// where A may be indefinite, minimise it.
+/// where A may be indefinite, minimise it. A linear cycle takes both steps whole, and is a W-cycle.
 template <class Real>
 Task solve_coarse(Context& context, CoarseLevel<Real>& coarse, const Transfer<Real>& transfer) {
   if (!coarse.inverse.empty()) co_return apply_inverse(coarse);
@@ -45,14 +45,21 @@ Task solve_coarse(Context& context, CoarseLevel<Real>& coarse, const Transfer<Re
   }
   Product<Real> product{c, v};
   co_await coarse.level.matrix.multiply(context.mailbox, std::span{&product, 1});
-  std::array<double, 2> first = vectors.dots(energy ? c : v, v, r);
-  co_await allreduce(context.mailbox, team, first);
+  std::array<double, 2> first{1, 1};
+  if (!context.linear_cycles) {
+    first = vectors.dots(energy ? c : v, v, r);
+    co_await allreduce(context.mailbox, team, first);
+  }
   const double step = quotient(first[1], first[0]);
   vectors.combine(r, 1, r, -step, v);
 
   Real* d = coarse.second_correction.data();
   Real* w = coarse.second_product.data();
   co_await cycle(context, coarse.level, r, d);
+  if (context.linear_cycles) {
+    vectors.combine(c, transfer.over_correction, c, transfer.over_correction, d);
+    co_return;
+  }
   product = {d, w};
   co_await coarse.level.matrix.multiply(context.mailbox, std::span{&product, 1});
   const std::array<double, 2> products = vectors.dots(energy ? d : w, v, r);

@@ -25,7 +25,13 @@ struct Sum {
   /// Of each entry plus its mirror.
   double square = 0;
   int terms = 0;
+  /// The coarse entry that it becomes.
+  Offset target = 0;
 };
+
+double unless_cancelled(double diagonal, double magnitude) {
+  return std::abs(diagonal) <= cancelled * magnitude ? 0 : diagonal;
+}
 
 Interior interior_of(const Sum& inner, int size, const Rows& coarse, int row) {
   const double total = -(inner.value + inner.mirror);
@@ -44,19 +50,36 @@ Interior interior_of(const Sum& inner, int size, const Rows& coarse, int row) {
 
 }  // namespace
 
-CoarseRows galerkin_product(const Rows& rows, const Aggregates& aggregates, int first,
-                            std::span<const int> of_ghost) {
-  Buffer<int> foreign(of_ghost.begin(), of_ghost.end());
+CoarseRows GalerkinProduct::form(const Rows& rows, const Aggregates& aggregates, int first,
+                                 std::span<const int> of_ghost) {
+  // The map holds while the aggregates of all actors have the same numbers.
+  if (!offsets_.empty() && first == first_ && std::ranges::equal(of_ghost, of_ghost_))
+    return follow_map(rows, aggregates);
+  offsets_.clear();
+  first_ = first;
+  of_ghost_ = copy_of(of_ghost);
+  if (!std::exchange(formed_, true)) return form_anew<false>(rows, aggregates);
+  targets_.assign(rows.columns.size(), outside);
+  CoarseRows coarse = form_anew<true>(rows, aggregates);
+  columns_ = copy_of<int>(coarse.rows.columns);
+  contacts_ = copy_of<std::uint8_t>(coarse.contacts);
+  offsets_ = copy_of<Offset>(coarse.rows.offsets);
+  return coarse;
+}
+
+template <bool Records>
+CoarseRows GalerkinProduct::form_anew(const Rows& rows, const Aggregates& aggregates) {
+  Buffer<int> foreign = of_ghost_;
   std::erase_if(foreign, [](int aggregate) { return aggregate < 0; });
   sort_unique(foreign);
 
-  // Each column's target: an own aggregate, then a foreign one, then one for columns that have none.
+  // Each column's group: an own aggregate, then a foreign one, then one for columns that have none.
   const int nowhere = aggregates.count + static_cast<int>(foreign.size());
-  Buffer<int> targets(rows.count() + of_ghost.size());
-  const auto ghost_targets =
-      std::transform(aggregates.of_row.begin(), aggregates.of_row.end(), targets.begin(),
+  Buffer<int> groups(rows.count() + of_ghost_.size());
+  const auto ghost_groups =
+      std::transform(aggregates.of_row.begin(), aggregates.of_row.end(), groups.begin(),
                      [&](int aggregate) { return aggregate < 0 ? nowhere : aggregate; });
-  std::transform(of_ghost.begin(), of_ghost.end(), ghost_targets, [&](int aggregate) {
+  std::transform(of_ghost_.begin(), of_ghost_.end(), ghost_groups, [&](int aggregate) {
     return aggregate < 0 ? nowhere : aggregates.count + place_in(foreign, aggregate);
   });
 
@@ -84,7 +107,8 @@ CoarseRows galerkin_product(const Rows& rows, const Aggregates& aggregates, int 
     double magnitude = 0;
     int size = 0;
     // A term in advance keeps these two from becoming columns.
-    sums[aggregate] = sums[nowhere] = {.terms = 1};
+    sums[aggregate] = {.terms = 1, .target = inside};
+    sums[nowhere] = {.terms = 1, .target = outside};
     for (int row = members.first[aggregate]; row >= 0; row = members.next[row]) {
       ++size;
       const std::size_t needed = std::size_t{written} + rows.offsets[row + 1] - rows.offsets[row];
@@ -92,30 +116,87 @@ CoarseRows galerkin_product(const Rows& rows, const Aggregates& aggregates, int 
       diagonal += rows.diagonal[row];
       magnitude += std::abs(rows.diagonal[row]);
       for (Offset k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k) {
-        const int target = targets[rows.columns[k]];
-        Sum& sum = sums[target];
-        coarse.columns[written] = target;
+        const int group = groups[rows.columns[k]];
+        Sum& sum = sums[group];
+        coarse.columns[written] = group;
+        Offset target = 0;
+        if constexpr (Records) target = targets_[k] = sum.terms == 0 ? written : sum.target;
         written += static_cast<Offset>(sum.terms == 0);
         const double both = rows.values[k] + mirrors[k];
-        sum = {sum.value + rows.values[k], sum.mirror + mirrors[k], sum.square + both * both, sum.terms + 1};
+        sum = {sum.value + rows.values[k], sum.mirror + mirrors[k], sum.square + both * both, sum.terms + 1,
+               target};
       }
     }
     Sum inner = std::exchange(sums[aggregate], {});
     --inner.terms;
-    diagonal += inner.value;
-    coarse.diagonal[aggregate] = std::abs(diagonal) <= cancelled * magnitude ? 0 : diagonal;
+    coarse.diagonal[aggregate] = unless_cancelled(diagonal + inner.value, magnitude);
     for (Offset k = start; k < written; ++k) {
-      const int target = coarse.columns[k];
-      const Sum sum = std::exchange(sums[target], {});
+      const int group = coarse.columns[k];
+      const Sum sum = std::exchange(sums[group], {});
       coarse.values[k] = sum.value;
       result.contacts[k] = static_cast<std::uint8_t>(std::min(sum.terms, UINT8_MAX));
       if (!symmetric) coarse.mirrors[k] = sum.mirror;
-      coarse.columns[k] = target < aggregates.count ? first + target : foreign[target - aggregates.count];
+      coarse.columns[k] = group < aggregates.count ? first_ + group : foreign[group - aggregates.count];
     }
     coarse.offsets[aggregate + 1] = written;
     result.interiors[aggregate] = interior_of(inner, size, coarse, aggregate);
   }
   make_room(written);
+  return result;
+}
+
+CoarseRows GalerkinProduct::follow_map(const Rows& rows, const Aggregates& aggregates) const {
+  CoarseRows result;
+  result.contacts = copy_of<std::uint8_t>(contacts_);
+  Rows& coarse = result.rows;
+  coarse.offsets = copy_of<Offset>(offsets_);
+  coarse.columns = copy_of<int>(columns_);
+  // One further sum takes what belongs to no coarse entry.
+  const Offset spare = offsets_.back();
+  const bool symmetric = rows.mirrors.empty();
+  coarse.values.assign(spare + 1, 0.0);
+  coarse.mirrors.assign(symmetric ? 0 : spare + 1, 0.0);
+  struct Totals {
+    double diagonal = 0;
+    double magnitude = 0;
+    double value = 0;
+    double square = 0;
+    int terms = 0;
+    int size = 0;
+  };
+  Buffer<Totals> totals(aggregates.count);
+  const double* mirrors = rows.mirror_values();
+  for (int row = 0; row < rows.count(); ++row) {
+    const int own = aggregates.of_row[row];
+    if (own < 0) continue;
+    Totals sums = totals[own];
+    for (Offset k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k) {
+      const Offset target = targets_[k];
+      const double value = rows.values[k];
+      const double mirror = mirrors[k];
+      coarse.values[std::min(target, spare)] += value;
+      if (!symmetric) coarse.mirrors[std::min(target, spare)] += mirror;
+      const auto within = static_cast<int>(target == inside);
+      sums.value += within * value;
+      sums.square += within * (value + mirror) * (value + mirror);
+      sums.terms += within;
+    }
+    sums.diagonal += rows.diagonal[row];
+    sums.magnitude += std::abs(rows.diagonal[row]);
+    ++sums.size;
+    totals[own] = sums;
+  }
+  coarse.values.pop_back();
+  if (!symmetric) coarse.mirrors.pop_back();
+  coarse.diagonal.resize(aggregates.count);
+  result.interiors.resize(aggregates.count);
+  for (int aggregate = 0; aggregate < aggregates.count; ++aggregate) {
+    const Totals& sums = totals[aggregate];
+    coarse.diagonal[aggregate] = unless_cancelled(sums.diagonal + sums.value, sums.magnitude);
+    // Within an aggregate, the mirrors are the same entries.
+    result.interiors[aggregate] =
+        interior_of({sums.value, sums.value, sums.square, sums.terms}, sums.size, coarse, aggregate);
+  }
   return result;
 }
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <array>
 
-#include "nodes/actor/parts.hpp"
 #include "nodes/multilevel/dense_inverse.hpp"
 #include "nodes/multilevel/level.hpp"
+#include "nodes/multilevel/parts.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -101,8 +101,7 @@ class Hierarchy final : public Preconditioner {
     rows.shed_entries();
 
     const bool leads = agglomeration.leader == context.mailbox.self();
-    const Halo coarse_halo =
-        leads ? localize(coarse_rows, context.plan, agglomeration.team, agglomeration.leader) : Halo{};
+    const Halo coarse_halo = leads ? localize(coarse_rows, context, agglomeration.team) : Halo{};
     coarse.slots.vector_size = coarse_rows.count();
     if (leads && last) {
       require(coarse_rows.count() > 0 && coarse_rows.count() <= coarsest_rows,

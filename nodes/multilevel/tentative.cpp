@@ -1,7 +1,9 @@
 #include "nodes/multilevel/tentative.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <optional>
 #include <span>
 
 namespace gabp::nodes {
@@ -128,10 +130,12 @@ void orthonormalize(std::span<const int> members, std::size_t width, double* val
 Tentative tentative_prolongation(const Rows& rows, int block_size, int modes, bool forced) {
   // An aggregate has more rows than it gives the coarse level.
   const int least_points = std::max(2, (3 * modes + 2 * block_size - 1) / (2 * block_size));
-  Tentative result{
-      neighbourhoods(strong_graph(rows, block_size, forced ? 0 : strong_share), block_size, least_points),
-      rows.modes,
-      {}};
+  std::array<std::optional<Aggregates>, 2> unkept;
+  std::optional<Aggregates>& kept = rows.finding_or(unkept)[static_cast<int>(forced)];
+  if (!kept)
+    kept =
+        neighbourhoods(strong_graph(rows, block_size, forced ? 0 : strong_share), block_size, least_points);
+  Tentative result{*kept, rows.modes, {}};
   const auto width = static_cast<std::size_t>(modes);
   result.coarse_modes.assign(result.aggregates.count * width * width, 0.0);
   const Members members = list_members(result.aggregates);

@@ -1,4 +1,4 @@
-#include "nodes/kernels/point.hpp"
+#include "nodes/formats/point.hpp"
 #include "nodes/precondition/block_pivots.hpp"
 #include "nodes/precondition/dilu.hpp"
 

@@ -1,6 +1,6 @@
 #include "nodes/precondition/block_pivots.hpp"
 
-#include "nodes/kernels/point.hpp"
+#include "nodes/formats/point.hpp"
 #include "nodes/precondition/pivot_rule.hpp"
 #include "nodes/support/small_solve.hpp"
 

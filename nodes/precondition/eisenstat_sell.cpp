@@ -1,5 +1,5 @@
 #include "nodes/formats/csr_operator.hpp"
-#include "nodes/kernels/lanes.hpp"
+#include "nodes/formats/lanes.hpp"
 #include "nodes/precondition/dilu.hpp"
 #include "nodes/precondition/eisenstat.hpp"
 

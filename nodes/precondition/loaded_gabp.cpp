@@ -71,11 +71,10 @@ class LoadedGabp final : public Preconditioner {
       outer_->end(outcome);
   }
 
-  bool estimate_first_step(double* x) override {
-    if (!has_messages_ || outer_->iterations() > 0) return false;
+  void estimate_first_step(double* x) override {
+    if (!has_messages_ || outer_->iterations() > 0) return;
     state_->estimate_all(answer_.data());
     for (int row = 0; row < rows_.count(); ++row) x[slots_->of(row)] = answer_[row];
-    return true;
   }
 
  private:

@@ -4,7 +4,7 @@
 #include <type_traits>
 
 #include "gabp/v1/recipe.pb.h"
-#include "nodes/kernels/lanes.hpp"
+#include "nodes/formats/lanes.hpp"
 
 namespace gabp::nodes {
 

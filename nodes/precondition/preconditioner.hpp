@@ -14,8 +14,8 @@ class Preconditioner {
   /// For one that iterates, and so has iterations to count and may fail.
   virtual void begin_run(ConvergenceMonitor& /*monitor*/) {}
   virtual Task apply(const double* r, double* z) = 0;
-  /// If the run has yet to take a step, and this has an estimate of one, writes that and returns true.
-  virtual bool estimate_first_step(double* /*x*/) { return false; }
+  /// If the run has yet to take a step, and this has an estimate of one, writes that.
+  virtual void estimate_first_step(double* /*x*/) {}
   /// Clears the work vectors, which a failed run may have left infinite.
   virtual void reset() {}
   /// Right for the first actor, which has a part of every level.

@@ -1,7 +1,10 @@
 #include "nodes/rows/halo.hpp"
 
 #include <algorithm>
+#include <optional>
+#include <random>
 
+#include "nodes/kernels/instruction_set.hpp"
 #include "nodes/support/sorted.hpp"
 
 namespace gabp::nodes {
@@ -33,15 +36,36 @@ Buffer<int> number_ghosts_by_table(Buffer<int>& columns, Range own, int total) {
   return ghosts;
 }
 
+void renumber(Buffer<int>& columns, Range own, const Buffer<int>& ghosts) {
+  for (int& column : columns)
+    column = own.holds(column) ? column - own.first : own.count + place_in(ghosts, column);
+}
+
 Buffer<int> number_ghosts_by_sorting(Buffer<int>& columns, Range own, std::int64_t cut) {
   Buffer<int> ghosts;
   ghosts.reserve(cut);
   std::copy_if(columns.begin(), columns.end(), std::back_inserter(ghosts),
                [own](int column) { return !own.holds(column); });
   sort_unique(ghosts);
-  for (int& column : columns)
-    column = own.holds(column) ? column - own.first : own.count + place_in(ghosts, column);
+  renumber(columns, own, ghosts);
   return ghosts;
+}
+
+/// Two patterns have the same one with a chance near 2^-64, which no sender can improve on without the key.
+std::uint64_t fingerprint_of(const Rows& rows, Team team) {
+  static const std::uint64_t key = std::uint64_t{std::random_device{}()} << 32 | std::random_device{}();
+  return vectorized([&, own_key = key] {
+    const auto sum_of = [](const auto& numbers, std::uint64_t seed) {
+      std::uint64_t sum = 0;
+      for (std::uint64_t k = 0; k < numbers.size(); ++k) {
+        std::uint64_t hash = ((k << 32 | static_cast<std::uint32_t>(numbers[k])) ^ seed) * 0x9e3779b97f4a7c15;
+        hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93;
+        sum += hash ^ hash >> 29;
+      }
+      return sum;
+    };
+    return sum_of(rows.columns, own_key) + sum_of(rows.offsets, ~own_key) + team.stride;
+  });
 }
 
 void find_boundary(Halo& halo, const Rows& rows) {
@@ -113,6 +137,17 @@ Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor) {
   find_neighbours(halo, plan, team, actor);
   if (cut > 0) find_boundary(halo, rows);
   return halo;
+}
+
+Halo localize(Rows& rows, Context& context, Team team) {
+  if (!context.findings) context.findings = std::make_shared<FindingsByPattern>();
+  rows.findings = context.findings->of(fingerprint_of(rows, team));
+  auto& halo = rows.findings->of<std::optional<Halo>>();
+  // Many ghosts are numbered sooner by a table than by searching the halo.
+  if (!halo || std::ssize(halo->ghosts) > rows.count() / 16)
+    return halo.emplace(localize(rows, context.plan, team, context.mailbox.self()));
+  renumber(rows.columns, {context.first_row(), rows.count()}, halo->ghosts);
+  return *halo;
 }
 
 }  // namespace gabp::nodes

@@ -5,6 +5,7 @@
 
 #include "gabp/v1/control.pb.h"
 #include "nodes/messaging/allreduce.hpp"
+#include "nodes/messaging/context.hpp"
 #include "nodes/messaging/values.hpp"
 #include "nodes/rows/rows.hpp"
 
@@ -50,6 +51,8 @@ void find_neighbours(Halo& halo, const v1::Plan& plan, Team team, int actor);
 /// Renumbers the columns: own rows from 0, then the ghosts. The pattern is symmetric, so no message is
 /// needed. A coarse level's rows are numbered from the start of their actor's finest ones.
 Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor);
+/// The same for the context's own actor. It also gives the rows what was found for their pattern before.
+Halo localize(Rows& rows, Context& context, Team team);
 
 /// A localized column's number across all actors.
 inline int global_column(const Rows& rows, const Halo& halo, int first_row, int column) {

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "gabp/v1/nodes.pb.h"
+#include "nodes/rows/findings.hpp"
 #include "nodes/support/buffer.hpp"
 
 namespace gabp::nodes {
@@ -31,6 +32,8 @@ struct Rows {
   Buffer<double> residual_weights;
   /// For smoothed aggregation: each row's values of the near-null vectors, side by side.
   Buffer<double> modes;
+  /// Set by `localize` where findings are kept. The pattern must not change after that.
+  std::shared_ptr<Findings> findings;
 
   [[nodiscard]] int count() const { return static_cast<int>(diagonal.size()); }
   [[nodiscard]] const double* mirror_values() const {
@@ -38,6 +41,11 @@ struct Rows {
   }
   [[nodiscard]] int row_of(Offset entry) const {
     return static_cast<int>(std::upper_bound(offsets.begin(), offsets.end(), entry) - offsets.begin()) - 1;
+  }
+  /// That of the findings or, if none are kept, the caller's empty one.
+  template <class Finding>
+  Finding& finding_or(Finding& unkept) const {
+    return findings ? findings->of<Finding>() : unkept;
   }
   /// Gives a symmetric matrix mirrors of its own once they differ.
   void set(Offset entry, double value, double mirror);

@@ -86,7 +86,7 @@ class Pool {
 
  private:
   using Gaps = std::map<char*, std::size_t>;
-  static constexpr std::size_t kept_when_idle = 8 * huge_page;
+  static constexpr std::size_t kept_when_idle = 64 * huge_page;
 
   std::size_t remove_gap(char* block) {
     const std::size_t size = gaps_.extract(block).mapped();
@@ -200,10 +200,16 @@ std::size_t free_block_bytes() {
   return pool().free_bytes();
 }
 
+std::optional<std::uint64_t> process_limit(int resource) {
+  rlimit limit{};
+  if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return std::nullopt;
+  return limit.rlim_cur;
+}
+
 std::optional<std::uint64_t> address_space_limit() {
-  rlimit space{};
-  if (getrlimit(RLIMIT_AS, &space) != 0 || space.rlim_cur == RLIM_INFINITY) return std::nullopt;
-  return space.rlim_cur;
+  const auto all = process_limit(RLIMIT_AS);
+  const auto writable = process_limit(RLIMIT_DATA);
+  return all && writable ? std::min(all, writable) : all ? all : writable;
 }
 
 void release_free_blocks(std::size_t bytes) {

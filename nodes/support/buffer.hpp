@@ -1,9 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <new>
 #include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -18,7 +20,9 @@ void free_block(void* block, std::size_t bytes) noexcept;
 void release_free_blocks(std::size_t bytes = SIZE_MAX);
 /// Address space that is mapped, but free for further blocks.
 std::size_t free_block_bytes();
-/// That of `ulimit -v`, in bytes.
+/// That of `RLIMIT_AS` or `RLIMIT_DATA`, in bytes.
+std::optional<std::uint64_t> process_limit(int resource);
+/// The lesser of those, which `ulimit -v` and `ulimit -d` set. Both count pages that are never touched.
 std::optional<std::uint64_t> address_space_limit();
 /// For memory from elsewhere that has not been touched yet.
 void prefer_huge_pages(void* block, std::size_t bytes);
@@ -53,5 +57,13 @@ struct BufferAllocator {
 /// A vector for large arrays. Unlike std::vector, `Buffer<T>(n)` and `resize(n)` leave numbers unset.
 template <class T>
 using Buffer = std::vector<T, BufferAllocator<T>>;
+
+/// As fast as the memory allows, where a buffer's own copy goes number by number.
+template <class T>
+Buffer<T> copy_of(std::span<const T> values) {
+  Buffer<T> copy(values.size());
+  std::copy(values.begin(), values.end(), copy.begin());
+  return copy;
+}
 
 }  // namespace gabp::nodes

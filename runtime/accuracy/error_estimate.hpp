@@ -1,8 +1,9 @@
 #pragma once
 
-#include "runtime/coordinator/answer.hpp"
+#include "runtime/model/answer.hpp"
 
 // Errors are those of `Report::error_estimate`: the largest, over the answer's largest value, and at most 1.
+// An inverse must have the values of the answer's model.
 
 namespace gabp::runtime {
 
@@ -10,14 +11,17 @@ namespace gabp::runtime {
 bool estimates_errors(Method method, const System& system);
 
 /// The least estimate that takes no further solve; 1 if there is none.
-double known_error(ActiveSetup& setup, const Answer& answer, double smallest_pivot = 0);
+double known_error(const Answer& answer, double smallest_pivot = 0);
 
 /// Sets the answer's error, by a probe of the matrix unless what is known is within `goal`. Where A turns out
-/// to be singular, x loses its part in the null space. The attempt in hand must be prepared.
-void estimate_error(ActiveSetup& setup, Answer& answer, double goal);
+/// to be singular, x loses its part in the null space.
+void estimate_error(Answer& answer, Inverse& inverse, double goal);
 
-/// Corrects x by residuals in twice the precision, until its error is within `goal` or no longer shrinks. The
-/// attempt in hand must be prepared, and iterative.
-void refine(ActiveSetup& setup, Answer& answer, Report& report, double goal);
+/// Takes an x from one pass through a regular factor, and refines it if its error is not within the
+/// tolerance. Says whether its residual and its error then are, and if so sets that error.
+bool accept_pass(Answer& answer, Inverse& inverse, Vector x);
+
+/// Refines x by iterations, until its error is within `goal` or no longer shrinks.
+void refine_by_iterations(Answer& answer, Inverse& inverse, Report& report, double goal);
 
 }  // namespace gabp::runtime

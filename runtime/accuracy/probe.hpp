@@ -1,9 +1,8 @@
 #pragma once
 
-#include "runtime/coordinator/active_setup.hpp"
+#include "runtime/model/model.hpp"
 
-// Further solves with the attempt in hand, which must be prepared. They may throw whatever a run does, and
-// throw `Abandoned` if the policy turns to a cheaper attempt.
+// Further solves with an inverse that has the model's values. They may throw whatever that does.
 
 namespace gabp::runtime {
 
@@ -14,23 +13,17 @@ struct Step {
   double left = 0;
   /// Whether the nodes' own residual came down as far as was asked.
   bool reached = true;
+  /// What is left, row by row.
+  Vector rest{};
 };
 
-/// A run that has a report counts its iterations there, and shows its progress beside the reference norm.
-struct Effort {
-  double reduction = 0;
-  std::int64_t iterations = 0;
-  Report* report = nullptr;
-  double reference_norm = 1;
-};
+Step step_for(Model& model, Inverse& inverse, Vector defect, const Effort& effort);
 
-Step step_for(ActiveSetup& setup, Vector defect, const Effort& effort);
-
-/// Finds the conditioning's sensitivity, by a rough solve for a random b. Where that fails within a few times
-/// the `iterations` of a solve, it looks for a null vector.
-void measure_sensitivity(ActiveSetup& setup, std::int64_t iterations);
+/// Finds the conditioning's sensitivity, by rough solves for random b. Where that fails within a few times
+/// the usual iterations, it looks for a null vector.
+void measure_sensitivity(Model& model, Inverse& inverse);
 
 /// Solves A z = 0 from a random start. What remains, if anything, is the conditioning's new witness.
-void seek_null_vector(ActiveSetup& setup);
+void seek_null_vector(Model& model, Inverse& inverse);
 
 }  // namespace gabp::runtime

@@ -4,7 +4,8 @@
 #include <mutex>
 
 #include "nodes/kernels/pack.hpp"
-#include "runtime/policy/thresholds.hpp"
+#include "nodes/support/sums.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -26,6 +27,21 @@ struct RowSums {
 
 /// Takes so many entries at a time whatever the row's length, so that few branches depend on it.
 constexpr int step_length = 8;
+
+constexpr int shortest_in_steps = 6;
+
+GABP_INLINE RowSums sum_short_row(const double* values, const Index* indices, Index length, Index row,
+                                  Index far) {
+  RowSums sums;
+  for (Index k = 0; k < length; ++k) {
+    sums.size = std::max(sums.size, std::abs(values[k]));
+    sums.weight += std::abs(values[k]);
+    sums.sum += values[k];
+    sums.below += static_cast<int>(indices[k] < row);
+    sums.far += static_cast<int>(std::abs(indices[k] - row) > far);
+  }
+  return sums;
+}
 
 /// Reads up to `step_length` - 1 entries past the row.
 GABP_INLINE RowSums sum_row(const double* values, const Index* indices, Index length, Index row, Index far) {
@@ -64,50 +80,104 @@ GABP_INLINE RowSums sum_row(const double* values, const Index* indices, Index le
   return sums;
 }
 
-GABP_INLINE Facts measure(const RowBlock& block, Index far, double* row_sizes) {
+/// The sums of so many rows at a time, side by side, so that the vector units can go on to judge them
+/// together.
+struct Batch {
+  static constexpr Index length = 64;
+  std::array<double, length> size;
+  std::array<double, length> weight;
+  std::array<double, length> sum;
+  std::array<double, length> diagonal;
+  /// 1 for a row that has more than its diagonal.
+  std::array<double, length> coupled;
+};
+
+GABP_INLINE void sum_rows(const RowBlock& block, Index first, Index count, Index far, Batch& batch,
+                          Facts& part) {
   const Index* indices = block.indices;
   const double* values = block.values;
-  std::vector<double> last_values;
-  std::vector<Index> last_indices;
+  const std::int64_t* offsets = block.offsets + (first - block.first);
+  const std::int64_t last = block.start_of(block.end);
+  for (Index k = 0; k < count; ++k) {
+    const Index row = first + k;
+    const auto start = offsets[k];
+    const auto end = offsets[k + 1];
+    const auto length = static_cast<Index>(end - start);
+    const RowSums sums = length < shortest_in_steps || end + step_length > last
+                             ? sum_short_row(values + start, indices + start, length, row, far)
+                             : sum_row(values + start, indices + start, length, row, far);
+    const auto middle = start + sums.below;
+    const bool has_diagonal = middle < end && indices[middle] == row;
+    batch.size[k] = sums.size;
+    batch.weight[k] = sums.weight;
+    batch.sum[k] = sums.sum;
+    batch.diagonal[k] = has_diagonal ? values[middle] : 0;
+    batch.coupled[k] = static_cast<double>(!has_diagonal || length > 1);
+    if (has_diagonal && length == 1) part.diagonal_rows.push_back(row);
+    part.far_entries += sums.far;
+    part.off_diagonals += length - static_cast<int>(has_diagonal);
+  }
+}
+
+GABP_INLINE void judge_rows(const Batch& batch, Index count, Facts& part,
+                            double* __restrict inverse_margins) {
+  const auto rows_with = [&](auto property) {
+    std::int64_t rows = 0;
+    for (Index k = 0; k < count; ++k) {
+      const double diagonal = std::abs(batch.diagonal[k]);
+      rows += static_cast<std::int64_t>(property(k, diagonal, batch.weight[k] - diagonal));
+    }
+    return rows;
+  };
+  // With `&` in place of `&&`, no branch stands in the vector units' way.
+  part.positive_diagonals +=
+      rows_with([&](Index k, double, double) { return batch.diagonal[k] * batch.coupled[k] > 0; });
+  part.negative_diagonals +=
+      rows_with([&](Index k, double, double) { return batch.diagonal[k] * batch.coupled[k] < 0; });
+  part.zero_diagonals +=
+      rows_with([&](Index k, double own, double) { return (own == 0) & (batch.size[k] > 0); });
+  part.dominant_rows +=
+      rows_with([](Index, double own, double others) { return others <= dominance_slack * own; });
+  part.damped_rows += rows_with(
+      [](Index, double own, double others) { return (own > 0) & (others <= (1 - damping_margin) * own); });
+  part.leading_diagonals += rows_with([&](Index k, double own, double) { return own == batch.size[k]; });
+  part.heavy_rows +=
+      rows_with([](Index, double own, double others) { return others > heavy_row_excess * own; });
+  part.balanced_rows += rows_with(
+      [&](Index k, double, double) { return std::abs(batch.sum[k]) <= rounding * batch.weight[k]; });
+  part.nearly_balanced_rows += rows_with(
+      [&](Index k, double, double) { return std::abs(batch.sum[k]) <= near_balance * batch.weight[k]; });
+  std::int64_t exponents = 0;
+  std::int64_t overdrawn = 0;
+  std::int64_t smallest = std::bit_cast<std::int64_t>(part.smallest_row) - 1;
+  for (Index k = 0; k < count; ++k) {
+    const double slack = batch.sum[k] / batch.diagonal[k];
+    const auto bits = std::min(std::bit_cast<std::int64_t>(slack), std::bit_cast<std::int64_t>(1.0));
+    exponents += ((slack > least_slack ? bits : std::bit_cast<std::int64_t>(least_slack)) >> 52) - 1023;
+    overdrawn += static_cast<std::int64_t>(slack < -least_slack);
+    // Sizes are in the order of their bits, and this puts that of an empty row last.
+    smallest = std::min(smallest, (std::bit_cast<std::int64_t>(batch.size[k]) - 1) & INT64_MAX);
+  }
+  part.slack_exponents += exponents;
+  part.overdrawn_rows += overdrawn;
+  part.smallest_row = std::bit_cast<double>(smallest + 1);
+  part.largest = std::max(part.largest, nodes::largest_of(batch.size.data(), count));
+  part.strictly_dominant_rows +=
+      rows_with([&](Index k, double own, double) { return margin_of(own, batch.weight[k]) > 0; });
+  for (Index k = 0; inverse_margins != nullptr && k < count; ++k)
+    inverse_margins[k] = 1 / margin_of(std::abs(batch.diagonal[k]), batch.weight[k]);
+}
+
+GABP_INLINE Facts measure(const RowBlock& block, Index far, double* row_sizes, double* inverse_margins) {
   Facts part;
   part.rows = block.end - block.first;
-  for (Index row = block.first; row < block.end; ++row) {
-    const auto start = block.start_of(row);
-    const auto end = block.start_of(row + 1);
-    const bool near_end = end + step_length > block.start_of(block.end);
-    if (near_end) {
-      last_values.assign(values + start, values + end);
-      last_indices.assign(indices + start, indices + end);
-      last_values.resize(end - start + step_length);
-      last_indices.resize(end - start + step_length);
-    }
-    const auto [size, weight, sum, below, far_entries] =
-        sum_row(near_end ? last_values.data() : values + start,
-                near_end ? last_indices.data() : indices + start, static_cast<Index>(end - start), row, far);
-    const auto middle = start + below;
-    const bool has_diagonal = middle < end && indices[middle] == row;
-    const double diagonal = has_diagonal ? values[middle] : 0;
-    const double others = weight - std::abs(diagonal);
-    row_sizes[row - block.first] = size;
-    part.far_entries += far_entries;
-    part.largest = std::max(part.largest, size);
-    if (size > 0) part.smallest_row = std::min(part.smallest_row, size);
-    part.off_diagonals += end - start - static_cast<int>(has_diagonal);
-    const bool lone = has_diagonal && end - start == 1;
-    if (lone) part.diagonal_rows.push_back(row);
-    part.positive_diagonals += static_cast<int>(diagonal > 0 && !lone);
-    part.negative_diagonals += static_cast<int>(diagonal < 0 && !lone);
-    part.zero_diagonals += static_cast<int>(diagonal == 0 && size > 0);
-    part.dominant_rows += static_cast<int>(others <= dominance_slack * std::abs(diagonal));
-    part.damped_rows += static_cast<int>(size > 0 && others <= (1 - damping_margin) * std::abs(diagonal));
-    part.leading_diagonals += static_cast<int>(std::abs(diagonal) == size);
-    part.heavy_rows += static_cast<int>(others > heavy_row_excess * std::abs(diagonal));
-    const double slack = sum / diagonal;
-    part.slack_exponents +=
-        (std::bit_cast<std::int64_t>(slack > least_slack ? std::min(slack, 1.0) : least_slack) >> 52) - 1023;
-    part.overdrawn_rows += static_cast<int>(slack < -least_slack);
-    part.balanced_rows += static_cast<int>(std::abs(sum) <= rounding * weight);
-    part.nearly_balanced_rows += static_cast<int>(std::abs(sum) <= near_balance * weight);
+  Batch batch;
+  for (Index done = 0; done < part.rows; done += Batch::length) {
+    const Index count = std::min(Batch::length, block.end - block.first - done);
+    sum_rows(block, block.first + done, count, far, batch, part);
+    std::copy_n(batch.size.begin(), count, row_sizes + done);
+    const bool all_dominant = inverse_margins != nullptr && part.strictly_dominant_rows == done;
+    judge_rows(batch, count, part, all_dominant ? inverse_margins + done : nullptr);
   }
   return part;
 }
@@ -136,9 +206,10 @@ bool Facts::has_far_entries() const {
   return static_cast<double>(far_entries) > tolerable_far_share * static_cast<double>(off_diagonals);
 }
 
-Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes) {
-  Facts part =
-      nodes::vectorized([&, far = all_rows / far_distance] { return measure(block, far, row_sizes); });
+Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes,
+               double* inverse_margins) {
+  Facts part = nodes::vectorized(
+      [&, far = all_rows / far_distance] { return measure(block, far, row_sizes, inverse_margins); });
   if (square) part.asymmetry = asymmetry_of(block);
   return part;
 }
@@ -147,13 +218,16 @@ Facts facts_of(const RowSource& a, Engine& engine) {
   const bool square = a.rows() == a.columns();
   Facts total;
   total.row_sizes.resize(a.rows());
+  total.inverse_margins.resize(a.rows());
   std::mutex mutex;
   engine.for_each_range(a.rows(), [&](Index first, Index end) {
-    const Facts part = facts_of(a.read(first, end), a.rows(), square, &total.row_sizes[first]);
+    const Facts part = facts_of(a.read(first, end), a.rows(), square, &total.row_sizes[first],
+                                &total.inverse_margins[first]);
     const std::lock_guard lock{mutex};
     total += part;
   });
   total.smallest_row = std::min(total.smallest_row, total.largest);
+  if (!square || total.strictly_dominant_rows < total.rows) total.inverse_margins = nodes::Buffer<double>{};
   total.nearly_symmetric = square && (total.symmetric() || is_nearly_symmetric(a));
   return total;
 }

@@ -9,11 +9,23 @@
 
 namespace gabp::runtime {
 
+/// Of a row's magnitudes.
+inline constexpr double summing_error = 1e-13;
+
+/// How far a diagonal outweighs the rest of its row, given the sum of all the magnitudes; zero if rounding
+/// alone could make it so.
+inline double margin_of(double diagonal, double weight) {
+  const double margin = diagonal - (weight - diagonal);
+  return std::abs(margin) <= summing_error * weight ? 0 : margin;
+}
+
 /// What one parallel pass over a matrix tells. Each is a sum over the rows, or follows from such sums, so
 /// whoever holds some of the rows can find their share.
 struct Facts {
   /// Each row's largest magnitude.
   nodes::Buffer<double> row_sizes;
+  /// Of each row's `margin_of`. Empty unless all are positive.
+  nodes::Buffer<double> inverse_margins;
   std::int64_t rows = 0;
   double largest = 0;
   /// Among rows that are not empty.
@@ -34,6 +46,8 @@ struct Facts {
   /// Rows whose diagonal about matches or outweighs the rest, and those where it clearly outweighs it.
   std::int64_t dominant_rows = 0;
   std::int64_t damped_rows = 0;
+  /// Rows with a positive margin.
+  std::int64_t strictly_dominant_rows = 0;
   /// Rows whose diagonal is their largest entry.
   std::int64_t leading_diagonals = 0;
   /// Rows whose diagonal the rest clearly outweighs.
@@ -63,7 +77,8 @@ struct Facts {
                       &Facts::zero_diagonals,
                       &Facts::far_entries,
                       &Facts::overdrawn_rows,
-                      &Facts::slack_exponents};
+                      &Facts::slack_exponents,
+                      &Facts::strictly_dominant_rows};
   }
   Facts& operator+=(const Facts& part);
 
@@ -100,7 +115,8 @@ struct Facts {
 /// Several threads read the source at once.
 Facts facts_of(const RowSource& a, Engine& engine);
 /// One block's share, with the sizes of its rows apart.
-Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes);
+Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes,
+               double* inverse_margins = nullptr);
 
 /// The columns that are dominant, and those that are heavy, as `Facts` counts rows.
 struct ColumnDominance {

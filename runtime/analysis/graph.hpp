@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <gabp/matrix.hpp>
 #include <numeric>
@@ -70,6 +71,12 @@ Growth growth_of(Index rows, std::int64_t entries,
 /// neighbour of every other.
 inline std::int64_t hub_length(std::int64_t entries, Index rows) {
   return 100 + 10 * entries / std::max(rows, 1);
+}
+
+inline bool has_dense_row(const Matrix& a) {
+  const std::int64_t dense = hub_length(a.nonzeros(), a.rows());
+  return std::ranges::adjacent_find(
+             a.offsets(), [dense](auto start, auto end) { return end - start > dense; }) != a.offsets().end();
 }
 
 /// A row with the fewest neighbours among some, which on a mesh is a corner.

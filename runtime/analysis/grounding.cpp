@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "runtime/analysis/graph.hpp"
-#include "runtime/policy/thresholds.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {

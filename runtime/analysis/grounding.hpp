@@ -35,10 +35,6 @@ struct Grounding {
 
 Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric);
 
-/// Of a row's magnitudes.
-inline constexpr double summing_error = 1e-13;
-
-/// How far the diagonal outweighs the rest of its row; zero if rounding alone could make it so.
 inline double margin_of(const RowBlock& rows, Index row) {
   double weight = 0;
   double diagonal = 0;
@@ -46,8 +42,7 @@ inline double margin_of(const RowBlock& rows, Index row) {
     weight += std::abs(rows.values[k]);
     diagonal = rows.indices[k] == row ? std::abs(rows.values[k]) : diagonal;
   }
-  const double margin = diagonal - (weight - diagonal);
-  return std::abs(margin) <= summing_error * weight ? 0 : margin;
+  return margin_of(diagonal, weight);
 }
 
 /// Whether a row with this margin holds its strong neighbours in place.
@@ -58,10 +53,15 @@ inline bool grounds(const RowBlock& rows, Index row, double margin, double stron
 /// What rounding usually leaves of a row's terms.
 inline constexpr double usual_rounding = std::numeric_limits<double>::epsilon() / 4;
 
+/// A row's residual, or what rounding may have hidden of it, given the sum of its terms' magnitudes.
+inline double uncertain_residual(double residual, double terms) {
+  return std::max(std::abs(residual), usual_rounding * terms);
+}
+
 /// A row's share of Varah's bound, from its residual and the sum of its terms' magnitudes.
 inline double error_bound_of(const RowBlock& rows, Index row, double residual, double terms) {
   const double margin = margin_of(rows, row);
-  return margin > 0 ? std::max(std::abs(residual), usual_rounding * terms) / margin : HUGE_VAL;
+  return margin > 0 ? uncertain_residual(residual, terms) / margin : HUGE_VAL;
 }
 
 }  // namespace gabp::runtime

@@ -105,10 +105,11 @@ bool has_symmetric_changes(const MatrixSource& a) {
   return true;
 }
 
-Matrix on_union(const Matrix& values, const Matrix& pattern) {
-  const RowBlock own = MatrixSource{values}.read(0, values.rows());
-  const RowBlock other = MatrixSource{pattern}.read(0, values.rows());
-  const auto result = square_storage(values.rows(), values.nonzeros() + pattern.nonzeros());
+Matrix with_symmetric_pattern(const Matrix& a) {
+  const Matrix transposed = a.transposed();
+  const RowBlock own = MatrixSource{a}.read(0, a.rows());
+  const RowBlock other = MatrixSource{transposed}.read(0, a.rows());
+  const auto result = square_storage(a.rows(), a.nonzeros() + transposed.nonzeros());
   for (Index row = 0; row < own.end; ++row, result->end_row()) {
     auto k = own.offsets[row];
     auto l = other.offsets[row];

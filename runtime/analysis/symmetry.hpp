@@ -21,11 +21,7 @@ bool has_nearly_symmetric_rows(const RowBlock& block, Index first, Index last);
 /// Whether the changed entries are, to rounding, those of their mirrors.
 bool has_symmetric_changes(const MatrixSource& a);
 
-/// A square matrix with a stored zero wherever only `pattern` has an entry.
-Matrix on_union(const Matrix& values, const Matrix& pattern);
-
-inline Matrix with_symmetric_pattern(const Matrix& a) {
-  return on_union(a, a.transposed());
-}
+/// A square matrix with a stored zero wherever only its transpose has an entry.
+Matrix with_symmetric_pattern(const Matrix& a);
 
 }  // namespace gabp::runtime

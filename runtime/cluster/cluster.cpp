@@ -14,7 +14,9 @@ Cluster::Cluster(Engine& engine, const Options& options, std::function<void()> c
       check_in_{std::move(check_in)},
       lookout_{engine, tls_, timeout_},
       // Nobody restarts a local worker, and its port may go to another process.
-      roster_{start_workers(options), timeout_, options.local_workers > 0 ? nullptr : &lookout_} {}
+      roster_{start_workers(options), timeout_, options.local_workers > 0 ? nullptr : &lookout_} {
+  roster_.start_wait = options.wait;
+}
 
 std::vector<std::string> Cluster::start_workers(const Options& options) {
   for (int k = 0; k < options.local_workers; ++k) {

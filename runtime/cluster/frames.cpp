@@ -27,13 +27,15 @@ void append_frame(const v1::Frame& frame, std::string& bytes) {
   frame.AppendToString(&bytes);
 }
 
-/// Whether the encoding is one field, and that an envelope or rows, whose numbers have fixed sizes.
+/// Whether the encoding is one field, and that an envelope, a peer's message, or rows, whose numbers have
+/// fixed sizes.
 bool decodes_compactly(std::string_view bytes) {
   google::protobuf::io::CodedInputStream input{reinterpret_cast<const std::uint8_t*>(bytes.data()),
                                                static_cast<int>(bytes.size())};
   const auto field = static_cast<int>(input.ReadTag() >> 3);
   std::uint32_t length = 0;
-  return (field == v1::Frame::kEnvelopeFieldNumber || field == v1::Frame::kRowsFieldNumber) &&
+  return (field == v1::Frame::kEnvelopeFieldNumber || field == v1::Frame::kRowsFieldNumber ||
+          field == v1::Frame::kPeerMessageFieldNumber) &&
          input.ReadVarint32(&length) && input.CurrentPosition() + std::size_t{length} == bytes.size();
 }
 
@@ -104,10 +106,12 @@ bool FrameReader::next(v1::Frame& frame) {
 
 bool FrameAssembler::complete(v1::Frame& frame) {
   if (!frame.has_part()) return true;
-  nodes::require(bytes_.size() + frame.part().bytes().size() <= largest_message, "a message is too large");
+  nodes::require(bytes_.size() + frame.part().bytes().size() <= limit_.value_or(largest_message),
+                 "a message is too large");
   bytes_ += frame.part().bytes();
   if (!frame.part().last()) return false;
   const nodes::Bytes whole = std::exchange(bytes_, {});
+  nodes::require(!limit_ || decodes_compactly(whole), "a message is too large");
   const nodes::MemoryScope* scope = nodes::MemoryScope::current();
   const std::size_t decoded = whole.size() * (decodes_compactly(whole) ? envelope_growth : worst_growth);
   if (scope != nullptr && scope->account != nullptr &&

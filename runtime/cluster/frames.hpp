@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -10,7 +11,7 @@
 namespace gabp::runtime {
 
 /// Raised by any change that an earlier process would misread. A worker refuses every other version.
-inline constexpr std::uint32_t protocol_version = 4;
+inline constexpr std::uint32_t protocol_version = 7;
 inline constexpr double shortest_timeout = 1;
 inline constexpr double longest_timeout = 86400;
 
@@ -36,11 +37,16 @@ class FrameReader {
 /// Joins parts. Unlike the reader's buffer, they are held in the memory account that is in scope.
 class FrameAssembler {
  public:
+  FrameAssembler() = default;
+  /// Where no account is kept: it takes no more than so many bytes, and only what decodes compactly.
+  explicit FrameAssembler(std::size_t limit) : limit_{limit} {}
+
   /// Replaces a last part by the whole frame, and returns false for any other part. Throws `ProtocolError`,
   /// and `std::bad_alloc` if the account has no room to decode it.
   bool complete(v1::Frame& frame);
 
  private:
+  std::optional<std::size_t> limit_;
   nodes::Bytes bytes_;
 };
 

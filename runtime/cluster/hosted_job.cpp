@@ -8,7 +8,7 @@
 #include <malloc.h>
 #endif
 
-#include "nodes/actor/recipe.hpp"
+#include "nodes/program/recipe.hpp"
 #include "nodes/rows/halo.hpp"
 #include "nodes/support/sorted.hpp"
 #include "runtime/cluster/frames.hpp"

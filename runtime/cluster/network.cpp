@@ -8,6 +8,7 @@
 #include <caf/io/middleman.hpp>
 #include <caf/io/system_messages.hpp>
 #include <caf/send.hpp>
+#include <cmath>
 #include <deque>
 #include <future>
 #include <map>
@@ -72,8 +73,9 @@ struct Network::Line {
 /// The shell that puts a `Switchboard` on CAF's sockets. CAF's handle of a connection is its descriptor.
 class Broker final : public caf::io::broker, private Transport {
  public:
-  Broker(caf::actor_config& configuration, Network::Line* line, TlsContext tls, Listener* listener)
-      : caf::io::broker{configuration}, board{*this, std::move(tls), *listener}, line_{line} {}
+  Broker(caf::actor_config& configuration, Network::Line* line, TlsContext tls, Listener* listener,
+         double longest_tick)
+      : caf::io::broker{configuration}, board{*this, std::move(tls), *listener, longest_tick}, line_{line} {}
 
   int adopt(Descriptor& socket) { return start_reading(add_scribe(socket.release())); }
 
@@ -96,6 +98,10 @@ class Broker final : public caf::io::broker, private Transport {
       }
       if (!joined.empty()) board.send(connection, joined);
     }
+  }
+
+  [[nodiscard]] bool writing() const {
+    return std::ranges::any_of(backlogs_, [](const auto& entry) { return entry.second.writing; });
   }
 
   Switchboard board;
@@ -168,18 +174,20 @@ class Broker final : public caf::io::broker, private Transport {
   // CAF's own close waits for the peer, which a frozen one would make us do forever.
   void hang_up(int socket) override { ::shutdown(socket, SHUT_RDWR); }
 
-  void request_tick() override {
-    delayed_send(this, tick, Errand{[](Broker& self) { self.board.on_tick(); }});
+  void request_tick(double seconds, std::uint64_t number) override {
+    delayed_send(this, std::chrono::milliseconds{std::lround(1000 * seconds)},
+                 Errand{[number](Broker& self) { self.board.on_tick(number); }});
   }
 
   Network::Line* line_;
   std::map<int, Backlog> backlogs_;
 };
 
-Network::Network(Engine& engine, TlsContext tls, Listener& listener) : line_{std::make_shared<Line>()} {
+Network::Network(Engine& engine, TlsContext tls, Listener& listener, double longest_tick)
+    : line_{std::make_shared<Line>()} {
   caf::actor_config configuration{&engine.system().middleman().backend()};
-  line_->broker = engine.system().spawn_class<Broker, caf::no_spawn_options>(configuration, line_.get(),
-                                                                             std::move(tls), &listener);
+  line_->broker = engine.system().spawn_class<Broker, caf::no_spawn_options>(
+      configuration, line_.get(), std::move(tls), &listener, longest_tick);
 }
 
 Network::~Network() {
@@ -251,6 +259,22 @@ void Network::send(Connection connection, const v1::Frame& frame,
   if (unsent.held || std::exchange(line_->errand_due, true)) return;
   lock.unlock();
   line_->run([](Broker& broker) { broker.send_outbox(); });
+}
+
+void Network::refuse(Connection connection, const std::string& reason) {
+  line_->run([=](Broker& broker) { broker.board.refuse(connection, reason); });
+}
+
+void Network::flush(double seconds) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::duration<double>{seconds};
+  const auto flushed = std::make_shared<std::atomic<bool>>(false);
+  while (!*flushed && std::chrono::steady_clock::now() < deadline) {
+    line_->run([flushed](Broker& broker) {
+      broker.send_outbox();
+      if (!broker.writing()) *flushed = true;
+    });
+    std::this_thread::sleep_for(std::chrono::milliseconds{1});
+  }
 }
 
 void Network::close(Connection connection) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <memory>
 #include <optional>
 
@@ -12,12 +13,16 @@
 
 namespace gabp::runtime {
 
+/// Between attempts to reach a host that is not up yet.
+inline constexpr std::chrono::milliseconds redial_pause{100};
+
 /// Framed connections over a CAF broker. The broker has a thread of its own and sends the heartbeats, so a
 /// host whose actors are all busy is still heard. Any thread may call these; the listener must outlive the
 /// network.
 class Network {
  public:
-  Network(Engine& engine, TlsContext tls, Listener& listener);
+  /// Longer ticks, in seconds, wake an idle process less often, but measure silence more coarsely.
+  Network(Engine& engine, TlsContext tls, Listener& listener, double longest_tick = 0);
   ~Network();
 
   /// `complain` is called on another thread.
@@ -31,6 +36,10 @@ class Network {
             const std::shared_ptr<nodes::MemoryAccount>& account = {});
   /// Frames that are already on their way may still reach the listener.
   void close(Connection connection);
+  /// Ends a connection as if the listener had thrown this reason.
+  void refuse(Connection connection, const std::string& reason);
+  /// Waits until the system has taken all that was sent, or for so many seconds.
+  void flush(double seconds);
 
   struct Line;
 

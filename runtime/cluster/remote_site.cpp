@@ -32,12 +32,15 @@ RemoteSite::RemoteSite(Engine& engine, const TlsContext& tls, Roster& roster, do
       timeout_{timeout},
       unsent_{nodes::MemoryAccount::open(std::make_shared<nodes::MemoryBudget>())},
       network_{engine, tls, *this} {
+  for (const Roster::Post& post : roster.call_up()) hosts_.push_back(dial(post));
+  gather_workers();
+}
+
+RemoteSite::Host RemoteSite::dial(const Roster::Post& post) {
   v1::Hello hello;
   hello.set_version(protocol_version);
-  hello.set_timeout(timeout);
-  for (const Roster::Post& post : roster.call_up())
-    hosts_.push_back({post, network_.dial(Address::parse(post.address), hello)});
-  gather_workers();
+  hello.set_timeout(timeout_);
+  return {post, network_.dial(Address::parse(post.address), hello)};
 }
 
 void RemoteSite::on_frame(Connection connection, v1::Frame& frame) {
@@ -65,12 +68,28 @@ void RemoteSite::on_ended(Connection connection, Ending ending, const std::strin
   inbox_.push({connection, {}, ending, reason});
 }
 
-void RemoteSite::gather_workers() {
-  while (std::any_of(hosts_.begin(), hosts_.end(),
-                     [](const Host& host) { return host.threads == 0 && !host.ending; })) {
-    check_in_();
-    note_event();
+void RemoteSite::await_answers() {
+  const auto began = Clock::now();
+  for (;;) {
+    while (std::ranges::any_of(hosts_, [](const Host& host) { return host.threads == 0 && !host.ending; })) {
+      check_in_();
+      note_event();
+    }
+    if (roster_->assembled || !troubled() ||
+        std::chrono::duration<double>{Clock::now() - began}.count() >= roster_->start_wait)
+      return;
+    std::this_thread::sleep_for(redial_pause);
+    disturbed_ = false;
+    for (Host& host : hosts_) {
+      if (!host.ending) continue;
+      network_.close(host.connection);
+      host = dial(host.post);
+    }
   }
+}
+
+void RemoteSite::gather_workers() {
+  await_answers();
   std::vector<std::string> missing;
   for (const Host& host : hosts_) {
     if (host.threads == 0 && host.ending != Ending::neglected) {
@@ -187,6 +206,7 @@ std::optional<nodes::Message> RemoteSite::note_event() {
   std::optional<Event> event = inbox_.pop();
   if (!event) return std::nullopt;
   const int worker = worker_on(event->connection);
+  if (worker == std::ssize(hosts_)) return std::nullopt;
   Host* host = &hosts_[worker];
   v1::Frame& frame = event->frame;
   if (host->ending || !host->parts.complete(frame)) return std::nullopt;

@@ -50,6 +50,8 @@ class RemoteSite final : public Site, private Listener {
 
   void relay_call(Connection connection, std::uint32_t callee);
   [[nodiscard]] int worker_on(Connection connection) const;
+  Host dial(const Roster::Post& post);
+  void await_answers();
   void gather_workers();
   void await_room() const;
   void request(Host& host, const v1::Frame& frame);

@@ -35,6 +35,8 @@ class Roster {
 
   /// Until all have answered once, a missing worker is a mistake to report rather than a loss to survive.
   bool assembled = false;
+  /// For so many seconds it is neither, as the worker may be about to start.
+  double start_wait = 0;
 
  private:
   struct Member {

@@ -12,6 +12,7 @@
 #include <cctype>
 #include <charconv>
 #include <chrono>
+#include <cstring>
 #include <gabp/error.hpp>
 #include <memory>
 #include <system_error>
@@ -44,6 +45,15 @@ Descriptor open_socket(const addrinfo& candidate) {
   return Descriptor{socket(candidate.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)};
 }
 
+/// TCP lets a socket that dials a free port of its own host be given that very port, and so answer itself.
+bool talks_to_itself(int socket) {
+  std::array<sockaddr_storage, 2> ends{};
+  socklen_t size = sizeof(sockaddr_storage);
+  return getsockname(socket, reinterpret_cast<sockaddr*>(&ends[0]), &size) == 0 &&
+         getpeername(socket, reinterpret_cast<sockaddr*>(&ends[1]), &size) == 0 &&
+         std::memcmp(&ends[0], &ends[1], size) == 0;
+}
+
 /// Connections that are being made at the same time.
 class Race {
  public:
@@ -71,8 +81,10 @@ class Race {
       for (std::size_t k = 0; ready > 0 && k < watched_.size(); ++k) {
         if (watched_[k].revents == 0) continue;
         socklen_t size = sizeof error;
-        if (getsockopt(watched_[k].fd, SOL_SOCKET, SO_ERROR, &error, &size) == 0 && error == 0)
-          return std::move(sockets_[k]);
+        if (getsockopt(watched_[k].fd, SOL_SOCKET, SO_ERROR, &error, &size) == 0 && error == 0) {
+          if (!talks_to_itself(watched_[k].fd)) return std::move(sockets_[k]);
+          error = ECONNREFUSED;
+        }
         watched_[k].fd = -1;
       }
     }
@@ -126,6 +138,17 @@ bool is_loopback(const Address& address) {
     if (!loopback) return false;
   }
   return true;
+}
+
+Address public_name(Address address) {
+  std::array<char, NI_MAXHOST> name{};
+  if ((address.host != "0.0.0.0" && address.host != "::") || gethostname(name.data(), name.size() - 1) != 0)
+    return address;
+  try {
+    return Address::parse(Address{name.data(), address.port}.text());
+  } catch (const InputError&) {
+    return address;
+  }
 }
 
 Descriptor listen_on(Address& address) {

@@ -36,6 +36,9 @@ class Descriptor {
 /// Whether every address that the host's name stands for is a loopback one.
 bool is_loopback(const Address& address);
 
+/// As other hosts may know it: with this host's name in place of a wildcard.
+Address public_name(Address address);
+
 /// Binds and listens, and sets the port really bound. Throws `ClusterError`.
 Descriptor listen_on(Address& address);
 

@@ -10,15 +10,14 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr double tick_seconds = std::chrono::duration<double>{tick}.count();
 constexpr double greeting_seconds = 10;
 constexpr double farewell_seconds = 1;
 constexpr std::ptrdiff_t most_strangers = 256;
 
 }  // namespace
 
-Switchboard::Switchboard(Transport& transport, TlsContext tls, Listener& listener)
-    : transport_{&transport}, tls_{std::move(tls)}, listener_{&listener} {}
+Switchboard::Switchboard(Transport& transport, TlsContext tls, Listener& listener, double longest_tick)
+    : transport_{&transport}, tls_{std::move(tls)}, listener_{&listener}, longest_tick_{longest_tick} {}
 
 void Switchboard::expect(Connection connection, double timeout) {
   Peer& peer = peers_[connection];
@@ -52,6 +51,12 @@ void Switchboard::end(Connection connection, Ending ending, const std::string& r
   const bool told = found->second.refused;
   close(connection);
   if (!told) listener_->on_ended(connection, ending, reason);
+}
+
+void Switchboard::refuse(Connection connection, const std::string& reason) {
+  const auto found = peers_.find(connection);
+  if (found != peers_.end() && found->second.greeted && !found->second.refused)
+    refuse(connection, found->second, reason);
 }
 
 void Switchboard::end_all(const std::string& reason) {
@@ -120,11 +125,12 @@ void Switchboard::read_frames(Connection connection, Peer& peer, std::string_vie
   for (v1::Frame frame; peer.reader.next(frame);) {
     if (!peer.greeted && !peer.dialled && frame.hello().timeout() >= shortest_timeout) {
       peer.timeout = std::min(frame.hello().timeout(), longest_timeout);
+      keep_time();
     }
     if (!peer.greeted && peer.tls && peer.tls->peer_is_server_only() && frame.hello().job() == 0)
-      throw ClusterError{"TLS failed: a certificate for serverAuth alone cannot start a job; add clientAuth"};
-    if (!std::exchange(peer.greeted, true))
-      peer.quiet = -tick_seconds;  // no heartbeat may overtake the welcome
+      throw ClusterError{
+          "TLS failed: a certificate for serverAuth alone cannot start a job or call a peer; add clientAuth"};
+    if (!std::exchange(peer.greeted, true)) peer.quiet = -tick_;  // no heartbeat may overtake the welcome
     peer.silence = 0;
     if (!frame.has_heartbeat()) listener_->on_frame(connection, frame);
   }
@@ -155,29 +161,34 @@ void Switchboard::on_closed(int socket) {
 
 /// The clock runs only while there are connections, so an idle worker never wakes.
 void Switchboard::keep_time() {
-  if (peers_.empty() || ticking_) return;
-  transport_->request_tick();
+  if (peers_.empty() || (ticking_ && tick_ == shortest_tick)) return;
+  double length = longest_tick_;
+  for (const auto& entry : peers_) length = std::min(length, entry.second.timeout / heartbeats_per_timeout);
+  if (ticking_ && length >= tick_) return;
+  tick_ = std::max(length, shortest_tick);
+  transport_->request_tick(tick_, ++ticks_);
   ticking_ = true;
   last_tick_ = Clock::now();
 }
 
 void Switchboard::note_suspension() {
   // A peer may last have heard us a tick before we think, and rounds its count up by another.
-  const double unheard = std::chrono::duration<double>{Clock::now() - last_tick_}.count() + 2 * tick_seconds;
+  const double unheard = std::chrono::duration<double>{Clock::now() - last_tick_}.count() + 2 * tick_;
   for (auto& [connection, peer] : peers_)
     peer.neglected = peer.neglected || unheard + peer.quiet > peer.timeout;
 }
 
-void Switchboard::on_tick() {
+void Switchboard::on_tick(std::uint64_t number) {
+  if (number != ticks_) return;
   ticking_ = false;
   note_suspension();
   v1::Frame heartbeat;
   heartbeat.mutable_heartbeat();
   std::vector<std::pair<Connection, double>> silent;
   for (auto& [connection, peer] : peers_) {
-    peer.silence += tick_seconds;
+    peer.silence += tick_;
     if (peer.silence > peer.timeout) silent.emplace_back(connection, peer.timeout);
-    peer.quiet += tick_seconds;
+    peer.quiet += tick_;
     if (peer.greeted && peer.quiet >= peer.timeout / heartbeats_per_timeout)
       send(connection, encode_frame(heartbeat));
   }

@@ -11,7 +11,7 @@
 namespace gabp::runtime {
 
 /// Silence is counted in ticks, so time that this process spends suspended is not held against its peers.
-inline constexpr std::chrono::milliseconds tick{250};
+inline constexpr double shortest_tick = 0.25;
 
 /// A connection that has nothing else to say sends about so many heartbeats within its timeout.
 inline constexpr double heartbeats_per_timeout = 4;
@@ -22,13 +22,14 @@ class Transport {
   virtual ~Transport() = default;
   virtual void write(int socket, std::string_view bytes) = 0;
   virtual void hang_up(int socket) = 0;
-  virtual void request_tick() = 0;
+  virtual void request_tick(double seconds, std::uint64_t number) = 0;
 };
 
 /// The state of every connection of one network: greetings, TLS, frames, heartbeats and timeouts.
 class Switchboard {
  public:
-  Switchboard(Transport& transport, TlsContext tls, Listener& listener);
+  /// Ticks last as long as the heartbeats of every connection allow, up to `longest_tick` seconds.
+  Switchboard(Transport& transport, TlsContext tls, Listener& listener, double longest_tick);
 
   /// Starts the clock on a connection that is being dialled.
   void expect(Connection connection, double timeout);
@@ -37,6 +38,8 @@ class Switchboard {
   [[nodiscard]] int socket_of(Connection connection) const;
   /// Closes a connection, and tells the listener why.
   void end(Connection connection, Ending ending, const std::string& reason);
+  /// The same, but the other side is told too.
+  void refuse(Connection connection, const std::string& reason);
   void end_all(const std::string& reason);
   void close(Connection connection);
   void close_all();
@@ -45,7 +48,7 @@ class Switchboard {
   void on_connected(Connection connection, int socket, std::string_view greeting);
   void on_bytes(int socket, std::string_view bytes);
   void on_closed(int socket);
-  void on_tick();
+  void on_tick(std::uint64_t number);
 
  private:
   /// Unlike the steady clock, this one runs while the machine sleeps.
@@ -77,6 +80,10 @@ class Switchboard {
   Listener* listener_;
   std::map<Connection, Peer> peers_;
   std::map<int, Connection> connections_;
+  double longest_tick_;
+  /// The length and the number of the latest tick, which overrules any before it.
+  double tick_ = shortest_tick;
+  std::uint64_t ticks_ = 0;
   bool ticking_ = false;
   Clock::time_point last_tick_;
 };

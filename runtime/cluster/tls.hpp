@@ -11,7 +11,7 @@ struct ssl_st;
 namespace gabp::runtime {
 
 inline constexpr const char* tls_mismatch =
-    "only one side uses TLS; give --tls-cert, --tls-key and --tls-ca to the solve and to every worker";
+    "only one side uses TLS; give --tls-cert, --tls-key and --tls-ca to every process";
 
 /// Whether a stream that begins with these two bytes is TLS: a handshake or an alert, of major version 3.
 inline bool looks_like_tls(std::string_view opening) {

@@ -7,6 +7,7 @@
 #include <mutex>
 #include <optional>
 
+#include "runtime/cluster/exposure.hpp"
 #include "runtime/cluster/frames.hpp"
 #include "runtime/cluster/hosted_job.hpp"
 #include "runtime/support/machine.hpp"
@@ -90,6 +91,7 @@ struct Worker::State final : Listener {
   void greet(Connection connection, Caller& caller, const v1::Frame& frame) {
     require(frame.has_hello(), "it sent no greeting");
     const v1::Hello& hello = frame.hello();
+    require(hello.peer_id() == 0, "this is a worker, not a peer");
     if (hello.version() != protocol_version) {
       throw ClusterError{fmt::format(
           "this worker speaks protocol version {}, not {}; run the same release of gabp on every host",
@@ -100,6 +102,7 @@ struct Worker::State final : Listener {
     v1::Frame welcome;
     welcome.mutable_welcome()->set_threads(engine.threads());
     welcome.mutable_welcome()->set_free_bytes(free_bytes());
+    welcome.mutable_welcome()->set_jobs(jobs.size());
     if (hello.job() == 0) {
       caller.account = nodes::MemoryAccount::open(budget);
       network.send(connection, welcome);
@@ -140,6 +143,7 @@ struct Worker::State final : Listener {
     HostedJob::Lodging lodging{connection, caller.timeout, caller.account,
                                keeper == 0 ? nullptr : jobs.at(keeper)->shelf()};
     auto job = std::make_unique<HostedJob>(engine, network, std::move(lodging), std::move(terms));
+    log(fmt::format("job {:016x} from {} started", job->terms().id(), caller.address));
     jobs[connection] = std::move(job);
     caller.job = connection;
   }
@@ -170,24 +174,14 @@ struct Worker::State final : Listener {
 };
 
 Worker::Worker(const WorkerOptions& options) {
-  Address address = Address::parse(options.listen);
-  const TlsContext tls = load_tls(options.tls);
   if (options.threads < 0 || options.threads > most_threads) {
     throw InputError{fmt::format("--threads is {}, but must be from 1 to {}", options.threads, most_threads)};
   }
-  if (tls && options.insecure) throw InputError{"--insecure does not apply with TLS; give one or the other"};
-  if (!tls && !options.insecure && !is_loopback(address)) {
-    throw InputError{
-        fmt::format("{} is not a loopback address, so the worker needs --tls-cert, --tls-key and --tls-ca, "
-                    "or --insecure to serve anyone who can reach it",
-                    address.host)};
-  }
-  const std::string warning = tls ? check_own_certificate(tls, options.tls.certificate) : "";
-  Descriptor socket = listen_on(address);
-  state_ = std::make_unique<State>(options, tls);
-  state_->address = address;
-  if (!warning.empty()) state_->log("warning: " + warning);
-  state_->network.accept_from(std::move(socket), options.log);
+  Exposure exposure = expose("worker", options.listen, options.tls, options.insecure);
+  state_ = std::make_unique<State>(options, exposure.tls);
+  state_->address = exposure.address;
+  if (!exposure.warning.empty()) state_->log("warning: " + exposure.warning);
+  state_->network.accept_from(std::move(exposure.socket), options.log);
 }
 
 Worker::~Worker() = default;

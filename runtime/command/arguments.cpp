@@ -44,10 +44,11 @@ class Flags {
   }
 
   template <class Integer>
-  void count(Text name, Integer& target, std::int64_t least, Text help) {
+  CLI::Option* count(Text name, Integer& target, std::int64_t least, Text help) {
     constexpr auto most = std::min<std::int64_t>(std::numeric_limits<Integer>::max(), 1'000'000'000'000'000);
-    value(name, "N", help,
-          [&target, least](Text given) { target = static_cast<Integer>(parse_count(given, least, most)); });
+    return value(name, "N", help, [&target, least](Text given) {
+      target = static_cast<Integer>(parse_count(given, least, most));
+    });
   }
 
   template <class Enum, class Target>
@@ -77,8 +78,8 @@ class Flags {
   std::string heading_;
 };
 
-void declare_matrix(Flags& flags, std::filesystem::path& path, Format& format) {
-  flags.text("A", "FILE", path, "Matrix Market, triplets, a table, .npz, .npy, .mat or Harwell-Boeing")
+void declare_matrix(Flags& flags, std::filesystem::path& path, Format& format, Text name = "A") {
+  flags.text(name, "FILE", path, "Matrix Market, triplets, a table, .npz, .npy, .mat or Harwell-Boeing")
       ->required();
   flags.choice<Format>("--format", format,
                        {{"auto", Format::automatic},
@@ -92,7 +93,7 @@ void declare_matrix(Flags& flags, std::filesystem::path& path, Format& format) {
 void declare_tls(Flags& flags, Tls& tls) {
   flags.text("--tls-cert", "FILE", tls.certificate, "This host's certificate for mutual TLS, as PEM");
   flags.text("--tls-key", "FILE", tls.key, "Its private key");
-  flags.text("--tls-ca", "FILE", tls.authority, "The authority that signed every peer's certificate");
+  flags.text("--tls-ca", "FILE", tls.authority, "The authority that signed every host's certificate");
 }
 
 void declare_method(CLI::App& command, Options& options) {
@@ -145,8 +146,10 @@ void declare_placement(CLI::App& command, Options& options) {
   Flags flags{command, "Placement"};
   flags.count("--rows-per-actor", options.rows_per_actor, 1, "1 makes each variable an actor");
   flags.count("--threads", options.threads, 1, "Here, or in each local worker; default all cores");
-  flags.value("--workers", "HOST:PORT,...", "Run the actors on these `gabp worker` processes",
-              [&options](Text given) { options.workers = parse_list(given); });
+  flags.value("--workers", "HOST:PORT,...",
+              "Run the actors on these `gabp worker` processes; @FILE lists some",
+              [&options](Text given) { options.workers = parse_addresses(given); });
+  flags.number("--wait", "SECONDS", options.wait, "For --workers that are not up yet; default 0");
   flags.count("--local-workers", options.local_workers, 1, "Start N workers on loopback for this run");
   flags.number("--worker-timeout", "SECONDS", options.worker_timeout,
                "The silence after which a worker counts as lost");
@@ -215,6 +218,66 @@ void declare_worker(CLI::App& command, WorkerRequest& request) {
   flags.toggle("--exit-with-stdin", request.exit_with_stdin, "End when standard input closes");
 }
 
+void declare_peer(CLI::App& command, PeerRequest& request) {
+  Flags flags{command, "Options"};
+  PeerOptions& options = request.options;
+  declare_matrix(flags, request.rows, request.format, "rows");
+  flags.text("b", "FILE", request.b, "A value for each owned row, or a sparse or whole vector; default ones");
+  flags.text("-o,--output", "FILE", request.output,
+             "Write each owned row's number and x; default standard output");
+  flags.toggle("--json", request.json, "Print the report on standard output, in place of x");
+  flags.text("--variances", "FILE", request.variances,
+             "Write the owned rows' variances; exact on a tree of peers");
+  flags.toggle("--follow", options.follow, "Stay until SIGTERM or Ctrl-C, and take JSON lines");
+  flags.toggle("--exit-with-stdin", request.exit_with_stdin, "With --follow: end when standard input closes");
+  flags.count("--threads", options.threads, 1, "Default all cores");
+  flags.toggle("--quiet", request.quiet, "No log of links, and no summary");
+
+  Flags links{command, "Links"};
+  links.text("--listen", "HOST:PORT", options.listen, "Default a free port on loopback");
+  links.value("--neighbours", "HOST:PORT,...", "The peers to dial; @FILE lists some",
+              [&options](Text given) { options.neighbours = parse_addresses(given); });
+  links.number("--link-timeout", "SECONDS", options.link_timeout,
+               "The silence after which a neighbour counts as lost; default 6");
+  declare_tls(links, options.tls);
+  links.toggle("--insecure", options.insecure, "Allow an address other than loopback without TLS");
+
+  Flags stopping{command, "Stopping"};
+  stopping.number("--tol", "T", options.tolerance, "The relative residual to reach; default 1e-8");
+  stopping.number("--time-limit", "SECONDS", options.time_limit, "Default none");
+  stopping.number("--wait", "SECONDS", options.wait, "For the owner of a needed row; default 60");
+}
+
+void declare_split(CLI::App& command, SplitRequest& request) {
+  Flags flags{command, "Options"};
+  declare_matrix(flags, request.a, request.format);
+  flags.text("b", "FILE", request.b, "The right-hand side; default ones");
+  flags.count("--parts", request.parts, 1, "How many peers")->required();
+  flags.text("-o,--output", "FOLDER", request.folder, "Where to write rows1.mtx, b1.mtx and so on")
+      ->required();
+  flags.text("--listen", "HOST:PORT", request.listen,
+             "The first peer's address, after which the ports count up; default " + request.listen);
+}
+
+void declare_status(CLI::App& command, StatusRequest& request) {
+  Flags flags{command, "Options"};
+  flags.text("address", "HOST:PORT", request.address, "Where a peer or a worker listens")->required();
+  flags.number("--wait", "SECONDS", request.wait, "For one that is not up yet; default 0");
+  declare_tls(flags, request.tls);
+}
+
+PeerRequest validated(PeerRequest request) {
+  validate(request.options);
+  const bool follow = request.options.follow;
+  if (request.exit_with_stdin && !follow) throw InputError("--exit-with-stdin applies only with --follow");
+  if (follow && (request.json || request.output == "-"))
+    throw InputError("with --follow, standard output has the replies, so neither --json nor -o - applies");
+  if (request.output == "-" && request.json)
+    throw InputError("-o - and --json cannot both have standard output");
+  if (request.output == "-") request.output.clear();
+  return request;
+}
+
 /// The library cannot tell a flag that spells out its default from no flag, so ask it about another value.
 void validate_flags(const CLI::App& command, const Options& options) {
   validate(options);
@@ -269,11 +332,18 @@ Request parse_arguments(int count, const char* const* arguments) {
   InspectRequest inspect;
   WorkerRequest worker;
   LiveRequest live;
+  PeerRequest peer;
+  SplitRequest split;
+  StatusRequest status;
   declare_solve(add("solve", "Solve A x = b; a file named - is standard input", help::solve), solve);
   declare_inspect(add("inspect", "Describe A, and say whether plain GaBP must converge", help::inspect),
                   inspect);
   declare_worker(add("worker", "Host node actors for solves that start elsewhere", help::worker), worker);
   declare_system(add("live", "Keep a system solved while JSON lines change it", help::live), live);
+  declare_peer(add("peer", "Own some rows, and find x with the peers that own the others", help::peer), peer);
+  declare_split(add("split", "Divide a system among peers, and print the command for each", help::split),
+                split);
+  declare_status(add("status", "Print the state of a peer or a worker as JSON", help::status), status);
 
   std::vector<std::string> words(arguments + std::min(count, 1), arguments + count);
   if (!words.empty() && words.front() == "help") {
@@ -296,6 +366,9 @@ Request parse_arguments(int count, const char* const* arguments) {
 
   if (program.got_subcommand("inspect")) return inspect;
   if (program.got_subcommand("worker")) return worker;
+  if (program.got_subcommand("peer")) return validated(peer);
+  if (program.got_subcommand("split")) return split;
+  if (program.got_subcommand("status")) return status;
   if (program.got_subcommand("solve")) {
     validate_flags(*program.get_subcommand("solve"), solve.options);
     if (solve.output == "-" && solve.json)
@@ -307,7 +380,7 @@ Request parse_arguments(int count, const char* const* arguments) {
     validate_flags(*program.get_subcommand("live"), live.options);
     return live;
   }
-  throw InputError("expected solve, inspect, worker or live; see `gabp --help`");
+  throw InputError("expected solve, inspect, worker, live, peer, split or status; see `gabp --help`");
 }
 
 }  // namespace gabp::runtime::command

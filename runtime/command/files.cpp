@@ -6,17 +6,12 @@
 
 #include "runtime/files/output.hpp"
 #include "runtime/files/text.hpp"
-#include "runtime/policy/thresholds.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime::command {
 namespace {
 
 namespace fs = std::filesystem;
-
-struct NamedPath {
-  const char* name;
-  fs::path path;
-};
 
 fs::path resolved(const fs::path& path) {
   std::error_code error;
@@ -38,26 +33,16 @@ bool same_file(const fs::path& one, const fs::path& other) {
   return fs::equivalent(real(one), real(other), ignored) || resolved(real(one)) == resolved(real(other));
 }
 
-void check_paths(const SolveRequest& request) {
-  std::vector<NamedPath> taken{{"A", request.a},
-                               {"b", request.b},
-                               {"--x0", request.guess},
-                               {"--coordinates", request.coordinates},
-                               {"--null-space", request.null_space}};
+void check_paths(std::vector<NamedPath> inputs, const std::vector<NamedPath>& outputs) {
   const char* piped = nullptr;
-  for (const NamedPath& input : taken) {
+  for (const NamedPath& input : inputs) {
     if (input.path != "-" && input.path != "/dev/stdin") continue;
     if (piped)
       throw InputError(fmt::format("{} and {} cannot both come from standard input", piped, input.name));
     piped = input.name;
   }
 
-  const NamedPath outputs[] = {{"-o", request.output},
-                               {"--variances", request.variances},
-                               {"--covariances", request.covariances},
-                               {"--history", request.history},
-                               {"--trace", request.trace},
-                               {"--checkpoint", request.checkpoint}};
+  std::vector<NamedPath> taken = std::move(inputs);
   for (const NamedPath& output : outputs) {
     if (output.path.empty()) continue;
     output.name == std::string_view{"--trace"} ? check_writable(output.path) : check_output_path(output.path);
@@ -71,6 +56,20 @@ void check_paths(const SolveRequest& request) {
     }
     taken.push_back(output);
   }
+}
+
+void check_paths(const SolveRequest& request) {
+  check_paths({{"A", request.a},
+               {"b", request.b},
+               {"--x0", request.guess},
+               {"--coordinates", request.coordinates},
+               {"--null-space", request.null_space}},
+              {{"-o", request.output},
+               {"--variances", request.variances},
+               {"--covariances", request.covariances},
+               {"--history", request.history},
+               {"--trace", request.trace},
+               {"--checkpoint", request.checkpoint}});
   if (!request.covariances.empty() && !is_device(request.covariances) &&
       output_format(request.covariances) != OutputFormat::matrix_market) {
     throw InputError(
@@ -86,10 +85,11 @@ void check_paths(const SolveRequest& request) {
   }
 }
 
-SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer, bool may_stream) {
+SystemFiles read_system_files(const SystemPaths& request, const ShareObserver& observer, bool may_stream) {
   const FilePlace file{display_name(request.a)};
   const auto [readings, stream] =
-      open_matrix(request.a, request.format, observer, may_stream ? thresholds::streamed_from : INT64_MAX);
+      open_matrix(request.a, request.format, observer,
+                  may_stream ? std::optional{thresholds::streamed_from} : std::nullopt);
   if (stream || request.b.empty()) {
     SystemFiles files{
         stream ? Contents{Matrix::from_triplets(0, 0, {})} : settle(readings, file, {}), {}, stream};
@@ -130,7 +130,10 @@ template <class Scalar>
 void write_variances(const SolveRequest& request, Index variables, const std::vector<Scalar>& values,
                      bool exact) {
   const std::string_view comment =
-      exact ? "" : "approximate variances: belief propagation is exact only on a graph without loops";
+      exact ? ""
+      : request.variance_options.method == VarianceMethod::bp
+          ? "approximate variances: belief propagation is exact only on a graph without loops"
+          : "approximate variances: the matrix is too ill-conditioned for double precision to give more";
   const std::vector<Index>& rows = request.variance_options.rows;
   if (rows.empty()) {
     write_columns<Scalar>(request.variances, {values}, comment);

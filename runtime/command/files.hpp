@@ -11,7 +11,14 @@ namespace gabp::runtime::command {
 /// Whether both paths lead to one file, which need not exist yet.
 bool same_file(const std::filesystem::path& one, const std::filesystem::path& other);
 
+/// An empty path was not given.
+struct NamedPath {
+  const char* name;
+  std::filesystem::path path;
+};
+
 /// Throws `InputError` unless every output can be written, and none would replace an input or another output.
+void check_paths(std::vector<NamedPath> inputs, const std::vector<NamedPath>& outputs);
 void check_paths(const SolveRequest& request);
 
 struct SystemFiles {
@@ -26,7 +33,7 @@ struct SystemFiles {
 };
 
 /// Where A's file could be meant in two ways, the length of b may settle it.
-SystemFiles read_system_files(const SystemRequest& request, const ShareObserver& observer,
+SystemFiles read_system_files(const SystemPaths& request, const ShareObserver& observer,
                               bool may_stream = false);
 
 /// The request's options, with the hints that its files hold.

@@ -36,4 +36,27 @@ inline constexpr const char* live =
 Examples:
   gabp live A.mtx b.mtx < commands.jsonl)";
 
+inline constexpr const char* peer =
+    R"(The rows are numbered as in the whole matrix, and the peer owns those that have entries.
+With --follow it takes the lines of `gabp live` for its own rows, and these:
+  {"op": "status"}
+  {"op": "variances", "rows": [7, 9]}
+  {"op": "connect", "address": "127.0.0.1:7423"}
+
+Examples:
+  gabp peer rows1.mtx b1.mtx --listen 127.0.0.1:7421 -o x1.csv
+  gabp peer rows2.mtx b2.mtx --neighbours 127.0.0.1:7421 -o x2.csv
+
+Exit status: 0 the whole system converged; 1 it did not, and the best estimate is written;
+2 bad input or usage, or a row with two owners; 3 a needed row had no owner.)";
+
+inline constexpr const char* split = R"(Examples:
+  gabp split A.mtx b.mtx --parts 4 -o parts
+  gabp split A.mtx b.mtx --parts 4 -o parts | xargs -d '\n' -n 1 -P 0 sh -c)";
+
+inline constexpr const char* status = R"(Examples:
+  gabp status 127.0.0.1:7421
+
+Exit status: 0 it answered; 2 bad usage; 3 it did not.)";
+
 }  // namespace gabp::runtime::command::help

@@ -144,6 +144,30 @@ std::string values_json(std::span<const double> x) {
   return as_line({{"x", Json::array_t(x.begin(), x.end())}});
 }
 
+std::string variances_json(const Variances& variances) {
+  if (variances.status != Status::converged) return error_json(variances.note);
+  return as_line({{"variances", variances.values}, {"exact", variances.exact}, {"note", variances.note}});
+}
+
+std::string status_json(const PeerStatus& status) {
+  return as_line({{"role", "peer"},
+                  {"status", status.status},
+                  {"cause", status.cause},
+                  {"neighbours", status.neighbours},
+                  {"missing", status.missing},
+                  {"rows", status.rows},
+                  {"relative_residual", status.relative_residual},
+                  {"iterations", status.iterations}});
+}
+
+std::string status_json(const WorkerStatus& status) {
+  return as_line({{"role", "worker"},
+                  {"status", status.jobs > 0 ? "busy" : "idle"},
+                  {"jobs", status.jobs},
+                  {"threads", status.threads},
+                  {"free_bytes", status.free_bytes}});
+}
+
 std::string error_json(std::string_view message) {
   return as_line({{"error", message}});
 }
@@ -152,7 +176,7 @@ std::string ok_json() {
   return as_line({{"ok", true}});
 }
 
-LiveCommand parse_live_command(std::string_view line, Index rows, Index columns) {
+LiveCommand parse_live_command(std::string_view line, Index rows, Index columns, bool for_peer) {
   using Op = LiveCommand::Op;
   const Json object = parse_object(line);
   const std::string op = text_from(object, "op");
@@ -173,10 +197,10 @@ LiveCommand parse_live_command(std::string_view line, Index rows, Index columns)
     require_keys(object, op, {});
     return {.op = Op::solve};
   }
-  if (op == "get") {
+  if (op == "get" || (for_peer && op == "variances")) {
     require_keys(object, op, {"rows"});
     if (!object["rows"].is_array()) throw InputError("'rows' must be a list, such as [7, 9]");
-    LiveCommand command{.op = Op::get};
+    LiveCommand command{.op = op == "get" ? Op::get : Op::variances};
     // x has a row for each column of A.
     for (const Json& row : object["rows"]) command.rows.push_back(index_from(row, "each of 'rows'", columns));
     return command;
@@ -188,7 +212,16 @@ LiveCommand parse_live_command(std::string_view line, Index rows, Index columns)
       throw InputError("'path' must be a file's name");
     return {.op = Op::write, .path = path};
   }
-  throw InputError("'op' must be set_b, set_a, solve, get or write");
+  if (!for_peer) throw InputError("'op' must be set_b, set_a, solve, get or write");
+  if (op == "status") {
+    require_keys(object, op, {});
+    return {.op = Op::status};
+  }
+  if (op == "connect") {
+    require_keys(object, op, {"address"});
+    return {.op = Op::connect, .address = text_from(object, "address")};
+  }
+  throw InputError("'op' must be set_b, set_a, solve, get, variances, write, status or connect");
 }
 
 }  // namespace gabp::runtime::command

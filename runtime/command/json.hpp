@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "runtime/inspect/inspection.hpp"
+#include "runtime/peer/peer_status.hpp"
 
 // All the JSON that the command reads and prints. Each text is one line, with its newline.
 namespace gabp::runtime::command {
@@ -25,21 +26,25 @@ struct RunReport {
 std::string report_json(const RunReport& report);
 std::string inspection_json(const Inspection& inspection);
 std::string values_json(std::span<const double> x);
+std::string variances_json(const Variances& variances);
+std::string status_json(const PeerStatus& status);
+std::string status_json(const WorkerStatus& status);
 std::string error_json(std::string_view message);
 std::string ok_json();
 
-/// One line of `gabp live`, with rows and columns counted from 0.
+/// One line of `gabp live` or of a peer, with rows and columns counted from 0.
 struct LiveCommand {
-  enum class Op { set_b, set_a, solve, get, write };
+  enum class Op { set_b, set_a, solve, get, write, variances, status, connect };
   Op op = Op::solve;
   Index row = 0;
   Index column = 0;
   double value = 0;
   std::vector<Index> rows{};
   std::string path{};
+  std::string address{};
 };
 
 /// Throws `InputError` unless the line is a whole command that fits a matrix of this shape.
-LiveCommand parse_live_command(std::string_view line, Index rows, Index columns);
+LiveCommand parse_live_command(std::string_view line, Index rows, Index columns, bool for_peer = false);
 
 }  // namespace gabp::runtime::command

@@ -1,30 +1,17 @@
 #include <fmt/core.h>
 
-#include <cstdio>
 #include <gabp/gabp.hpp>
 #include <utility>
 
-#include "runtime/command/console.hpp"
 #include "runtime/command/files.hpp"
 #include "runtime/command/interruption.hpp"
 #include "runtime/command/json.hpp"
+#include "runtime/command/lines.hpp"
 #include "runtime/command/progress_line.hpp"
 #include "runtime/command/timing.hpp"
 
 namespace gabp::runtime::command {
 namespace {
-
-constexpr std::size_t longest_line = std::size_t{64} << 20;
-
-/// Reads a line, and keeps at most one byte more than `longest_line`. Returns false at the end of the input.
-bool read_line(std::string& line) {
-  line.clear();
-  for (int byte = 0; (byte = getc_unlocked(stdin)) != '\n';) {
-    if (byte == EOF) return !line.empty();
-    if (line.size() <= longest_line) line += static_cast<char>(byte);
-  }
-  return true;
-}
 
 Options options_for(const LiveRequest& request, const Matrix& a, ProgressLine& line) {
   Options options = options_with_hints(request, a.columns());
@@ -50,8 +37,6 @@ class LiveSystem {
   }
 
   std::string reply_to(std::string_view line) {
-    if (line.size() > longest_line)
-      throw InputError(fmt::format("the line is past the limit of {} MB", longest_line >> 20));
     const LiveCommand command = parse_live_command(line, rows_, columns_);
     switch (command.op) {
       case LiveCommand::Op::solve:
@@ -66,6 +51,8 @@ class LiveSystem {
         break;
       case LiveCommand::Op::write:
         write(command.path);
+        break;
+      default:  // the parser keeps the others for peers
         break;
     }
     return ok_json();
@@ -129,18 +116,9 @@ LiveSystem load(const LiveRequest& request) {
 
 ExitCode run(const LiveRequest& request) {
   LiveSystem system = load(request);
-  for (std::string line; !output_closed() && read_line(line);) {
-    try {
-      print(system.reply_to(line));
-    } catch (const InputError& error) {
-      print(error_json(error.what()));
-    } catch (const std::exception& error) {
-      print(error_json(error.what()));
-      throw;
-    }
-    if (Interruption::flag()) return ExitCode::not_converged;
-  }
-  return ExitCode::success;
+  answer_lines([&](std::string_view line) { return system.reply_to(line); },
+               [] { return !Interruption::flag(); });
+  return Interruption::flag() ? ExitCode::not_converged : ExitCode::success;
 }
 
 }  // namespace gabp::runtime::command

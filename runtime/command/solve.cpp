@@ -14,6 +14,7 @@
 #include "runtime/command/trace_lines.hpp"
 #include "runtime/files/output.hpp"
 #include "runtime/policy/validation.hpp"
+#include "runtime/support/add_report.hpp"
 
 namespace gabp::runtime::command {
 namespace {
@@ -22,6 +23,7 @@ template <class Scalar>
 struct System {
   static constexpr bool complex = std::is_same_v<Scalar, Complex>;
 
+  Index unknowns;
   std::conditional_t<complex, ComplexMatrix, Matrix> a;
   ColumnsOf<Scalar> b;
   /// None, one for all columns of b, or one for each.
@@ -30,7 +32,6 @@ struct System {
   /// In place of a real `a`.
   std::shared_ptr<detail::EntrySource> stream{};
 
-  [[nodiscard]] Index unknowns() const { return stream ? stream->columns : a.columns(); }
   [[nodiscard]] std::span<const Scalar> guess(std::size_t column) const {
     if (guesses.empty()) return {};
     return guesses[guesses.size() == 1 ? 0 : column];
@@ -91,32 +92,6 @@ FileColumns read_guesses(const SolveRequest& request, const SystemFiles& files) 
   return guesses;
 }
 
-/// Adds up the work. The rest comes from the worst column: a cancelled one, else a failed one, else by
-/// residual.
-void accumulate(Report& total, const Report& next) {
-  const auto badness = [](const Report& report) {
-    return std::tuple{report.status == Status::cancelled, !report.converged(), report.relative_residual};
-  };
-  Report sum = badness(next) > badness(total) ? next : total;
-  sum.relative_residual = std::max(total.relative_residual, next.relative_residual);
-  sum.misfit = std::max(total.misfit, next.misfit);
-  sum.error_estimate = std::max(total.error_estimate, next.error_estimate);
-  const bool next_warns =
-      total.warning.empty() || (!next.warning.empty() && next.error_estimate > total.error_estimate);
-  sum.warning = next_warns ? next.warning : total.warning;
-  sum.iterations = total.iterations + next.iterations;
-  sum.messages = total.messages + next.messages;
-  sum.belief_messages = total.belief_messages + next.belief_messages;
-  sum.bytes = total.bytes + next.bytes;
-  sum.setup_seconds = total.setup_seconds + next.setup_seconds;
-  sum.solve_seconds = total.solve_seconds + next.solve_seconds;
-  sum.workers_lost = total.workers_lost + next.workers_lost;
-  sum.lost_workers = total.lost_workers;
-  sum.lost_workers.insert(sum.lost_workers.end(), next.lost_workers.begin(), next.lost_workers.end());
-  sum.streamed = total.streamed && next.streamed;
-  total = std::move(sum);
-}
-
 ComplexSolver make_solver(const System<Complex>& system, Options options) {
   return ComplexSolver{system.a, std::move(options)};
 }
@@ -131,7 +106,7 @@ void write_checkpoint(CheckpointFile<Scalar>& file, const System<Scalar>& system
                       const ColumnsOf<Scalar>& done, std::span<const Scalar> latest) {
   ColumnViews<Scalar> columns{done.begin(), done.end()};
   if (!latest.empty()) columns.push_back(latest);
-  const std::vector<Scalar> zeros(columns.size() < system.b.size() ? system.unknowns() : 0);
+  const std::vector<Scalar> zeros(columns.size() < system.b.size() ? system.unknowns : 0);
   while (columns.size() < system.b.size())
     columns.push_back(system.guesses.empty() ? zeros : system.guess(columns.size()));
   file.write(columns);
@@ -161,7 +136,6 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
   }
   line.follow(options);
   line.begin("setting up");
-  const auto began = CommandClock::now();
   auto solver = make_solver(system, std::move(options));
 
   // Variances need no b, and a refusal of them should not wait for the solve.
@@ -198,14 +172,10 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
     if (column == 0) {
       outcome.report.solve = result;
     } else {
-      accumulate(outcome.report.solve, result);
+      add_report(result, outcome.report.solve);
     }
   }
-  // A stream is read as the solver is made, before its clock starts.
-  const Report& total = outcome.report.solve;
-  if (system.stream)
-    outcome.report.read_seconds =
-        std::max(0.0, seconds_after(began) - total.setup_seconds - total.solve_seconds);
+  if (system.stream) outcome.report.read_seconds = system.stream->reading_seconds;
   return outcome;
 }
 
@@ -272,9 +242,9 @@ bool write_outputs(const SolveRequest& request, const System<Scalar>& system, co
   attempt(!request.output.empty() && !keeps_output,
           [&] { write_solution(request.output, outcome.x, report.solve); });
   attempt(outcome.has_variances(),
-          [&] { write_variances(request, system.unknowns(), outcome.variances, report.variances->exact); });
+          [&] { write_variances(request, system.unknowns, outcome.variances, report.variances->exact); });
   attempt(outcome.has_covariances(),
-          [&] { write_triplets(request.covariances, system.a.rows(), report.covariances->entries); });
+          [&] { write_triplets(request.covariances, system.unknowns, report.covariances->entries); });
   attempt(!request.history.empty() && !keeps(request.history, system, outcome),
           [&] { write_atomically(request.history, outcome.history.csv()); });
   attempt(!request.trace.empty(), [&] {
@@ -356,27 +326,25 @@ ExitCode run(const SolveRequest& request) {
   ProgressLine line{!request.quiet};
   const auto start = CommandClock::now();
   const bool infers = !request.variances.empty() || !request.covariances.empty() || request.log_determinant;
-  // Elimination gathers a stream after all, but can first tell whether that fits.
-  const bool may_stream =
-      !infers && (can_stream(request.options, {1, 1, request.options.ridge}) ||
-                  (uses_workers(request.options) && request.options.method == Method::direct));
+  const bool may_stream = !infers && wants_stream(request.options);
   const bool piped = request.a == "-" || request.b == "-";
   SystemFiles files = read_system_files(request, piped ? ShareObserver{} : line.begin_reading(), may_stream);
   check_against_shape(request, files);
   FileColumns guesses = read_guesses(request, files);
   Options options = options_with_hints(request, files.columns());
   if (!files.a.imaginary && files.b.imaginary.empty() && guesses.imaginary.empty()) {
-    return solve_and_tell<double>(
-        request,
-        {files.a.real, std::move(files.b.real), std::move(guesses.real), std::move(options), files.stream},
-        line, seconds_after(start));
+    return solve_and_tell<double>(request,
+                                  {files.columns(), files.a.real, std::move(files.b.real),
+                                   std::move(guesses.real), std::move(options), files.stream},
+                                  line, seconds_after(start));
   }
   if (!request.covariances.empty() || request.log_determinant)
     throw InputError("--covariances and --log-determinant need a real system, and this one is complex");
   if (files.stream) files.a.real = files.stream->gather();
   return solve_and_tell<Complex>(
-      request, {as_complex(files.a), as_complex(files.b), as_complex(guesses), std::move(options)}, line,
-      seconds_after(start));
+      request,
+      {files.columns(), as_complex(files.a), as_complex(files.b), as_complex(guesses), std::move(options)},
+      line, seconds_after(start));
 }
 
 }  // namespace gabp::runtime::command

@@ -11,6 +11,8 @@
 #include <optional>
 #include <set>
 
+#include "runtime/files/address_list.hpp"
+
 namespace gabp::runtime::command {
 namespace {
 
@@ -66,6 +68,15 @@ std::vector<std::string> parse_list(std::string_view text) {
     start = end + 1;
   }
   return items;
+}
+
+std::vector<std::string> parse_addresses(std::string_view text) {
+  std::vector<std::string> addresses;
+  for (const std::string& item : parse_list(text)) {
+    const auto listed = item.starts_with('@') ? read_address_list(item.substr(1)) : std::vector{item};
+    addresses.insert(addresses.end(), listed.begin(), listed.end());
+  }
+  return addresses;
 }
 
 std::vector<Index> parse_rows(std::string_view text) {

@@ -21,6 +21,9 @@ std::uint64_t parse_size(std::string_view text);
 /// Items between commas, without the spaces around them.
 std::vector<std::string> parse_list(std::string_view text);
 
+/// Such a list, in which an item @FILE stands for the addresses in that file.
+std::vector<std::string> parse_addresses(std::string_view text);
+
 /// Distinct rows, which count from 1 in the text and from 0 in the result.
 std::vector<Index> parse_rows(std::string_view text);
 

@@ -1,20 +1,27 @@
 #pragma once
 
-#include "runtime/coordinator/answer.hpp"
+#include "runtime/coordinator/selector.hpp"
+#include "runtime/model/answer.hpp"
 
 namespace gabp::runtime {
 
-/// Prepares the attempt in hand and does the work, unless a worker is lost, the watch calls time, or the
-/// factor outgrows the memory.
-void with_attempt(ActiveSetup& setup, Answer& answer, Report& report, const std::function<void()>& work);
+/// Starts the answer on a new b, with the changes folded in if that pays.
+void start_answer(Selector& selector, Answer& answer, std::span<const double> b,
+                  std::span<const double> guess);
 
-/// One run of the attempt in hand.
-v1::Outcome make_attempt(ActiveSetup& setup, Answer& answer, Report& report);
+/// Does the work with the inverse of the attempt in hand, under the selector's guard.
+void with_inverse(Selector& selector, Answer& answer, Report& report,
+                  const std::function<void(Inverse&)>& work);
+
+/// One run of the attempt in hand. `passed`, if given, is what one pass through a regular factor made of b.
+v1::Outcome make_attempt(Selector& selector, Answer& answer, Report& report, Vector passed = {});
 
 /// Says in the report which attempt is in hand, and why.
-void announce(ActiveSetup& setup, Report& report);
+void announce(Selector& selector, Report& report);
 
-/// The same for elimination, with what it found.
-void describe_elimination(ActiveSetup& setup, Report& report);
+/// Counts work that reported no progress of its own as one iteration.
+void count_pass(Inverse& inverse, const Answer& answer, Report& report);
+
+bool is_regular(Inverse& inverse);
 
 }  // namespace gabp::runtime

@@ -75,7 +75,7 @@ ComplexResult ComplexSolver::solve(std::span<const Complex> b, std::span<const C
   check_length("b", b, rows_, "rows");
   if (!guess.empty()) check_length("the starting guess", guess, columns_, "columns");
   return from_real_form(solver_.solve(real_form(b), real_form(guess),
-                                      tolerance.value_or(solver_.coordinator_->setup.options.tolerance)));
+                                      tolerance.value_or(solver_.coordinator_->options.tolerance)));
 }
 
 std::vector<ComplexResult> ComplexSolver::solve_block(const std::vector<std::vector<Complex>>& right_sides,
@@ -87,7 +87,7 @@ std::vector<ComplexResult> ComplexSolver::solve_block(const std::vector<std::vec
   }
   std::vector<ComplexResult> results;
   for (const Result& result :
-       solver_.solve_block(sides, tolerance.value_or(solver_.coordinator_->setup.options.tolerance)))
+       solver_.solve_block(sides, tolerance.value_or(solver_.coordinator_->options.tolerance)))
     results.push_back(from_real_form(result));
   return results;
 }
@@ -123,12 +123,13 @@ std::vector<Complex> ComplexSolver::solution() const {
 }
 
 ComplexVariances ComplexSolver::variances(const VarianceOptions& options) {
-  check_variances({rows_, columns_, solver_.coordinator_->setup.options.ridge}, options);
-  ActiveSetup& setup = solver_.coordinator_->begin_inference();
+  check_variances({rows_, columns_, solver_.coordinator_->options.ridge}, options);
+  Selector& selector = solver_.coordinator_->begin_inference();
+  const System& system = selector.model().system;
   VarianceOptions wanted{options.method, options.rows};
   for (Index& row : wanted.rows) row *= 2;
-  if (!setup.system.plain() || setup.system.facts().nearly_symmetric) {
-    Variances real = find_variances(setup, wanted);
+  if (!system.plain() || system.facts().nearly_symmetric) {
+    Variances real = find_variances(selector, wanted);
     ComplexVariances found{{}, real.exact, real.status, std::move(real.note)};
     for (std::size_t k = 0; k < real.values.size(); k += options.rows.empty() ? 2 : 1)
       found.values.emplace_back(real.values[k]);
@@ -137,9 +138,9 @@ ComplexVariances ComplexSolver::variances(const VarianceOptions& options) {
   if (options.method == VarianceMethod::bp)
     throw InputError{"--variance-method bp needs a complex matrix to be Hermitian"};
   for (Index row = 0; options.rows.empty() && row < rows_; ++row) wanted.rows.push_back(2 * row);
-  std::vector<std::pair<Index, Index>> places;
+  std::vector<Place> places;
   for (const Index row : wanted.rows) places.insert(places.end(), {{row, row}, {row + 1, row}});
-  Covariances parts = find_inverse_entries(setup, "--variances", places);
+  Covariances parts = find_inverse_entries(selector, "--variances", places);
   ComplexVariances found{{}, parts.status == Status::converged, parts.status, std::move(parts.note)};
   for (std::size_t k = 0; k < parts.entries.size(); k += 2)
     found.values.emplace_back(parts.entries[k].value, parts.entries[k + 1].value);

@@ -2,7 +2,6 @@
 
 #include <gabp/solver.hpp>
 
-#include "runtime/coordinator/attempts.hpp"
 #include "runtime/coordinator/convergence.hpp"
 #include "runtime/coordinator/live.hpp"
 
@@ -13,9 +12,9 @@ class Solver::Coordinator {
  public:
   /// Of a `Matrix`, or of a source of entries.
   template <class Input>
-  Coordinator(const Input& a, Options options)
-      : from_source{!std::is_same_v<Input, Matrix>}, setup{a, std::move(options)} {
-    setup.unreported_seconds = setup.watch.seconds();
+  Coordinator(const Input& a, Options given)
+      : from_source{!std::is_same_v<Input, Matrix>}, options{std::move(given)}, model{deployment, a} {
+    selector.unreported_seconds = watch.seconds();
   }
 
   void require_changeable() const {
@@ -25,9 +24,9 @@ class Solver::Coordinator {
   }
 
   Report begin_report() {
-    setup.watch.restart(setup.unreported_seconds, true);
-    setup.take_back_workers();
-    const runtime::System& system = setup.system;
+    watch.restart(selector.unreported_seconds, true);
+    selector.take_back_workers();
+    const runtime::System& system = model.system;
     return {.variables_woken = system.columns(),
             .rows = system.rows(),
             .columns = system.columns(),
@@ -38,49 +37,46 @@ class Solver::Coordinator {
   }
 
   void end_report(Report& report) {
-    setup.collect_traffic(report);
-    if (report.choice.empty()) setup.with_job([&] { announce(setup, report); });
+    if (runtime::Inverse* inverse = selector.in_hand()) inverse->collect_traffic(report);
+    if (report.choice.empty()) selector.guard([&] { announce(selector, report); });
     if (answer.solved) report.status = Status::converged;
     report.misfit = answer.defect.misfit();
     report.error_estimate = answer.error;
     report.relative_residual = answer.defect.relative();
-    const auto losses = setup.deployment.losses();
+    const auto losses = deployment.losses();
     report.lost_workers.assign(losses.begin() + std::exchange(reported_losses_, std::ssize(losses)),
                                losses.end());
     report.workers_lost = std::ssize(report.lost_workers);
-    report.streamed = setup.system.streamed();
-    report.setup_seconds = std::exchange(setup.unreported_seconds, 0);
-    report.solve_seconds = setup.watch.seconds() - report.setup_seconds;
+    report.streamed = model.system.streamed();
+    report.setup_seconds = std::exchange(selector.unreported_seconds, 0);
+    report.solve_seconds = watch.seconds() - report.setup_seconds;
   }
 
-  runtime::ActiveSetup& begin_inference() {
-    setup.watch.restart(0, false);
-    setup.take_back_workers();
-    if (setup.system.changed()) {
-      setup.fold_changes();
+  runtime::Selector& begin_inference() {
+    watch.restart(0, false);
+    selector.take_back_workers();
+    if (model.system.changed()) {
+      selector.fold_changes();
       answer.solved = false;
     }
-    return setup;
+    return selector;
   }
 
-  /// `found`, if given, is elimination's answer, which is judged like any other.
+  /// `found`, if given, comes from one pass through the factor, and is judged like any other answer.
   Result solve(Report begun, std::span<const double> b, std::span<const double> guess,
-               runtime::Solution found = {}) {
+               runtime::Vector found = {}) {
     Result result{std::move(begun)};
-    if (setup.planned()) setup.policy().begin_solve();
+    selector.begin_solve();
     try {
-      answer.start(b, guess);
+      start_answer(selector, answer, b, guess);
       live.forget_changed_rows();
-      if (!found.x.empty() && !answer.defect.satisfied()) {
-        answer.adopt(std::move(found));
-        result.iterations = 1;
-        setup.with_job([&] { describe_elimination(setup, result); });
-      }
-      converge(setup, answer, result);
+      if (!found.empty() && !answer.defect.satisfied())
+        make_attempt(selector, answer, result, std::move(found));
+      converge(selector, answer, result);
     } catch (const runtime::Abandoned&) {
       // The shards of a streamed matrix may be asked at any step.
       answer.solved = false;
-      note_stop(setup.watch, answer.defect, result);
+      note_stop(watch, answer.defect, result);
     }
     result.x = answer.copy_of_x();
     end_report(result);
@@ -88,10 +84,14 @@ class Solver::Coordinator {
   }
 
   const bool from_source;
-  runtime::ActiveSetup setup;
+  const Options options;
+  runtime::Watch watch{options};
+  runtime::Deployment deployment{options, watch};
+  runtime::Model model;
+  runtime::Selector selector{model};
   /// Made after the set-up, so that its vectors take memory that the set-up has freed.
-  runtime::Answer answer{setup, setup.options.tolerance, from_source};
-  runtime::LiveUpdates live{setup, answer};
+  runtime::Answer answer{model, options.tolerance, from_source};
+  runtime::LiveUpdates live{selector, answer};
 
  private:
   std::int64_t reported_losses_ = 0;

@@ -5,10 +5,9 @@
 #include <gabp/error.hpp>
 
 #include "nodes/support/sorted.hpp"
-#include "runtime/coordinator/attempts.hpp"
 #include "runtime/coordinator/convergence.hpp"
-#include "runtime/coordinator/message_trace.hpp"
-#include "runtime/policy/thresholds.hpp"
+#include "runtime/iterative/message_trace.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -27,6 +26,8 @@ constexpr std::int64_t least_budget = 400'000;
 // A change that wakes 1/this of the rows, and more than a few, is global.
 constexpr Index local_share = 3;
 constexpr Index least_reach = 64;
+// Once 1/this of the means have moved, the whole residual is found sooner than their neighbours are.
+constexpr Index widespread_share = 16;
 
 void check_index(const char* name, Index index, Index count) {
   if (index < 0 || index >= count)
@@ -42,7 +43,7 @@ void check_finite(double value) {
 void LiveUpdates::set_b(Index row, double value) {
   check_index("row", row, system_.rows());
   check_finite(value);
-  setup_.live = true;
+  selector_.elimination().expect_changes();
   if (std::exchange(answer_.b[row], value) != value && answer_.solved) changed_rows_.push_back(row);
 }
 
@@ -50,15 +51,15 @@ void LiveUpdates::set_a(Index row, Index column, double value) {
   check_index("row", row, system_.rows());
   check_index("column", column, system_.columns());
   check_finite(value);
-  setup_.live = true;
+  selector_.elimination().expect_changes();
   if (system_.source().at(row, column) == value) return;
-  setup_.set_entry(row, column, value);
+  model_.set_entry(row, column, value);
   if (answer_.solved) changed_rows_.push_back(row);
 }
 
 void LiveUpdates::update(Report& report) {
   Defect& defect = answer_.defect;
-  if (setup_.outgrown()) answer_.solved = false;
+  if (model_.outgrown()) answer_.solved = false;
   const bool changed = !answer_.solved || !changed_rows_.empty();
   // A change anywhere moves all of a floating part, and may change what b is fitted to.
   bool local = answer_.solved && (!changed || (system_.plain() && answer_.unique));
@@ -67,66 +68,96 @@ void LiveUpdates::update(Report& report) {
     answer_.forget_error();
     defect.refresh(system_, answer_.b, answer_.x, changed_rows_);
     local = defect.in_range() && std::isfinite(defect.distance());
-    if (local && !defect.satisfied()) setup_.eliminating() ? propagate(report) : relax_locally(report);
+    if (local && !defect.satisfied() && selector_.in_hand() != nullptr)
+      selector_.eliminates() ? propagate(report) : relax_locally(report);
   }
   changed_rows_.clear();
   if (!local) {
-    answer_.start(answer_.b, system_.least_norm() ? std::span<const double>{} : answer_.x);
+    start_answer(selector_, answer_, answer_.b, system_.least_norm() ? std::span<const double>{} : answer_.x);
   } else if (!answer_.passes()) {
     report.iterations = 0;
   } else if (report.choice.empty()) {
     report.variables_woken = 0;
   }
-  converge(setup_, answer_, report);
+  converge(selector_, answer_, report);
 }
 
 void LiveUpdates::propagate(Report& report) {
-  if (setup_.folding_pays()) return;
+  if (selector_.folding_pays()) return;
   Defect& defect = answer_.defect;
   const auto rows = static_cast<double>(answer_.b.size());
   const double target = system_.residual_weights().empty()
                             ? defect.target()
                             : std::min(defect.target(), defect.row_scaled_target());
-  try {
-    setup_.with_job([&] {
-      setup_.prepare();
-      if (!setup_.eliminating() || setup_.factor->singular()) return;
-      Vector x = setup_.factor->propagate(changed_rows_, defect.values(),
-                                          unpropagated_share * target / std::sqrt(rows));
-      report.variables_woken = std::ssize(x) - std::count(x.begin(), x.end(), 0.0);
-      std::transform(x.begin(), x.end(), answer_.x.begin(), x.begin(), std::plus{});
-      answer_.adopt(std::move(x), false);
-      describe_elimination(setup_, report);
-      setup_.watch.announce(++report.iterations, defect.relative(), report.messages);
-    });
-  } catch (const FactorTooLarge& refusal) {
-    setup_.give_up_elimination(refusal);
+  selector_.guard([&] {
+    selector_.prepare();
+    Elimination& elimination = selector_.elimination();
+    if (!selector_.eliminates() || elimination.singular()) return;
+    nodes::sort_unique(changed_rows_);
+    SparseVector residual{changed_rows_, {}};
+    for (const Index row : changed_rows_) residual.values.push_back(defect.values()[row]);
+    const SparseVector change =
+        elimination.propagate(std::move(residual), unpropagated_share * target / std::sqrt(rows));
+    report.variables_woken = std::ssize(change.variables);
+    take(change);
+    announce(selector_, report);
+    count_pass(elimination, answer_, report);
+  });
+}
+
+void LiveUpdates::take(const SparseVector& change) {
+  const auto add_to = [&](Vector& x) {
+    for (std::size_t k = 0; k < change.variables.size(); ++k) x[change.variables[k]] += change.values[k];
+  };
+  if (std::ssize(change.variables) > system_.rows() / widespread_share ||
+      !std::isfinite(largest_in(change.values))) {
+    Vector x = nodes::copy_of<double>(answer_.x);
+    add_to(x);
+    answer_.adopt(std::move(x), false);
+    return;
   }
+  add_to(answer_.x);
+  refresh_around(change.variables);
+}
+
+void LiveUpdates::refresh_around(std::span<const Index> moved) {
+  const Matrix& graph = system_.graph();
+  const MatrixSource::Changes& changes = system_.source().changes();
+  for (const Index row : moved) {
+    changed_rows_.push_back(row);
+    changed_rows_.insert(changed_rows_.end(), graph.indices().begin() + graph.offsets()[row],
+                         graph.indices().begin() + graph.offsets()[row + 1]);
+    const auto changed = changes.find(row);
+    if (changed == changes.end()) continue;
+    for (const auto& [neighbour, value] : changed->second) changed_rows_.push_back(neighbour);
+  }
+  answer_.defect.refresh(system_, answer_.b, answer_.x, changed_rows_);
 }
 
 bool LiveUpdates::by_beliefs() const {
-  return nodes::carries_changes_as_beliefs(setup_.job->recipe());
+  return nodes::carries_changes_as_beliefs(job().recipe());
 }
 
 bool LiveUpdates::relaxes() const {
   // A local change always runs free. Where that has failed, or needs loading, the whole solve is repeated.
-  if (setup_.options.method == Method::gabp) return by_beliefs() && !setup_.attempt().after_free_run;
-  const Layout& layout = setup_.job->layout();
-  return (setup_.job->recipe().setup().symmetric() || layout.with_mirrors) &&
+  if (model_.options().method == Method::gabp)
+    return by_beliefs() && !selector_.policy().attempt().after_free_run;
+  const Layout& layout = job().layout();
+  return (job().recipe().setup().symmetric() || layout.with_mirrors) &&
          (system_.rows() >= thresholds::small_system || layout.division.actors() <= thresholds::few_actors);
 }
 
 void LiveUpdates::relax_locally(Report& report) {
   const Index rows = system_.rows();
-  if (!setup_.job || system_.pivoted() || std::ssize(changed_rows_) > thresholds::many_changes(rows)) return;
+  if (system_.pivoted() || std::ssize(changed_rows_) > thresholds::many_changes(rows)) return;
   if (!relaxes()) return;
   if (updates_to_skip_ > 0) {
     --updates_to_skip_;
     return;
   }
   nodes::Buffer<Index> woken;
-  setup_.with_job([&] {
-    setup_.send_changes();
+  selector_.guard([&] {
+    selector_.send_edits();
     double tightening = 1;
     for (int round = 0; round < local_rounds && !answer_.defect.satisfied();
          ++round, tightening *= tightening_per_round) {
@@ -141,7 +172,7 @@ void LiveUpdates::relax_locally(Report& report) {
   nodes::sort_unique(woken);
   report.variables_woken = std::ssize(woken);
   if (by_beliefs()) {
-    announce(setup_, report);
+    announce(selector_, report);
     report.schedule = Schedule::async;
     report.choice =
         fmt::format("beliefs carried the change to the {} variables that it reached", woken.size());
@@ -150,13 +181,13 @@ void LiveUpdates::relax_locally(Report& report) {
     report.recipe = {.outer = "relaxation"};
     report.choice = fmt::format("relaxed only the {} variables that the change reached", woken.size());
   }
-  setup_.watch.announce(report.iterations, answer_.defect.relative(), report.messages);
+  watch_.announce(report.iterations, answer_.defect.relative(), report.messages);
 }
 
 bool LiveUpdates::relax_once(double tightening, Report& report, nodes::Buffer<Index>& woken) {
   nodes::Buffer<Index>& reached = changed_rows_;
   Defect& defect = answer_.defect;
-  const Layout& layout = setup_.job->layout();
+  const Layout& layout = job().layout();
   const Index rows = system_.rows();
   const auto residual_weights = system_.residual_weights();
   const double share = tightening * std::max(sleeping_share / std::sqrt(rows), spare_share * spare_);
@@ -167,10 +198,10 @@ bool LiveUpdates::relax_once(double tightening, Report& report, nodes::Buffer<In
   // Beliefs do no more than a full solve would, so they may spend as much.
   push.set_budget(
       std::max(std::min(relaxations_per_row * rows / actors, std::max<std::int64_t>(least_budget, rows / 2)),
-               by_beliefs() ? setup_.usual_iterations() * rows / actors : 0));
+               by_beliefs() ? selector_.iterations().usual_iterations() * rows / actors : 0));
   push.set_reach(std::max<Index>(least_reach, rows / local_share));
   push.set_over_relax(system_.facts().nearly_symmetric);
-  push.set_trace_messages(setup_.watch.traces_messages());
+  push.set_trace_messages(watch_.traces_messages());
   nodes::sort_unique(reached);
   for (const Index row : reached) {
     const double residual = defect.values()[row];
@@ -181,27 +212,19 @@ bool LiveUpdates::relax_once(double tightening, Report& report, nodes::Buffer<In
     push.add_rows(layout.division.actor_row(row));
     push.add_residuals(residual * layout.row_scale(row));
   }
-  const v1::Settled settled = setup_.job->relax(
-      push, [&](const v1::Trace& sent) { announce_messages(sent, layout, 1, setup_.watch); });
-  setup_.collect_traffic(report);
+  const v1::Settled settled =
+      job().relax(push, [&](const v1::Trace& sent) { announce_messages(sent, layout, 1, watch_); });
+  selector_.iterations().collect_traffic(report);
   expect(settled.updates() >= 0 && settled.updates() < 1e18);
   report.iterations += settled.sweeps() + static_cast<std::int64_t>(std::ceil(settled.updates() / rows));
   const auto finite = [](double change) { return std::isfinite(change); };
   if (settled.spread() || !std::all_of(settled.changes().begin(), settled.changes().end(), finite))
     return false;
-  const Matrix& graph = system_.graph();
   for (int k = 0; k < settled.rows_size(); ++k) {
-    const Index row = layout.division.user_row(settled.rows(k));
+    const Index row = woken.emplace_back(layout.division.user_row(settled.rows(k)));
     answer_.x[row] += settled.changes(k) * layout.column_scale(row) * layout.scaling.unit;
-    woken.push_back(row);
-    reached.push_back(row);
-    reached.insert(reached.end(), graph.indices().begin() + graph.offsets()[row],
-                   graph.indices().begin() + graph.offsets()[row + 1]);
-    const auto changed = system_.source().changes().find(row);
-    if (changed == system_.source().changes().end()) continue;
-    for (const auto& [neighbour, value] : changed->second) reached.push_back(neighbour);
   }
-  defect.refresh(system_, answer_.b, answer_.x, reached);
+  refresh_around(std::span{woken}.last(settled.rows_size()));
   return true;
 }
 

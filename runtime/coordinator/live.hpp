@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/coordinator/answer.hpp"
+#include "runtime/coordinator/attempts.hpp"
 
 namespace gabp::runtime {
 
@@ -8,7 +8,7 @@ namespace gabp::runtime {
 /// change dies out nearby, and otherwise by a solve.
 class LiveUpdates {
  public:
-  LiveUpdates(ActiveSetup& setup, Answer& answer) : setup_{setup}, answer_{answer} {}
+  LiveUpdates(Selector& selector, Answer& answer) : selector_{selector}, answer_{answer} {}
 
   void set_b(Index row, double value);
   void set_a(Index row, Index column, double value);
@@ -19,15 +19,21 @@ class LiveUpdates {
  private:
   /// Through the factor: along the changed cliques' paths to the root, and down as far as the means move.
   void propagate(Report& report);
+  void take(const SparseVector& change);
+  /// Evaluates the residual again wherever these means count.
+  void refresh_around(std::span<const Index> moved);
+  [[nodiscard]] Job& job() const { return *selector_.iterations().job(); }
   /// Whether the job in hand passes a local change on as beliefs, and whether it can take one in any way.
   [[nodiscard]] bool by_beliefs() const;
   [[nodiscard]] bool relaxes() const;
   void relax_locally(Report& report);
   bool relax_once(double tightening, Report& report, nodes::Buffer<Index>& woken);
 
-  ActiveSetup& setup_;
+  Selector& selector_;
   Answer& answer_;
-  const System& system_ = setup_.system;
+  Model& model_ = answer_.model();
+  const System& system_ = model_.system;
+  Watch& watch_ = model_.deployment.watch();
   /// Rows whose residual the pending changes alter.
   nodes::Buffer<Index> changed_rows_;
   /// The share of the tolerance that the last answer left unused.

@@ -1,7 +1,10 @@
+#include <fmt/core.h>
+
 #include <gabp/solver.hpp>
 
 #include "runtime/coordinator/coordinator.hpp"
 #include "runtime/coordinator/inference.hpp"
+#include "runtime/inverse/columns.hpp"
 #include "runtime/policy/validation.hpp"
 
 namespace gabp {
@@ -33,7 +36,7 @@ Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
 
 Result Solver::solve(std::span<const double> b, std::span<const double> guess) {
-  return solve(b, guess, coordinator_->setup.options.tolerance);
+  return solve(b, guess, coordinator_->options.tolerance);
 }
 
 Result Solver::solve(std::span<const double> b, std::span<const double> guess, double tolerance) {
@@ -45,27 +48,35 @@ Result Solver::solve(std::span<const double> b, std::span<const double> guess, d
 }
 
 std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& right_sides) {
-  return solve_block(right_sides, coordinator_->setup.options.tolerance);
+  return solve_block(right_sides, coordinator_->options.tolerance);
 }
 
 std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& right_sides,
                                         double tolerance) {
   check_tolerance(tolerance);
-  ActiveSetup& setup = coordinator_->setup;
+  Selector& selector = coordinator_->selector;
   const std::vector<std::span<const double>> sides(right_sides.begin(), right_sides.end());
   for (const std::span<const double> b : sides) coordinator_->answer.check(b, {});
   if (!sides.empty()) coordinator_->answer.defect.set_tolerance(tolerance);
   std::vector<Result> results;
+  results.reserve(sides.size());
   while (results.size() < sides.size()) {
     Report report = coordinator_->begin_report();
     const auto block =
         std::span{sides}.subspan(results.size(), std::min(block_width, sides.size() - results.size()));
-    std::vector<Solution> found(1);
-    if (setup.eliminating() && !setup.system.changed())
-      with_attempt(setup, coordinator_->answer, report, [&] { found = setup.factor->solve(block); });
-    for (std::size_t k = 0; k < found.size(); ++k)
-      results.push_back(coordinator_->solve(k == 0 ? report : coordinator_->begin_report(), block[k], {},
-                                            std::move(found[k])));
+    std::vector<Vector> found;
+    if (selector.factored() && !coordinator_->model.system.changed()) {
+      with_inverse(selector, coordinator_->answer, report, [&](Inverse& inverse) {
+        if (!is_regular(inverse)) return;
+        const Effort one_pass{.width = static_cast<int>(block.size())};
+        found = columns_of(inverse.apply(side_by_side(block), one_pass).x, block.size());
+      });
+    }
+    found.resize(std::max<std::size_t>(found.size(), 1));
+    // The first report has the set-up and the block's substitution.
+    results.push_back(coordinator_->solve(std::move(report), block[0], {}, std::move(found[0])));
+    for (std::size_t k = 1; k < found.size(); ++k)
+      results.push_back(coordinator_->solve(coordinator_->begin_report(), block[k], {}, std::move(found[k])));
   }
   return results;
 }
@@ -82,7 +93,7 @@ void Solver::set_a(Index row, Index column, double value) {
 
 void Solver::set_matrix(const Matrix& a) {
   coordinator_->require_changeable();
-  coordinator_->setup.set_matrix(a);
+  coordinator_->selector.set_matrix(a);
   coordinator_->answer.solved = false;
 }
 
@@ -99,17 +110,33 @@ std::span<const double> Solver::solution() const {
 }
 
 Variances Solver::variances(const VarianceOptions& options) {
-  check_variances(coordinator_->setup.system.shape(), options);
+  check_variances(coordinator_->model.system.shape(), options);
   return find_variances(coordinator_->begin_inference(), options);
 }
 
+JointCovariance Solver::joint_covariance(std::span<const Index> rows) {
+  check_variances(coordinator_->model.system.shape(), {.rows = {rows.begin(), rows.end()}});
+  return find_joint_covariance(coordinator_->begin_inference(), rows);
+}
+
 Covariances Solver::covariances() {
-  coordinator_->setup.system.shape().require_plain("--covariances");
-  return find_covariances(coordinator_->begin_inference());
+  coordinator_->model.system.shape().require_plain("--covariances");
+  Selector& selector = coordinator_->begin_inference();
+  return find_covariances(selector, coordinator_->model.system.matrix());
+}
+
+Covariances Solver::covariances(const Matrix& pattern) {
+  const Shape shape = coordinator_->model.system.shape();
+  shape.require_plain("--covariances");
+  if (pattern.rows() != shape.rows || pattern.columns() != shape.columns) {
+    throw InputError{fmt::format("the pattern is {} by {}, but A is {} by {}", pattern.rows(),
+                                 pattern.columns(), shape.rows, shape.columns)};
+  }
+  return find_covariances(coordinator_->begin_inference(), pattern);
 }
 
 LogDeterminant Solver::log_determinant() {
-  coordinator_->setup.system.shape().require_plain("--log-determinant");
+  coordinator_->model.system.shape().require_plain("--log-determinant");
   return find_log_determinant(coordinator_->begin_inference());
 }
 

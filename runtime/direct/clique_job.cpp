@@ -8,15 +8,8 @@
 namespace gabp::runtime {
 namespace {
 
-// A definition of about this many entries stays in the cache.
-constexpr int chunk_entries = 1 << 13;
-
-void add_link(v1::Links& links, const JunctionTree& tree, int id) {
-  const int parent = tree.cliques[id].parent;
-  links.add_cliques(id);
-  links.add_parents(parent);
-  links.add_parent_actors(parent < 0 ? 0 : tree.cliques[parent].actor);
-}
+// With less work than this, in operations, the coordinator can run an actor itself and still keep its watch.
+constexpr double brief_elimination = 1e9;
 
 }  // namespace
 
@@ -27,7 +20,8 @@ CliqueJob::CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMat
       tree_{&tree},
       watch_{&watch},
       asked_to_keep_{keep_messages},
-      keep_messages_{keep_messages} {
+      keep_messages_{keep_messages},
+      remote_{site->remote()} {
   Assignment assignment{{},
                         map_cliques(tree, site->capacities()),
                         [](int /*actor*/) { return 0; },
@@ -36,7 +30,7 @@ CliqueJob::CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMat
   const std::vector<std::uint64_t> limits = site->memory();
   std::vector<double> needs;
   for (;; keep_messages_ = false) {
-    needs = bytes_of_actors(tree, static_cast<int>(hosts.size()), a.symmetric, keep_messages_);
+    needs = bytes_of_actors(tree, static_cast<int>(hosts.size()), a.symmetric(), keep_messages_);
     assignment.clique_bytes.assign(limits.size(), 0);
     for (std::size_t actor = 0; actor < hosts.size(); ++actor)
       assignment.clique_bytes[hosts[actor]] += static_cast<std::uint64_t>(needs[actor]);
@@ -55,105 +49,72 @@ CliqueJob::CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMat
   for (std::size_t actor = 0; actor < hosts.size(); ++actor) {
     const double share = needs[actor] / static_cast<double>(assignment.clique_bytes[hosts[actor]]);
     memory_.push_back(static_cast<std::uint64_t>(share * static_cast<double>(limits[hosts[actor]])));
+    definitions_.emplace_back(a, tree, static_cast<int>(actor));
   }
   assignment.plan.mutable_starts()->Add(starts.begin(), starts.end());
   *assignment.plan.mutable_recipe() = recipe;
+  assignment.shared = shared_;
   nodes_.emplace(std::move(site), assignment, watch);
 }
 
-void CliqueJob::add_entries(int clique, v1::Cliques& into) const {
-  const Index* place_of = tree_->place_of.data();
-  const int* label_of = tree_->label_of.data();
-  const auto add = [&](const MatrixSource& side, Index variable, Index least_place) {
-    const RowBlock line = side.read(variable, variable + 1);
-    const auto length = static_cast<std::size_t>(line.offsets[1] - line.offsets[0]);
-    const int before = into.labels_size();
-    int* labels = nodes::extend(*into.mutable_labels(), length);
-    double* values = nodes::extend(*into.mutable_values(), length);
-    int count = 0;
-    for (auto k = line.offsets[0]; k < line.offsets[1]; ++k) {
-      labels[count] = label_of[line.indices[k]];
-      values[count] = line.values[k];
-      count += static_cast<int>(place_of[line.indices[k]] >= least_place);
-    }
-    into.mutable_labels()->Truncate(before + count);
-    into.mutable_values()->Truncate(before + count);
-    return count;
-  };
-  const Index first = tree_->cliques[clique].first;
-  for (const Index variable : tree_->variables_of(clique)) {
-    into.add_variables(label_of[variable]);
-    into.add_column_lengths(add(a_->by_columns ? *a_->by_columns : a_->by_rows, variable,
-                                a_->symmetric ? place_of[variable] : first));
-    if (!a_->symmetric)
-      into.add_row_lengths(add(a_->by_rows, variable, first + tree_->cliques[clique].count));
-  }
-}
-
-void CliqueJob::define(int actor, const std::vector<bool>& changed, const std::vector<int>& child_starts,
-                       const std::vector<int>& children) {
-  v1::Command definition;
-  v1::Cliques& chunk = *definition.mutable_elimination()->mutable_cliques();
-  v1::Command start;
-  v1::Factorize& terms = *start.mutable_elimination()->mutable_factorize();
-  terms.set_keep_messages(keep_messages_);
-  terms.set_memory(memory_[actor]);
-  for (int id = 0; id < tree_->size(); ++id) {
-    const JunctionTree::Clique& clique = tree_->cliques[id];
-    if (clique.actor != actor) continue;
-    if (clique.count == 0) {
-      if (defined_[id]) terms.add_removed(id);
-      continue;
-    }
-    if (!changed[id]) {
-      if (clique.parent >= 0 && changed[clique.parent]) add_link(*terms.mutable_orphans(), *tree_, id);
-      continue;
-    }
-    add_link(*chunk.mutable_links(), *tree_, id);
-    chunk.add_variable_counts(clique.count);
-    chunk.add_child_counts(child_starts[id + 1] - child_starts[id]);
-    for (int k = child_starts[id]; k < child_starts[id + 1]; ++k) {
-      chunk.add_children(children[k]);
-      chunk.add_child_actors(tree_->cliques[children[k]].actor);
-    }
-    add_entries(id, chunk);
-    if (chunk.labels_size() + chunk.variables_size() < chunk_entries) continue;
-    nodes_->command(actor, definition);
-    chunk.Clear();
-  }
-  if (chunk.variables_size() > 0) nodes_->command(actor, definition);
-  nodes_->command(actor, start);
+v1::Pivots CliqueJob::eliminate(
+    Fill fill, const std::function<void(int actor, const CliqueDefinitions::Send&, v1::Factorize&)>& tell) {
+  const double operations = (a_->symmetric() ? 1 : 2) * fill.operations;
+  if (operations < brief_elimination) nodes_->lend_thread();
+  engine_->for_each(actors(), [&](int actor) {
+    v1::Command start;
+    v1::Factorize& terms = *start.mutable_elimination()->mutable_factorize();
+    terms.set_keep_messages(keep_messages_);
+    terms.set_memory(memory_[actor]);
+    tell(
+        actor, [&](const v1::Command& command) { nodes_->command(actor, command); }, terms);
+    nodes_->command(actor, start);
+  });
+  return await(operations);
 }
 
 v1::Pivots CliqueJob::factorize(const std::vector<bool>& changed) {
-  const int count = tree_->size();
-  defined_.resize(count, false);
-  std::vector<int> child_starts(count + 2, 0);
   Fill fill;
-  for (int id = 0; id < count; ++id) {
-    const JunctionTree::Clique& clique = tree_->cliques[id];
-    if (clique.count > 0 && clique.parent >= 0) ++child_starts[clique.parent + 2];
-    if (changed[id]) fill.add(clique.count, clique.separator);
+  for (int id = 0; id < tree_->size(); ++id) {
+    if (changed[id]) fill += tree_->cliques[id].fill();
   }
-  std::partial_sum(child_starts.begin(), child_starts.end(), child_starts.begin());
-  std::vector<int> children(child_starts.back());
-  for (int id = 0; id < count; ++id) {
-    const JunctionTree::Clique& clique = tree_->cliques[id];
-    if (clique.count > 0 && clique.parent >= 0) children[child_starts[clique.parent + 1]++] = id;
-  }
-  engine_->for_each(actors(), [&](int actor) { define(actor, changed, child_starts, children); });
-  for (int id = 0; id < count; ++id) defined_[id] = tree_->cliques[id].count > 0;
-  return await((a_->symmetric ? 1 : 2) * fill.operations);
+  const CliqueDefinitions::Children children{*tree_};
+  return eliminate(fill, [&](int actor, const CliqueDefinitions::Send& send, v1::Factorize& terms) {
+    definitions_[actor].define(changed, children, terms, send);
+  });
+}
+
+v1::Pivots CliqueJob::reload() {
+  if (!std::ranges::all_of(definitions_, &CliqueDefinitions::can_reload))
+    return factorize(std::vector<bool>(tree_->size(), true));
+  return eliminate(tree_->fill(), [&](int actor, const CliqueDefinitions::Send& send, v1::Factorize& terms) {
+    definitions_[actor].reload(send);
+    terms.set_reload(true);
+  });
+}
+
+void CliqueJob::check_labels(const v1::Entries& entries, int width) const {
+  expect(entries.values_size() == std::int64_t{entries.labels_size()} * width);
+  for (const int label : entries.labels()) expect(label >= 0 && label < a_->size());
 }
 
 v1::Pivots CliqueJob::await(double operations, const std::function<void(int, const v1::Entries&)>& read) {
-  std::vector<v1::Pivots> parts(actors());
+  std::vector<v1::Pivots> parts;
   double done = 0;
+  UnstablePivots unstable;
+  int verdicts = 0;
   nodes_->await_done(actors(), [&](int sender, const v1::Reply& reply) {
     if (reply.has_pivots()) {
+      parts.resize(actors());
       parts[sender] = reply.pivots();
     } else if (reply.has_entries() && read) {
       read(sender, reply.entries());
+    } else if (reply.has_unstable()) {
+      check_labels(reply.unstable(), 0);
+      for (const int label : reply.unstable().labels()) {
+        expect(tree_->is_simplicial(unstable.variables.emplace_back(tree_->variables[label])));
+      }
+      if (++verdicts == actors() && !unstable.variables.empty()) throw UnstablePivots{std::move(unstable)};
     } else {
       expect(reply.operations() > 0);
       done += reply.operations();
@@ -184,42 +145,101 @@ void CliqueJob::command_all(const v1::Command& command) {
   for (int actor = 0; actor < actors(); ++actor) nodes_->command(actor, command);
 }
 
-v1::Pivots CliqueJob::substitute(const v1::Substitute& terms, std::span<double> values) {
-  const int width = terms.width();
-  v1::Command start;
-  *start.mutable_elimination()->mutable_substitute() = terms;
-  engine_->for_each(actors(), [&](int actor) {
-    v1::Command command;
-    v1::Entries& potentials = *command.mutable_elimination()->mutable_potentials();
-    const auto send = [&] {
-      potentials.set_width(width);
-      nodes_->command(actor, command);
-      potentials.Clear();
-    };
-    for (int id = 0; id < tree_->size(); ++id) {
-      if (tree_->cliques[id].actor != actor) continue;
-      for (const Index variable : tree_->variables_of(id)) {
-        const double* own = &values[static_cast<std::size_t>(variable) * width];
-        if (width == 1 && *own == 0) continue;
-        potentials.add_labels(tree_->label_of[variable]);
-        for (int side = 0; side < width; ++side) potentials.add_values(own[side]);
-      }
+double* CliqueJob::potentials(int width) {
+  for (nodes::Buffer<double>* vector : {&shared_->potentials, &shared_->means}) {
+    const std::size_t size = static_cast<std::size_t>(a_->size()) * width;
+    if (vector->size() != size) *vector = nodes::Buffer<double>(size);
+  }
+  return shared_->potentials.data();
+}
+
+void CliqueJob::send_potentials(int actor, const v1::Substitute& terms) {
+  const std::size_t width = terms.width();
+  v1::Command command;
+  v1::Entries& potentials = *command.mutable_elimination()->mutable_potentials();
+  const auto send = [&] {
+    potentials.set_width(terms.width());
+    nodes_->command(actor, command);
+    potentials.Clear();
+  };
+  const auto add = [&](int id) {
+    for (const Index variable : tree_->variables_of(id)) {
+      const int label = tree_->label_of[variable];
+      potentials.add_labels(label);
+      nodes::append<double>(*potentials.mutable_values(),
+                            std::span{shared_->potentials}.subspan(label * width, width));
+      // Means of zero are not sent back.
+      std::fill_n(&shared_->means[label * width], width, 0.0);
       if (potentials.values_size() >= nodes::segment_length) send();
     }
-    send();
-    nodes_->command(actor, start);
-  });
-  std::fill(values.begin(), values.end(), 0.0);
-  return await(0, [&](int /*sender*/, const v1::Entries& means) {
-    expect(means.values_size() == std::int64_t{means.labels_size()} * width);
-    const double* mean = means.values().data();
-    const Index count = a_->size();
-    for (const int label : means.labels()) {
-      expect(label >= 0 && label < count);
-      for (int side = 0; side < width; ++side)
-        values[static_cast<std::size_t>(tree_->variables[label]) * width + side] = *mean++;
+  };
+  for (const int id : terms.cliques()) add(id);
+  for (const int id : terms.wanted()) {
+    for (const Index variable : tree_->variables_of(id))
+      std::fill_n(&shared_->means[tree_->label_of[variable] * width], width, 0.0);
+  }
+  for (int id = 0; !terms.sparse() && id < tree_->size(); ++id) {
+    if (tree_->cliques[id].actor == actor) add(id);
+  }
+  send();
+}
+
+v1::Pivots CliqueJob::substitute(const v1::Substitute& terms) {
+  const std::size_t width = terms.width();
+  const auto start = [&](int actor) {
+    auto& command = nodes::blank<v1::Command>();
+    v1::Substitute& own = *command.mutable_elimination()->mutable_substitute() = terms;
+    own.set_in_memory(!remote_);
+    own.clear_cliques();
+    for (const int id : terms.cliques()) {
+      if (tree_->cliques[id].actor == actor) own.add_cliques(id);
     }
+    own.clear_wanted();
+    for (const int id : terms.wanted()) {
+      if (tree_->cliques[id].actor == actor) own.add_wanted(id);
+    }
+    if (remote_) send_potentials(actor, own);
+    nodes_->command(actor, command);
+  };
+  nodes_->lend_thread();
+  if (remote_) engine_->for_each(actors(), start);
+  for (int actor = 0; !remote_ && actor < actors(); ++actor) start(actor);
+  return await(0, [&](int /*sender*/, const v1::Entries& means) {
+    check_labels(means, terms.width());
+    const double* next = means.values().data();
+    for (const int label : means.labels())
+      std::copy_n(std::exchange(next, next + width), width, &shared_->means[label * width]);
   });
+}
+
+SparseVector CliqueJob::substitute(const SparseVector& potentials, double negligible) {
+  std::vector<v1::Command> entries(actors());
+  std::vector<v1::Command> starts(actors());
+  for (std::size_t k = 0; k < potentials.variables.size(); ++k) {
+    const int clique = tree_->clique_of[potentials.variables[k]];
+    const int actor = tree_->cliques[clique].actor;
+    v1::Entries& own = *entries[actor].mutable_elimination()->mutable_potentials();
+    own.add_labels(tree_->label_of[potentials.variables[k]]);
+    own.add_values(potentials.values[k]);
+    starts[actor].mutable_elimination()->mutable_substitute()->add_cliques(clique);
+  }
+  nodes_->lend_thread();
+  for (int actor = 0; actor < actors(); ++actor) {
+    entries[actor].mutable_elimination()->mutable_potentials()->set_width(1);
+    v1::Substitute& terms = *starts[actor].mutable_elimination()->mutable_substitute();
+    terms.set_width(1);
+    terms.set_sparse(true);
+    terms.set_negligible(negligible);
+    nodes_->command(actor, entries[actor]);
+    nodes_->command(actor, starts[actor]);
+  }
+  SparseVector found;
+  await(0, [&](int /*sender*/, const v1::Entries& means) {
+    check_labels(means, 1);
+    for (const int label : means.labels()) found.variables.push_back(tree_->variables[label]);
+    found.values.insert(found.values.end(), means.values().begin(), means.values().end());
+  });
+  return found;
 }
 
 std::vector<double> CliqueJob::inverse_entries(std::span<const std::pair<Index, Index>> wanted) {
@@ -252,7 +272,7 @@ std::vector<double> CliqueJob::inverse_entries(std::span<const std::pair<Index, 
 
   std::vector<double> found(wanted.size());
   std::vector<std::size_t> answered(actors(), 0);
-  await((a_->symmetric ? 1 : 2) * tree_->fill().operations, [&](int sender, const v1::Entries& entries) {
+  await((a_->symmetric() ? 1 : 2) * tree_->fill().operations, [&](int sender, const v1::Entries& entries) {
     expect(answered[sender] + entries.values_size() <= asked[sender].size());
     for (const double value : entries.values()) found[asked[sender][answered[sender]++]] = value;
   });

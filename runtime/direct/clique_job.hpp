@@ -1,9 +1,20 @@
 #pragma once
 
-#include "runtime/coordinator/dispatcher.hpp"
-#include "runtime/direct/junction_tree.hpp"
+#include "runtime/direct/clique_definitions.hpp"
+#include "runtime/engine/dispatcher.hpp"
 
 namespace gabp::runtime {
+
+/// Some simplicial pivots have proved unstable, and the job is of no further use.
+struct UnstablePivots {
+  std::vector<Index> variables;
+};
+
+/// A few variables' values.
+struct SparseVector {
+  nodes::Buffer<Index> variables;
+  nodes::Buffer<double> values;
+};
 
 /// One set of actors that hold the cliques of a tree, and the coordinator's side of the protocol with them.
 /// It speaks of the scaled matrix's variables, and the nodes of their labels. After any exception it is of no
@@ -23,18 +34,28 @@ class CliqueJob {
   nodes::Traffic& traffic() { return nodes_->traffic; }
 
   /// Defines and eliminates the `changed` cliques; the nodes drop those that have no variables any more.
+  /// Throws `UnstablePivots`, and so does `reload`.
   v1::Pivots factorize(const std::vector<bool>& changed);
-  /// In place, with `terms.width()` values for each variable, side by side. Finding the rank gives pivots
-  /// instead.
-  v1::Pivots substitute(const v1::Substitute& terms, std::span<double> values);
+  /// Eliminates all cliques again, when only values have changed since they were last defined.
+  v1::Pivots reload();
+
+  /// Room for `width` potentials of each label, side by side, which `substitute` turns into as many means.
+  double* potentials(int width);
+  [[nodiscard]] const double* means() const { return shared_->means.data(); }
+  /// Finding the rank gives pivots instead.
+  v1::Pivots substitute(const v1::Substitute& terms);
+  /// The means of a few potentials, as far as they move by more than is `negligible`.
+  SparseVector substitute(const SparseVector& potentials, double negligible);
   /// Each pair must be one of the matrix's entries, or a mirror of one, or on the diagonal.
   std::vector<double> inverse_entries(std::span<const std::pair<Index, Index>> wanted);
   v1::Pivots determinant();
 
  private:
-  void define(int actor, const std::vector<bool>& changed, const std::vector<int>& child_starts,
-              const std::vector<int>& children);
-  void add_entries(int clique, v1::Cliques& into) const;
+  /// `tell` sends an actor its cliques or its values, and completes the terms.
+  v1::Pivots eliminate(
+      Fill fill, const std::function<void(int actor, const CliqueDefinitions::Send&, v1::Factorize&)>& tell);
+  void send_potentials(int actor, const v1::Substitute& terms);
+  void check_labels(const v1::Entries& entries, int width) const;
   /// Waits for all actors, and merges what they say of their pivots. `operations` is what the step should
   /// take.
   v1::Pivots await(double operations = 0, const std::function<void(int, const v1::Entries&)>& read = {});
@@ -48,8 +69,9 @@ class CliqueJob {
   bool keep_messages_;
   /// What each actor may take.
   std::vector<std::uint64_t> memory_;
-  /// The cliques that the nodes have.
-  std::vector<bool> defined_;
+  std::vector<CliqueDefinitions> definitions_;
+  bool remote_;
+  std::shared_ptr<nodes::SharedMemory> shared_ = std::make_shared<nodes::SharedMemory>();
   std::optional<Dispatcher> nodes_;
 };
 

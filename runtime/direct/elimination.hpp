@@ -1,89 +1,141 @@
 #pragma once
 
-#include "runtime/direct/refinement.hpp"
+#include "nodes/junction/pivoting.hpp"
+#include "runtime/direct/factorization.hpp"
+#include "runtime/direct/ladder.hpp"
+#include "runtime/inverse/inverse.hpp"
+#include "runtime/inverse/refinement.hpp"
 
 namespace gabp::runtime {
-
-/// An answer, and an estimate of its largest error beside its largest value.
-struct Solution {
-  nodes::Buffer<double> x;
-  double error = 1;
-};
 
 /// The exact solver of one system, of any shape and rank. A square matrix is factored as it is. Least
 /// squares, least norm and ridge go through a symmetric augmented matrix, and so does a singular matrix that
 /// is not symmetric. Every member may throw `FactorTooLarge`, or `Abandoned`.
-class Elimination {
+class Elimination final : public Inverse {
  public:
-  Elimination(Deployment& deployment, const Watch& watch, const Options& options)
-      : workplace_{deployment, watch, options} {}
+  explicit Elimination(Deployment& deployment) : context_{deployment} {}
 
-  /// Takes a system with no pending changes. What the pattern alone decides is kept from the one before.
-  void follow(const System& system, bool expect_changes);
-  /// Whether single entries can be changed, given whether the changes so far are symmetric.
-  [[nodiscard]] bool takes_entries(bool symmetric) const {
-    return !augmented() && (symmetric || !factor_->matrix().symmetric);
-  }
-  void set(Index row, Index column, double value);
+  /// Has a new factor keep its messages from the start, which makes the first change cheap too.
+  void expect_changes() { expect_changes_ = true; }
+  /// Gives up the factor, and all that its pattern has decided.
+  void clear();
+
+  /// Neither this nor `edit` eliminates anything yet.
+  void load(const System& system) override;
+  void outdate() override { system_ = nullptr; }
+  [[nodiscard]] bool loaded() const override { return system_ != nullptr && factor_; }
+  [[nodiscard]] bool takes_edits() const override;
+  void edit(std::span<const Place> places) override;
+
   /// Brings the factor up to date; the members below do so too.
   void prepare();
   /// The same, but a first ordering throws `FactorTooDear` beyond so many operations.
   void prepare_within(double operations) {
-    workplace_.worth = operations;
+    context_.worth = operations;
     prepare();
-    workplace_.worth = HUGE_VAL;
+    context_.worth = HUGE_VAL;
   }
 
-  /// The refined answer to each: of least squares, and among those of least norm. Always finite.
-  std::vector<Solution> solve(std::span<const std::span<const double>> right_sides);
-  /// For a regular square system: the change in x that removes these rows of the residual, with no
-  /// refinement. It is left zero wherever that leaves less residual than about `negligible` in a row.
-  nodes::Buffer<double> propagate(std::span<const Index> rows, std::span<const double> residual,
-                                  double negligible);
+  /// One pass serves for any reduction if the factor is regular. A transposed one is never refined.
+  Solution apply(std::span<const double> b, const Effort& effort = {}) override;
+  Solution improve(Iterate iterate, Report& report) override;
+  /// The answer of least squares, and among those of least norm, refined as far as that helps. Always finite.
+  Solution solve(std::span<const double> given);
+  /// For a square system that is not singular: the change in x that removes these rows of the residual, with
+  /// no refinement. It is left zero wherever that leaves less residual than about `negligible` in a row.
+  SparseVector propagate(SparseVector residual, double negligible) {
+    return factor_->apply(std::move(residual), negligible);
+  }
 
+  std::optional<FactorFacts> factor_facts() override;
+  void check_rank() override;
   /// That of A; none with a ridge.
   [[nodiscard]] std::optional<std::int64_t> rank();
   [[nodiscard]] bool singular();
-  [[nodiscard]] double smallest_pivot() { return factor_->pivots().smallest(); }
   /// Like `prepare`, for a factor that must do without refinement. It may turn out to be singular.
   void prepare_inverse();
+  /// After that: the error of one pass, and so of the inverse, beside its largest entries in the factor's
+  /// units.
+  double inverse_error();
   /// Of the inverse of A or, for least squares, of A'A + ridge I. After `prepare_inverse`, and only if
   /// the system is not singular.
-  std::vector<double> inverse_entries(std::vector<std::pair<Index, Index>> wanted);
+  std::vector<double> inverse_entries(std::vector<Place> wanted);
+  /// The same for all pairs of these variables, row by row.
+  std::vector<double> inverse_block(std::span<const Index> variables);
   /// Of a square A that is not singular: the logarithm of its magnitude, and its sign.
   std::pair<double, int> log_determinant();
 
+  /// For an answer with this error: whether iterations should try.
+  bool wants_second_opinion(double error) {
+    return error >= 1 && singular() && climb(Symptom::doubtful_rank);
+  }
+
+  /// The rungs of the ladder that the present values have needed.
+  [[nodiscard]] const std::vector<Rung>& climbed() const { return climbed_; }
   [[nodiscard]] const Factorization& factor() const { return *factor_; }
-  nodes::Traffic take_traffic() { return std::exchange(workplace_.traffic, {}); }
+  void describe(Report& report) override;
+  void collect_traffic(Report& report) override;
 
  private:
+  /// Reweighting shrinks the identity block by this squared. Its pivots then fail the threshold.
+  static constexpr double reweighting = 0x1p10;
+
   /// How far the present factor has been examined for a null space.
   enum class Checked { nothing, pivots, rank, doubtful_rank };
 
   [[nodiscard]] bool augmented() const { return factor_->recipe().setup().form() == v1::FORM_AUGMENTED; }
-  [[nodiscard]] bool least_norm() const { return a_->rows() < a_->columns() && ridge_ == 0; }
+  [[nodiscard]] bool least_norm() const { return system_->least_norm(); }
+  /// The size of the augmented matrix's first block, or of a plain matrix.
+  [[nodiscard]] Index unknowns() const { return shortened_ ? shortened_->columns() : system_->columns(); }
   [[nodiscard]] Matrix square_matrix(bool plain) const;
-  void install(const v1::Recipe& recipe, const std::optional<Matching>& known = {});
-  void tilt();
+  void calm(const Matrix& square, Scales& scales, const v1::Setup& setup) const;
+  /// Without scales, it finds them by a matching.
+  void install(const v1::Recipe& recipe, std::optional<Scales> scales = {},
+               const std::optional<Matching>& known = {});
+  void begin_ladder(bool inherited_scales);
+  /// Each says whether the factor has changed.
+  bool climb(Symptom symptom);
+  bool step_onto(Rung rung);
+  bool mend_pivots();
+  [[nodiscard]] bool reweighted() const { return augmented() && !ladder_.is_open(Rung::reweight); }
+  bool shorten();
+  [[nodiscard]] bool is_null_vector_of_a(const Vector& z) const;
   bool null_space_is_of_a();
-  [[nodiscard]] bool has_null_pivots() { return !factor_->pivots().null_labels().empty(); }
+  [[nodiscard]] double smallest_pivot() { return factor_->pivots().smallest(); }
+  [[nodiscard]] int nullity() {
+    return factor_->pivots().null_labels_size() + static_cast<int>(grounded_.size());
+  }
+  [[nodiscard]] bool has_null_pivots() { return nullity() > 0; }
+  [[nodiscard]] bool has_small_pivots() {
+    return has_null_pivots() || smallest_pivot() < nodes::suspect_pivot;
+  }
   bool hides_null_vector();
-  void augment();
-  void flatten();
-  /// Like `prepare`, with a probe that costs a pass over the whole factor.
-  void check_rank();
+  /// The variable where a null vector is largest that neither a null pivot nor a ground accounts for.
+  std::optional<Index> peak_of_further_null_vector();
+  /// Says whether there was indeed a null vector; if not, the matrix stays as it was.
+  bool ground(Index variable);
   double doubt_of_rank();
-  Refinement solve_scaled(int width, nodes::Buffer<double> b, nodes::Buffer<double>& x);
+  /// In the scaled matrix's own variables. An empty x starts as one pass through the factor.
+  Refinement refine_scaled(const Vector& b, Vector& x);
+  Refinement solve_scaled(Vector b, Vector& x);
+  /// Gives one block of the answer to a right-hand side that is zero outside another, in the user's units.
+  Refinement solve_block(std::span<const double> given, bool in_second_block, Vector& x,
+                         bool of_second_block);
+  Refinement solve_shortened(std::span<const double> b, Vector& x);
 
-  Workplace workplace_;
-  std::optional<MatrixSource> a_;
-  double ridge_ = 0;
+  FactorContext context_;
+  /// Null unless it is loaded.
+  const System* system_ = nullptr;
   /// Brings A's entries near 1 in the augmented matrix.
   double unit_ = 1;
   bool expect_changes_ = false;
-  bool tilted_ = false;
-  bool flattened_ = false;
+  bool regular_ = false;
+  Ladder ladder_;
+  std::vector<Rung> climbed_;
   Checked checked_ = Checked::nothing;
+  /// What stands for A in the augmented matrix, after that rung.
+  std::optional<Matrix> shortened_;
+  std::vector<Index> grounded_;
   std::optional<Factorization> factor_;
 };
 

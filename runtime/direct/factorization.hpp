@@ -1,15 +1,13 @@
 #pragma once
 
-#include "runtime/coordinator/deployment.hpp"
-#include "runtime/direct/clique_job.hpp"
+#include "runtime/cluster/deployment.hpp"
+#include "runtime/direct/staged_solve.hpp"
 
 namespace gabp::runtime {
 
 /// What elimination runs on, and within.
-struct Workplace {
+struct FactorContext {
   Deployment& deployment;
-  const Watch& watch;
-  const Options& options;
   /// What its actors have encoded since this was last taken.
   nodes::Traffic traffic{};
   /// As in `Budget`, for the next ordering only.
@@ -22,7 +20,9 @@ struct Workplace {
 class Factorization {
  public:
   /// With `expect_changes` the cliques keep their messages from the start; otherwise from the first change.
-  Factorization(Workplace& workplace, ScaledMatrix a, v1::Recipe recipe, bool expect_changes);
+  /// With `may_split`, only the blocks of a reducible matrix are factored.
+  Factorization(FactorContext& context, ScaledMatrix a, v1::Recipe recipe, bool expect_changes,
+                bool may_split);
 
   [[nodiscard]] const ScaledMatrix& matrix() const { return *a_; }
   [[nodiscard]] const v1::Recipe& recipe() const { return recipe_; }
@@ -31,44 +31,77 @@ class Factorization {
   /// The variables in the cliques that were eliminated last, and how often the whole matrix has been ordered.
   [[nodiscard]] std::int64_t eliminated_variables() const { return eliminated_variables_; }
   [[nodiscard]] int orderings() const { return orderings_; }
+  /// How often actors have been started, and told all of their cliques.
+  [[nodiscard]] int launches() const { return launches_; }
+  [[nodiscard]] Index simplicial_variables() const;
+  /// Of the block triangular form; 1 if the matrix is factored whole.
+  [[nodiscard]] std::size_t stages() const { return tree_->form ? tree_->form->stages.size() : 1; }
+
+  /// The variables from `first` up to `end`, counted from `first`, in the order of their elimination.
+  std::vector<Index> order_of(Index first, Index end);
 
   /// An entry of the matrix as it was given.
   void set(Index equation, Index unknown, double value);
-  /// The same unknowns and order of equations, with any values and pattern.
-  void replace(ScaledMatrix a, v1::Recipe recipe);
+  /// The same unknowns and order of equations, with any values and pattern. Without scales it keeps its own.
+  void load(const Matrix& a, std::optional<Scales> scales, v1::Recipe recipe);
+  /// Single changes and entries of the inverse need a factor of the whole matrix, even if it is reducible.
+  void stop_splitting();
   /// Makes these places part of the pattern.
   void include(std::span<const std::pair<Index, Index>> places);
 
   /// Brings the factor up to date. Its null pivots are named by variable.
   const v1::Pivots& pivots();
-  /// As `CliqueJob` has them.
-  void substitute(const v1::Substitute& terms, std::span<double> values);
+  /// With the scaled matrix, in place.
+  void substitute(v1::Substitute::Pass pass, std::span<double> values);
+  /// With the matrix as it was given, or its transpose, for `width` right-hand sides that lie side by side.
+  void apply(std::span<const double> b, std::span<double> x, int width, bool transposed);
+  /// That of a few equations' values. Means stop where they would mend less than `negligible` of any
+  /// equation.
+  SparseVector apply(SparseVector b, double negligible);
   std::vector<double> inverse_entries(std::span<const std::pair<Index, Index>> wanted);
+  /// Of the scaled matrix's inverse, row by row.
+  std::vector<double> inverse_block(std::span<const Index> rows, std::span<const Index> columns);
   v1::Pivots determinant();
 
  private:
-  void note_change(Index row, Index column, bool is_new);
+  void note(const ScaledMatrix::Change& change);
+  void drop_tree();
+  void reorder_top();
   void update_tree();
+  void eliminate();
   void factorize();
+  template <class Move>
+  void for_each_value(bool of_equations, std::size_t width, Move move) const;
+  /// Returns the means of the job's potentials.
+  const double* solve_in_job(const v1::Substitute& terms);
   [[nodiscard]] double total_memory();
   /// Runs the work on a job whose factor is up to date, again and again if workers are lost.
   void with_factor(const std::function<void()>& work);
 
-  Workplace* workplace_;
+  FactorContext* context_;
   /// An ordering that is abandoned keeps this, and leaves a copy.
   std::shared_ptr<ScaledMatrix> a_;
   v1::Recipe recipe_;
   bool expect_changes_;
+  bool may_split_;
   std::optional<JunctionTree> tree_;
+  /// Only for a tree with a block triangular form. It lasts as long as the job.
+  std::optional<StagedSolve> stages_;
   std::optional<CliqueJob> job_;
   v1::Pivots pivots_;
   /// The cliques to eliminate again, and the ends of the edges that the tree does not allow for.
   std::vector<bool> changed_;
   std::vector<Index> newly_joined_;
+  /// Whether all values have changed, and whether any entry is new to the cliques.
+  bool changed_everywhere_ = false;
+  bool has_new_entries_ = false;
   bool current_ = false;
-  double fresh_operations_ = 0;
+  /// Of the rows' scales; 0 until it is needed.
+  double least_scale_ = 0;
+  double fresh_work_ = 0;
   std::int64_t eliminated_variables_ = 0;
   int orderings_ = 0;
+  int launches_ = 0;
 };
 
 }  // namespace gabp::runtime

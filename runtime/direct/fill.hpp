@@ -1,18 +1,12 @@
 #pragma once
 
 #include <cmath>
-#include <gabp/error.hpp>
 #include <gabp/matrix.hpp>
 
 #include "nodes/support/buffer.hpp"
+#include "runtime/support/factor_too_large.hpp"
 
 namespace gabp::runtime {
-
-/// The factor would pass a limit; the message gives both sizes.
-class FactorTooLarge : public InputError {
- public:
-  using InputError::InputError;
-};
 
 /// The factor would cost more than another method is expected to.
 struct FactorTooDear {
@@ -44,7 +38,12 @@ struct Fill {
   /// Adds a clique with so many variables of its own, and so many that it shares with its parent.
   void add(double own, double shared) {
     entries += own * (shared + (own + 1) / 2);
-    operations += own * (shared * (shared + own + 1) + (own + 1) * (2 * own + 1) / 6);
+    operations += own * (shared * (shared + own + 1) + (own + 1) * (2 * own + 1) * (1.0 / 6));
+  }
+  Fill& operator+=(Fill other) {
+    entries += other.entries;
+    operations += other.operations;
+    return *this;
   }
 };
 

@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "runtime/direct/fill.hpp"
-#include "runtime/direct/scaled_matrix.hpp"
+#include "runtime/direct/groups.hpp"
+#include "runtime/direct/supernodes.hpp"
 
 namespace gabp::runtime {
 
@@ -11,20 +11,26 @@ namespace gabp::runtime {
 struct JunctionTree {
   struct Clique {
     /// Later than its children; -1 for a root.
-    int parent;
+    int parent = -1;
     /// Its own variables, in `variables`. A clique that a reordering has removed has none.
-    Index first;
-    Index count;
-    /// The variables that it shares with its parent.
-    Index separator;
+    Index first = 0;
+    Index count = 0;
+    /// At least the variables that it shares with its parent.
+    Index separator = 0;
+    /// So many of its first variables make a simplicial factor, of this size. The others make its front.
+    Index simplicial = 0;
+    Fill simplicial_fill{};
     int actor = 0;
 
+    [[nodiscard]] Index pivots_in_front() const { return count - simplicial; }
+    [[nodiscard]] Fill fill() const;
     /// In operations, with what memory and bookkeeping cost beside them.
     [[nodiscard]] double work() const;
   };
 
-  /// Throws `FactorTooLarge`.
-  JunctionTree(const ScaledMatrix& a, const Budget& budget);
+  /// The pattern must have no added entries. One that `may_split` leaves out the entries between the blocks
+  /// of a reducible matrix. Throws `FactorTooLarge` or `FactorTooDear`.
+  JunctionTree(const ScaledMatrix& a, const Budget& budget, ThinSubtrees allowed, bool may_split);
 
   [[nodiscard]] int size() const { return static_cast<int>(cliques.size()); }
   [[nodiscard]] std::span<const Index> variables_of(int clique) const {
@@ -32,33 +38,47 @@ struct JunctionTree {
   }
   /// The clique that holds the entries between two variables.
   [[nodiscard]] int holder_of(Index a, Index b) const { return std::min(clique_of[a], clique_of[b]); }
+  [[nodiscard]] bool is_simplicial(Index variable) const {
+    const Clique& clique = cliques[clique_of[variable]];
+    return place_of[variable] < clique.first + clique.simplicial;
+  }
   [[nodiscard]] Fill fill() const;
+  [[nodiscard]] double work() const;
+
+  /// Cuts the same order into cliques again, with these variables in fronts, where pivots can be chosen.
+  /// False if the top has been reordered since, so that the order is no longer known.
+  bool move_to_fronts(std::span<const Index> unstable);
 
   /// Marks a clique and all above it.
   void mark_path(int clique, std::vector<bool>& marks) const;
-  /// Replaces the `top` cliques by new ones after all others, in an order that suits the matrix as it now is.
-  /// The `recent` variables go last, as the next change is likely to be near them. The rest of the tree
+  /// Replaces the `top` cliques by new ones after all others, in an order that suits the pattern as it now
+  /// is. The `recent` variables go last, as the next change is likely to be near them. The rest of the tree
   /// stays.
-  void reorder_top(const ScaledMatrix& a, const std::vector<bool>& top, std::span<const Index> recent);
+  void reorder_top(const Pattern& pattern, const std::vector<bool>& top, std::span<const Index> recent);
 
+  std::optional<BlockTriangularForm> form;
   std::vector<Clique> cliques;
   nodes::Buffer<Index> variables;
   nodes::Buffer<int> clique_of;
   /// Each variable's place in `variables`, and its first such place, which the nodes know it by.
   nodes::Buffer<Index> place_of;
   nodes::Buffer<int> label_of;
+  /// Whether a simplicial variable makes a 2 by 2 pivot with the next. Empty if none does.
+  std::vector<bool> begins_pair;
 
  private:
-  /// Groups of variables.
-  struct Groups {
-    nodes::Buffer<Index> starts{0};
-    nodes::Buffer<Index> members;
+  struct Order {
+    Groups groups;
+    EliminationTree tree;
+    ThinSubtrees allowed = ThinSubtrees::none;
+    /// By place.
+    std::vector<bool> unstable;
   };
 
-  static Groups groups_in(const ScaledMatrix& a, int block_size);
-  /// Appends cliques for the groups. Returns each vertex's clique or, for one with no variables, its
-  /// parent's.
-  nodes::Buffer<int> add_cliques(const EliminationTree& tree, const Groups& groups);
+  /// Appends the order's cliques. Returns each vertex's clique or, for one with no variables, its parent's.
+  nodes::Buffer<int> add_cliques(const Order& order);
+
+  std::optional<Order> order_;
 };
 
 }  // namespace gabp::runtime

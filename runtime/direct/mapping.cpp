@@ -5,7 +5,7 @@
 #include <queue>
 
 #include "nodes/junction/front.hpp"
-#include "runtime/policy/thresholds.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -18,7 +18,10 @@ constexpr double tolerable_hoard = 1.25;
 // What a node keeps for each clique, for each row of a front, and for each label of the whole tree.
 constexpr double bytes_per_clique = 500;
 constexpr double bytes_per_row = 16;
-constexpr double bytes_per_label = 24;
+constexpr double bytes_per_label = 40;
+// For a simplicial column, and for each of its entries beside the values.
+constexpr double bytes_per_column = 32;
+constexpr double bytes_per_sparse_entry = 12;
 
 using Subtree = std::pair<double, int>;
 
@@ -113,9 +116,7 @@ std::vector<int> map_cliques(JunctionTree& tree, const std::vector<int>& capacit
   const auto actors = static_cast<int>(hosts.size());
   const std::vector<bool> top = deal_subtrees(tree, below, actors);
 
-  const auto entries_of = [](const JunctionTree::Clique& clique) {
-    return clique.count * (clique.separator + clique.count / 2.0);
-  };
+  const auto entries_of = [](const JunctionTree::Clique& clique) { return clique.fill().entries; };
   std::vector<double> held(actors, 0.0);
   double share = 0;
   for (int id = tree.size() - 1; id >= 0; --id) {
@@ -160,11 +161,14 @@ std::vector<double> bytes_of_actors(const JunctionTree& tree, int actors, bool s
   for (int id = 0; id < tree.size(); ++id) {
     const JunctionTree::Clique& clique = tree.cliques[id];
     if (clique.count == 0) continue;
-    const Index size = clique.count + clique.separator;
+    const Index pivots = clique.pivots_in_front();
+    const Index size = pivots + clique.separator;
     const double message = panel_bytes(clique.separator, clique.separator, symmetric);
     double& bytes = now[clique.actor];
-    bytes += bytes_per_clique + bytes_per_row * size + panel_bytes(size, clique.count, symmetric) + message +
-             (symmetric ? 0 : panel_bytes(clique.count, clique.separator, false));
+    bytes += bytes_per_clique + bytes_per_row * size + panel_bytes(size, pivots, symmetric) + message +
+             (symmetric ? 0 : panel_bytes(pivots, clique.separator, false)) +
+             bytes_per_column * clique.simplicial +
+             (bytes_per_sparse_entry + (symmetric ? 1 : 2) * sizeof(double)) * clique.simplicial_fill.entries;
     most[clique.actor] = std::max(most[clique.actor], bytes);
     bytes -= waiting[id];
     if (clique.parent < 0) continue;

@@ -8,8 +8,9 @@
 #include <array>
 #include <random>
 
-#include "runtime/policy/thresholds.hpp"
+#include "runtime/direct/supernodes.hpp"
 #include "runtime/support/metis_call.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -20,7 +21,8 @@ constexpr Index minor_size = 50'000;
 constexpr std::size_t minor_degree = 16;
 // About the most that nested dissection saves in entries.
 constexpr double dissection_gain = 3;
-// A path is reversed if it has this share of the vertices, and if that adds no more operations than this.
+// A path is reversed if it has this share of the vertices, and if that multiplies the work by no more than
+// this.
 constexpr double least_path_share = 0.15;
 constexpr double tolerable_reversal = 1.2;
 
@@ -60,9 +62,10 @@ void require_worth(const Budget& budget, double operations) {
   if (operations > budget.worth) throw FactorTooDear{operations};
 }
 
-/// Minimum degree takes a narrow band from one end, so that every clique waits for the one before. Where most
-/// of the tree is one path, this takes the path's upper half from the other end, and two actors can work.
-void burn_from_both_ends(const Graph& graph, EliminationTree& tree) {
+/// A twisted factorisation. Minimum degree takes a narrow band from one end, so that every clique waits for
+/// the one before. Where most of the tree is one path, this takes the path's upper half from the other end,
+/// and two actors can work.
+void twist(const Graph& graph, EliminationTree& tree) {
   const Index n = graph.size();
   Indices sizes(n + 1, 1);
   for (Index place = 0; place < n; ++place) sizes[tree.parents[place]] += sizes[place];
@@ -74,11 +77,25 @@ void burn_from_both_ends(const Graph& graph, EliminationTree& tree) {
     if (!is_upper(place)) order.push_back(tree.order[place]);
   }
   if (n - std::ssize(order) < least_path_share * n) return;
-  for (Index place = n - 1; place >= 0; --place) {
-    if (is_upper(place)) order.push_back(tree.order[place]);
+  // What the lower half touches must come last, or the halves would still wait for each other, as in a ring.
+  Index lower_root = 0;
+  for (Index place = 0; place < n; ++place) {
+    if (!is_upper(place) && sizes[place] > sizes[lower_root]) lower_root = place;
   }
+  nodes::Buffer<std::uint8_t> in_lower(n, 0);
+  for (Index place = lower_root; place > lower_root - sizes[lower_root]; --place)
+    in_lower[tree.order[place]] = 1;
+  Indices separator;
+  for (Index place = n - 1; place >= 0; --place) {
+    if (!is_upper(place)) continue;
+    const bool touched = std::ranges::any_of(graph.neighbours_of(tree.order[place]),
+                                             [&](Index neighbour) { return in_lower[neighbour] != 0; });
+    (touched ? separator : order).push_back(tree.order[place]);
+  }
+  order.insert(order.end(), separator.begin(), separator.end());
   EliminationTree rival = elimination_tree(graph, order);
-  if (rival.fill.operations <= tolerable_reversal * tree.fill.operations) tree = std::move(rival);
+  if (simplicial_work(n, rival.fill) <= tolerable_reversal * simplicial_work(n, tree.fill))
+    tree = std::move(rival);
 }
 
 /// A sparse minor of the graph. It is quick to order and hardly fills more than the graph does.
@@ -142,7 +159,7 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget) {
       if (rival.fill.operations < tree.fill.operations) tree = std::move(rival);
     }
   }
-  burn_from_both_ends(graph, tree);
+  twist(graph, tree);
   budget.require(tree.fill, "about");
   require_worth(budget, budget.triangles * tree.fill.operations);
   return tree;

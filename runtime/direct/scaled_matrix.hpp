@@ -1,61 +1,79 @@
 #pragma once
 
-#include <optional>
-
-#include "gabp/v1/recipe.pb.h"
-#include "runtime/analysis/matching.hpp"
 #include "runtime/analysis/row_source.hpp"
+#include "runtime/direct/pattern.hpp"
+#include "runtime/direct/scales.hpp"
 
 namespace gabp::runtime {
 
-/// The square matrix that is factored: the given one with its equations matched to unknowns, and scaled by
-/// powers of two so that its entries are about 1 at most. Entries that have become zero stay in its pattern.
-struct ScaledMatrix {
-  /// `equations`, if given, is the order to keep them in, whatever the matching says. `known` is A's
-  /// matching as a nonsymmetric matrix.
-  ScaledMatrix(const Matrix& a, const v1::Setup& setup, const nodes::Buffer<Index>* equations = nullptr,
-               const std::optional<Matching>& known = {});
+/// The square matrix that is factored: scaled values on a pattern. An entry that has become zero stays in the
+/// pattern, until it has been zero for long and `renew_pattern` is called.
+class ScaledMatrix final : public RowSource {
+ public:
+  /// Where a value has changed, by row and column.
+  struct Change {
+    Index row;
+    Index column;
+    /// Whether the entry is new, and whether the edge of the graph is too.
+    bool new_entry = false;
+    bool new_edge = false;
+  };
+  struct Changes {
+    /// Unless nearly everything has changed, this has all changes; otherwise only the new entries.
+    std::vector<Change> listed;
+    bool everywhere = false;
+    /// So many entries were new that the pattern has been made anew.
+    bool new_pattern = false;
+  };
 
-  [[nodiscard]] Index size() const { return by_rows.rows(); }
-  [[nodiscard]] Index row_of(Index equation) const {
-    return rows_of_equations.empty() ? equation : rows_of_equations[equation];
-  }
-  [[nodiscard]] bool stores(Index row, Index column) const;
-  /// Takes an entry as it is given, and says where it went.
-  std::pair<Index, Index> set(Index equation, Index unknown, double value);
-  /// A matching's scaling can grow exponentially along a chain, and a null vector then has no digits in the
-  /// user's units. If it has, this scales the symmetric matrix `a` anew with no such growth, and returns
-  /// true.
-  bool flatten(const Matrix& a, Index unknowns);
-  /// Scales the first so many rows and columns up by a factor, and the others down.
-  void tilt(Index first_count, double factor);
-  void take(Matrix scaled);
-  /// With its changes and its zeros.
-  [[nodiscard]] Matrix whole() const;
+  /// A nonsymmetric matrix takes the order of its equations from the scales' matching, and then keeps it.
+  ScaledMatrix(const Matrix& a, bool symmetric, Scales scales);
 
-  /// Calls `visit(other)` for the variables that share an entry with this one, itself too, and perhaps twice.
-  template <class Visitor>
-  void for_each_neighbour(Index variable, Visitor visit) const {
-    for (const MatrixSource* side : {&by_rows, by_columns ? &*by_columns : nullptr}) {
-      if (side == nullptr) continue;
-      const RowBlock line = side->read(variable, variable + 1);
-      std::for_each(line.indices + line.offsets[0], line.indices + line.offsets[1], visit);
-    }
-  }
+  [[nodiscard]] const Pattern& pattern() const { return pattern_; }
+  [[nodiscard]] const Scales& scales() const { return scales_; }
+  /// By the pattern's numbers.
+  [[nodiscard]] const double* values() const { return values_.data(); }
+  [[nodiscard]] Index size() const { return pattern_.size(); }
+  [[nodiscard]] bool symmetric() const { return pattern_.symmetric(); }
 
-  /// By equation, and by unknown.
-  nodes::Buffer<double> row_scale;
-  nodes::Buffer<double> column_scale;
-  /// Each row's equation, and the reverse; empty where they are in order.
-  nodes::Buffer<Index> equations_of_rows;
-  nodes::Buffer<Index> rows_of_equations;
+  [[nodiscard]] Index rows() const override { return size(); }
+  [[nodiscard]] Index columns() const override { return size(); }
+  /// A row's added entries come last, out of order.
+  [[nodiscard]] RowBlock read(Index first, Index end) const override;
+
+  /// Whether the scales would still bring every row of this matrix near 1.
+  [[nodiscard]] bool scales_serve(const Matrix& a) const;
+  /// Takes all values anew, on any pattern. Without scales it keeps its own.
+  Changes load(const Matrix& a, std::optional<Scales> scales);
+  /// Takes an entry as it is given.
+  Change set(Index equation, Index unknown, double value);
+  /// Makes a place part of the pattern.
+  Change include(Index row, Index column);
+
+  [[nodiscard]] bool has_idle_entries() const { return !idle_loads_.empty(); }
+  /// Whether so many entries have long been zero that a new pattern would be much smaller.
+  [[nodiscard]] bool has_many_stale_entries() const { return stale_entries_ > pattern_.entry_count() / 4; }
+  /// Forgets those entries, and numbers the added ones like the others.
+  void renew_pattern();
+
   /// In a symmetric matrix, the variable that each may need for a 2 by 2 pivot, or itself. Empty if none
   /// does.
-  nodes::Buffer<Index> partners;
-  bool symmetric;
-  MatrixSource by_rows;
-  /// The transpose, unless the matrix is symmetric.
-  std::optional<MatrixSource> by_columns;
+  [[nodiscard]] nodes::Buffer<Index> partners() const;
+
+ private:
+  void load_same_pattern(const Matrix& a, Changes& changes);
+  void load_other_pattern(const Matrix& a, Changes& changes);
+  void renew_pattern(std::span<const Triplet> further);
+  [[nodiscard]] double scaled(Index equation, Index unknown, double value) const {
+    return value * scales_.rows[equation] * scales_.columns[unknown];
+  }
+
+  Scales scales_;
+  Pattern pattern_;
+  nodes::Buffer<double> values_;
+  /// For how many loads each entry has been zero; empty while none has.
+  nodes::Buffer<std::uint8_t> idle_loads_;
+  Index stale_entries_ = 0;
 };
 
 }  // namespace gabp::runtime

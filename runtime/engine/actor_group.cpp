@@ -34,6 +34,10 @@ class NodeActor final : public caf::local_actor, public caf::resumable, private 
   }
   /// On any thread. Wakes the actor if it sleeps.
   void post(nodes::Message&& message);
+  /// As in `ActorGroup`. Releasing it also ends a turn of its own.
+  bool hold();
+  bool read_mailbox();
+  void release();
 
  private:
   /// Nodes speak only Protobuf, which comes by `post`.
@@ -44,6 +48,7 @@ class NodeActor final : public caf::local_actor, public caf::resumable, private 
 
   void send(nodes::Message message) override;
   void share_work(int count, const std::function<void(int)>& body) override;
+  nodes::SharedMemory* shared_memory() override;
 
   void join_queue(bool urgent, bool yielding);
 
@@ -51,7 +56,7 @@ class NodeActor final : public caf::local_actor, public caf::resumable, private 
   /// Guards the next three, and the mailbox.
   SpinLock lock_;
   bool scheduled_ = false;
-  bool urgent_ = false;
+  std::atomic<bool> urgent_ = false;
   int unread_commands_ = 0;
   int number_;
   int home_;
@@ -66,6 +71,7 @@ struct ActorGroup::Directory {
   std::shared_ptr<void> token;
   Outside outside;
   std::shared_ptr<nodes::MemoryAccount> account;
+  std::shared_ptr<nodes::SharedMemory> shared;
   Engine* engine = nullptr;
   ReadyQueues* ready = nullptr;
   v1::Plan plan;
@@ -80,9 +86,11 @@ struct ActorGroup::Directory {
     return {account.get(), nodes::MemoryScope::Excess::refuse};
   }
 
+  [[nodiscard]] NodeActor& actor(int number) const { return *static_cast<NodeActor*>(actors[number]->get()); }
+
   void route(nodes::Message&& message) {
     if (message.to != nodes::coordinator && actors[message.to])
-      return static_cast<NodeActor*>(actors[message.to]->get())->post(std::move(message));
+      return actor(message.to).post(std::move(message));
     const std::shared_lock lock{outside_mutex};
     if (!stopped) outside(std::move(message));
   }
@@ -110,7 +118,7 @@ void NodeActor::post(nodes::Message&& message) {
       ++directory_->unread_commands;
     }
     mailbox_.push(std::move(message));
-    urgent_ = urgent_ || urgent;
+    if (urgent) urgent_.store(true, std::memory_order_relaxed);
     if (std::exchange(scheduled_, true)) return;
   }
   join_queue(urgent, false);
@@ -122,17 +130,45 @@ void NodeActor::join_queue(bool urgent, bool yielding) {
   urgent ? ready.push(home_, this, yielding) : ready.push_in_order(home_, this, number_);
 }
 
-caf::resumable::resume_result NodeActor::resume(caf::execution_unit* thread, std::size_t most_batches) {
+bool NodeActor::hold() {
+  const std::lock_guard lock{lock_};
+  return !std::exchange(scheduled_, true);
+}
+
+bool NodeActor::read_mailbox() {
   thread_local std::vector<nodes::Message> messages;
   std::unique_lock lock{lock_};
-  for (std::size_t batch = 0; batch == 0 || (urgent_ && batch < most_batches); ++batch, lock.lock()) {
-    mailbox_.move_to(messages);
-    const int commands = std::exchange(unread_commands_, 0);
-    urgent_ = false;
-    lock.unlock();
+  mailbox_.move_to(messages);
+  const int commands = std::exchange(unread_commands_, 0);
+  urgent_.store(false, std::memory_order_relaxed);
+  lock.unlock();
+  if (messages.empty()) return false;
+  if (commands > 0) directory_->unread_commands -= commands;
+  const nodes::MemoryScope scope = directory_->scope();
+  node_->receive(messages);
+  messages.clear();
+  return true;
+}
+
+void NodeActor::release() {
+  std::unique_lock lock{lock_};
+  scheduled_ = !mailbox_.empty() || directory_->stopped;
+  if (!scheduled_) return;
+  const bool urgent = urgent_;
+  lock.unlock();
+  join_queue(urgent, true);
+}
+
+caf::resumable::resume_result NodeActor::resume(caf::execution_unit* thread, std::size_t most_batches) {
+  for (std::size_t batch = 0; batch == 0 || (urgent_ && batch < most_batches); ++batch) {
     if (directory_->stopped) {
+      std::vector<nodes::Message> unread;
+      {
+        const std::lock_guard lock{lock_};
+        mailbox_.move_to(unread);
+      }
+      unread.clear();
       // The directory holds this actor, so the actor must let go of it. It stays scheduled for good.
-      messages.clear();
       node_.reset();
       directory_.reset();
       // A local actor's own cleanup would wake CAF's clock, to cancel timeouts that this one never has.
@@ -140,17 +176,14 @@ caf::resumable::resume_result NodeActor::resume(caf::execution_unit* thread, std
       unregister_from_system();
       return done;
     }
-    if (commands > 0) directory_->unread_commands -= commands;
-    const nodes::MemoryScope scope = directory_->scope();
-    node_->receive(messages);
-    messages.clear();
+    read_mailbox();
   }
-  scheduled_ = !mailbox_.empty();
-  if (!scheduled_) return awaiting_message;
-  const bool urgent = urgent_;
-  lock.unlock();
-  join_queue(urgent, true);
+  release();
   return awaiting_message;
+}
+
+nodes::SharedMemory* NodeActor::shared_memory() {
+  return directory_->shared.get();
 }
 
 void NodeActor::send(nodes::Message message) {
@@ -193,6 +226,22 @@ ActorGroup::~ActorGroup() {
 void ActorGroup::spawn(int actor, nodes::Rows rows, const nodes::ProgramMaker& maker) {
   directory_->actors[actor] = caf::actor_cast<caf::strong_actor_ptr>(
       engine_->system().spawn<NodeActor, caf::lazy_init>(directory_, actor, &rows, &maker));
+}
+
+void ActorGroup::share(std::shared_ptr<nodes::SharedMemory> shared) {
+  directory_->shared = std::move(shared);
+}
+
+bool ActorGroup::hold_first() {
+  return directory_->actor(0).hold();
+}
+
+bool ActorGroup::run_first() {
+  return directory_->actor(0).read_mailbox();
+}
+
+void ActorGroup::release_first() {
+  directory_->actor(0).release();
 }
 
 int ActorGroup::unread_commands() const {

@@ -29,6 +29,15 @@ class ActorGroup {
   /// Starts one actor. Several threads may spawn at once, but all before the first message.
   void spawn(int actor, nodes::Rows rows, const nodes::ProgramMaker& maker = {});
   void deliver(nodes::Message message);
+  /// Before the first message.
+  void share(std::shared_ptr<nodes::SharedMemory> shared);
+
+  /// Keeps the first actor from the engine's threads, if it is asleep, so that the caller can run it. Says
+  /// whether it has.
+  bool hold_first();
+  /// Lets that actor read what has arrived. Says whether anything had.
+  bool run_first();
+  void release_first();
   /// The coordinator's messages that are still in mailboxes, but for short ones to actors that were awake.
   [[nodiscard]] int unread_commands() const;
 

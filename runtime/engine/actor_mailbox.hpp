@@ -14,12 +14,8 @@ namespace gabp::runtime {
 class ActorMailbox {
  public:
   void push(nodes::Message&& message) {
-    if (message.replaceable) {
-      const auto replaced = [&](const nodes::Message& old) {
-        return old.from == message.from && old.replaceable;
-      };
-      count_ = std::remove_if(first_.begin(), first_.begin() + count_, replaced) - first_.begin();
-    }
+    const auto replaced = [&](const nodes::Message& older) { return message.replaces(older); };
+    count_ = std::remove_if(first_.begin(), first_.begin() + count_, replaced) - first_.begin();
     if (count_ < first_.size() && !rest_) {
       first_[count_++] = std::move(message);
       return;

@@ -9,8 +9,8 @@
 
 #include <algorithm>
 #include <caf/actor_system.hpp>
-#include <caf/event_based_actor.hpp>
 #include <caf/io/middleman.hpp>
+#include <caf/ref_counted.hpp>
 #include <caf/scheduler/coordinator.hpp>
 #include <exception>
 #include <gabp/error.hpp>
@@ -26,9 +26,13 @@ namespace {
 // Times that an actor may empty its mailbox before it lets others run: jobs that share a worker take turns.
 constexpr std::size_t batches_per_turn = 32;
 
-// CAF aborts the process if it cannot start a thread. Beside the actors' it has a clock's, and a network's.
+// Fewer rows of a few vectors stay in one core's cache, and are done before they could move to another's.
+constexpr int shared_light_rows = 1 << 16;
+
+// CAF aborts the process if it cannot start a thread. Beside the actors' it has a clock's, a printer's, and
+// two for a network.
 int checked_threads(int wanted, bool networked) {
-  const int threads = startable_threads(wanted, networked ? 3 : 2);
+  const int threads = startable_threads(wanted, networked ? 4 : 2);
   if (threads == 0)
     throw InputError{
         "no thread can be started; raise the limit on address space (ulimit -v) or on processes (ulimit -u)"};
@@ -44,6 +48,47 @@ struct Configuration : caf::actor_system_config {
     set("middleman.workers", std::size_t{0});
     load<caf::io::middleman>();
   }
+};
+
+/// A loop that several threads work through. A helper may start only after all is done, when it touches
+/// nothing but this.
+class SharedLoop final : public caf::resumable, public caf::ref_counted {
+ public:
+  SharedLoop(const std::function<void(int)>& body, int count) : body_{&body}, count_{count} {}
+
+  /// Returns when all is done, here or elsewhere.
+  void finish() {
+    work(false);
+    while (done_ < count_) std::this_thread::yield();
+    if (failure_) std::rethrow_exception(failure_);
+  }
+
+ private:
+  resume_result resume(caf::execution_unit* /*thread*/, std::size_t /*most_messages*/) override {
+    work(true);
+    return resumable::done;
+  }
+  void intrusive_ptr_add_ref_impl() override { ref(); }
+  void intrusive_ptr_release_impl() override { deref(); }
+
+  // Helpers begin at the far end, so that a thread tends to get the data that it had in the last loop.
+  void work(bool helping) {
+    for (int front = 0; taken_++ < count_; ++done_) {
+      try {
+        if (!failed_) (*body_)(helping ? count_ - ++taken_by_helpers_ : front++);
+      } catch (...) {
+        if (!failed_.exchange(true)) failure_ = std::current_exception();
+      }
+    }
+  }
+
+  const std::function<void(int)>* body_;
+  int count_;
+  std::atomic<int> taken_{0};
+  std::atomic<int> taken_by_helpers_{0};
+  std::atomic<int> done_{0};
+  std::atomic<bool> failed_{false};
+  std::exception_ptr failure_;
 };
 
 }  // namespace
@@ -106,36 +151,22 @@ ReadyQueues& Engine::ready_queues() {
 }
 
 void Engine::for_each(int count, const std::function<void(int)>& body) {
-  if (count == 1) return body(0);
-  // A helper may start only after all is done, when it touches nothing but this.
-  struct Loop {
-    const std::function<void(int)>* body;
-    int count;
-    std::atomic<int> next{0};
-    std::atomic<int> done{0};
-    std::atomic<bool> failed{false};
-    std::exception_ptr failure{};
-
-    void work() {
-      for (int index = next++; index < count; ++done, index = next++) {
-        try {
-          if (!failed) (*body)(index);
-        } catch (...) {
-          if (!failed.exchange(true)) failure = std::current_exception();
-        }
-      }
-    }
-  };
-  const std::shared_ptr<Loop> loop{new Loop{&body, count}};
+  if (count <= 1 || threads_ == 1) {
+    for (int index = 0; index < count; ++index) body(index);
+    return;
+  }
+  const auto loop = caf::make_counted<SharedLoop>(body, count);
   // The caller is one of the threads.
   for (int helper = 1; helper < std::min(threads_, count); ++helper) {
-    // Given no argument, CAF binds a reference to null.
-    system().spawn(
-        [](caf::event_based_actor* /*self*/, const std::shared_ptr<Loop>& shared) { shared->work(); }, loop);
+    loop->ref();
+    ready_queues().push(helper, loop.get());
   }
-  loop->work();
-  while (loop->done < count) std::this_thread::yield();
-  if (loop->failure) std::rethrow_exception(loop->failure);
+  loop->finish();
+}
+
+void Engine::for_each_light_range(int rows, const std::function<void(int, int)>& body) {
+  if (rows >= shared_light_rows) return for_each_range(rows, body);
+  if (rows > 0) body(0, rows);
 }
 
 void Engine::for_each_range(int rows, const std::function<void(int, int)>& body) {

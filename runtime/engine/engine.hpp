@@ -46,6 +46,8 @@ class Engine {
     return static_cast<int>((std::int64_t{rows} + range_length - 1) / range_length);
   }
   void for_each_range(int rows, const std::function<void(int first, int end)>& body);
+  /// For work that only streams through vectors. A few ranges may come as one.
+  void for_each_light_range(int rows, const std::function<void(int first, int end)>& body);
 
  private:
   struct State;

@@ -32,7 +32,7 @@ std::uint64_t recently_available_memory() {
 class ActorInLine final : private nodes::Transport {
  public:
   explicit ActorInLine(const Assignment& assignment)
-      : plan_{assignment.plan}, node_{plan_, 0, assignment.rows_of(0), *this} {}
+      : plan_{assignment.plan}, shared_{assignment.shared}, node_{plan_, 0, assignment.rows_of(0), *this} {}
 
   void send(nodes::Message message) override {
     if (message.to == nodes::coordinator) return replies_.push_back(std::move(message));
@@ -51,7 +51,10 @@ class ActorInLine final : private nodes::Transport {
   }
 
  private:
+  nodes::SharedMemory* shared_memory() override { return shared_.get(); }
+
   v1::Plan plan_;
+  std::shared_ptr<nodes::SharedMemory> shared_;
   std::vector<nodes::Message> mailbox_;
   std::deque<nodes::Message> replies_;
   nodes::Node node_;
@@ -60,6 +63,7 @@ class ActorInLine final : private nodes::Transport {
 class LocalSite final : public Site {
  public:
   explicit LocalSite(Engine& engine) : engine_{&engine} {}
+  ~LocalSite() override { LocalSite::lend_thread(false); }
 
   [[nodiscard]] std::vector<int> capacities() const override { return {engine_->threads()}; }
   [[nodiscard]] std::vector<std::uint64_t> memory() const override { return {recently_available_memory()}; }
@@ -75,21 +79,35 @@ class LocalSite final : public Site {
     actors_.emplace(
         *engine_, assignment.plan, [count](int actor) { return (actor + 0.5) / count; },
         [this](nodes::Message message) { inbox_.push(std::move(message)); });
+    actors_->share(assignment.shared);
     engine_->for_each(static_cast<int>(assignment.hosts.size()),
                       [&](int actor) { actors_->spawn(actor, assignment.rows_of(actor)); });
   }
 
   void send(nodes::Message message) override {
     if (in_line_) return in_line_->send(std::move(message));
-    while (actors_->unread_commands() > most_unread_commands) std::this_thread::sleep_for(nap);
+    while (!lent_ && actors_->unread_commands() > most_unread_commands) std::this_thread::sleep_for(nap);
     actors_->deliver(std::move(message));
   }
 
   std::optional<nodes::Message> receive() override {
     if (in_line_) return in_line_->receive();
+    if (lent_) {
+      const auto give_up = std::chrono::steady_clock::now() + poll_interval;
+      while (inbox_.empty()) {
+        if (!actors_->run_first()) std::this_thread::yield();
+        if (std::chrono::steady_clock::now() > give_up) return std::nullopt;
+      }
+    }
     // Being woken for each of very many replies would take longer than reading them.
     if (crowded_ && inbox_.empty()) std::this_thread::sleep_for(nap);
     return inbox_.pop();
+  }
+
+  void lend_thread(bool lent) override {
+    if (!actors_ || lent == lent_) return;
+    if (!lent) actors_->release_first();
+    lent_ = lent && actors_->hold_first();
   }
 
   [[noreturn]] void fail(int /*actor*/, const v1::Failure& failure) const override {
@@ -100,6 +118,7 @@ class LocalSite final : public Site {
  private:
   Engine* engine_;
   bool crowded_ = false;
+  bool lent_ = false;
   Inbox<nodes::Message> inbox_;
   std::optional<ActorGroup> actors_;
   std::optional<ActorInLine> in_line_;

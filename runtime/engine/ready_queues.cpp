@@ -80,7 +80,7 @@ void ReadyQueues::push_in_order(std::size_t thread, caf::resumable* job, int ran
 }
 
 void ReadyQueues::wake_sleeper() {
-  if (sleepers_ == 0) return;
+  if (sleepers_ == 0 || pollers_ > 0) return;
   const std::lock_guard lock{sleep_mutex_};
   wake_.notify_one();
 }
@@ -109,7 +109,7 @@ caf::resumable* ReadyQueues::try_pop(std::size_t thread) {
     bool any_later = false;
     for (std::size_t step = 0; step < queues_.size(); ++step) {
       Queue& queue = queues_[(thread + step) % queues_.size()];
-      if (!queue.has_jobs) continue;
+      if (!queue.has_jobs || (step > 0 && queue.polled && queues_[thread].polled)) continue;
       if (caf::resumable* job = pop_from(queue, cycle, step > 0)) return job;
       any_later = any_later || queue.has_jobs;
     }
@@ -118,19 +118,30 @@ caf::resumable* ReadyQueues::try_pop(std::size_t thread) {
   }
 }
 
+caf::resumable* ReadyQueues::poll(std::size_t thread) {
+  queues_[thread].polled = true;
+  ++pollers_;
+  const auto give_up = std::chrono::steady_clock::now() + polling_time;
+  caf::resumable* job = nullptr;
+  while ((job = try_pop(thread)) == nullptr && std::chrono::steady_clock::now() < give_up)
+    std::this_thread::yield();
+  --pollers_;
+  queues_[thread].polled = false;
+  return job;
+}
+
 caf::resumable* ReadyQueues::pop(std::size_t thread) {
   caf::resumable* job = try_pop(thread);
   if (job != nullptr) return job;
-  const auto give_up = std::chrono::steady_clock::now() + polling_time;
-  while (std::chrono::steady_clock::now() < give_up) {
-    job = try_pop(thread);
-    if (job != nullptr) return job;
-    std::this_thread::yield();
+  job = poll(thread);
+  if (job == nullptr) {
+    std::unique_lock lock{sleep_mutex_};
+    ++sleepers_;
+    wake_.wait(lock, [&] { return (job = try_pop(thread)) != nullptr; });
+    --sleepers_;
   }
-  std::unique_lock lock{sleep_mutex_};
-  ++sleepers_;
-  wake_.wait(lock, [&] { return (job = try_pop(thread)) != nullptr; });
-  --sleepers_;
+  // Jobs that came while this thread polled have woken nobody.
+  if (std::ranges::any_of(queues_, [](const Queue& queue) { return queue.has_jobs.load(); })) wake_sleeper();
   return job;
 }
 

@@ -67,15 +67,20 @@ class ReadyQueues {
     std::deque<caf::resumable*> urgent;
     Cycle in_order;
     std::atomic<bool> has_jobs{false};
+    /// Whether its thread is looking for a job, so that no other need take one from it.
+    std::atomic<bool> polled{false};
     unsigned turns = 0;
   };
 
   caf::resumable* pop_from(Queue& queue, std::uint64_t cycle, bool helping);
+  caf::resumable* poll(std::size_t thread);
+  /// Unless a thread is polling, which will find the job sooner.
   void wake_sleeper();
 
   std::vector<Queue> queues_;
   std::atomic<std::uint64_t> cycle_{0};
   std::atomic<std::size_t> next_{0};
+  std::atomic<int> pollers_{0};
   std::atomic<int> sleepers_{0};
   std::mutex sleep_mutex_;
   std::condition_variable wake_;

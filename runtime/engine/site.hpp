@@ -66,6 +66,8 @@ struct Assignment {
   std::function<nodes::Rows(int actor)> rows_of;
   /// For elimination, whose actors get no rows: what each host will need.
   std::vector<std::uint64_t> clique_bytes{};
+  /// What actors in this process may read and write in place of messages.
+  std::shared_ptr<nodes::SharedMemory> shared{};
   /// For workers, as in `v1::Job`. An id of 0 is left to the site.
   std::uint64_t id = 0;
   bool keeps_shards = false;
@@ -95,6 +97,9 @@ class Site {
   virtual void send(nodes::Message message) = 0;
   /// The next message for the coordinator, if one comes within the poll interval.
   virtual std::optional<nodes::Message> receive() = 0;
+  /// While its thread is lent, `receive` runs one of the actors in place of sleeping. That spares a brief
+  /// step the time that threads take to wake.
+  virtual void lend_thread(bool /*lent*/) {}
   /// Throws what `receive` would for a lost worker, but waits for nothing. No reply may be due.
   virtual void check() {}
   /// Throws what a node's failure means here.

@@ -34,7 +34,7 @@ void check_shape(const FilePlace& file, const Expectation& expected, std::int64_
         fmt::format("expected one column or one row, but found {} rows of {} columns", rows, columns));
   }
   const std::int64_t length = expected.turns(rows) ? columns : rows;
-  if (expected.kind == Expectation::Kind::columns && !expected.allows_length(length)) {
+  if (expected.kind == Expectation::Kind::columns && !expected.is_part && !expected.allows_length(length)) {
     file.fail_file(fmt::format("it has length {} ({} x {}), but the matrix needs length {}", length, rows,
                                columns, expected.rows));
   }

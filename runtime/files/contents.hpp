@@ -17,6 +17,8 @@ struct Expectation {
   /// For `Kind::columns`: the length of each, and the one that another reading of A needs.
   Index rows = 0;
   Index other_rows = rows;
+  /// It is for some rows of a system. The caller judges any other length, and needs a column of row numbers.
+  bool is_part = false;
 
   [[nodiscard]] bool allows_length(std::int64_t length) const {
     return length == rows || length == other_rows;

@@ -15,7 +15,6 @@ struct Signature {
 
 constexpr auto from_r = R"(R's own; in R, Matrix::writeMM(as(A, "CsparseMatrix"), "A.mtx"))"sv;
 constexpr auto from_julia = R"(Julia's own; in Julia, using MatrixMarket; mmwrite("A.mtx", A))"sv;
-constexpr auto from_petsc = "PETSc's binary; view the matrix with -mat_view ascii:A.mtx:ascii_matrixmarket"sv;
 constexpr auto from_pickle =
     R"(a Python pickle, which is never read; in Python, scipy.sparse.save_npz("A.npz", A))"sv;
 
@@ -35,10 +34,8 @@ constexpr std::array signatures{
     Signature{0, "HDF5-based Julia", from_julia},
     Signature{0, "Julia data file", from_julia},
     Signature{0, "7JL", from_julia},
-    Signature{0, "\0\x12\x7B"sv, from_petsc},
-    Signature{0, "\0\0\0\0\0\x12\x7B"sv, from_petsc},
-    Signature{
-        0, "Mat Object:", "PETSc's printout; view the matrix with -mat_view ascii:A.mtx:ascii_matrixmarket"},
+    Signature{0, "Mat Object:", "PETSc's printout; view the matrix with -mat_view binary:A.bin"},
+    Signature{0, "Vec Object:", "PETSc's printout; view the vector with -vec_view binary:b.bin"},
     Signature{0, "Octave-1-", R"(Octave's binary; in Octave, save("-v7", "A.mat", "A"))"},
     Signature{0, "\x89HDF", R"(HDF5; load it in Python, and then scipy.sparse.save_npz("A.npz", A))"},
     Signature{0, "PAR1", R"(Parquet; in Python, pandas.read_parquet(name).to_csv("A.csv"))"},

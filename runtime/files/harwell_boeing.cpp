@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "runtime/files/fortran_format.hpp"
 #include "runtime/files/number.hpp"
 #include "runtime/files/readers.hpp"
 #include "runtime/files/text.hpp"
@@ -9,47 +10,6 @@ namespace gabp::runtime {
 namespace {
 
 constexpr std::size_t none = std::string_view::npos;
-
-/// A Fortran format of one repeated field, such as (16I5) or (1P,4D20.12).
-struct FieldFormat {
-  std::size_t per_line = 1;
-  std::size_t width = 0;
-  int decimals = 0;
-  int scale = 0;
-};
-
-FieldFormat parse_format(const FilePlace& file, std::string_view text) {
-  const std::string letters = lower_case(text);
-  FieldFormat format;
-  int number = 0;
-  char kind = 0;
-  bool after_point = false;
-  for (const char letter : letters) {
-    if (is_digit(letter)) {
-      number = std::min(10 * number + letter - '0', 100'000);
-      continue;
-    }
-    if (letter == ' ' || (kind != 0 && letter == 's')) continue;
-    if (kind != 0) {
-      if (after_point) format.decimals = number;
-      if (!after_point) format.width = number;
-      if (letter != '.') break;
-      after_point = true;
-    } else if (letter == 'p') {
-      format.scale = number;
-    } else if (std::string_view{"(iedfg"}.find(letter) != none) {
-      format.per_line *= std::clamp(number, 1, 1000);
-      if (format.per_line > 1000) break;
-      kind = letter == '(' ? 0 : letter;
-    } else if (letter != ',') {
-      break;
-    }
-    number = 0;
-  }
-  if (format.width == 0)
-    file.fail(fmt::format("the Fortran format {} is not one repeated number", excerpt(text)));
-  return format;
-}
 
 /// Takes the next text in brackets, which may hold more of them.
 std::string_view take_brackets(std::string_view& line) {
@@ -62,11 +22,16 @@ std::string_view take_brackets(std::string_view& line) {
   return found;
 }
 
-/// Reads one section of numbers. Fields may touch, and some writers do not keep to their width.
+/// Reads one section of numbers. Fields may touch or be blank, and some writers do not keep to their width.
 class Fields {
  public:
-  Fields(LineReader& text, FieldFormat format, std::int64_t count, const char* what)
-      : text_{text}, format_{format}, left_{count}, what_{what} {}
+  Fields(LineReader& text, std::string_view format, std::int64_t count, const char* what)
+      : text_{text}, left_{count}, what_{what} {
+    std::optional<FortranFormat> parsed = parse_fortran_format(format);
+    if (!parsed)
+      text.fail(fmt::format("the Fortran format {} is not one of numbers and gaps", excerpt(format)));
+    format_ = std::move(*parsed);
+  }
 
   double next() {
     if (next_ == values_.size()) read_line();
@@ -83,40 +48,44 @@ class Fields {
 
  private:
   void read_line() {
+    std::span<const FortranField> fields = values_.empty() ? format_.first_line : format_.later_lines;
+    fields = fields.first(std::min(left_, std::ssize(fields)));
+    left_ -= std::ssize(fields);
+    const std::size_t length = fields.back().start + fields.back().width;
     std::optional<std::string_view> line;
-    while ((line = text_.next_line()) && trimmed(*line).empty()) text_.count_filler(*line);
+    while ((line = text_.next_line()) && trimmed(*line).empty() && line->size() < length)
+      text_.count_filler(*line);
     if (!line) text_.fail(fmt::format("the file ends among its {}; it is truncated", what_));
-    const auto count =
-        static_cast<std::size_t>(std::min<std::int64_t>(left_, static_cast<std::int64_t>(format_.per_line)));
-    left_ -= static_cast<std::int64_t>(count);
-    values_.clear();
     next_ = 0;
-    for (std::string_view rest = *line; values_.size() <= count && !trimmed(rest).empty();)
-      values_.push_back(value_of(take_word(rest)).value_or(NAN));
-    if (values_.size() == count &&
-        std::ranges::none_of(values_, [](double value) { return std::isnan(value); }))
-      return;
+    if (!read_words(*line, fields)) read_columns(*line, fields);
+  }
+
+  bool read_words(std::string_view line, std::span<const FortranField> fields) {
     values_.clear();
-    for (std::size_t start = 0; values_.size() < count; start += format_.width) {
-      std::string field{line->substr(std::min(start, line->size()), format_.width)};
-      std::erase(field, ' ');
-      const std::optional<double> value = value_of(field);
-      if (!value)
-        text_.fail(field.empty() ? fmt::format("the line has too few {}", what_) : number_complaint(field));
+    for (const FortranField& field : fields) {
+      const std::optional<double> value = field.value_of(take_word(line));
+      if (!value) return false;
+      values_.push_back(*value);
+    }
+    return trimmed(line).empty();
+  }
+
+  /// A blank field is zero, but a line that ends before it may have been cut short.
+  void read_columns(std::string_view line, std::span<const FortranField> fields) {
+    values_.clear();
+    for (const FortranField& field : fields) {
+      std::string digits{line.substr(std::min(field.start, line.size()), field.width)};
+      const bool reached = digits.size() == field.width;
+      std::erase(digits, ' ');
+      if (digits.empty() && !reached) text_.fail(fmt::format("the line has too few {}", what_));
+      const std::optional<double> value = digits.empty() ? 0 : field.value_of(digits);
+      if (!value) text_.fail(number_complaint(digits));
       values_.push_back(*value);
     }
   }
 
-  /// Fortran supplies a missing point, and scales a number that has no exponent.
-  [[nodiscard]] std::optional<double> value_of(std::string_view field) const {
-    const std::optional<double> value = parse_number(field);
-    if (!value || field.find_first_not_of("0123456789.", 1) != none) return value;
-    const int shift = format_.scale + (field.find('.') == none ? format_.decimals : 0);
-    return *value / std::pow(10.0, shift);
-  }
-
   LineReader& text_;
-  FieldFormat format_;
+  FortranFormat format_;
   std::int64_t left_;
   const char* what_;
   std::vector<double> values_;
@@ -151,10 +120,9 @@ Contents read_entries(LineReader& text, const std::string& type, Index rows, Ind
                                                                : Symmetry::general;
   if (symmetry != Symmetry::general && rows != columns)
     text.fail_file("a symmetric or skew-symmetric matrix must be square");
-  Fields pointers{text, parse_format(text, formats[0]), std::int64_t{columns} + 1, "column pointers"};
-  Fields indices{text, parse_format(text, formats[1]), count, "row indices"};
-  Fields values{text, pattern ? FieldFormat{} : parse_format(text, formats[2]), complex ? 2 * count : count,
-                "values"};
+  Fields pointers{text, formats[0], std::int64_t{columns} + 1, "column pointers"};
+  Fields indices{text, formats[1], count, "row indices"};
+  Fields values{text, formats[pattern ? 1 : 2], complex ? 2 * count : count, "values"};
   nodes::Buffer<std::int64_t> starts{pointers.next_index(1, 1)};
   while (std::ssize(starts) <= columns)
     starts.push_back(
@@ -215,8 +183,7 @@ Contents read_harwell_boeing(LineReader& text, const Expectation& expected) {
   if (!storage.starts_with('f')) text.fail_file("its right-hand sides are sparse; only full ones are read");
   check_shape(text, expected, rows, counts[0]);
   const bool complex = type[0] == 'c';
-  Fields values{text, parse_format(text, formats[3]), rows * counts[0] * (complex ? 2 : 1),
-                "right-hand sides"};
+  Fields values{text, formats[3], rows * counts[0] * (complex ? 2 : 1), "right-hand sides"};
   Entries entries{complex};
   for (Index column = 0; column < counts[0]; ++column) {
     for (Index row = 0; row < rows; ++row)

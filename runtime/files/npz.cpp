@@ -44,8 +44,11 @@ class SparseArchive {
     Member format_bytes{archive_, file_, "format"};
     const std::string format = NpyArray{format_bytes, file_}.read_word(format_bytes, file_);
     const RawNumbers shape = numbers("shape").real;
-    if (shape.count != 2) file_.fail("the sparse array must have two dimensions");
-    const std::array sides{shape.index(file_, 0, INT64_MAX / 2), shape.index(file_, 1, INT64_MAX / 2)};
+    if (shape.count != 1 && shape.count != 2) file_.fail("the sparse array must have one or two dimensions");
+    // One dimension makes a column.
+    const bool flat = shape.count == 1;
+    const std::array sides{shape.index(file_, 0, INT64_MAX / 2),
+                           flat ? 1 : shape.index(file_, 1, INT64_MAX / 2)};
     check_shape(file_, expected, sides[0], sides[1]);
     rows_ = static_cast<Index>(sides[0]);
     columns_ = static_cast<Index>(sides[1]);
@@ -53,9 +56,9 @@ class SparseArchive {
     const NpyArray& data = arrays_.back();
     if (data.by_columns && data.shape.size() > 1)
       file_.fail("its values are in Fortran's order; save A.tocsr() instead");
-    if (format == "coo") return from_coordinates(values);
+    if (format == "coo") return from_coordinates(values, shape.count);
     if (format == "dia") return from_diagonals(values, data.columns());
-    CompressedLayout layout{format == "csc"};
+    CompressedLayout layout{format == "csc" || flat};
     const auto is_side = [](std::int64_t side) { return side > 0 && side <= INT32_MAX; };
     if (format == "bsr" && data.shape.size() == 3 && is_side(data.shape[1]) && is_side(data.shape[2])) {
       layout = {false, static_cast<Index>(data.shape[1]), static_cast<Index>(data.shape[2])};
@@ -74,16 +77,30 @@ class SparseArchive {
     return values;
   }
 
-  Contents from_coordinates(const RawValues& values) {
-    const RawNumbers rows = numbers("row").real;
-    const RawNumbers columns = numbers("col").real;
+  /// Later releases of SciPy have one array, with a row for each dimension.
+  std::array<RawNumbers, 2> coordinates(std::size_t dimensions) {
+    if (zip_name_locate(archive_, "coords.npy", 0) < 0) return {numbers("row").real, numbers("col").real};
+    RawNumbers first = numbers("coords").real;
+    const bool interleaved = arrays_.back().by_columns;
+    first.count /= dimensions;
+    const std::size_t offset =
+        first.count == 0 || dimensions == 1 ? 0 : first.stride * (interleaved ? 1 : first.count);
+    if (interleaved) first.stride *= dimensions;
+    RawNumbers second = first;
+    second.data += offset;
+    return {first, second};
+  }
+
+  Contents from_coordinates(const RawValues& values, std::size_t dimensions) {
+    const auto [rows, columns] = coordinates(dimensions);
     if (rows.count != values.real.count)
       file_.fail("the sparse matrix is damaged: its arrays differ in length");
     check_memory(file_, 56.0 * static_cast<double>(rows.count));
     Entries entries{values.imaginary.has_value()};
     for (std::size_t k = 0; k < rows.count; ++k) {
       entries.add_checked(file_, static_cast<Index>(rows.index(file_, k, rows_)),
-                          static_cast<Index>(columns.index(file_, k, columns_)), values[k]);
+                          dimensions == 1 ? 0 : static_cast<Index>(columns.index(file_, k, columns_)),
+                          values[k]);
     }
     return std::move(entries).finish(file_, rows_, columns_);
   }

@@ -101,9 +101,8 @@ OutputFormat output_format(const fs::path& path) {
 }
 
 void check_output_path(const fs::path& path) {
-  existing_file(path);
-  output_format(path);
   check_writable(path);
+  output_format(path);
 }
 
 void check_writable(const fs::path& path) {

@@ -1,13 +1,13 @@
 #include "runtime/files/read.hpp"
 
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include "runtime/files/foreign_formats.hpp"
 #include "runtime/files/market_stream.hpp"
+#include "runtime/files/mat_header.hpp"
 #include "runtime/files/npy.hpp"
-#include "runtime/files/octave_header.hpp"
+#include "runtime/files/octave_text.hpp"
+#include "runtime/files/text.hpp"
 #include "runtime/matrix/real_form.hpp"
+#include "runtime/support/spool.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -20,26 +20,25 @@ constexpr std::size_t chunk_bytes = 1 << 20;
 /// copy's.
 class Seekable {
  public:
-  Seekable(const fs::path& original, ByteSource& bytes, const FilePlace& file) : path{original} {
+  Seekable(const fs::path& original, ByteSource& bytes, const FilePlace& file, Spool::Kind kind)
+      : path{original} {
     std::error_code ignored;
     if (original != "-" && fs::is_regular_file(original, ignored) &&
         bytes.size_bound() == fs::file_size(original, ignored))
       return;
-    copy_.reset(fdopen(memfd_create("gabp-input", MFD_CLOEXEC), "w"));
+    path = copy_.emplace(kind).path();
     std::vector<char> chunk(chunk_bytes);
+    double copied = 0;
     while (const std::size_t count = bytes.read(chunk.data(), chunk.size())) {
-      check_memory(file, 2.0 * chunk_bytes);
-      if (!copy_ || std::fwrite(chunk.data(), 1, count, copy_.get()) != count ||
-          std::fflush(copy_.get()) != 0)
-        file.fail("there is no room for a copy of it; give it as a plain file");
+      check_memory(file, copied += static_cast<double>(count));
+      copy_->append(std::as_bytes(std::span{chunk}.first(count)));
     }
-    path = fmt::format("/proc/self/fd/{}", fileno(copy_.get()));
   }
 
   fs::path path;
 
  private:
-  std::unique_ptr<std::FILE, int (*)(std::FILE*)> copy_{nullptr, std::fclose};
+  std::optional<Spool> copy_;
 };
 
 /// FILE:NAME is a variable in a file, unless a file has that whole name.
@@ -69,7 +68,9 @@ std::vector<Reading> read_numbers(LineReader& text, const fs::path& path, const 
     if (needs_banner)
       text.fail_at(text.line_number() + 1,
                    "the %%MatrixMarket banner is missing; if this is a dense table, name it .txt or .csv");
-    return {{Format::table, read_table(text, expected).contents}};
+    const Table table = read_table(text, expected);
+    return {
+        {Format::table, table.entry_columns ? columns_of_entries(table, text, expected) : table.contents}};
   }
   std::vector<Reading> readings;
   try {
@@ -124,11 +125,15 @@ std::vector<Reading> read_any(OpenFile input, const Expectation& expected, Forma
   auto& [file, path, variable, bytes] = input;
   const std::string start = bytes->peek(512);
   const bool zip = start.starts_with("PK\3\4");
-  if (zip || start.starts_with("MATLAB 5.0 MAT") || start.starts_with("MATLAB 7.3 MAT"))
-    return {{Format::automatic,
-             (zip ? read_npz : read_mat)(Seekable{path, *bytes, file}.path, file, expected, variable)}};
+  if (is_petsc_binary(start)) return {{Format::automatic, read_petsc(*bytes, file, expected, variable)}};
+  if (const std::optional<MatLevel> level = mat_level(start); zip || level) {
+    // HDF5 opens only a file that has a name.
+    const Seekable seekable{path, *bytes, file,
+                            level == MatLevel::hdf5 ? Spool::Kind::named : Spool::Kind::in_memory};
+    return {{Format::automatic, (zip ? read_npz : read_mat)(seekable.path, file, expected, variable)}};
+  }
   if (const auto advice = foreign_format(start)) file.fail(fmt::format("the file is {}", *advice));
-  if (!variable.empty()) file.fail("only a .mat or .npz file holds variables with names");
+  if (!variable.empty()) file.fail("only a .mat, an .npz or a PETSc file holds variables with names");
   if (start.starts_with(npy_magic)) return {{Format::automatic, read_npy(*bytes, file, expected)}};
   LineReader text{std::move(bytes), file.name()};
   if (is_harwell_boeing(text.whole_lines()))
@@ -168,17 +173,21 @@ std::vector<Reading> read_readings(const fs::path& path, Format format, const Sh
 }
 
 MatrixFile open_matrix(const fs::path& path, Format format, const ShareObserver& observer,
-                       std::int64_t streamed_from) {
+                       std::optional<std::int64_t> streamed_from) {
   OpenFile input{path, observer};
-  const auto header = input.market_header();
+  const auto header = streamed_from ? input.market_header() : std::nullopt;
   if (header && header->rows == header->columns &&
-      header->entries >= streamed_from / (header->symmetry == Symmetry::general ? 1 : 2))
+      header->entries >= *streamed_from / (header->symmetry == Symmetry::general ? 1 : 2))
     return {{}, stream_market(input.path, *input.bytes, *header, observer)};
   return {read_any(std::move(input), {}, format), nullptr};
 }
 
 Contents read_contents(const fs::path& path, Format format, const ShareObserver& observer) {
   return settle(read_readings(path, format, observer), FilePlace{display_name(path)}, {});
+}
+
+Matrix read_real(const fs::path& path, const Expectation& expected) {
+  return real_only(path, read_as(path, expected)).real;
 }
 
 FileColumns read_any_columns(const fs::path& path, const Expectation& expected) {

@@ -23,12 +23,15 @@ struct MatrixFile {
   std::shared_ptr<detail::EntrySource> stream;
 };
 
-/// Leaves real, square Matrix Market unread if it has so many entries.
+/// Leaves real, square Matrix Market unread if it has `streamed_from` entries, where that is given.
 MatrixFile open_matrix(const std::filesystem::path& path, Format format, const ShareObserver& observer,
-                       std::int64_t streamed_from);
+                       std::optional<std::int64_t> streamed_from);
 
 /// The one reading, when no right-hand side is there to settle it.
 Contents read_contents(const std::filesystem::path& path, Format format, const ShareObserver& observer = {});
+
+/// Throws if its numbers are complex.
+Matrix read_real(const std::filesystem::path& path, const Expectation& expected);
 
 /// Reads one or several columns. A single row of the expected length counts as one column.
 FileColumns read_any_columns(const std::filesystem::path& path, const Expectation& expected);

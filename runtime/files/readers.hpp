@@ -15,6 +15,12 @@ Contents read_matrix_market(LineReader& text, const Expectation& expected);
 bool is_harwell_boeing(std::string_view start);
 Contents read_harwell_boeing(LineReader& text, const Expectation& expected);
 
+/// Whether the bytes start as those of PETSc's binary viewer do.
+bool is_petsc_binary(std::string_view start);
+/// Its first matrix is called A and its first vector b, and later ones A2, b2 and so on.
+Contents read_petsc(ByteSource& bytes, const FilePlace& file, const Expectation& expected,
+                    const std::string& variable);
+
 /// Rows of numbers as they stand, and what their text shows of how they are meant.
 struct Table {
   Contents contents;

@@ -185,6 +185,20 @@ std::vector<Reading> readings_of(const Table& table, const FilePlace& file, Form
   return {dense, std::move(*other)};
 }
 
+Contents columns_of_entries(const Table& table, const FilePlace& file, const Expectation& expected) {
+  const Contents listed = readings_of(table, file, Format::triplets).front().contents;
+  // The last rows may be zero, and so have no entry.
+  const bool padded = !expected.is_part && !expected.allows_length(listed.real.rows()) &&
+                      !(expected.turns(listed.real.rows()) && expected.allows_length(listed.real.columns()));
+  const Index rows = std::max(listed.real.rows(), padded ? expected.rows : 0);
+  check_shape(file, expected, rows, listed.real.columns());
+  Entries entries{listed.imaginary.has_value()};
+  listed.for_each_part([&](Index row, Index column, double real, double imaginary) {
+    entries.add(row, column, real, imaginary);
+  });
+  return std::move(entries).finish(file, rows, listed.real.columns());
+}
+
 Contents settle(const std::vector<Reading>& readings, const FilePlace& file, std::optional<Index> rows) {
   const auto fits = [rows](const Reading& reading) { return !rows || reading.contents.real.rows() == *rows; };
   const Reading& first = readings.front();

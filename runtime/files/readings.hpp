@@ -20,6 +20,9 @@ std::string_view to_string(Format format);
 std::vector<Reading> readings_of(const Table& table, const FilePlace& file, Format format,
                                  std::optional<std::array<Index, 2>> shape = {});
 
+/// The right-hand sides of a table whose header names the row, the column and the value of each entry.
+Contents columns_of_entries(const Table& table, const FilePlace& file, const Expectation& expected);
+
 /// The one that fits a right-hand side of this length. Throws if two are credible.
 Contents settle(const std::vector<Reading>& readings, const FilePlace& file, std::optional<Index> rows);
 

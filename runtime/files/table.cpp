@@ -69,7 +69,7 @@ class TableReader {
   void add(const Record& record) {
     line_ = record.line;
     const Index longest = std::max(expected_.rows, expected_.other_rows);
-    if (expected_.kind == Expectation::Kind::columns && rows_ == longest)
+    if (expected_.kind == Expectation::Kind::columns && !expected_.is_part && rows_ == longest)
       fail(fmt::format("it is longer than length {}, which the matrix needs", longest));
     if (expected_.kind == Expectation::Kind::vector && rows_ == 1 && columns_ > 2)
       fail(fmt::format("expected one column or one row, but found several rows of {} columns", columns_));
@@ -224,7 +224,8 @@ Table read_table(LineReader& text, const Expectation& expected, std::optional<ch
     }
   }
   const TableLayout layout = detect_layout(text, sample, declared, expected);
-  TableReader table{text, layout, expected};
+  // A list of entries has another shape than what it stands for.
+  TableReader table{text, layout, layout.entry_columns ? Expectation{} : expected};
   for (std::size_t k = layout.first_data; k < sample.size(); ++k) table.add(sample[k]);
   while (next_record(text, record)) table.add(record);
   return std::move(table).finish();

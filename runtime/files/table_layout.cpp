@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <initializer_list>
 #include <map>
 #include <utility>
@@ -82,19 +83,21 @@ char detect_separator(std::span<const Record> sample, const Expectation& expecte
   return separator == ',' && one_column ? ' ' : separator;
 }
 
-/// Whether the cells read 0, 1, 2, ... or 1, 2, 3, ...
-bool counts_up(std::span<const Cell> cells) {
-  if (cells.empty() || (cells[0].text != "0" && cells[0].text != "1")) return false;
-  for (std::size_t k = 1; k < cells.size(); ++k) {
-    if (cells[k].text != std::to_string(k + (cells[0].text == "1" ? 1 : 0))) return false;
-  }
-  return true;
+bool is_whole(const Cell& cell) {
+  return cell.kind == Kind::number && cell.imaginary == 0 && cell.value == std::floor(cell.value);
 }
 
-bool first_column_counts_up(std::span<const Row> rows) {
+/// Whether the cells read 0, 1, 2, ... or 1, 2, 3, ...
+bool counts_up(std::span<const Cell> cells) {
+  if (cells.empty()) return false;
+  double due = cells[0].value == 0 ? 0 : 1;
+  return std::ranges::all_of(cells, [&](const Cell& cell) { return is_whole(cell) && cell.value == due++; });
+}
+
+Row column_of(std::span<const Row> rows, std::size_t k) {
   Row column;
-  for (const Row& row : rows) column.push_back(row.empty() ? Cell{} : row.front());
-  return counts_up(column);
+  for (const Row& row : rows) column.push_back(k < row.size() ? row[k] : Cell{});
+  return column;
 }
 
 /// A row that could be damaged data is never a title, so that it is reported and not dropped.
@@ -113,19 +116,41 @@ bool is_numbered_header(std::span<const Row> rows, std::size_t labels) {
   const Row& header = rows.front();
   if (rows.size() < 2 || header.size() != rows[1].size() || header.front().kind != Kind::empty) return false;
   const bool labelled =
-      labels > 0 ? rows[1].front().kind == Kind::name : first_column_counts_up(rows.subspan(1));
+      labels > 0 ? rows[1].front().kind == Kind::name : counts_up(column_of(rows.subspan(1), 0));
   return labelled && counts_up(std::span{header}.subspan(1));
+}
+
+bool names_an_index(const Cell& cell) {
+  return is_one_of(cell, {"col", "column", "id", "idx", "index", "node", "row", "unnamed: 0"});
+}
+
+bool may_name_an_index(const Cell& cell) {
+  return names_an_index(cell) || is_one_of(cell, {"#", "i", "no", "no.", "nr"});
 }
 
 bool heads_row_numbers(const Row& header, bool quoted, std::span<const Row> data) {
   const std::size_t width = data.front().size();
   if (width < 2 || header.empty()) return false;
   if (header.size() == width && header[0].kind == Kind::empty && header[1].kind != Kind::empty) return true;
-  const bool named =
-      header.size() == width &&
-      is_one_of(header[0], {"#", "i", "id", "idx", "index", "no", "no.", "node", "nr", "row", "unnamed: 0"});
+  const bool named = header.size() == width && may_name_an_index(header[0]);
   const bool left_out = quoted && header.size() + 1 == width;  // as R writes a table
-  return (named || left_out) && first_column_counts_up(data);
+  return (named || left_out) && counts_up(column_of(data, 0));
+}
+
+/// Any other index would pass for one more right-hand side, and may call for another order of the rows.
+void refuse_indices(const LineReader& text, const Row& header, std::int64_t line, std::span<const Row> data,
+                    std::size_t label_cells) {
+  if (header.size() < 2 || header.size() != data.front().size()) return;
+  for (std::size_t k = label_cells; k < header.size(); ++k) {
+    if (!may_name_an_index(header[k])) continue;
+    const Row column = column_of(data, k);
+    if (names_an_index(header[k]) ? std::ranges::all_of(column, is_whole) : counts_up(column)) {
+      text.fail_at(
+          line, "the column " + excerpt(header[k].text) +
+                    " is ambiguous; if it numbers the rows, put them in the order of A's and remove it, and "
+                    "if it holds values, rename it");
+    }
+  }
 }
 
 /// Where a header has the row, the column and the value of an entry, in any order.
@@ -189,6 +214,7 @@ TableLayout detect_layout(const LineReader& text, std::span<const Record> sample
     layout.confirmed = layout.confirmed || header.size() == width;
     layout.named = header.size() == width;
     layout.numbered_rows =
+        !expected.is_part &&
         heads_row_numbers(header, sample[first - 1].text.starts_with('"'), std::span{rows}.subspan(first));
     if (header.size() >= 3 && header.size() <= 4)
       layout.entry_columns = entry_columns_in(std::span{header}.last(3));
@@ -196,6 +222,10 @@ TableLayout detect_layout(const LineReader& text, std::span<const Record> sample
     if (layout.entry_columns && width == 3) layout.numbered_rows = false;
   }
   layout.label_cells = std::max<std::size_t>(labels, layout.numbered_rows ? 1 : 0);
+  if (width != layout.label_cells + 3) layout.entry_columns.reset();
+  if (expected.kind == Expectation::Kind::matrix || expected.is_part || layout.entry_columns) return layout;
+  for (std::size_t k = 0; k < first; ++k)
+    refuse_indices(text, rows[k], sample[k].line, std::span{rows}.subspan(first), layout.label_cells);
   return layout;
 }
 

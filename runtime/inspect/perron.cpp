@@ -124,7 +124,9 @@ bool inverse_iteration(WorkMatrix& m, const std::vector<Index>& component, std::
   const auto deadline = std::chrono::steady_clock::now() + factoring_time;
   try {
     // The tree is made only to refuse a pattern that fills too much.
-    JunctionTree{ScaledMatrix{shifted(m, bounds.upper), v1::Setup{}}, factor_budget};
+    const Matrix first = shifted(m, bounds.upper);
+    JunctionTree{ScaledMatrix{first, false, matched_scales(first, false, {})}, factor_budget,
+                 ThinSubtrees::none, true};
     for (int stalls = 0; stalls < 5 && !bounds.tight();) {
       if (std::chrono::steady_clock::now() > deadline || !rescale(m, x)) return false;
       const double before = bounds.upper;

@@ -119,6 +119,37 @@ Matrix canonical_matrix(MatrixStorage storage) {
   return Matrix{std::make_shared<const MatrixStorage>(std::move(storage))};
 }
 
+bool same_pattern(const Matrix& a, const Matrix& b) {
+  const auto same = [](auto first, auto second) {
+    return first.size() == second.size() &&
+           (first.data() == second.data() || std::equal(first.begin(), first.end(), second.begin()));
+  };
+  return same(a.offsets(), b.offsets()) && same(a.indices(), b.indices());
+}
+
+bool same_matrix(const Matrix& a, const Matrix& b) {
+  return same_pattern(a, b) && std::ranges::equal(a.values(), b.values());
+}
+
+std::optional<Matrix> on_pattern(const Matrix& a, const Matrix& pattern) {
+  if (same_pattern(a, pattern)) return a;
+  if (a.rows() != pattern.rows() || a.nonzeros() > pattern.nonzeros()) return std::nullopt;
+  const auto padded = std::make_shared<MatrixStorage>();
+  *padded = {a.rows(), a.columns(), nodes::copy_of(pattern.offsets()), {}, {}};
+  padded->indices = nodes::copy_of(pattern.indices());
+  padded->values.resize(pattern.nonzeros());
+  const auto offsets = a.offsets();
+  const auto indices = a.indices();
+  const auto values = a.values();
+  for (Index row = 0; row < padded->rows; ++row) {
+    std::int64_t next = offsets[row];
+    for (auto k = padded->offsets[row]; k < padded->offsets[row + 1]; ++k)
+      padded->values[k] = next < offsets[row + 1] && indices[next] == padded->indices[k] ? values[next++] : 0;
+    if (next < offsets[row + 1]) return std::nullopt;
+  }
+  return Matrix{padded};
+}
+
 Matrix assemble(Index rows, Index columns, std::span<const Triplet> entries) {
   RowSorter sorter{rows, columns, Symmetry::general};
   sorter.count(entries);

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <gabp/error.hpp>
 #include <gabp/matrix.hpp>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -23,6 +24,14 @@ struct OverflowingSum : InputError {
 
 /// Sorts each row, adds up duplicates and drops zeros. May throw `OverflowingSum`.
 Matrix canonical_matrix(detail::MatrixStorage storage);
+
+/// Whether both have their entries in the same places.
+bool same_pattern(const Matrix& a, const Matrix& b);
+/// And the same values there.
+bool same_matrix(const Matrix& a, const Matrix& b);
+
+/// A with a stored zero wherever only `pattern` has an entry. None if A has one where that has not.
+std::optional<Matrix> on_pattern(const Matrix& a, const Matrix& pattern);
 
 /// Builds a matrix from entries that the caller has validated.
 Matrix assemble(Index rows, Index columns, std::span<const Triplet> entries);

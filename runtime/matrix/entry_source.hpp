@@ -29,6 +29,8 @@ class EntrySource {
 
   const Index rows;
   const Index columns;
+  /// What a solver took to read it, measure it and divide it, before its own clock started.
+  double reading_seconds = 0;
 
  private:
   virtual void produce(const Blocks& wanted, const Sink& sink) = 0;

@@ -6,6 +6,8 @@ write_basic_package_version_file(gabp-config-version.cmake COMPATIBILITY SameMin
 
 install(TARGETS gabp EXPORT gabp-targets)
 install(DIRECTORY runtime/include/gabp TYPE INCLUDE)
+# The peers' schema is public, and the workers' is not.
+install(DIRECTORY proto/gabp_peers TYPE INCLUDE)
 install(EXPORT gabp-targets NAMESPACE gabp:: DESTINATION ${package_destination})
 install(FILES runtime/package/gabp-config.cmake runtime/package/dependencies.cmake
   ${PROJECT_BINARY_DIR}/gabp-config-version.cmake DESTINATION ${package_destination})

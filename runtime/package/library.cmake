@@ -8,15 +8,16 @@ find_package(Eigen3 REQUIRED NO_MODULE)
 
 set(generated ${PROJECT_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${generated})
-file(GLOB schemas CONFIGURE_DEPENDS proto/gabp/v1/*.proto)
+file(GLOB_RECURSE schemas CONFIGURE_DEPENDS proto/*.proto)
 set(schema_sources "")
 foreach(schema IN LISTS schemas)
-  get_filename_component(name ${schema} NAME_WE)
+  file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR}/proto ${schema})
+  cmake_path(REMOVE_EXTENSION name)
   add_custom_command(
-    OUTPUT ${generated}/gabp/v1/${name}.pb.cc ${generated}/gabp/v1/${name}.pb.h
+    OUTPUT ${generated}/${name}.pb.cc ${generated}/${name}.pb.h
     COMMAND protobuf::protoc --proto_path=${PROJECT_SOURCE_DIR}/proto --cpp_out=${generated} ${schema}
     DEPENDS ${schemas} VERBATIM)
-  list(APPEND schema_sources ${generated}/gabp/v1/${name}.pb.cc)
+  list(APPEND schema_sources ${generated}/${name}.pb.cc)
 endforeach()
 add_custom_target(gabp-schema DEPENDS ${schema_sources})
 
@@ -56,5 +57,5 @@ string(REGEX MATCH "libmatio\\.so\\.[0-9]+" matio_name ${matio_file})
 set_property(SOURCE runtime/files/mat.cpp APPEND PROPERTY COMPILE_DEFINITIONS GABP_MATIO_LIBRARY="${matio_name}")
 
 # The tuned kernels alone may fuse, for speed.
-list(FILTER sources INCLUDE REGEX "^nodes/(kernels/|formats/|precondition/|krylov/eisenstat_|multilevel/(block_g|prolong|sparse_))")
+list(FILTER sources INCLUDE REGEX "^nodes/(formats/|precondition/|saddle/|krylov/eisenstat_|junction/(matrix_v|simplicial_)|multilevel/(block_g|prolong|sparse_))")
 set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=fast)

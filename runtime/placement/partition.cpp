@@ -12,7 +12,6 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr double tolerable_cut = 0.05;
 // METIS leaves parts empty, and says so on standard output, when they would get very few vertices.
 constexpr int least_groups_per_part = 8;
 
@@ -70,7 +69,7 @@ WeightedGraph graph_of_groups(const Matrix& graph, std::span<const int> group_of
 }  // namespace
 
 bool improve_partition(const Matrix& graph, std::span<const int> group_of_row, std::span<const int> shares,
-                       std::vector<int>& part_of_group) {
+                       std::vector<int>& part_of_group, double tolerable_cut) {
   auto groups = static_cast<idx_t>(part_of_group.size());
   auto parts = static_cast<idx_t>(shares.size());
   if (parts < 2 || groups / least_groups_per_part < parts) return false;

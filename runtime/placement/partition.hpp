@@ -6,10 +6,10 @@
 
 namespace gabp::runtime {
 
-/// Improves a division of groups of rows into parts, with METIS, if it cuts many edges. `group_of_row`
-/// numbers the groups, `part_of_group` holds the division, and `shares` weighs the parts. Says whether it
-/// changed it.
+/// Improves a division of groups of rows into parts, with METIS, if it cuts more than the tolerable share of
+/// the entries. `group_of_row` numbers the groups, `part_of_group` holds the division, and `shares` weighs
+/// the parts. Says whether it changed it.
 bool improve_partition(const Matrix& graph, std::span<const int> group_of_row, std::span<const int> shares,
-                       std::vector<int>& part_of_group);
+                       std::vector<int>& part_of_group, double tolerable_cut = 0.05);
 
 }  // namespace gabp::runtime

@@ -3,8 +3,8 @@
 #include <gabp/options.hpp>
 #include <string>
 
-#include "nodes/actor/recipe.hpp"
-#include "runtime/policy/thresholds.hpp"
+#include "nodes/program/recipe.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 

@@ -122,7 +122,7 @@ std::vector<Attempt> with_accelerator(std::vector<Attempt> attempts, const Syste
 
 /// A window of so many sweeps, in the run's own verdicts.
 std::int64_t window_of(const v1::Recipe& recipe, std::int64_t sweeps) {
-  return nodes::runs_free(recipe) ? std::max(least_waves, sweeps / updates_per_wave) : sweeps;
+  return nodes::runs_free(recipe) ? std::max(least_waves, sweeps / nodes::turns_per_wave) : sweeps;
 }
 
 Attempt scheduled(Attempt attempt, Schedule schedule) {

@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "runtime/analysis/system.hpp"
 #include "runtime/policy/attempt.hpp"
+#include "runtime/system/system.hpp"
 
 namespace gabp::runtime {
 

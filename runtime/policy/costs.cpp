@@ -1,6 +1,6 @@
 #include "runtime/policy/costs.hpp"
 
-#include "runtime/policy/thresholds.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -16,6 +16,7 @@ constexpr double latency_on_workers = 100'000;
 constexpr CostModel::Step one_level_setup{10, 16, 15};
 constexpr CostModel::Step sweep{0, 1, 2};
 constexpr CostModel::Step sweep_and_product{0, 1.8, 2};
+constexpr CostModel::Step tree_pass{10, 0, 2};
 constexpr CostModel::Step hierarchy_setup{10, 60, 60};
 constexpr CostModel::Step single_mode_setup{10, 60, 100};
 constexpr CostModel::Step smoothed_setup{10, 100, 100};
@@ -95,6 +96,11 @@ Cost CostModel::one_level(bool fused) const {
   const double sweeps_each = facts.nearly_symmetric ? 1 : 2;
   return {cost_of(one_level_setup), sweeps_each * scatter * cost_of(fused ? sweep : sweep_and_product),
           digits_ * sweeps / sweeps_each, facts.damped_rows == facts.rows ? 1 : with_probe};
+}
+
+// It is always tried first, but a solver that is used again and again gains from a factor.
+Cost CostModel::tree() const {
+  return {0, cost_of(tree_pass)};
 }
 
 Cost CostModel::multilevel() const {

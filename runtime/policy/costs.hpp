@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/analysis/system.hpp"
+#include "runtime/system/system.hpp"
 
 namespace gabp::runtime {
 
@@ -32,6 +32,7 @@ class CostModel {
 
   /// `fused` if the sweep yields the product with A as well.
   [[nodiscard]] Cost one_level(bool fused) const;
+  [[nodiscard]] Cost tree() const;
   [[nodiscard]] Cost multilevel() const;
   /// `hinted` if the user has given the near-null vectors, or coordinates.
   [[nodiscard]] Cost smoothed_aggregation(int modes, bool hinted) const;

@@ -22,7 +22,7 @@ constexpr double second_opinion = 10;
 // Finding near-null vectors, and building the hierarchy again on them, costs about so many cycles.
 constexpr double cycles_worth_improving = 60;
 // A solve by a factor costs at most about this share of the factor.
-constexpr double substitution_share = 0.15;
+constexpr double substitution_share = 0.04;
 
 double rounded(double count) {
   const double unit = std::pow(10, std::floor(std::log10(std::max(count, 1.0))));
@@ -41,6 +41,26 @@ Policy::Policy(const System& system, const Options& options, Resources resources
   choose();
 }
 
+void Policy::inherit(const Policy& earlier) {
+  elimination_refused_ =
+      earlier.elimination_refused_ && candidates_.size() > 1 && candidates_.back().direct();
+  if (elimination_refused_) candidates_.pop_back();
+  for (Candidate& candidate : candidates_) {
+    const auto same = std::ranges::find_if(earlier.candidates_, [&](const Candidate& other) {
+      return std::ranges::equal(candidate.route.attempts, other.route.attempts, {}, &Attempt::description,
+                                &Attempt::description);
+    });
+    // What has broken down altogether on other values gets another chance.
+    if (same == earlier.candidates_.end() || !same->open() || !same->corrected) continue;
+    candidate.route.cost = same->route.cost;
+    candidate.next = same->next;
+    candidate.priced = same->priced;
+    candidate.corrected = true;
+    setback_ = earlier.setback_;
+  }
+  choose();
+}
+
 const Attempt& Policy::attempt() {
   Candidate& candidate = candidates_[current_];
   Attempt& attempt = candidate.route.attempts[candidate.next];
@@ -49,12 +69,15 @@ const Attempt& Policy::attempt() {
   return attempt;
 }
 
-std::string Policy::reason() const {
+void Policy::add_reason(std::string& description) const {
   const Candidate& candidate = candidates_[current_];
-  if (!setback_.empty()) return ", after " + setback_;
-  if (candidate.direct() && elimination_credit_ > 0 && std::isfinite(elimination_credit_))
-    return ", as each further solve then costs less";
-  return *candidate.route.merit == '\0' ? "" : fmt::format(", as {}", candidate.route.merit);
+  if (!setback_.empty()) {
+    description.append(", after ").append(setback_);
+  } else if (candidate.direct() && elimination_credit_ > 0 && std::isfinite(elimination_credit_)) {
+    description += ", as each further solve then costs less";
+  } else if (*candidate.route.merit != '\0') {
+    description.append(", as ").append(candidate.route.merit);
+  }
 }
 
 double Policy::rival_cost() const {
@@ -84,6 +107,7 @@ double Policy::operation_budget() const {
 
 void Policy::note_remaining_iterations(double iterations) {
   Candidate& candidate = candidates_[current_];
+  candidate.corrected = true;
   Cost& cost = candidate.route.cost;
   const Attempt& given_up = candidate.route.attempts[candidate.next];
   setback_ =
@@ -95,8 +119,10 @@ void Policy::note_remaining_iterations(double iterations) {
   }
   cost.iterations = std::max(least_excess * iteration_budget(), iterations);
   for (Candidate& other : candidates_) {
-    if (given_up.method == Method::multilevel && other.route.attempts.front().method == Method::krylov)
-      other.route.cost.iterations = std::max(other.route.cost.iterations, sweeps_per_cycle * cost.iterations);
+    if (given_up.method != Method::multilevel || other.route.attempts.front().method != Method::krylov)
+      continue;
+    other.route.cost.iterations = std::max(other.route.cost.iterations, sweeps_per_cycle * cost.iterations);
+    other.corrected = true;
   }
   choose();
 }
@@ -104,7 +130,7 @@ void Policy::note_remaining_iterations(double iterations) {
 void Policy::note_operations(double operations) {
   Candidate& candidate = candidates_[current_];
   candidate.route.cost = candidate.first_cost = costs_.elimination(operations);
-  candidate.priced = true;
+  candidate.priced = candidate.corrected = true;
   elimination_credit_ = 0;
   setback_ = "the ordering showed that elimination would cost more";
   choose();
@@ -112,6 +138,7 @@ void Policy::note_operations(double operations) {
 
 void Policy::refuse_elimination() {
   candidates_.pop_back();
+  elimination_refused_ = true;
   setback_ = "elimination proved too large";
   if (std::none_of(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open)))
     --candidates_[last_dropped_].next;
@@ -122,6 +149,7 @@ bool Policy::drop_attempt() {
   Candidate& candidate = candidates_[last_dropped_ = current_];
   setback_ = candidate.route.attempts[candidate.next].description + " fell short";
   ++candidate.next;
+  candidate.corrected = true;
   // What is left of the route is sturdier, and slower.
   candidate.route.cost.iterations *= least_excess;
   const bool any = std::any_of(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open));

@@ -12,12 +12,17 @@ class Policy {
   /// The system must outlive it.
   Policy(const System& system, const Options& options, Resources resources);
 
+  /// For new values on the same pattern: takes over what runs and orderings have shown about each route that
+  /// the earlier policy had too. That one's system need no longer exist.
+  void inherit(const Policy& earlier);
+
   /// Scaling and placement take passes over A, so they are chosen when an attempt is first asked for.
   const Attempt& attempt();
+  [[nodiscard]] bool eliminates() const { return candidates_[current_].direct(); }
   /// Changes whenever the attempt in hand does.
   [[nodiscard]] int turn() const { return turn_; }
-  /// Why this attempt, to follow its description.
-  [[nodiscard]] std::string reason() const;
+  /// Follows the attempt's description with why it was chosen.
+  void add_reason(std::string& description) const;
 
   /// The iterations that a run may still need and yet be the cheapest; 0 for any number.
   [[nodiscard]] double iteration_budget() const;
@@ -48,6 +53,8 @@ class Policy {
   struct Candidate {
     Route route;
     Cost first_cost = route.cost;
+    /// Whether a run or an ordering has corrected the guess at its cost.
+    bool corrected = false;
     std::size_t next = 0;
     std::size_t completed = 0;
     /// Whether an ordering has told elimination's cost.
@@ -77,6 +84,7 @@ class Policy {
   std::size_t last_dropped_ = 0;
   /// None until a run has stalled.
   std::optional<double> guaranteed_window_;
+  bool elimination_refused_ = false;
   /// What became of the latest attempt that was given up.
   std::string setback_;
   /// What iterations have cost in the last solve, and in all since the first.

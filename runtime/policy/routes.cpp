@@ -12,8 +12,8 @@
 #include "runtime/analysis/points.hpp"
 #include "runtime/policy/belief_attempts.hpp"
 #include "runtime/policy/setup_policy.hpp"
-#include "runtime/policy/thresholds.hpp"
 #include "runtime/policy/validation.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -201,7 +201,7 @@ struct Planner {
     } else {
       if (system.forest()) {
         add_tree();
-        routes.push_back(finish({}, "the graph is a tree"));
+        routes.push_back(finish(costs.tree(), "the graph is a tree"));
       }
       add_krylov(Method::krylov);
       const bool fused =
@@ -274,16 +274,9 @@ Attempt attempt_for_variances(const System& system, const Options& options, cons
   return planner.attempts.front();
 }
 
-bool takes_edits(const v1::Recipe& recipe) {
-  const v1::Setup& setup = recipe.setup();
-  if (nodes::carries_changes_as_beliefs(recipe)) return true;
-  // A load that suited the old rows may be too small for the new ones.
-  return setup.form() == v1::FORM_PLAIN && setup.preconditioner() != v1::PRECONDITIONER_LOADED_GABP &&
-         (setup.storage() == v1::STORAGE_SELL || setup.storage() == v1::STORAGE_BLOCKS);
-}
-
-Attempt attempt_after_edits(Attempt attempt, const System& system) {
-  if (attempt.recipe.iteration() != v1::ITERATION_CG || system.symmetric_changes()) return attempt;
+std::optional<Attempt> attempt_after_edits(const Attempt& planned, const System& system) {
+  if (planned.recipe.iteration() != v1::ITERATION_CG || system.symmetric_changes()) return std::nullopt;
+  Attempt attempt = planned;
   attempt.recipe.set_iteration(v1::ITERATION_GCR);
   attempt.recipe.set_restart(short_restart);
   attempt.description = describe(attempt.recipe);

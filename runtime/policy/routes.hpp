@@ -3,17 +3,11 @@
 #include <gabp/options.hpp>
 #include <vector>
 
+#include "runtime/cluster/deployment.hpp"
 #include "runtime/policy/attempt.hpp"
 #include "runtime/policy/costs.hpp"
 
 namespace gabp::runtime {
-
-/// What the actors can run on.
-struct Resources {
-  /// The threads of each host.
-  std::vector<int> capacities;
-  bool remote = false;
-};
 
 /// Attempts of one kind and about one cost. Each is made only if those before it break down.
 struct Route {
@@ -30,9 +24,7 @@ std::vector<Route> routes_for(const System& system, const Options& options, cons
 /// Two passes if the graph is a forest; otherwise sweeps until the precisions settle.
 Attempt attempt_for_variances(const System& system, const Options& options, const Resources& resources);
 
-/// Whether actors that were set up with this recipe can take changed entries into their solves.
-bool takes_edits(const v1::Recipe& recipe);
-/// What such actors then run in its place.
-Attempt attempt_after_edits(Attempt attempt, const System& system);
+/// What must run in place of CG once the changes have made A nonsymmetric; otherwise none.
+std::optional<Attempt> attempt_after_edits(const Attempt& planned, const System& system);
 
 }  // namespace gabp::runtime

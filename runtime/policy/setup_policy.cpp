@@ -3,7 +3,7 @@
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/scaling.hpp"
 #include "runtime/placement/division.hpp"
-#include "runtime/policy/thresholds.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -96,7 +96,7 @@ v1::Storage storage_for_eisenstat(const System& system, const Options& options, 
 }
 
 void complete_setup(const System& system, const Resources& resources, v1::Recipe& recipe) {
-  if (recipe.iteration() == v1::ITERATION_ELIMINATION) return;  // `recipe_for_elimination` has it
+  if (recipe.iteration() == v1::ITERATION_ELIMINATION) return;  // `Elimination` chooses its own parts
   const Facts& facts = system.facts();
   const bool beliefs = nodes::passes_beliefs(recipe);
   v1::Setup& setup = *recipe.mutable_setup();
@@ -124,25 +124,6 @@ void complete_setup(const System& system, const Resources& resources, v1::Recipe
     if (system.streamed() && setup.scaling() == v1::SCALING_EQUILIBRATION)
       setup.set_scaling(setup.symmetric() ? v1::SCALING_SYMMETRIC : v1::SCALING_ROWS);
   }
-}
-
-v1::Recipe recipe_for_elimination(const System& system) {
-  const Facts& facts = system.facts();
-  const bool by_diagonal =
-      system.plain() && !inverse_roots_of_diagonal(system.matrix(), largest_unmatched_entry).empty();
-  // Refinement makes up for a difference from symmetry only if the scaling does not magnify it.
-  const bool symmetric = !system.plain() || facts.symmetric() ||
-                         (by_diagonal && facts.nearly_symmetric && facts.symmetric_pattern());
-  v1::Recipe recipe;
-  recipe.set_iteration(v1::ITERATION_ELIMINATION);
-  v1::Setup& setup = *recipe.mutable_setup();
-  setup.set_form(system.plain() ? v1::FORM_PLAIN : v1::FORM_AUGMENTED);
-  setup.set_preconditioner(symmetric ? v1::PRECONDITIONER_LDLT : v1::PRECONDITIONER_LU);
-  setup.set_storage(v1::STORAGE_CLIQUES);
-  setup.set_scaling(by_diagonal ? v1::SCALING_SYMMETRIC : v1::SCALING_EQUILIBRATION);
-  setup.set_symmetric(symmetric);
-  setup.set_positive_diagonal(system.plain() && facts.one_signed());
-  return recipe;
 }
 
 }  // namespace gabp::runtime

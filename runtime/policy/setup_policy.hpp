@@ -12,7 +12,4 @@ v1::Storage storage_for_eisenstat(const System& system, const Options& options, 
 /// Fills in all of the set-up that follows from its form, preconditioner, coarsening and storage.
 void complete_setup(const System& system, const Resources& resources, v1::Recipe& recipe);
 
-/// Elimination takes the equations as they were given, and serves inference whatever the attempt in hand.
-v1::Recipe recipe_for_elimination(const System& system);
-
 }  // namespace gabp::runtime

@@ -23,10 +23,24 @@ void check_range(const char* flag, Number value, bool holds, const std::string& 
   if (!holds) throw InputError{fmt::format("{} is {}, but must be {}", flag, value, constraint)};
 }
 
+void check_time_limit(std::optional<double> seconds) {
+  check_range("--time-limit", seconds.value_or(1), seconds.value_or(1) > 0, "above 0");
+}
+
+void check_threads(int threads) {
+  check_range("--threads", threads, threads >= 0 && threads <= most_threads,
+              fmt::format("from 1 to {}", most_threads));
+}
+
+void check_timeout(const char* flag, double seconds) {
+  check_range(flag, seconds, seconds >= shortest_timeout && seconds <= longest_timeout,
+              fmt::format("from {} to {} seconds", shortest_timeout, longest_timeout));
+}
+
 void check_ranges(const Options& options) {
   check_tolerance(options.tolerance);
   check_range("--max-iterations", options.max_iterations, options.max_iterations > 0, "at least 1");
-  check_range("--time-limit", options.time_limit.value_or(1), options.time_limit.value_or(1) > 0, "above 0");
+  check_time_limit(options.time_limit);
   check_range("--damping", options.damping, options.damping >= 0 && options.damping < 1,
               "at least 0 and below 1");
   const double omega = options.omega.value_or(1);
@@ -39,14 +53,12 @@ void check_ranges(const Options& options) {
   check_range("--block-size", options.block_size,
               options.block_size >= 0 && options.block_size <= nodes::most_modes,
               fmt::format("from 1 to {}", nodes::most_modes));
-  check_range("--threads", options.threads, options.threads >= 0 && options.threads <= most_threads,
-              fmt::format("from 1 to {}", most_threads));
+  check_threads(options.threads);
   check_range("--local-workers", options.local_workers,
               options.local_workers >= 0 && options.local_workers <= most_local_workers,
               fmt::format("from 1 to {}", most_local_workers));
-  check_range("--worker-timeout", options.worker_timeout,
-              options.worker_timeout >= shortest_timeout && options.worker_timeout <= longest_timeout,
-              fmt::format("from {} to {} seconds", shortest_timeout, longest_timeout));
+  check_timeout("--worker-timeout", options.worker_timeout);
+  check_wait(options.wait);
 }
 
 void check_applicability(const Options& options) {
@@ -97,6 +109,7 @@ void check_workers(const Options& options) {
   if (options.workers.empty() && !(tls.certificate + tls.key + tls.authority).empty()) {
     throw InputError{"--tls-cert, --tls-key and --tls-ca apply only with --workers"};
   }
+  if (options.workers.empty() && options.wait > 0) throw InputError{"--wait applies only with --workers"};
   std::set<std::string> seen;
   for (const std::string& worker : options.workers) {
     const Address address = Address::parse(worker);
@@ -156,17 +169,30 @@ bool needs_single_variables(const Options& options) {
   return options.messages == Messages::broadcast || options.trace || options.message_trace;
 }
 
-bool uses_workers(const Options& options) {
-  return !options.workers.empty() || options.local_workers > 0;
-}
-
 bool can_stream(const Options& options, const Shape& shape) {
   return uses_workers(options) && shape.plain() && !passes_beliefs(options.method) &&
          options.method != Method::direct && options.rows_per_actor == 0;
 }
 
+bool wants_stream(const Options& options) {
+  return can_stream(options, {1, 1, options.ridge}) ||
+         (uses_workers(options) && options.method == Method::direct);
+}
+
 void check_tolerance(double tolerance) {
   check_range("--tol", tolerance, tolerance > 0 && tolerance < 1, "above 0 and below 1");
+}
+
+void check_wait(double seconds) {
+  check_range("--wait", seconds, seconds >= 0, "at least 0");
+}
+
+void validate(const PeerOptions& options) {
+  check_tolerance(options.tolerance);
+  check_time_limit(options.time_limit);
+  check_threads(options.threads);
+  check_timeout("--link-timeout", options.link_timeout);
+  check_range("--wait", options.wait, options.wait > 0, "above 0");
 }
 
 void validate(const Options& options) {

@@ -1,8 +1,9 @@
 #pragma once
 
-#include <gabp/options.hpp>
+#include <gabp/peer.hpp>
 
 #include "runtime/analysis/shape.hpp"
+#include "runtime/cluster/deployment.hpp"
 
 namespace gabp::runtime {
 
@@ -16,10 +17,14 @@ bool passes_beliefs(Method method);
 
 /// Whether the options ask for what points do not have.
 bool needs_single_variables(const Options& options);
-bool uses_workers(const Options& options);
 /// Whether such a system can be solved while its rows lie only on the workers.
 bool can_stream(const Options& options, const Shape& shape);
+/// Whether a large square matrix had better be given as a stream. Elimination gathers it after all, but can
+/// first tell whether it fits.
+bool wants_stream(const Options& options);
 
 void check_tolerance(double tolerance);
+void check_wait(double seconds);
+void validate(const PeerOptions& options);
 
 }  // namespace gabp::runtime

@@ -3,36 +3,33 @@
 #include <pybind11/pybind11.h>
 
 #include <atomic>
-#include <future>
 #include <utility>
+
+#include "runtime/engine/watch.hpp"
 
 namespace gabp::python {
 
-/// Runs a solver's calls on a thread of their own, while the caller's waits without the GIL and heeds
-/// signals.
+/// Runs a solver's calls without the GIL, and takes it back now and then to heed signals.
 class Interruptible {
  public:
   /// Raises what a signal's handler or a callback raised, once the work has stopped.
   template <class Work>
   auto run(Work work) {
-    constexpr std::chrono::milliseconds poll_interval{20};
     require_idle();
     busy_ = true;
     const std::unique_ptr<bool, void (*)(bool*)> in_use{&busy_, [](bool* busy) { *busy = false; }};
     flag = false;
-    auto result = std::async(std::launch::async, std::move(work));
-    for (bool ready = false; !ready;) {
-      {
-        const pybind11::gil_scoped_release release;
-        ready = result.wait_for(poll_interval) == std::future_status::ready;
-      }
-      if (!raised_ && PyErr_CheckSignals() != 0) stop(std::make_exception_ptr(pybind11::error_already_set{}));
+    try {
+      auto result = without_gil(work);
+      if (!raised_) return result;
+    } catch (const std::exception&) {
+      if (!raised_) throw;
     }
-    if (raised_) std::rethrow_exception(std::exchange(raised_, nullptr));
-    return result.get();
+    std::rethrow_exception(std::exchange(raised_, nullptr));
   }
 
-  /// For a call too short for a thread.
+  [[nodiscard]] bool busy() const { return busy_; }
+  /// For a call too short to give up the GIL.
   void require_idle() const {
     if (busy_) throw std::runtime_error{"the solver is in use; give each thread its own"};
   }
@@ -47,6 +44,21 @@ class Interruptible {
   std::atomic<bool> flag{false};
 
  private:
+  template <class Work>
+  auto without_gil(Work& work) {
+    const runtime::InterruptPoll poll{[this] {
+      const pybind11::gil_scoped_acquire acquire;
+      if (!raised_ && PyErr_CheckSignals() != 0) stop(std::make_exception_ptr(pybind11::error_already_set{}));
+    }};
+    const pybind11::gil_scoped_release release;
+    if constexpr (std::is_void_v<decltype(work())>) {
+      work();
+      return nullptr;
+    } else {
+      return work();
+    }
+  }
+
   /// The GIL guards both.
   bool busy_ = false;
   std::exception_ptr raised_;

@@ -1,36 +1,13 @@
-// The thin layer under the package: it takes plain buffers of the right type, and gives plain dicts.
-#include <pybind11/complex.h>
-#include <pybind11/stl.h>
-
-#include <gabp/gabp.hpp>
-
+// The thin layer under the package: it takes plain buffers of the right type, and gives buffers and plain
+// dicts.
 #include "runtime/matrix/csr.hpp"
+#include "runtime/python/columns.hpp"
+#include "runtime/python/conversions.hpp"
 #include "runtime/python/interruptible.hpp"
+#include "runtime/python/peer.hpp"
 
 namespace gabp::python {
 namespace {
-
-namespace py = pybind11;
-using namespace py::literals;
-
-/// The buffer must outlive it.
-template <class T>
-std::span<const T> span_of(const py::buffer_info& buffer) {
-  if (buffer.ndim != 1 || buffer.itemsize != sizeof(T) || (buffer.size > 1 && buffer.strides[0] != sizeof(T)))
-    throw InputError{"an array is not contiguous, or not of the expected type"};
-  return {static_cast<const T*>(buffer.ptr), static_cast<std::size_t>(buffer.size)};
-}
-
-/// Numbers that NumPy can take over without a copy.
-template <class T>
-struct Owned {
-  std::vector<T> values;
-};
-
-template <class T>
-py::object owned(std::vector<T> values) {
-  return py::cast(Owned<T>{std::move(values)});
-}
 
 template <class T>
 void bind_owned(py::module_& module, const char* name) {
@@ -39,70 +16,30 @@ void bind_owned(py::module_& module, const char* name) {
   });
 }
 
-Matrix matrix_of(Index rows, Index columns, const py::buffer& offsets, const py::buffer& indices,
+Matrix matrix_of(Index rows, Index columns, const py::buffer& offsets, const py::buffer& indices, bool wide,
                  const py::buffer& values) {
-  const std::array buffers{offsets.request(), indices.request(), values.request()};
-  const py::gil_scoped_release release;
   const auto copy = [&]<class Integer>() {
-    return runtime::copy_csr(rows, columns, span_of<Integer>(buffers[0]), span_of<Integer>(buffers[1]),
-                             span_of<double>(buffers[2]));
+    const Borrowed<Integer> starts{offsets};
+    const Borrowed<Integer> places{indices};
+    const Borrowed<double> numbers{values};
+    const py::gil_scoped_release release;
+    return runtime::copy_csr(rows, columns, starts.values(), places.values(), numbers.values());
   };
-  return buffers[1].itemsize == 4 ? copy.operator()<std::int32_t>() : copy.operator()<std::int64_t>();
+  return wide ? copy.operator()<std::int64_t>() : copy.operator()<std::int32_t>();
 }
 
-py::dict dict_of(const Report& report) {
-  const Recipe& parts = report.recipe;
-  const py::dict recipe{"outer"_a = parts.outer,
-                        "form"_a = parts.form,
-                        "preconditioner"_a = parts.preconditioner,
-                        "coarsening"_a = parts.coarsening,
-                        "storage"_a = parts.storage,
-                        "precision"_a = parts.precision,
-                        "scaling"_a = parts.scaling};
-  py::list losses;
-  for (const LostWorker& lost : report.lost_workers)
-    losses.append(py::dict{"address"_a = lost.address, "cause"_a = lost.cause});
-  return py::dict{"status"_a = to_string(report.status),
-                  "rows"_a = report.rows,
-                  "columns"_a = report.columns,
-                  "problem"_a = to_string(report.problem),
-                  "method"_a = to_string(report.method),
-                  "choice"_a = report.choice,
-                  "recipe"_a = recipe,
-                  "hint"_a = report.hint,
-                  "warning"_a = report.warning,
-                  "iterations"_a = report.iterations,
-                  "relative_residual"_a = report.relative_residual,
-                  "misfit"_a = report.misfit,
-                  "error_estimate"_a = report.error_estimate,
-                  "rank"_a = report.rank,
-                  "factor_bytes"_a = report.factor_bytes,
-                  "actors"_a = report.actors,
-                  "levels"_a = report.levels,
-                  "messages"_a = report.messages,
-                  "bytes"_a = report.bytes,
-                  "variables_woken"_a = report.variables_woken,
-                  "setup_seconds"_a = report.setup_seconds,
-                  "solve_seconds"_a = report.solve_seconds,
-                  "workers_lost"_a = report.workers_lost,
-                  "lost_workers"_a = losses,
-                  "streamed"_a = report.streamed,
-                  "schedule"_a = report.schedule ? std::optional{to_string(*report.schedule)} : std::nullopt,
-                  "belief_messages"_a = report.belief_messages,
-                  "_summary"_a = report.summary()};
-}
-
-template <class Inference>
-py::dict dict_of_inference(const Inference& found) {
-  return py::dict{"status"_a = to_string(found.status), "note"_a = found.note};
+template <class Scalar>
+void bind_answer(py::module_& module, const char* name) {
+  py::class_<Answer<Scalar>>(module, name, py::buffer_protocol())
+      .def_buffer([](Answer<Scalar>& answer) {
+        return py::buffer_info{answer.x.data(), std::ssize(answer.x)};
+      })
+      .def("report", [](const Answer<Scalar>& answer) { return dict_of(answer.report); });
 }
 
 /// A choice comes as its place in the enumeration.
 Options options_of(const py::dict& given) {
   Options options;
-  const auto take = [&]<class T>(const char* name, T& field) {
-    if (given.contains(name)) field = given[name].cast<T>();
-  };
   const auto choose = [&]<class Enum>(const char* name) {
     return static_cast<Enum>(given[name].cast<int>());
   };
@@ -111,24 +48,23 @@ Options options_of(const py::dict& given) {
   if (given.contains("messages")) options.messages = choose.operator()<Messages>("messages");
   if (given.contains("acceleration")) options.acceleration = choose.operator()<Acceleration>("acceleration");
   if (given.contains("smoother")) options.smoother = choose.operator()<Smoother>("smoother");
-  take("tolerance", options.tolerance);
-  take("max_iterations", options.max_iterations);
-  take("time_limit", options.time_limit);
-  take("damping", options.damping);
-  take("omega", options.omega);
-  if (given.contains("loading")) take("loading", options.loading.emplace().share);
-  take("ridge", options.ridge);
-  take("rows_per_actor", options.rows_per_actor);
-  take("threads", options.threads);
-  take("workers", options.workers);
-  take("local_workers", options.local_workers);
-  take("tls_certificate", options.tls.certificate);
-  take("tls_key", options.tls.key);
-  take("tls_authority", options.tls.authority);
-  take("worker_timeout", options.worker_timeout);
-  take("block_size", options.block_size);
-  take("coordinates", options.coordinates);
-  take("null_space", options.null_space);
+  take(given, "tolerance", options.tolerance);
+  take(given, "max_iterations", options.max_iterations);
+  take(given, "time_limit", options.time_limit);
+  take(given, "damping", options.damping);
+  take(given, "omega", options.omega);
+  if (given.contains("loading")) take(given, "loading", options.loading.emplace().share);
+  take(given, "ridge", options.ridge);
+  take(given, "rows_per_actor", options.rows_per_actor);
+  take(given, "threads", options.threads);
+  take(given, "workers", options.workers);
+  take(given, "local_workers", options.local_workers);
+  options.tls = tls_of(given);
+  take(given, "wait", options.wait);
+  take(given, "worker_timeout", options.worker_timeout);
+  take(given, "block_size", options.block_size);
+  take(given, "coordinates", options.coordinates);
+  take(given, "null_space", options.null_space);
   return options;
 }
 
@@ -147,39 +83,38 @@ class BoundSolver {
     calls.run([&] { core.emplace(a, std::move(options)); });
   }
 
-  py::dict solve(const py::buffer& b, const py::buffer& guess, std::optional<double> tolerance) {
-    const std::array buffers{b.request(), guess.request()};
-    return with_x(calls.run([&] {
-      return core->solve(span_of<Scalar>(buffers[0]), span_of<Scalar>(buffers[1]),
-                         tolerance.value_or(tolerance_));
-    }));
+  py::tuple solve(const py::buffer& b, const std::optional<py::buffer>& guess,
+                  std::optional<double> tolerance) {
+    const Borrowed<Scalar> side{b};
+    const Borrowed<Scalar> start{guess ? py::handle{*guess} : py::handle{}};
+    auto result =
+        calls.run([&] { return core->solve(side.values(), start.values(), tolerance.value_or(tolerance_)); });
+    return outcome_of(std::move(static_cast<Report&>(result)), std::move(result.x));
   }
 
-  py::list solve_block(const std::vector<py::buffer>& columns, std::optional<double> tolerance) {
-    std::vector<std::vector<Scalar>> sides;
-    for (const py::buffer& column : columns) {
-      const py::buffer_info buffer = column.request();
-      sides.emplace_back(span_of<Scalar>(buffer).begin(), span_of<Scalar>(buffer).end());
-    }
-    py::list results;
-    for (auto& result : calls.run([&] { return core->solve_block(sides, tolerance.value_or(tolerance_)); }))
-      results.append(with_x(std::move(result)));
-    return results;
+  /// b, any guess and x hold so many columns, row by row.
+  py::tuple solve_columns(const py::buffer& b, const std::optional<py::buffer>& guess, std::size_t width,
+                          bool parts, std::optional<double> tolerance) {
+    const Borrowed<Scalar> sides{b};
+    const Borrowed<Scalar> starts{guess ? py::handle{*guess} : py::handle{}};
+    std::vector<Scalar> x;
+    Report report = calls.run([&] {
+      return python::solve_columns(*core, sides.values(), starts.values(), width, parts,
+                                   tolerance.value_or(tolerance_), x);
+    });
+    return outcome_of(std::move(report), std::move(x));
   }
 
-  py::dict update() {
-    py::dict report = dict_of(calls.run([&] { return core->update(); }));
+  py::tuple update() {
+    Report report = calls.run([&] { return core->update(); });
     const auto x = core->solution();
-    report["x"] = owned(std::vector<Scalar>(x.begin(), x.end()));
-    return report;
+    return outcome_of(std::move(report), std::vector<Scalar>(x.begin(), x.end()));
   }
 
   py::dict variances(int method, const std::vector<Index>& rows) {
-    auto found = calls.run([&] { return core->variances({static_cast<VarianceMethod>(method), rows}); });
-    py::dict result = dict_of_inference(found);
-    result["exact"] = found.exact;
-    result["values"] = owned(std::move(found.values));
-    return result;
+    return dict_of_variances(calls.run([&] {
+      return core->variances({static_cast<VarianceMethod>(method), rows});
+    }));
   }
 
   Core& idle() {
@@ -191,13 +126,6 @@ class BoundSolver {
   std::optional<Core> core;
 
  private:
-  template <class Answer>
-  static py::dict with_x(Answer result) {
-    py::dict report = dict_of(result);
-    report["x"] = owned(std::move(result.x));
-    return report;
-  }
-
   bool tell(const Progress& now) {
     const py::gil_scoped_acquire acquire;
     try {
@@ -240,7 +168,7 @@ auto bind_solver(py::module_& module, const char* name) {
   return py::class_<Bound>(module, name)
       .def(py::init<const Operand&, const py::dict&, py::object, py::object, py::object>())
       .def("solve", &Bound::solve)
-      .def("solve_block", &Bound::solve_block)
+      .def("solve_columns", &Bound::solve_columns)
       .def("update", &Bound::update)
       .def("variances", &Bound::variances)
       .def("set_b", [](Bound& self, Index row, Scalar value) { self.idle().set_b(row, value); })
@@ -271,22 +199,41 @@ py::dict log_determinant(RealSolver& self) {
   return py::dict{**dict_of_inference(found), "value"_a = found.value, "sign"_a = found.sign};
 }
 
+/// Makes the package's own exception from a kind of error and its message. It lasts as long as the process.
+py::handle translate;
+
+void raise_translated(std::exception_ptr thrown) {  // NOLINT(*-unnecessary-value-param): pybind11's signature
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const Error& error) {
+    const char* kind = dynamic_cast<const InputError*>(&error) != nullptr     ? "input"
+                       : dynamic_cast<const ClusterError*>(&error) != nullptr ? "cluster"
+                                                                              : "other";
+    const py::object raised = translate(kind, py::bytes{error.what()}.attr("decode")("utf-8", "replace"));
+    PyErr_SetObject(raised.get_type().ptr(), raised.ptr());
+  }
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
   module.attr("version") = GABP_VERSION;
-  py::register_local_exception<Error>(module, "Error");
-  py::register_local_exception<InputError>(module, "InputError");
-  py::register_local_exception<ClusterError>(module, "ClusterError");
+  module.def("set_translator", [](py::function translator) { translate = translator.release(); });
+  py::register_local_exception_translator(raise_translated);
   bind_owned<double>(module, "Reals");
   bind_owned<Complex>(module, "Complexes");
+  bind_answer<double>(module, "RealAnswer");
+  bind_answer<Complex>(module, "ComplexAnswer");
   bind_owned<Index>(module, "Indices");
-  py::class_<Matrix>(module, "Matrix").def(py::init(&matrix_of));
+  py::class_<Matrix>(module, "Matrix")
+      .def(py::init(&matrix_of))
+      .def("transposed", &Matrix::transposed, py::call_guard<py::gil_scoped_release>{});
   py::class_<ComplexMatrix>(module, "ComplexMatrix").def(py::init<Matrix, Matrix>());
   bind_solver<Solver, Matrix, double>(module, "Solver")
       .def("covariances", covariances)
       .def("log_determinant", log_determinant);
   bind_solver<ComplexSolver, ComplexMatrix, Complex>(module, "ComplexSolver");
+  bind_peer(module);
 }
 
 }  // namespace gabp::python

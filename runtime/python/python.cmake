@@ -17,7 +17,7 @@ if(NOT pybind11_FOUND)
 endif()
 
 set(package ${PROJECT_BINARY_DIR}/python/gabp)
-Python_add_library(gabp-module MODULE WITH_SOABI runtime/python/module.cpp)
+Python_add_library(gabp-module MODULE WITH_SOABI runtime/python/module.cpp runtime/python/peer.cpp)
 gabp_use_internals(gabp-module)
 target_link_libraries(gabp-module PRIVATE gabp pybind11::headers)
 target_compile_definitions(gabp-module PRIVATE GABP_VERSION="${PROJECT_VERSION}")

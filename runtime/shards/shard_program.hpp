@@ -1,6 +1,6 @@
 #pragma once
 
-#include "nodes/actor/program.hpp"
+#include "nodes/program/program.hpp"
 #include "runtime/shards/shelf.hpp"
 
 namespace gabp::runtime {

@@ -3,8 +3,8 @@
 #include <map>
 #include <mutex>
 
-#include "nodes/actor/recipe.hpp"
 #include "nodes/messaging/message.hpp"
+#include "nodes/program/recipe.hpp"
 #include "nodes/rows/halo.hpp"
 #include "runtime/shards/shard.hpp"
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <fstream>
 #include <string>
+#include <tuple>
 #include <vector>
 
 namespace gabp::runtime {
@@ -50,10 +51,13 @@ std::optional<std::uint64_t> number_in(const Path& file, std::string_view after)
 std::optional<std::uint64_t> ControlGroups::memory() const {
   std::optional<std::uint64_t> room;
   for (const Path& folder : folders_of(root_, "memory")) {
-    for (const auto& [limit_file, used_key] :
-         {std::pair{"memory.max", "anon"}, {"memory.limit_in_bytes", "total_rss"}}) {
-      if (const auto limit = number_in(folder / limit_file))
-        tighten(room, *limit - std::min(*limit, number_in(folder / "memory.stat", used_key).value_or(0)));
+    // Shared memory and files in tmpfs count as cache, but unlike the rest of it they cannot be dropped.
+    for (const auto& [limit_file, private_key, shared_key] :
+         {std::tuple{"memory.max", "anon", "shmem"}, {"memory.limit_in_bytes", "total_rss", "total_shmem"}}) {
+      const auto limit = number_in(folder / limit_file);
+      if (!limit) continue;
+      const auto used = [&](const char* key) { return number_in(folder / "memory.stat", key).value_or(0); };
+      tighten(room, *limit - std::min(*limit, used(private_key) + used(shared_key)));
     }
   }
   return room;

@@ -1,6 +1,7 @@
 #include "runtime/support/machine.hpp"
 
 #include <sched.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -70,8 +71,10 @@ std::uint64_t available_memory() {
   std::uint64_t bytes = page * static_cast<std::uint64_t>(sysconf(_SC_PHYS_PAGES));
   if (const auto kilobytes = number_in("/proc/meminfo", "MemAvailable:")) bytes = *kilobytes * 1024;
   bytes = std::min(bytes, ControlGroups{}.memory().value_or(bytes));
-  if (const auto limit = nodes::address_space_limit()) {
-    const std::uint64_t mapped = page * number_in("/proc/self/statm").value_or(0);
+  for (const auto& [resource, key] : {std::pair{RLIMIT_AS, "VmSize:"}, {RLIMIT_DATA, "VmData:"}}) {
+    const auto limit = nodes::process_limit(resource);
+    if (!limit) continue;
+    const std::uint64_t mapped = 1024 * number_in("/proc/self/status", key).value_or(0);
     bytes = std::min(bytes, *limit - std::min(*limit, mapped) + nodes::free_block_bytes());
   }
   return bytes;

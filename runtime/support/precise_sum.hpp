@@ -21,17 +21,23 @@ struct PreciseSum {
     high = sum;
   }
   [[nodiscard]] double value() const { return high + low; }
+  /// What `value` rounds away.
+  [[nodiscard]] double remainder() const { return (high - value()) + low; }
 };
 
 /// b minus a row times x, and the sum of its terms' magnitudes.
 struct PreciseRow {
   PreciseSum sum;
   double terms;
+
+  GABP_INLINE void subtract(double a, double x) {
+    sum.add(-a, x);
+    terms += std::abs(a * x);
+  }
 };
 
-/// x has `stride` numbers for each column.
 GABP_INLINE PreciseRow subtract_row(double b, const double* values, const int* columns, std::int64_t length,
-                                    const double* x, std::size_t stride = 1) {
+                                    const double* x) {
   PreciseRow row{{b}, std::abs(b)};
   std::int64_t k = 0;
   // A long row goes four entries at a time, each lane with a sum of its own.
@@ -42,8 +48,7 @@ GABP_INLINE PreciseRow subtract_row(double b, const double* values, const int* c
     Four terms{};
     for (; k + 4 <= length; k += 4) {
       const Four a = -nodes::read_unaligned<Four>(values + k);
-      const Four mean{x[columns[k] * stride], x[columns[k + 1] * stride], x[columns[k + 2] * stride],
-                      x[columns[k + 3] * stride]};
+      const Four mean{x[columns[k]], x[columns[k + 1]], x[columns[k + 2]], x[columns[k + 3]]};
       const Four product = a * mean;
       Four lost;
       for (int lane = 0; lane < 4; ++lane) lost[lane] = __builtin_fma(a[lane], mean[lane], -product[lane]);
@@ -59,10 +64,7 @@ GABP_INLINE PreciseRow subtract_row(double b, const double* values, const int* c
       row.terms += terms[lane];
     }
   }
-  for (; k < length; ++k) {
-    row.sum.add(-values[k], x[columns[k] * stride]);
-    row.terms += std::abs(values[k] * x[columns[k] * stride]);
-  }
+  for (; k < length; ++k) row.subtract(values[k], x[columns[k]]);
   return row;
 }
 

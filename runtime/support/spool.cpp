@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <gabp/error.hpp>
@@ -17,19 +18,27 @@ std::string folder() {
   return access("/var/tmp", W_OK) == 0 ? "/var/tmp" : "/tmp";
 }
 
-[[noreturn]] void fail() {
+}  // namespace
+
+void Spool::Remover::operator()(std::string* name) const {
+  unlink(name->c_str());
+  delete name;
+}
+
+void Spool::fail() const {
   const std::string cause = std::generic_category().message(errno);
+  if (kind_ == Kind::in_memory) throw InputError{"cannot keep a temporary copy in memory: " + cause};
   throw InputError{
       fmt::format("cannot keep a temporary copy in {}: {}; set TMPDIR to another folder", folder(), cause)};
 }
 
-}  // namespace
-
-Spool::Spool() {
+Spool::Spool(Kind kind) : kind_{kind} {
   std::string name = folder() + "/gabp-XXXXXX";
-  const int descriptor = mkostemp(name.data(), O_CLOEXEC);
+  const int descriptor =
+      kind == Kind::in_memory ? memfd_create("gabp", MFD_CLOEXEC) : mkostemp(name.data(), O_CLOEXEC);
   if (descriptor < 0) fail();
-  unlink(name.c_str());
+  if (kind == Kind::on_disk) unlink(name.c_str());
+  if (kind == Kind::named) name_.reset(new std::string{std::move(name)});
   file_.reset(fdopen(descriptor, "w+"));
   if (!file_) fail();
 }
@@ -46,7 +55,7 @@ bool Spool::read(std::span<std::byte> bytes) {
 }
 
 std::filesystem::path Spool::path() const {
-  return fmt::format("/proc/self/fd/{}", fileno(file_.get()));
+  return name_ ? *name_ : fmt::format("/proc/self/fd/{}", fileno(file_.get()));
 }
 
 }  // namespace gabp::runtime

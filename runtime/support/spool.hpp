@@ -7,11 +7,13 @@
 
 namespace gabp::runtime {
 
-/// A file with no name in the folder for temporary ones, which goes with this or with the process. Throws
-/// `InputError` if it cannot be made or written.
+/// A temporary file, which goes with this. Throws `InputError` if it cannot be made or written.
 class Spool {
  public:
-  Spool();
+  /// Only one that has a name outlasts a process that is killed.
+  enum class Kind { on_disk, named, in_memory };
+
+  explicit Spool(Kind kind = Kind::on_disk);
 
   void append(std::span<const std::byte> bytes);
   /// From the start. False if it has fewer.
@@ -19,6 +21,14 @@ class Spool {
   [[nodiscard]] std::filesystem::path path() const;
 
  private:
+  struct Remover {
+    void operator()(std::string* name) const;
+  };
+
+  [[noreturn]] void fail() const;
+
+  Kind kind_;
+  std::unique_ptr<std::string, Remover> name_;
   std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_{nullptr, std::fclose};
 };
 

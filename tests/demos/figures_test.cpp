@@ -209,7 +209,7 @@ TEST_CASE_METHOD(DemoFixture, "A new reading among many wakes only a part of the
 }
 
 TEST_CASE_METHOD(DemoFixture, "Every demo has help, and refuses bad arguments with their cause", "[demos]") {
-  for (const char* demo : {"paper", "cdma", "poisson", "rating", "sensors"}) {
+  for (const char* demo : {"paper", "cdma", "poisson", "rating", "sensors", "grid"}) {
     CHECK_THAT(run(demo, {"--help"}), Contains("--output"));
   }
   const std::vector<Words> refusals{

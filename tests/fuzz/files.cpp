@@ -1,5 +1,6 @@
 #include <cmath>
 
+#include "runtime/files/mat_header.hpp"
 #include "runtime/files/read.hpp"
 #include "tests/fuzz/input.hpp"
 
@@ -26,7 +27,7 @@ void require_canonical(const Matrix& a) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t size) {
   // matio parses these.
-  if (std::string_view{reinterpret_cast<const char*>(bytes), size}.starts_with("MATLAB")) return -1;
+  if (runtime::mat_level({reinterpret_cast<const char*>(bytes), size})) return -1;
   const std::string path = file_of(bytes, size);
   for (const Format format : {Format::automatic, static_cast<Format>(1 + size % 4)}) {
     may_refuse([&] {

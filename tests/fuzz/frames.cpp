@@ -1,5 +1,6 @@
 #include "runtime/cluster/frames.hpp"
 
+#include "nodes/peer/wire.hpp"
 #include "runtime/cluster/hosted_job.hpp"
 #include "tests/fuzz/input.hpp"
 
@@ -18,6 +19,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* bytes, std::size_t siz
         for (v1::Frame frame; reader.next(frame); ++count) {
           if (!parts.complete(frame)) continue;
           if (frame.has_envelope()) runtime::message_of(*frame.mutable_envelope());
+          if (frame.has_peer_message()) nodes::decode_peer_message(frame.peer_message());
           if (frame.has_job()) runtime::check_job(frame.job());
         }
       }

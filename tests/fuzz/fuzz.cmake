@@ -4,7 +4,7 @@
 add_custom_target(fuzzers)
 set(command_sources runtime/command/json.cpp runtime/command/values.cpp)
 set(demos_sources demos/support/rows.cpp demos/rating/network.cpp demos/slam/g2o.cpp demos/slam/pose_graph.cpp)
-foreach(name IN ITEMS files frames command demos)
+foreach(name IN ITEMS files frames peers command demos)
   if(GABP_SANITIZE AND CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
     add_executable(fuzz-${name} EXCLUDE_FROM_ALL tests/fuzz/${name}.cpp ${${name}_sources})
     target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)

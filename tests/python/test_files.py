@@ -1,8 +1,9 @@
-"""The command on files that NumPy and SciPy really wrote."""
+"""The command on files that NumPy and SciPy really wrote, and a few from other programs."""
 
 import gzip
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import scipy.sparse as sp
 
 REAL = np.array([[4.0, -1, 0, 2], [-2, 5, -1, 0], [0, -1, 6, -1], [0, 0, -3, 7]])
 B = np.array([1.0, 2, 3, 4])
+DATA = Path(__file__).resolve().parent / "data"
 both_kinds = pytest.mark.parametrize("a", [REAL, REAL + 1j * np.triu(REAL)])
 
 
@@ -60,6 +62,51 @@ def test_dense_arrays(dtype, order):
 def test_matlab_files(a, form, packed):
     scipy.io.savemat("s.mat", {"K": form(a), "f": B, "steps": 3, "title": "A"}, do_compression=packed)
     check(a, "s.mat", "s.mat")
+
+
+@both_kinds
+@pytest.mark.parametrize("form", [sp.csc_matrix, np.array])
+def test_matlab_s_version_4(a, form):
+    scipy.io.savemat("s.mat", {"K": form(a), "f": B}, format="4")
+    check(a, "s.mat", "s.mat")
+
+
+@pytest.mark.parametrize("name", ["hdf5storage.mat", "petsc.bin"])
+def test_files_of_other_programs_also_through_pipes_and_gzip(name):
+    a, b = np.array([[2.0, 1], [0, 4]]), np.array([3.0, 4])
+    check(a, DATA / name, DATA / name, b)
+    check(a, "-", DATA / name, b, given=gzip.compress((DATA / name).read_bytes()))
+
+
+def test_a_matlab_file_s_version_is_not_in_its_text():
+    given = b"MATLAB 7.0 MAT-file" + (DATA / "hdf5storage.mat").read_bytes()[19:]
+    np.save("b.npy", B[:2])
+    check(np.array([[2.0, 1], [0, 4]]), "-", b=B[:2], given=given)
+
+
+def test_logical_matrices():
+    a = np.array([[1, 0, 1], [0, 1, 0], [0, 0, 1]], bool)
+    check(a, DATA / "octave_logical.mat", DATA / "octave_logical.mat", B[:3])
+    assert "double(A)" in refusal(DATA / "octave_logical_field.mat")
+    for form in (sp.csc_matrix, np.array):
+        for packed in (False, True):
+            scipy.io.savemat("s.mat", {"A": form(a), "b": B[:3]}, do_compression=packed)
+            check(a, "s.mat", "s.mat", B[:3])
+
+
+def test_matlab_s_block_with_no_name_is_no_variable(tmp_path):
+    scipy.io.savemat("s.mat", {"x": np.ones((1, 4), np.uint8)})
+    named = (tmp_path / "s.mat").read_bytes()
+    (tmp_path / "s.mat").write_bytes(named.replace(b"\1\0\1\0x\0\0\0", b"\1\0\0\0\0\0\0\0"))
+    np.save("a.npy", REAL)
+    assert "no matrix of numbers" in refusal("a.npy", "s.mat")
+
+
+def test_an_archive_with_coords():
+    a = sp.coo_matrix(REAL)
+    np.savez("a.npz", format="coo", shape=a.shape, data=a.data, coords=[a.row, a.col])
+    np.savez("b.npz", format="coo", shape=[4], data=B[::-1], coords=[[3, 2, 1, 0]])
+    check(REAL, "a.npz", "b.npz")
 
 
 def test_a_variable_is_chosen_by_its_usual_name_or_by_the_user():

@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import os
 import pickle
 import signal
@@ -107,6 +108,40 @@ def test_changes_are_followed(unit):
     solver.set_matrix(2 * a)
     assert np.allclose(solver.update().x, np.linalg.solve(2 * a, b))
     assert solver.solve(b, tolerance=1e-13).relative_residual <= 1e-13
+
+
+@pytest.mark.parametrize("b", [noise(9, imaginary=True), noise(9, 2)])
+def test_an_update_never_keeps_just_a_part_of_b(b):
+    solver = gabp.Solver(grid(3))
+    solver.solve(b)
+    for call in (solver.update, lambda: solver.set_b(0, 5)):
+        with pytest.raises(ValueError, match="one column"):
+            call()
+    solver.solve(np.ones((9, 1)))
+    solver.set_b(0, 5)
+    assert np.allclose(grid(3) @ solver.update().x, [5, *[1] * 8])
+
+
+@pytest.mark.parametrize("guess", [None, np.zeros(3)])
+@pytest.mark.parametrize("turn", [1, 1j])
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_the_parts_of_a_complex_b_are_judged_together(guess, turn, method):
+    a = np.array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]])
+    solver = gabp.Solver(a, method=method)
+    with pytest.warns(match="not unique"):
+        result = solver.solve(turn * np.array([1 + 1e-16j, 0, -1]), guess)
+        assert solver.solve(turn * np.array([1 + 1e-6j, 0, -1]), guess).status == "singular"
+    assert result.converged and np.allclose(result.x, turn * np.array([1, 0, -1]))
+
+
+def test_booleans_for_rows_are_a_mask():
+    diagonal = np.array([1.0, 2, 4, 8])
+    solver = gabp.Solver(sp.diags(diagonal))
+    for mask in (diagonal > 3, [False, False, True, True]):
+        assert solver.variances(rows=mask).values.tolist() == [0.25, 0.125]
+    for rows in ([True, False], [True, 2, 3, 1]):
+        with pytest.raises(ValueError, match="a mask of 4 booleans"):
+            solver.variances(rows=rows)
 
 
 def test_covariances_and_the_determinant():
@@ -241,3 +276,22 @@ def test_other_threads_run_during_a_solve_and_ctrl_c_ends_it():
     other.join()
     assert "in use" in refusals[0]
     assert solver.solve(0 * b).converged
+
+
+def test_a_result_is_whole_however_it_is_first_read():
+    solver = gabp.Solver(np.array([[2.0, 1], [1, 3]]), method="gabp")
+    names = {each.name for each in dataclasses.fields(gabp.Result)}
+    assert set(vars(solver.solve([3, 4]))) == names
+    assert set(dataclasses.asdict(solver.solve([3, 4]))) == names
+    assert solver.solve([3, 4]).schedule == "async"
+    for copied in (copy.copy, copy.deepcopy, dataclasses.replace, lambda r: pickle.loads(pickle.dumps(r))):
+        result = copied(solver.solve([3, 4]))
+        assert result.method == "gabp" and "converged" in result.summary()
+        np.testing.assert_allclose(result.x, [1, 1], atol=1e-7)
+    assert not hasattr(solver.solve([3, 4]), "residual")
+
+
+def test_a_call_runs_on_the_thread_that_makes_it():
+    threads = set()
+    gabp.solve(np.array([[2.0, 1], [1, 3]]), [3, 4], progress=lambda _: threads.add(threading.get_ident()))
+    assert threads == {threading.get_ident()}

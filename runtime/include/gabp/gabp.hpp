@@ -5,5 +5,6 @@
 #include <gabp/files.hpp>
 #include <gabp/matrix.hpp>
 #include <gabp/options.hpp>
+#include <gabp/peer.hpp>
 #include <gabp/result.hpp>
 #include <gabp/solver.hpp>

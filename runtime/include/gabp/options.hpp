@@ -124,6 +124,9 @@ struct Options {
   /// Called on the solving thread with every message of `gabp`, under any schedule. Slow: for study and
   /// tests.
   std::function<void(const BeliefMessage&)> message_trace{};
+
+  /// Seconds for which `workers` that are not up yet are dialled again at the start.
+  double wait = 0;
 };
 
 enum class VarianceMethod { exact, bp };

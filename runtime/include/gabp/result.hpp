@@ -125,6 +125,15 @@ struct Covariances {
   std::string note{};
 };
 
+/// The inverse of A in some rows, and the same columns.
+struct JointCovariance {
+  /// Row by row, in the order asked for; empty unless `status` is `converged`.
+  std::vector<double> values{};
+  Status status = Status::stagnated;
+  /// How they were found, or why they were not.
+  std::string note{};
+};
+
 /// The determinant of A is `sign` times exp(`value`). A singular A has the sign 0, and minus infinity.
 struct LogDeterminant {
   double value = 0;

@@ -66,8 +66,8 @@ class Solver {
   /// Change the remembered system, whose b is zero until the first `solve`. An entry of A may be new, or 0.
   void set_b(Index row, double value);
   void set_a(Index row, Index column, double value);
-  /// Replaces all of A by a matrix of the same shape. On the same pattern, the order of elimination and the
-  /// division among actors are kept.
+  /// Replaces all of A by a matrix of the same shape. On the same pattern, or a part of it, only the
+  /// numbers are set up again.
   void set_matrix(const Matrix& a);
 
   /// Brings `solution()` up to date with the changes, waking only the nodes that they reach.
@@ -78,8 +78,12 @@ class Solver {
 
   /// Entries of the diagonal of the inverse of the current A or, for a tall A or a ridge, of A'A + ridge I.
   Variances variances(const VarianceOptions& options = {});
-  /// These need a square A and no ridge.
+  /// The same matrix's entries for all pairs of these variables.
+  JointCovariance joint_covariance(std::span<const Index> rows);
+  /// These need a square A and no ridge. The covariances are those where A has an entry, or where `pattern`
+  /// has.
   Covariances covariances();
+  Covariances covariances(const Matrix& pattern);
   LogDeterminant log_determinant();
 
  private:

@@ -2,7 +2,8 @@
 
 from ._core import version as __version__
 from ._errors import AccuracyWarning, ClusterError, NotConverged
-from ._results import Covariances, LogDeterminant, Progress, Result, Variances
+from ._peer import Peer
+from ._results import Covariances, LogDeterminant, PeerStatus, Progress, Result, Variances
 from ._solver import Solver, solve
 
 __all__ = [
@@ -11,6 +12,8 @@ __all__ = [
     "Covariances",
     "LogDeterminant",
     "NotConverged",
+    "Peer",
+    "PeerStatus",
     "Progress",
     "Result",
     "Solver",

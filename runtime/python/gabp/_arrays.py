@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 from . import _core
 
 _LARGEST_SIDE = 2**31 - 2
+_DOUBLE = np.dtype(np.float64)
 
 
 def numbers(name: str, given: Any) -> NDArray[Any]:
     """Doubles, real or complex. A copy is made only if the type calls for one."""
+    if type(given) is np.ndarray and given.dtype is _DOUBLE:
+        return given
     if np.ma.is_masked(given):
         raise ValueError(f"{name} has masked values; fill them first")
     array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
@@ -25,7 +28,8 @@ def _describe(given: Any, array: NDArray[Any]) -> str:
 
 
 def packed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
-    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED"])
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.aligned else array.copy()
 
 
 class CompressedRows:
@@ -40,20 +44,35 @@ class CompressedRows:
         if max(a.shape) > _LARGEST_SIDE:
             raise ValueError(f"A is past the limit of {_LARGEST_SIDE} rows or columns")
         self.shape: tuple[int, int] = a.shape
+        # On a small matrix, SciPy's conversion from columns takes as long as the solve.
+        self._by_columns = a if sparse and getattr(a, "format", None) == "csc" else None
         if sparse:
-            a = a.tocsr()
+            a = a.tocsr() if self._by_columns is None else a
             offsets, count = a.indptr, a.indptr[-1]
             indices, self._values = a.indices[:count], numbers("A", a.data[:count])
         else:
             rows, indices = np.nonzero(a)
             offsets, self._values = np.searchsorted(rows, np.arange(a.shape[0] + 1)), a[rows, indices]
         width = np.int32 if offsets.dtype == indices.dtype == np.int32 else np.int64
-        self._pattern = packed(offsets, width), packed(indices, width)
+        self._offsets, self._indices = packed(offsets, width), packed(indices, width)
+        self._wide = width is np.int64
         self.is_complex = self._values.dtype.kind == "c"
 
     def _part(self, values: NDArray[Any]) -> _core.Matrix:
-        return _core.Matrix(*self.shape, *self._pattern, packed(values, np.float64))
+        arrays = self._offsets, self._indices, self._wide, packed(values, np.float64)
+        rows, columns = self.shape
+        if self._by_columns is None:
+            return _core.Matrix(rows, columns, *arrays)
+        try:
+            return _core.Matrix(columns, rows, *arrays).transposed()
+        except ValueError:
+            # The same error, with the row and the column in their right places.
+            CompressedRows(self._by_columns.tocsr()).matrix(self.is_complex)
+            raise
+
+    def real_part(self) -> _core.Matrix:
+        return self._part(self._values.real)
 
     def matrix(self, as_complex: bool) -> _core.Matrix | _core.ComplexMatrix:
-        real = self._part(self._values.real)
+        real = self.real_part()
         return _core.ComplexMatrix(real, self._part(self._values.imag)) if as_complex else real

@@ -1,7 +1,6 @@
 """What the package raises and warns of."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
 
 from . import _core
 from ._results import Result
@@ -20,20 +19,22 @@ class NotConverged(RuntimeError):
 
 
 class ClusterError(RuntimeError):
-    """A worker could not be reached at the start or refused the job, or no worker is left."""
+    """A worker could not be reached or refused the job, no worker is left, or a peer misses a row."""
 
 
 class AccuracyWarning(RuntimeWarning):
     """The solve converged, but x may be poor or not unique."""
 
 
-@contextmanager
-def python_errors() -> Iterator[None]:
-    try:
-        yield
-    except _core.InputError as error:
-        raise ValueError(in_keywords(str(error))) from None
-    except _core.ClusterError as error:
-        raise ClusterError(in_keywords(str(error))) from None
-    except _core.Error as error:
-        raise RuntimeError(in_keywords(str(error))) from None
+def warned(result: Result) -> Result:
+    """Call it from the function that the user called."""
+    if result.warning:
+        warnings.warn(result.warning, AccuracyWarning, stacklevel=3)
+    return result
+
+
+def _translated(kind: str, message: str) -> Exception:
+    return {"input": ValueError, "cluster": ClusterError}.get(kind, RuntimeError)(in_keywords(message))
+
+
+_core.set_translator(_translated)

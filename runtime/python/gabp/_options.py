@@ -3,23 +3,42 @@
 import difflib
 import operator
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import numbers
 from ._results import Progress
 
 
-class Options(TypedDict, total=False):
+class _SharedOptions(TypedDict, total=False):
+    tolerance: float | None
+    time_limit: float | None
+    threads: int | None
+    wait: float | None
+    tls_certificate: str | os.PathLike[str] | None
+    tls_key: str | os.PathLike[str] | None
+    tls_authority: str | os.PathLike[str] | None
+
+
+class PeerOptions(_SharedOptions, total=False):
+    """The fields of the C++ library's options for a peer. None stands for the default."""
+
+    listen: str | None
+    neighbours: Sequence[str] | None
+    follow: bool | None
+    link_timeout: float | None
+    insecure: bool | None
+
+
+class Options(_SharedOptions, total=False):
     """The fields of the C++ library's options. None stands for the default."""
 
     method: Literal["auto", "gabp", "krylov", "multilevel", "direct", "jacobi", "gauss-seidel", "sor"] | None
-    tolerance: float | None
     max_iterations: int | None
-    time_limit: float | None
     schedule: Literal["async", "serial", "parallel"] | None
     messages: Literal["edge", "broadcast"] | None
     damping: float | None
@@ -29,12 +48,8 @@ class Options(TypedDict, total=False):
     smoother: Literal["gabp", "gauss-seidel"] | None
     ridge: float | None
     rows_per_actor: int | None
-    threads: int | None
     workers: Sequence[str] | None
     local_workers: int | None
-    tls_certificate: str | os.PathLike[str] | None
-    tls_key: str | os.PathLike[str] | None
-    tls_authority: str | os.PathLike[str] | None
     worker_timeout: float | None
     block_size: int | None
     coordinates: ArrayLike | None
@@ -83,6 +98,21 @@ def whole(name: str, value: Any, bits: int = 31) -> int:
     return number
 
 
+def chosen_rows(rows: Iterable[int] | None, mask_length: int | None = None) -> list[int]:
+    """Empty for all. Booleans are a mask, which must have this length."""
+    if rows is None:
+        return []
+    given = list(rows)
+    booleans = sum(isinstance(row, (bool, np.bool_)) for row in given)
+    if booleans and not booleans == len(given) == mask_length:
+        mask = "" if mask_length is None else f", or a mask of {mask_length} booleans"
+        raise ValueError(f"rows holds {booleans} booleans, but must be a list of indices{mask}")
+    wanted = np.flatnonzero(given).tolist() if booleans else [whole("each of rows", row) for row in given]
+    if not wanted:
+        raise ValueError("rows is empty; leave it out for all")
+    return wanted
+
+
 def real(name: str, value: Any) -> float:
     if not isinstance(value, Real):
         raise ValueError(f"{name} is {value!r}, but must be a real number")
@@ -107,16 +137,24 @@ def _converted(name: str, value: Any) -> Any:
         if value != "auto":
             raise ValueError(f"loading is {value!r}, but must be 'auto' or a real number")
         return None
-    if name == "workers":
+    if name in ("follow", "insecure"):
+        if value not in (True, False):
+            raise ValueError(f"{name} is {value!r}, but must be True or False")
+        return bool(value)
+    if name == "listen":
+        return str(value)
+    if name in ("workers", "neighbours"):
         return [str(each).strip() for each in (value.split(",") if isinstance(value, str) else value)]
     return os.fspath(value) if name.startswith("tls_") else real(name, value)
 
 
-def for_library(options: Mapping[str, Any]) -> dict[str, Any]:
+def for_library(
+    options: Mapping[str, Any], known: Collection[str] = Options.__annotations__
+) -> dict[str, Any]:
     """All but the callbacks."""
     for name in options:
-        if name not in Options.__annotations__:
-            raise TypeError(f"there is no option '{name}'{_suggestion(name, Options.__annotations__)}")
+        if name not in known:
+            raise TypeError(f"there is no option '{name}'{_suggestion(name, known)}")
     for name in _CALLBACKS:
         if options.get(name) is not None and not callable(options[name]):
             raise ValueError(f"{name} must be a function, and not {options[name]!r}")

@@ -1,30 +1,20 @@
 """What the solver gives back."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _core
 from ._wording import in_keywords
 
 _TEXTS = ("choice", "hint", "warning", "note", "_summary")
-_ARRAYS = ("x", "values")
-_WORK = (
-    "iterations",
-    "messages",
-    "belief_messages",
-    "bytes",
-    "setup_seconds",
-    "solve_seconds",
-    "workers_lost",
-)
 
 
 def fields_of(raw: dict[str, Any]) -> dict[str, Any]:
     texts = {name: in_keywords(raw[name]) for name in _TEXTS if name in raw}
-    return raw | texts | {name: np.asarray(raw[name]) for name in _ARRAYS if name in raw}
+    return raw | texts | ({"values": np.asarray(raw["values"])} if "values" in raw else {})
 
 
 @dataclass(frozen=True)
@@ -37,8 +27,32 @@ class Progress:
     messages: int
 
 
+class _Deferred:
+    """Holds the library's report until a field is read that it does not have yet."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)[name]
+        except KeyError:
+            raise AttributeError(f"'{type(self).__name__}' object has no attribute '{name}'") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
+_own_fields = vars(_Deferred)["__dict__"].__get__
+
+
+def _all_fields(result: _Deferred) -> dict[str, Any]:
+    fields: dict[str, Any] = _own_fields(result)
+    if (answer := fields.get("_answer")) is not None:
+        fields.update(fields_of(answer.report()))
+        fields.pop("_answer", None)
+    return fields
+
+
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(_Deferred):
     """The answer, or the best finite estimate, with the keys of the command's report."""
 
     x: NDArray[Any]
@@ -68,8 +82,11 @@ class Result:
     lost_workers: list[dict[str, str]]
     streamed: bool
     _summary: str = field(repr=False)
-    schedule: str | None = None
-    belief_messages: int = 0
+    # A plain default would be found on the class, in place of a field that has not been read yet.
+    schedule: str | None = field(default_factory=lambda: None)
+    belief_messages: int = field(default_factory=int)
+
+    __dict__ = property(_all_fields)
 
     @property
     def converged(self) -> bool:
@@ -80,20 +97,10 @@ class Result:
         return self._summary
 
 
-def combined(results: Sequence[Result], x: NDArray[Any]) -> Result:
-    """The work of all, with the worst status, residual and error."""
-    worst = max(results, key=lambda each: (not each.converged, each.relative_residual))
-    errors = [each.error_estimate for each in results if each.error_estimate is not None]
-    work: dict[str, Any] = {name: sum(getattr(each, name) for each in results) for name in _WORK}
-    return replace(
-        worst,
-        x=x,
-        misfit=max(each.misfit for each in results),
-        error_estimate=max(errors, default=None),
-        warning=next((each.warning for each in results if each.warning), ""),
-        lost_workers=[lost for each in results for lost in each.lost_workers],
-        **work,
-    )
+def result_of(x: NDArray[Any], answer: "_core.Answer", status: str, warning: str) -> Result:
+    result = object.__new__(Result)
+    _own_fields(result).update(x=x, status=status, warning=warning and in_keywords(warning), _answer=answer)
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +122,23 @@ class Covariances:
     values: NDArray[np.float64]
     status: str
     note: str
+
+
+@dataclass(frozen=True)
+class PeerStatus:
+    """What a peer knows of the whole system, with the keys of `gabp status`."""
+
+    status: str
+    cause: str
+    neighbours: list[str]
+    missing: list[str]
+    rows: int
+    relative_residual: float
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import CompressedRows, numbers, packed
-from ._errors import AccuracyWarning, NotConverged, python_errors
-from ._options import Options, choice, for_library, real, whole
-from ._results import Covariances, LogDeterminant, Progress, Result, Variances, combined, fields_of
+from ._errors import NotConverged, warned
+from ._options import Options, choice, chosen_rows, for_library, real, whole
+from ._results import Covariances, LogDeterminant, Progress, Result, Variances, fields_of, result_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -27,12 +26,6 @@ def _with_fields(callback: Callable[[Progress], bool | None]) -> Callable[[int, 
     return tell
 
 
-def _warned(result: Result) -> Result:
-    if result.warning:
-        warnings.warn(result.warning, AccuracyWarning, stacklevel=3)
-    return result
-
-
 class Solver:
     """Sets up once for a matrix, and then solves for any number of right-hand sides.
 
@@ -44,23 +37,24 @@ class Solver:
         settings, progress = for_library(options), options.get("progress")
         rows = CompressedRows(A)
         self.shape = rows.shape
+        self._holds_b = True
         self._complex = rows.is_complex
         kind = _core.ComplexSolver if self._complex else _core.Solver
-        checkpoint, scalar = options.get("checkpoint"), complex if self._complex else float
-        with python_errors():
-            self._core = kind(
-                rows.matrix(self._complex),
-                settings,
-                _with_fields(progress) if progress else None,
-                (lambda x: checkpoint(np.frombuffer(x, scalar))) if checkpoint else None,
-                options.get("trace"),
-            )
+        self._scalar = scalar = np.dtype(complex if self._complex else float)
+        checkpoint = options.get("checkpoint")
+        self._core = kind(
+            rows.matrix(self._complex),
+            settings,
+            _with_fields(progress) if progress else None,
+            (lambda x: checkpoint(np.frombuffer(x, scalar))) if checkpoint else None,
+            options.get("trace"),
+        )
 
     def solve(
         self, b: ArrayLike, guess: ArrayLike | None = None, *, tolerance: float | None = None
     ) -> Result:
         """Solves for b of shape (n,) or (n, k): by least squares if A is tall, and of least norm if wide."""
-        return _warned(self._solve(b, guess, tolerance))
+        return warned(self._solve(b, guess, tolerance))
 
     def _solve(self, b: ArrayLike, guess: ArrayLike | None, tolerance: float | None) -> Result:
         sides = numbers("b", b)
@@ -70,36 +64,22 @@ class Solver:
         start = None if guess is None else numbers("guess", guess)
         if start is not None and start.shape != shape:
             raise ValueError(f"guess has the shape {start.shape}, but x has {shape}")
-        # A real matrix takes the two parts of a complex b one after the other.
-        split = not self._complex and any(
-            np.iscomplexobj(each) for each in (sides, start) if each is not None
+        # A real matrix takes the two parts of a complex b as two columns.
+        split = not self._complex and (
+            sides.dtype.kind == "c" or (start is not None and start.dtype.kind == "c")
         )
-        results = self._solve_columns(
-            self._columns(sides, split),
-            None if start is None else self._columns(start, split),
-            None if tolerance is None else real("tolerance", tolerance),
-        )
+        scalar = np.dtype(complex) if split else self._scalar
+        sides, start = packed(sides, scalar), None if start is None else packed(start, scalar)
+        if tolerance is not None:
+            tolerance = real("tolerance", tolerance)
         if sides.ndim == 1 and not split:
-            return results[0]
-        x = np.stack([each.x for each in results], axis=1)
-        return combined(results, (x.view(np.complex128) if split else x).reshape(shape))
-
-    def _columns(self, array: NDArray[Any], split: bool) -> list[NDArray[Any]]:
-        columns = list(array.reshape(len(array), -1).T)
-        if split:
-            columns = [part for column in columns for part in (column.real, column.imag)]
-        return [packed(column, np.complex128 if self._complex else np.float64) for column in columns]
-
-    def _solve_columns(
-        self, sides: list[NDArray[Any]], guesses: list[NDArray[Any]] | None, tolerance: float | None
-    ) -> list[Result]:
-        with python_errors():
-            if guesses is None and len(sides) > 1:
-                found = self._core.solve_block(sides, tolerance)
-            else:
-                starts = guesses or [side[:0] for side in sides]
-                found = [self._core.solve(*pair, tolerance) for pair in zip(sides, starts, strict=True)]
-        return [Result(**fields_of(each)) for each in found]
+            found = self._core.solve(sides, start, tolerance)
+            self._holds_b = True
+            return result_of(np.frombuffer(found[0], scalar), *found)
+        width = sides.size // len(sides) * (1 + split)
+        self._holds_b = width == 1
+        found = self._core.solve_columns(sides, start, width, split, tolerance)
+        return result_of(np.frombuffer(found[0], scalar).reshape(shape), *found)
 
     def _value(self, value: complex) -> complex:
         number = numbers("the value", value)
@@ -109,41 +89,40 @@ class Solver:
             )
         return complex(number) if self._complex else float(number)
 
+    def _require_whole_b(self, what: str) -> None:
+        if not self._holds_b:
+            raise ValueError(
+                f"{what} needs the last b to be one column, and real unless A is complex; call solve()"
+            )
+
     def set_b(self, row: int, value: complex) -> None:
         """Changes one entry of the last b, for `update`."""
-        with python_errors():
-            self._core.set_b(whole("row", row), self._value(value))
+        self._require_whole_b("set_b()")
+        self._core.set_b(whole("row", row), self._value(value))
 
     def set_a(self, row: int, column: int, value: complex) -> None:
         """Changes one entry of A, but not its mirror. It may be new, or zero."""
-        with python_errors():
-            self._core.set_a(whole("row", row), whole("column", column), self._value(value))
+        self._core.set_a(whole("row", row), whole("column", column), self._value(value))
 
     def set_matrix(self, A: Any) -> None:
         """Replaces A by a matrix of the same shape. What the pattern alone decides is kept."""
         rows = CompressedRows(A)
         if rows.is_complex and not self._complex:
             raise ValueError("the new matrix is complex, but the solver was made for a real one")
-        with python_errors():
-            self._core.set_matrix(rows.matrix(self._complex))
+        self._core.set_matrix(rows.matrix(self._complex))
 
     def update(self) -> Result:
         """Brings the last answer up to date with the changes, waking only the nodes that they reach."""
-        with python_errors():
-            found = self._core.update()
-        return _warned(Result(**fields_of(found)))
+        self._require_whole_b("update()")
+        found = self._core.update()
+        return warned(result_of(np.frombuffer(found[0], self._scalar), *found))
 
     def variances(
         self, rows: Iterable[int] | None = None, method: Literal["exact", "bp"] = "exact"
     ) -> Variances:
         """The diagonal of the inverse of A or, for a tall A or a ridge, of A'A + ridge I."""
-        wanted = [] if rows is None else [whole("each of rows", row) for row in rows]
-        if rows is not None and not wanted:
-            raise ValueError("rows is empty; leave it out for all")
-        with python_errors():
-            return Variances(
-                **fields_of(self._core.variances(choice("method", method, ("exact", "bp")), wanted))
-            )
+        wanted = chosen_rows(rows, self.shape[1])
+        return Variances(**fields_of(self._core.variances(choice("method", method, ("exact", "bp")), wanted)))
 
     def _real_core(self, what: str) -> _core.Solver:
         if not isinstance(self._core, _core.Solver):
@@ -152,20 +131,18 @@ class Solver:
 
     def covariances(self) -> Covariances:
         """The entries of the inverse wherever A has one. For a real, square A with no ridge."""
-        with python_errors():
-            found = fields_of(self._real_core("covariances()").covariances())
+        found = fields_of(self._real_core("covariances()").covariances())
         found.update({name: np.asarray(found[name]) for name in ("rows", "columns")})
         return Covariances(**found)
 
     def log_determinant(self) -> LogDeterminant:
         """The logarithm of |det A|, and the sign. For a real, square A with no ridge."""
-        with python_errors():
-            return LogDeterminant(**fields_of(self._real_core("log_determinant()").log_determinant()))
+        return LogDeterminant(**fields_of(self._real_core("log_determinant()").log_determinant()))
 
 
 def solve(A: Any, b: ArrayLike, guess: ArrayLike | None = None, **options: Unpack[Options]) -> NDArray[Any]:
     """Returns the x with A x = b. Raises ValueError for bad input, and NotConverged if it falls short."""
-    result = _warned(Solver(A, **options)._solve(b, guess, None))
+    result = warned(Solver(A, **options)._solve(b, guess, None))
     if not result.converged:
         raise NotConverged(result)
     return result.x

@@ -13,8 +13,8 @@ _KEYWORDS = {
     "--covariances": "covariances()",
     "--log-determinant": "log_determinant()",
 }
-# These are a worker's own, and it is always started as a command.
-_WORKER_FLAGS = {"--memory-limit", "--insecure", "--listen"}
+# This is a worker's own, and it is always started as a command.
+_WORKER_FLAGS = {"--memory-limit"}
 _VALUES = "auto|gabp|krylov|multilevel|direct|jacobi|gauss-seidel|sor|exact|bp"
 _FLAG = re.compile(rf"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)(?: ({_VALUES})\b)?")
 

@@ -116,15 +116,15 @@ v1::Command push_of(int row, double residual) {
   return command;
 }
 
-v1::Command edit_of(int row, int column, double change) {
+v1::Command edit_of(int row, int column, double value) {
   v1::Command command;
   v1::Edits& edits = *command.mutable_edits();
   edits.add_rows(row);
   edits.add_columns(column);
-  edits.add_changes(change);
-  edits.add_mirror_changes(change);
-  edits.add_values(5 + change);
-  edits.add_mirrors(5 + change);
+  edits.add_changes(value);
+  edits.add_mirror_changes(value);
+  edits.add_values(value);
+  edits.add_mirrors(value);
   return command;
 }
 

@@ -6,7 +6,8 @@
 #include <memory>
 
 #include "nodes/actor/node.hpp"
-#include "nodes/actor/recipe.hpp"
+#include "nodes/program/recipe.hpp"
+#include "nodes/rows/halo.hpp"
 #include "tests/nodes/rows.hpp"
 #include "tests/support/systems.hpp"
 
@@ -27,6 +28,15 @@ class SeededTransport final : public nodes::Transport {
       rows.modes.assign(static_cast<std::size_t>(rows.count()) * plan_.recipe().setup().modes(), 1.0);
       nodes_.push_back(std::make_unique<nodes::Node>(plan_, actor, std::move(rows), *this));
     }
+  }
+
+  /// For actors that get no rows, by a whole plan.
+  SeededTransport(v1::Plan plan, std::uint64_t seed)
+      : plan_{std::move(plan)},
+        random_{seed},
+        laggard_{static_cast<int>(seed % (2 * nodes::actor_count(plan_)))} {
+    for (int actor = 0; actor < nodes::actor_count(plan_); ++actor)
+      nodes_.push_back(std::make_unique<nodes::Node>(plan_, actor, nodes::Rows{}, *this));
   }
 
   void send(nodes::Message message) override {
@@ -128,6 +138,7 @@ class SeededTransport final : public nodes::Transport {
   }
 
   std::function<void(nodes::Message&)> tamper;
+  std::function<void(const v1::Reply&)> on_reply;
   std::int64_t patience = 3'000'000;
   /// An actor that is given nothing.
   int frozen = nobody;
@@ -166,6 +177,7 @@ class SeededTransport final : public nodes::Transport {
         !reply.ParseFromArray(message.body.data(), static_cast<int>(message.body.size())))
       return;
     if (failures.contains(message.from)) ++replies_after_failure;
+    if (on_reply) on_reply(reply);
     if (reply.has_failure()) failures[message.from] = reply.failure().reason();
     if (reply.has_done()) done.push_back(reply.done());
     if (reply.has_settled()) settled.push_back(reply.settled());

@@ -51,7 +51,14 @@ TEST_CASE("The Galerkin product is P' A P, with other actors' aggregates too", "
   for (const auto& [row, column, value] : systems::entries_of(a))
     expected[{aggregate_of(row), aggregate_of(column)}] += value;
 
-  const nodes::Rows coarse = nodes::galerkin_product(actor.rows, own, 10, of_ghost).rows;
+  nodes::GalerkinProduct product;
+  // The second product leaves a map, and the third follows it.
+  for (int earlier = GENERATE(0, 1, 2); earlier > 0; --earlier) {
+    nodes::Rows others = actor.rows;
+    std::ranges::fill(others.values, 7.0);
+    product.form(others, own, 10, of_ghost);
+  }
+  const nodes::Rows coarse = product.form(actor.rows, own, 10, of_ghost).rows;
   REQUIRE(coarse.count() == 10);
   for (int row = 0; row < 10; ++row) {
     Values found(30, 0.0);
@@ -68,7 +75,7 @@ TEST_CASE("The Galerkin product is P' A P, with other actors' aggregates too", "
 TEST_CASE("The non-Galerkin operator weakens a mesh's couplings, and keeps its row sums", "[actors]") {
   const Matrix a = systems::grid(8);
   const nodes::CoarseRows galerkin =
-      nodes::galerkin_product(actor_rows(a, 0, 64, true), aggregates_of(a), 0, {});
+      nodes::GalerkinProduct{}.form(actor_rows(a, 0, 64, true), aggregates_of(a), 0, {});
   const nodes::Rows weakened = nodes::non_galerkin(galerkin, 0);
   for (int row = 0; row < 16; ++row) {
     double change = weakened.diagonal[row] - galerkin.rows.diagonal[row];

@@ -75,7 +75,7 @@ TEST_CASE("A small, weakly grounded region is noticed wherever it lies") {
       const bool weak = k >= first && k < first + 4;
       grounds.push_back({k, k, weak ? 0x1p-34 : 1});
       for (Index other = first; weak && other < k; ++other) edges.push_back({k, other, 1});
-      if (!weak && k > 0 && k != first + 4) edges.push_back({k, k - 1, 1});
+      if (k > 0 && (!weak || k == first)) edges.push_back({k, k - 1, weak || k == first + 4 ? 0x1p-34 : 1});
     }
     const Matrix a = systems::plus(laplacian_of(count, edges), grounds);
     const Result result = solve(a, a.multiply(Values(count, 1.0)), {.method = Method::krylov});
@@ -126,6 +126,32 @@ TEST_CASE("An accurate x is a success though rounding keeps its residual up", "[
   CHECK(result.relative_residual > 1e-8);
   CHECK((result.method == method || method == Method::automatic));
   CHECK_THAT(result.summary(), Contains("refinement in twice the precision"));
+}
+
+TEST_CASE("A guess that is huge in a weak direction does not flatter the refined answer", "[actors]") {
+  Random random{1};
+  const Matrix a = systems::plus(systems::laplacian(12, 1, random), {{0, 0, 1e-8}});
+  const Values b = a.multiply(systems::noise(a.rows(), random));
+  const Values expected = solve(a, b, {.method = Method::direct, .tolerance = 1e-15}).x;
+  Values guess = expected;
+  for (double& value : guess) value += 50;
+  const Result result = Solver{a, {.tolerance = 1e-6, .rows_per_actor = 50}}.solve(b, guess);
+  REQUIRE(result.converged());
+  CHECK(result.method != Method::direct);
+  CHECK(oracle::error(result.x, expected) <= std::max(*result.error_estimate, 1e-12));
+  CHECK(result.warning.empty());
+}
+
+TEST_CASE("Refinement is as good where a residual's last digits would underflow", "[actors]") {
+  std::vector<Values> rows(7, Values(7));
+  for (int i = 0; i < 7; ++i) {
+    for (int j = 0; j < 7; ++j) rows[i][j] = 360360.0 / (i + j + 1);
+  }
+  const Matrix a = systems::scaled(systems::dense(rows), std::ldexp(1.0, GENERATE(0, -1035)));
+  const Values x{1, -2, 3, 5, -1, 2, 4};
+  const Result result = solve(a, a.multiply(x), {.method = Method::direct, .tolerance = 1e-14});
+  REQUIRE(result.converged());
+  CHECK(oracle::error(result.x, x) < 1e-14);
 }
 
 TEST_CASE("A fit to a b that is orthogonal to its columns is zero", "[actors]") {

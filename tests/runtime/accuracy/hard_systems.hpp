@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "tests/runtime/coordinator/checks.hpp"
+#include "tests/support/checks.hpp"
 
 /// Systems on which a small residual and a right x are different things.
 namespace gabp::testing::checks {

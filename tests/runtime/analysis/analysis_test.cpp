@@ -1,7 +1,7 @@
 #include <catch2/catch.hpp>
 
 #include "runtime/analysis/graph.hpp"
-#include "runtime/analysis/scaling.hpp"
+#include "runtime/system/system_scaling.hpp"
 #include "tests/support/oracle.hpp"
 #include "tests/support/systems.hpp"
 

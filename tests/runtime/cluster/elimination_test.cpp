@@ -12,7 +12,17 @@ TEST_CASE("Cliques on workers solve, infer and follow changes for every kind of 
   for (const Kind kind : {Kind::positive, Kind::saddle, Kind::shuffled}) {
     CAPTURE(kind);
     Random random{3};
-    Matrix a = random_matrix(kind, 200, random);
+    // A ring of parts, each too dense for a simplicial factor, and enough of them for every worker.
+    constexpr Index part = 70;
+    constexpr Index size = 7 * part;
+    std::vector<Triplet> entries;
+    for (Index first = 0; first < size; first += part) {
+      const Index next = (first + part) % size;
+      entries.insert(entries.end(), {{first, next, 0.5}, {next, first, 0.5}});
+      for (const auto& [row, column, value] : systems::entries_of(random_matrix(kind, part, random, 10)))
+        entries.push_back({first + row, first + column, value});
+    }
+    Matrix a = Matrix::from_triplets(size, size, entries);
     const Values b = systems::noise(a.rows(), random);
     Solver solver{a, {.method = Method::direct, .workers = workers.addresses()}};
     const Result result = solver.solve(b);
@@ -27,6 +37,26 @@ TEST_CASE("Cliques on workers solve, infer and follow changes for every kind of 
       CHECK(oracle::error(solver.solution(), oracle::solve(a, b)) < 1e-7);
     }
     check_inference(solver, a);
+  }
+}
+
+TEST_CASE("Cliques on workers take new values, and the stages of a reducible matrix", "[cluster]") {
+  const Workers workers{2};
+  Random random{4};
+  const Matrix first = block_bidiagonal(systems::grid(40, 0.5, 0.5), 3);
+  Solver solver{first, {.method = Method::direct, .workers = workers.addresses()}};
+  for (int step = 0; step < 3; ++step) {
+    const Matrix a = systems::scaled(first, systems::factors(first.rows(), 0.2, random),
+                                     systems::factors(first.rows(), 0.2, random));
+    const std::vector<Values> answers{systems::noise(a.rows(), random), systems::noise(a.rows(), random)};
+    solver.set_matrix(a);
+    solver.solve(a.multiply(answers[0]));
+    const std::vector<Result> results = solver.solve_block({a.multiply(answers[0]), a.multiply(answers[1])});
+    for (const std::size_t k : {0, 1}) {
+      CHECK(results[k].actors >= 2);
+      CHECK(results[k].iterations == 1);
+      CHECK(oracle::error(results[k].x, answers[k]) < 1e-12);
+    }
   }
 }
 

@@ -2,7 +2,7 @@
 
 #include "tests/runtime/cluster/fixture.hpp"
 #include "tests/runtime/cluster/relay.hpp"
-#include "tests/runtime/coordinator/checks.hpp"
+#include "tests/support/checks.hpp"
 
 namespace gabp::testing::checks {
 namespace {

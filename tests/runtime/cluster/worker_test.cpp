@@ -187,6 +187,7 @@ TEST_CASE("A worker logs each job, keeps no descriptor of it, and then rests", "
   const std::ptrdiff_t at_rest = open_descriptors(workers[0]);
   for (int number = 0; number < 10; ++number) {
     CHECK(error_on(workers.addresses(), Mesh{{}}) < 1e-6);
+    CHECK_THAT(workers[0].read_error_line(), Contains("job") && Contains("started"));
     CHECK_THAT(workers[0].read_error_line(), Contains("job") && Contains("of 144 rows"));
   }
   for (const WorkerProcess& worker : workers) {

@@ -1,7 +1,7 @@
 #include <Eigen/Dense>
 #include <gabp/eigen.hpp>
 
-#include "tests/runtime/coordinator/checks.hpp"
+#include "tests/support/checks.hpp"
 
 namespace gabp::testing::checks {
 namespace {

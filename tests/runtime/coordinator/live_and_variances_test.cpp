@@ -1,6 +1,6 @@
 #include <limits>
 
-#include "tests/runtime/coordinator/checks.hpp"
+#include "tests/support/checks.hpp"
 
 namespace gabp::testing::checks {
 namespace {

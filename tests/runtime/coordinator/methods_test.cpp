@@ -2,7 +2,7 @@
 #include <future>
 #include <limits>
 
-#include "tests/runtime/coordinator/checks.hpp"
+#include "tests/support/checks.hpp"
 
 namespace gabp::testing::checks {
 namespace {

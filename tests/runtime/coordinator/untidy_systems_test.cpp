@@ -2,7 +2,7 @@
 #include <catch2/catch.hpp>
 #include <numeric>
 
-#include "tests/runtime/coordinator/checks.hpp"
+#include "tests/support/checks.hpp"
 
 namespace gabp::testing::checks {
 namespace {

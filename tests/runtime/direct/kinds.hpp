@@ -1,6 +1,6 @@
 #pragma once
 
-#include "tests/runtime/coordinator/checks.hpp"
+#include "tests/support/checks.hpp"
 
 namespace gabp::testing::checks {
 
@@ -27,6 +27,28 @@ inline Matrix random_matrix(Kind kind, Index n, Random& random, int edges_per_va
   for (Index i = free; i < n; ++i) a[i][i - free] = a[i - free][i] = systems::uniform(random, 1, 3);
   if (kind == Kind::shuffled) std::shuffle(a.begin(), a.end(), random);
   return systems::dense(a);
+}
+
+/// With the lower triangle mirrored, where rounding has parted the two.
+inline Matrix symmetrized(const Matrix& a) {
+  std::vector<Triplet> entries = systems::entries_of(a);
+  for (Triplet& entry : entries)
+    entry.value = a.at(std::max(entry.row, entry.column), std::min(entry.row, entry.column));
+  return Matrix::from_triplets(a.rows(), a.rows(), entries);
+}
+
+/// So many copies of a block along the diagonal, in each of which every unknown also depends on the block
+/// before.
+inline Matrix block_bidiagonal(const Matrix& block, Index count) {
+  std::vector<Triplet> entries;
+  const Index size = block.rows();
+  for (Index first = 0; first < count * size; first += size) {
+    for (const auto& [row, column, value] : systems::entries_of(block))
+      entries.push_back({first + row, first + column, value});
+    for (Index row = first; first > 0 && row < first + size; ++row)
+      entries.push_back({row, row - size, -0.25});
+  }
+  return Matrix::from_triplets(count * size, count * size, entries);
 }
 
 /// Exact elimination on two threads, so that cliques pass messages between actors.

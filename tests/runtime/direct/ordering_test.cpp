@@ -54,15 +54,17 @@ TEST_CASE("The symbolic count equals the fill of elimination on the graph") {
   CHECK(runtime::elimination_tree(graph_of(lists), order).fill.entries == entries);
 }
 
-TEST_CASE("A narrow band is eliminated from both ends, with next to no fill") {
+TEST_CASE("A narrow band, or a ring, is eliminated from both ends with no further fill") {
   const Index n = 1000;
+  const bool ring = GENERATE(false, true);
   Lists lists(n);
   for (Index i = 0; i < n; ++i) {
-    for (Index j = std::max(0, i - 3); j < std::min(n, i + 4); ++j)
-      if (j != i) lists[i].push_back(j);
+    for (Index j = i - 3; j <= i + 3; ++j) {
+      if (j != i && (ring || (j >= 0 && j < n))) lists[i].push_back((j + n) % n);
+    }
   }
   const runtime::EliminationTree tree = runtime::order_graph(graph_of(lists), {HUGE_VAL, HUGE_VAL, 1});
-  CHECK(tree.fill.entries == Approx(4 * n).margin(6));
+  CHECK(tree.fill.entries == Approx((ring ? 7 : 4) * n).margin(ring ? 30 : 6));
   Index height = 0;
   std::vector<Index> depths(n + 1, 0);
   for (Index place = n - 1; place >= 0; --place)

@@ -1,31 +1,6 @@
-#include "runtime/direct/elimination.hpp"
-#include "tests/runtime/direct/kinds.hpp"
+#include "tests/runtime/direct/counted.hpp"
 
 namespace gabp::testing::checks {
-namespace {
-
-/// An elimination whose work can be counted.
-struct Counted {
-  explicit Counted(const Matrix& a) { follow(a); }
-
-  void follow(const Matrix& a) {
-    elimination.follow(runtime::System{a, 0, false, deployment.engine()}, true);
-    elimination.prepare();
-  }
-  double error_on(const Matrix& a, Random& random) {
-    const Values x = systems::noise(a.rows(), random);
-    const Values b = a.multiply(x);
-    const std::array sides{std::span{b}};
-    return oracle::error(elimination.solve(sides).front().x, x);
-  }
-
-  Options options = direct();
-  runtime::Watch watch{options};
-  runtime::Deployment deployment{options, watch};
-  runtime::Elimination elimination{deployment, watch, options};
-};
-
-}  // namespace
 
 TEST_CASE("Elimination follows random changes to any kind of matrix", "[actors]") {
   const auto kind =
@@ -82,8 +57,7 @@ TEST_CASE("A change eliminates again only the cliques above it, and keeps the or
   CHECK(factor.eliminated_variables() == a.rows());
   const auto add = [&](const std::vector<Triplet>& changes) {
     a = systems::plus(a, changes);
-    for (const Triplet& entry : changes)
-      counted.elimination.set(entry.row, entry.column, a.at(entry.row, entry.column));
+    for (const Triplet& entry : changes) counted.set(entry.row, entry.column, a.at(entry.row, entry.column));
     CHECK(counted.error_on(a, random) < 1e-10);
     CHECK(factor.eliminated_variables() < a.rows() / 4);
   };
@@ -103,6 +77,87 @@ TEST_CASE("A change eliminates again only the cliques above it, and keeps the or
   counted.follow(a);
   CHECK(counted.error_on(a, random) < 1e-10);
   CHECK(factor.orderings() == 2);
+}
+
+TEST_CASE("New values keep the order, the cliques and the actors, even where some are zero", "[actors]") {
+  const double wind = GENERATE(0.0, 0.5);
+  Random random{2};
+  const Matrix first = systems::grid(60, 0.1, wind);
+  Counted counted{first, false};
+  const runtime::Factorization& factor = counted.elimination.factor();
+  const std::int64_t bytes = factor.bytes();
+  for (int step = 0; step < 24; ++step) {
+    CAPTURE(wind, step);
+    std::vector<Triplet> entries = systems::entries_of(first);
+    for (Triplet& entry : entries) {
+      if (entry.row != entry.column && (entry.row + entry.column + step) % 7 < step % 3) entry.value = 0;
+    }
+    const Values units = systems::factors(first.rows(), 1, random);
+    const Matrix a =
+        systems::scaled(Matrix::from_triplets(first.rows(), first.rows(), entries), units, units);
+    counted.follow(wind == 0 ? symmetrized(a) : a);
+    CHECK(counted.error_of_one_pass(a, random) < 1e-10);
+    CHECK(factor.bytes() == bytes);
+  }
+  CHECK(factor.orderings() == 1);
+  CHECK(factor.launches() == 1);
+  CHECK(factor.actors() == 2);
+}
+
+TEST_CASE("Entries that have gone for good are forgotten", "[actors]") {
+  Random random{3};
+  const Matrix grid = systems::grid(16, 0.5);
+  std::vector<Triplet> window;
+  Solver solver{grid, direct()};
+  const Values b(grid.rows(), 1.0);
+  for (int step = 0; step < 200; ++step) {
+    const Index i = systems::below(random, grid.rows());
+    const Index j = systems::below(random, grid.rows());
+    window.insert(window.end(), {{i, j, -0.01}, {j, i, -0.01}});
+    if (window.size() > 20) window.erase(window.begin(), window.begin() + 2);
+    const Matrix a = systems::plus(grid, window);
+    solver.set_matrix(a);
+    const Result result = solver.solve(b);
+    REQUIRE(oracle::residual(a, b, result.x) < 1e-13);
+    if (step % 50 == 49) CHECK(result.factor_bytes < 2.5 * solve(a, b, direct()).factor_bytes);
+  }
+  const Matrix chain = systems::chain(grid.rows());
+  for (int step = 0; step < 20; ++step) solver.set_matrix(chain), solver.solve(b);
+  CHECK(solver.solve(b).factor_bytes <= 1.1 * solve(chain, b, direct()).factor_bytes);
+}
+
+TEST_CASE("Scales that no longer suit the values are found again", "[actors]") {
+  const auto kind = GENERATE(Kind::saddle, Kind::shuffled);
+  Random random{4};
+  const Matrix first = random_matrix(kind, 60, random);
+  Solver solver{first, direct()};
+  for (const double decades : {0.1, 0.2, 30.0, 0.1}) {
+    CAPTURE(kind, decades);
+    const Values units = systems::factors(first.rows(), decades, random);
+    const Matrix scaled = systems::scaled(first, units, units);
+    const Values expected = systems::noise(first.rows(), random);
+    Values b = first.multiply(expected);
+    std::ranges::transform(b, units, b.begin(), std::multiplies{});
+    solver.set_matrix(kind == Kind::saddle ? symmetrized(scaled) : scaled);
+    Result result = solver.solve(b);
+    std::ranges::transform(result.x, units, result.x.begin(), std::multiplies{});
+    CHECK(result.rank == first.rows());
+    CHECK(oracle::error(result.x, expected) < 1e-9);
+  }
+}
+
+TEST_CASE("Covariances may be asked for anywhere", "[actors]") {
+  const auto kind = GENERATE(Kind::positive, Kind::saddle, Kind::shuffled);
+  Random random{5};
+  const Matrix a = random_matrix(kind, 80, random, 1);
+  const std::vector<Values> inverse = oracle::inverse(a);
+  Solver solver{a, direct()};
+  const Covariances found =
+      solver.covariances(Matrix::from_triplets(80, 80, {{0, 79, 1}, {41, 3, 1}, {7, 7, 1}}));
+  REQUIRE(found.entries.size() == 3);
+  for (const auto& [row, column, value] : found.entries)
+    CHECK(value == Approx(inverse[row][column]).margin(1e-13));
+  CHECK_THROWS_WITH(solver.covariances(systems::chain(3)), "the pattern is 3 by 3, but A is 80 by 80");
 }
 
 TEST_CASE("Means pass down only where they move", "[actors]") {

@@ -1,3 +1,4 @@
+#include <bit>
 #include <catch2/catch.hpp>
 
 #include "runtime/files/read.hpp"
@@ -59,7 +60,70 @@ TEST_CASE("A file with two readings that both fit is refused, unless its format 
   CHECK_THROWS_WITH(read(indexed, 3), Contains("--format indexed-table"));
   CHECK(read(indexed, 3, Format::indexed_table) == sample);
   CHECK(read(indexed, 3, Format::table).front().size() == 4);
-  CHECK_THROWS_WITH(read("# type: diagonal matrix\n# rows: 2\n# columns: 2\n4\n5\n", 2), Contains("Octave"));
+}
+
+std::vector<double> read_b(std::string_view bytes, Index rows) {
+  INFO(bytes);
+  const auto columns =
+      runtime::read_any_columns(Folder{}.file("b", bytes), {runtime::Expectation::Kind::columns, rows}).real;
+  REQUIRE(columns.size() == 1);
+  return {columns[0].begin(), columns[0].end()};
+}
+
+TEST_CASE("Row numbers in b are never taken for a further right-hand side", "[files]") {
+  for (const char* text :
+       {"id,load\n1.0,6\n2.0,8\n3.0,0\n", "Index;f\n0,0;6\n1,0;8\n2,0;0\n", "i b\n1e0 6\n2e0 8\n3e0 0\n",
+        "row,col,value\n1,1,6\n2,1,8\n3,1,0\n", "value,row,col\n8,2,1\n6,1,1\n"})
+    CHECK(read_b(text, 3) == std::vector<double>{6, 8, 0});
+  for (const char* text :
+       {"id,load\n2,8\n1,6\n3,0\n", "load,No\n6,1\n8,2\n0,3\n", "node,f\n-,kN\n1,6\n2,8\n3,0\n",
+        "row,col,value,weight\n1,1,6,1\n2,1,8,1\n3,1,0,1\n"})
+    CHECK_THROWS_WITH(read_b(text, 3), Contains("ambiguous") && Contains("order of A's"));
+}
+
+TEST_CASE("Octave's text means what its header says, or is refused", "[files]") {
+  CHECK(read("# type: diagonal matrix\n# rows: 2\n# columns: 3\n4\n5\n", 2) == Dense{{4, 0, 0}, {0, 5, 0}});
+  const std::string range = "# name: b\n# type: double_range\n# base, limit, increment\n";
+  CHECK(read_b(range + "1 3 1\n", 3) == std::vector<double>{1, 2, 3});
+  CHECK(read_b(range + "5 -2 -3\n", 3) == std::vector<double>{5, 2, -1});
+  CHECK(read_b(range + "0 0.3 0.1\n", 4) == std::vector<double>{0, 0.1, 0.2, 0.3});
+  CHECK_THROWS_WITH(read_b(range + "1 1e15 1\n", 3), Contains("past the limit"));
+  CHECK_THROWS_WITH(read("# name: P\n# type: permutation matrix\n# size: 2\n# orient: c\n2\n1\n", 2),
+                    Contains("-v7"));
+  CHECK_THROWS_WITH(read_b("# name: b\n# type: int32 matrix\n# ndims: 2\n 2 1\n 4\n 5\n", 2),
+                    Contains("-v7"));
+}
+
+/// As PETSc writes numbers: with the most significant byte first.
+template <class Number>
+std::string big_endian(std::initializer_list<Number> numbers) {
+  std::string bytes;
+  for (const Number number : numbers) {
+    auto own = std::bit_cast<std::array<char, sizeof number>>(number);
+    if (std::endian::native == std::endian::little) std::ranges::reverse(own);
+    bytes.append(own.data(), own.size());
+  }
+  return bytes;
+}
+
+TEMPLATE_TEST_CASE("PETSc's binary files are read, whatever its sizes of numbers", "[files]",
+                   (std::pair<std::int32_t, double>), (std::pair<std::int64_t, double>),
+                   (std::pair<std::int32_t, float>)) {
+  const auto indices = big_endian<typename TestType::first_type>;
+  const auto values = big_endian<typename TestType::second_type>;
+  const std::string a = indices({1211216, 3, 3, 5, 2, 2, 1, 0, 2, 0, 1, 2}) + values({4, 0.5, -1, 2, 3});
+  const std::string b = indices({1211214, 3}) + values({6, 8, 0.25});
+  CHECK(read(a, {}) == sample);
+  CHECK(read(a + b + b, {}) == sample);
+  CHECK(read(indices({1211216, 3, 3, -1}) + values({4, 0, 0.5, -1, 2, 0, 0, 0, 3}), {}) == sample);
+  CHECK(read_b(a + b, 3) == std::vector<double>{6, 8, 0.25});
+  CHECK_THROWS_WITH(read(a.substr(0, a.size() - 2), {}), Contains("truncated"));
+  CHECK_THROWS_WITH(read(indices({1211216, 2, 2, 2, 1, 1, 0, 2}) + values({4, 5}), {}), Contains("damaged"));
+}
+
+TEST_CASE("PETSc's complex numbers are told from the length of the file", "[files]") {
+  const std::string b = big_endian<std::int32_t>({1211214, 2}) + big_endian({1.0, 2.0, 3.0, -4.0});
+  CHECK(read_complex_vector(Folder{}.file("b", b)) == std::vector<Complex>{{1, 2}, {3, -4}});
 }
 
 TEST_CASE("A true table of whole numbers stays one", "[files]") {
@@ -93,10 +157,18 @@ TEST_CASE("Harwell-Boeing's fields may touch, lack a point, or be scaled", "[fil
        Texts{file("RUA",
                   "(4I3)           (5I3)           (3E10.3)\n  1  3  4  6\n  1  2  2  1  3\n "
                   "4.000E+00-1.000D+00 2.000E 00\n 5.000E-01 3.000E+00\n"),
+             file("RUA",
+                  "(4I3) (5(1X,I1)) (5(1X,EN9.2))\n  1  3  4  6\n 1 2 2 1 3\n  4.00E+00 -1.00E+00  2.00E+00  "
+                  " 500.E-3  3.00E+00\n"),
+             file("RUA", "(4I1) (5I1) (5E9.4)\n1346\n12213\n0.4000+01-.1000+0120000E+00 5000E+000.3000+01\n"),
              file("rua", "(4i1) (5i1) (5f4.1)\n1346\n12213\n  40 -10  20   5  30\n"),
              file("RUA",
                   "(2I2) (9I2) (1P,5ES9.2E2)\r\n 1 3\r\n 4 6\r\n 1 2 2 1 3\r\n40. -1.0E0 2.E0 5. 3.0e0\r\n")})
     CHECK(read(text, {}) == sample);
+  CHECK(read(file("RUA",
+                  "(4I1) (5I1) (5E12.4)\n1346\n12213\n   12345E+02                     2.0         0.5       "
+                  "  3.0\n"),
+             {}) == Dense{{123.45, 0, 0.5}, {0, 2, 0}, {0, 0, 3}});
   CHECK(read(file("PSA", "(4I2) (5I2)\n 1 3 5 6\n 1 2 2 3 3\n"), {}) ==
         Dense{{1, 1, 0}, {1, 1, 1}, {0, 1, 1}});
   CHECK_THROWS_WITH(read(file("PSA", "(4I2) (5I2)\n 1 3 4 6\n 1 2 2 1 3\n"), {}), Contains("one triangle"));
@@ -146,7 +218,7 @@ TEST_CASE("A format that is not read is refused by name, with the line that expo
   using namespace std::string_literals;
   for (const auto& [bytes, advice] : {std::pair{"\x80\x04\x95"s, "save_npz"},
                                       {"RDX3\nX\n"s, "writeMM"},
-                                      {"\0\x12\x7B\x50\0\0\0\4"s, "ascii_matrixmarket"},
+                                      {"Mat Object: 1 MPI process\n"s, "binary:A.bin"},
                                       {"HDF5-based Julia Data Format"s, "mmwrite"},
                                       {"Octave-1-L"s, "-v7"}})
     CHECK_THROWS_WITH(read(bytes, {}), Contains(advice));

@@ -59,7 +59,9 @@ TEST_CASE("The policy turns to elimination when a run is slow, and back when the
   const double first_budget = policy.iteration_budget();
   policy.note_remaining_iterations(1000);
   REQUIRE(planned.method() == Method::direct);
-  CHECK_THAT(policy.reason(), Catch::Contains("1000 more iterations"));
+  std::string reason;
+  policy.add_reason(reason);
+  CHECK_THAT(reason, Catch::Contains("1000 more iterations"));
 
   const double worth = policy.operation_budget();
   policy.note_operations(10 * worth);
@@ -72,6 +74,20 @@ TEST_CASE("The policy turns to elimination when a run is slow, and back when the
   policy.refuse_elimination();
   CHECK(planned.method() != Method::direct);
   CHECK_FALSE(policy.turn_to_elimination(""));
+}
+
+TEST_CASE("For new values, the policy keeps what runs and orderings have shown", "[policy]") {
+  Planned earlier{systems::grid(144)};
+  const auto next_method = [&] {
+    Planned next{systems::scaled(systems::grid(144), 3)};
+    next.policy.inherit(earlier.policy);
+    return next.method();
+  };
+  CHECK(next_method() == Method::multilevel);
+  earlier.policy.note_remaining_iterations(1000);
+  CHECK(next_method() == Method::direct);
+  earlier.policy.refuse_elimination();
+  CHECK(next_method() != Method::direct);
 }
 
 TEST_CASE("The policy pipelines a random graph only on a few actors", "[policy]") {

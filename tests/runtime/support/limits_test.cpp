@@ -4,6 +4,7 @@
 #include <csignal>
 #include <thread>
 
+#include "nodes/junction/blas_workspace.hpp"
 #include "runtime/support/control_groups.hpp"
 #include "tests/runtime/cluster/fixture.hpp"
 #include "tests/runtime/command/fixture.hpp"
@@ -27,7 +28,7 @@ TEST_CASE("The limits of a control group's parents count, in version 2") {
   CHECK_FALSE(root.groups().memory());
   CHECK_FALSE(root.groups().cores());
   root.put("sys/fs/cgroup/jobs/memory.max", "1000\n");
-  root.put("sys/fs/cgroup/jobs/memory.stat", "file 500\nanon 300\n");
+  root.put("sys/fs/cgroup/jobs/memory.stat", "file 500\nanon 250\nshmem 50\nshmem_thp 7\n");
   root.put("sys/fs/cgroup/jobs/cpu.max", "250000 100000\n");
   CHECK(root.groups().memory() == 700);
   CHECK(root.groups().cores() == 3);
@@ -39,7 +40,7 @@ TEST_CASE("Control groups of version 1 count, also where a container has its own
   const FakeRoot root;
   root.put("proc/self/cgroup", "5:cpuset:/other\n4:cpu,cpuacct:/docker/one\n3:memory:/docker/one\n0::/\n");
   root.put("sys/fs/cgroup/memory/memory.limit_in_bytes", "1000\n");
-  root.put("sys/fs/cgroup/memory/memory.stat", "rss 50\ntotal_rss 100\n");
+  root.put("sys/fs/cgroup/memory/memory.stat", "rss 50\ntotal_rss 60\ntotal_shmem 40\n");
   root.put("sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us", "-1\n");
   root.put("sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us", "100000\n");
   CHECK(root.groups().memory() == 900);
@@ -48,9 +49,9 @@ TEST_CASE("Control groups of version 1 count, also where a container has its own
   CHECK(root.groups().cores() == 1);
 }
 
-Finished solve_within(int megabytes, const Words& arguments) {
-  return run_process(Words{"prlimit", "--as=" + std::to_string(std::int64_t{megabytes} << 20), GABP_PROGRAM,
-                           "solve", "--json"} +
+Finished solve_within(int megabytes, const Words& arguments, const std::string& resource = "--as") {
+  return run_process(Words{"prlimit", resource + "=" + std::to_string(std::int64_t{megabytes} << 20),
+                           GABP_PROGRAM, "solve", "--json"} +
                      arguments);
 }
 
@@ -67,14 +68,42 @@ TEST_CASE("Under a limit on address space, a factor that fits is built, and thre
   CHECK(Json::parse(crowded.out)["actors"] < 200);
 }
 
-TEST_CASE("No limit on address space aborts or hangs a solve") {
+TEST_CASE("No limit on address space or on data aborts or hangs a solve") {
+  const std::string resource = GENERATE("--as", "--data");
   const ScratchFolder folder;
   const Words files = Mesh{{.side = 60}}.files_in(folder);
   for (int megabytes = 80; megabytes <= 300; megabytes += 10) {
-    const Finished run = solve_within(megabytes, files + Words{"--method", "direct"});
-    INFO(megabytes << " MB: " << run.err);
+    const Finished run = solve_within(megabytes, files + Words{"--method", "direct"}, resource);
+    INFO(resource << " " << megabytes << " MB: " << run.err);
     CHECK((run.code == 0 || (run.code == 2 && run.err.starts_with("gabp: "))));
   }
+}
+
+TEST_CASE("No limit on address space aborts a solve on local workers") {
+  const ScratchFolder folder;
+  const Words files = Mesh{{.side = 3}}.files_in(folder);
+  for (int megabytes = 70; megabytes <= 130; megabytes += 2) {
+    const Finished run = solve_within(megabytes, files + Words{"--local-workers", "2"});
+    INFO(megabytes << " MB: " << run.err);
+    CHECK((run.code == 0 || ((run.code == 2 || run.code == 3) && run.err.starts_with("gabp: "))));
+  }
+}
+
+TEST_CASE("No more callers are inside OpenBLAS than its table holds") {
+  using nodes::blas::Workspace;
+  std::atomic<bool> entered{false};
+  std::jthread further;
+  {
+    const std::vector<Workspace> all(Workspace::most);
+    further = std::jthread{[&entered] {
+      const Workspace turn;
+      entered = true;
+    }};
+    std::this_thread::sleep_for(std::chrono::milliseconds{50});
+    CHECK_FALSE(entered);
+  }
+  further.join();
+  CHECK(entered);
 }
 
 std::atomic<int> terminations{0};

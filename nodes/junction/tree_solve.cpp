@@ -1,0 +1,222 @@
+#include "nodes/junction/tree_solve.hpp"
+
+#include "nodes/rows/halo.hpp"
+#include "nodes/support/sums.hpp"
+
+namespace gabp::nodes {
+namespace {
+
+constexpr int widest_block = 256;
+
+/// Calls `visit(first, count)` for each run of consecutive labels.
+template <class Visitor>
+void for_each_run(std::span<const int> labels, Visitor visit) {
+  for (std::size_t first = 0, end = 1; first < labels.size(); first = end++) {
+    while (end < labels.size() && labels[end] == labels[end - 1] + 1) ++end;
+    visit(labels[first], static_cast<int>(end - first));
+  }
+}
+
+}  // namespace
+
+TreeSolve::TreeSolve(Context& context, Cliques& cliques, BlockExchange& exchange, DenseWork& work)
+    : context_{&context},
+      cliques_{&cliques},
+      exchange_{&exchange},
+      self_{context.mailbox.self()},
+      labels_{row_count(context.plan)},
+      substitution_{work} {}
+
+void TreeSolve::begin(int width) {
+  require(width > 0 && width <= widest_block, "the number of right-hand sides is out of range");
+  // A whole run in memory writes every mean before it reads it.
+  if (!std::exchange(begun_, true) && (!clear_ || width != substitution_.width()))
+    substitution_.start(labels_, width, shared_ == nullptr || terms_.sparse());
+  require(width == substitution_.width(), "the right-hand sides differ in number");
+}
+
+void TreeSolve::take_potentials(const v1::Entries& given) {
+  const int width = given.width();
+  begin(width);
+  require(given.values_size() == std::int64_t{given.labels_size()} * width,
+          "the parts of the potentials differ in length");
+  const double* value = given.values().data();
+  for (const int label : given.labels()) {
+    require(label >= 0 && label < labels_, "a label is out of range");
+    for (int side = 0; side < width; ++side) substitution_.potentials_of(label)[side] = *value++;
+  }
+}
+
+void TreeSolve::take_shared_potentials() {
+  const std::size_t width = terms_.width();
+  const auto take = [&](int first, int count) {
+    std::copy_n(shared_->potentials.data() + first * width, count * width,
+                substitution_.potentials_of(first));
+  };
+  for (const Clique* clique : cliques_->order()) {
+    if (!takes_part(*clique)) continue;
+    take(clique->simplicial.first(), clique->simplicial.count());
+    for_each_run(clique->own.variables, take);
+  }
+}
+
+Task TreeSolve::run(v1::Substitute terms) {
+  terms_ = std::move(terms);
+  shared_ = terms_.in_memory() ? context_->mailbox.transport().shared_memory() : nullptr;
+  require(!terms_.in_memory() || shared_ != nullptr, "no memory is shared for this solve");
+  begin(terms_.width());
+  for (const int id : terms_.cliques()) (*cliques_)[id].reached = true;
+  for (const int id : terms_.wanted()) (*cliques_)[id].wanted = true;
+  if (shared_ != nullptr) take_shared_potentials();
+  co_await pass_up();
+  if (terms_.pass() != v1::Substitute::PASS_FIND_RANK) co_await pass_down();
+  clear_ = terms_.sparse();
+  if (clear_) clear_sparse_values();
+  begun_ = false;
+  shared_ = nullptr;
+}
+
+// Simplicial factors wait for nobody, so they go first on the way up, and last on the way down.
+Task TreeSolve::pass_up() {
+  // The coefficient of a null vector only travels, to wherever its pivot was put off to.
+  const bool substitutes = terms_.pass() != v1::Substitute::PASS_FROM_NULL_SPACE;
+  for (const Clique* clique : cliques_->order()) {
+    if (substitutes && takes_part(*clique))
+      clique->simplicial.pass_up(substitution_.potentials_of(0), terms_.width(), terms_.transposed());
+  }
+  for (Clique* clique : cliques_->order()) {
+    for (std::size_t k = 0; clique->waits && k < clique->children.size(); ++k) {
+      if (clique->child_actors[k] == self_) continue;
+      co_await receive_values(clique->children[k],
+                              potential_labels(cliques_->message_of_child(*clique, k), terms_), false,
+                              clique->reached);
+    }
+    if (substitutes && takes_part(*clique)) {
+      if (clique->front.size() >= BlockExchange::long_front) exchange_->flush();
+      substitution_.pass_up(clique->front, terms_, clique->waits);
+      if (terms_.sparse() && clique->own_parent != nullptr) clique->own_parent->reached = true;
+    }
+    if (terms_.pass() == v1::Substitute::PASS_FIND_RANK)
+      substitution_.find_null_pivots(clique->front, terms_.rounding());
+    if (clique->parent_actor != self_)
+      send_values(clique->parent_actor, clique->id, potential_labels(clique->message, terms_), false);
+  }
+}
+
+bool TreeSolve::moves(const Clique& clique) {
+  if (takes_part(clique) || clique.wanted) return true;
+  if (!(clique.own_parent != nullptr ? clique.own_parent->moved : clique.moved)) return false;
+  return std::ranges::any_of(mean_labels(clique.message, terms_), [&](int label) {
+    const double* means = substitution_.means_of(label);
+    return !(largest_of(means, terms_.width()) <= terms_.negligible());
+  });
+}
+
+Task TreeSolve::pass_down() {
+  const auto order = cliques_->order();
+  for (auto place = order.rbegin(); place != order.rend(); ++place) {
+    Clique& clique = **place;
+    if (clique.parent_actor != self_)
+      co_await receive_values(clique.id, mean_labels(clique.message, terms_), true, clique.moved);
+    if (!clique.waits) exchange_->flush();
+    if (moves(clique)) {
+      clique.moved = terms_.sparse();
+      substitution_.pass_down(clique.front, terms_, clique.waits);
+      for_each_run(std::span{mean_labels(clique.front, terms_)}.first(clique.front.pivots),
+                   [this](int first, int count) { give_means(first, count); });
+    } else {
+      clique.moved = false;
+    }
+    for (std::size_t k = 0; clique.waits && k < clique.children.size(); ++k) {
+      if (clique.child_actors[k] == self_) continue;
+      send_values(clique.child_actors[k], clique.children[k],
+                  mean_labels(cliques_->message_of_child(clique, k), terms_), true);
+    }
+  }
+  exchange_->flush();
+  for (auto place = order.rbegin(); place != order.rend(); ++place) {
+    if (!terms_.sparse() || (*place)->moved) pass_down((*place)->simplicial);
+  }
+  if (reply_.entries().values_size() > 0) context_->reply(reply_);
+  reply_.mutable_entries()->Clear();
+}
+
+void TreeSolve::pass_down(const SimplicialFactor& factor) {
+  const std::size_t size = static_cast<std::size_t>(factor.count()) * terms_.width();
+  // It has no null pivots.
+  if (terms_.pass() != v1::Substitute::PASS_SOLVE)
+    std::fill_n(substitution_.potentials_of(factor.first()), size, 0.0);
+  if (terms_.pass() == v1::Substitute::PASS_ONTO_NULL_SPACE) {
+    std::fill_n(substitution_.means_of(factor.first()), size, 0.0);
+  } else {
+    factor.pass_down(substitution_.potentials_of(0), substitution_.means_of(0), terms_.width(),
+                     terms_.transposed());
+  }
+  give_means(factor.first(), factor.count());
+}
+
+void TreeSolve::give_means(int first, int count) {
+  const std::size_t width = terms_.width();
+  if (shared_ != nullptr) {
+    std::copy_n(substitution_.means_of(first), count * width, shared_->means.data() + first * width);
+    return;
+  }
+  v1::Entries& means = *reply_.mutable_entries();
+  for (int label = first; label < first + count; ++label) {
+    const std::span<const double> values{substitution_.means_of(label), width};
+    if (largest_of(values.data(), width) == 0) continue;
+    means.add_labels(label);
+    append(*means.mutable_values(), values);
+    if (means.values_size() < segment_length) continue;
+    context_->reply(reply_);
+    means.Clear();
+  }
+}
+
+void TreeSolve::clear_sparse_values() {
+  const auto clear = [this](int first, int count) {
+    for (double* values : {substitution_.potentials_of(first), substitution_.means_of(first)})
+      std::fill_n(values, static_cast<std::size_t>(count) * terms_.width(), 0.0);
+  };
+  for (Clique* clique : cliques_->order()) {
+    if (clique->moved) clear(clique->simplicial.first(), clique->simplicial.count());
+    // Values from other actors may have come to a clique that did not move.
+    if (clique->moved || clique->parent_actor != self_) {
+      for_each_run(clique->front.rows, clear);
+      for_each_run(clique->front.columns, clear);
+    }
+    clique->reached = clique->wanted = clique->moved = false;
+  }
+}
+
+/// Sends the labels' potentials, which then are no longer this actor's, or a copy of their means.
+void TreeSolve::send_values(int actor, int clique, std::span<const int> labels, bool means) {
+  CliqueMessage message;
+  message.values.resize(labels.size() * substitution_.width());
+  double* next = message.values.data();
+  for (const int label : labels) {
+    double* values = means ? substitution_.means_of(label) : substitution_.potentials_of(label);
+    for (int side = 0; side < substitution_.width(); ++side)
+      *next++ = means ? values[side] : std::exchange(values[side], 0);
+  }
+  if (terms_.sparse() && largest_of(message.values.data(), message.values.size()) == 0)
+    message.values.clear();
+  exchange_->send(actor, clique, message);
+}
+
+Task TreeSolve::receive_values(int clique, std::span<const int> labels, bool means, bool& arrived) {
+  CliqueMessage message;
+  co_await exchange_->receive(clique, message);
+  if (message.values.empty() && terms_.sparse()) co_return;
+  require(message.values.size() == labels.size() * substitution_.width(),
+          "a neighbour sent the wrong number of values");
+  arrived = terms_.sparse();
+  const double* value = message.values.data();
+  for (const int label : labels) {
+    double* values = means ? substitution_.means_of(label) : substitution_.potentials_of(label);
+    for (int side = 0; side < substitution_.width(); ++side)
+      values[side] = *value++ + (means ? 0 : values[side]);
+  }
+}
+
+}  // namespace gabp::nodes

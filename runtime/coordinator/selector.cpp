@@ -1,0 +1,143 @@
+#include "runtime/coordinator/selector.hpp"
+
+namespace gabp::runtime {
+
+Selector::Selector(Model& model) : model_{&model} {
+  guard([this] { prepare(); });
+}
+
+Policy& Selector::policy() {
+  if (policy_ && !outdated_policy_) return *policy_;
+  Policy next{model_->system.for_nodes(), model_->options(), model_->deployment.resources()};
+  if (policy_ && inherits_policy_) next.inherit(*policy_);
+  // Where message passing has already failed, a change is unlikely to mend it.
+  if (eliminates()) next.turn_to_elimination("");
+  outdated_policy_ = false;
+  inherits_policy_ = true;
+  return policy_.emplace(std::move(next));
+}
+
+const Attempt& Selector::attempt() {
+  const Attempt& planned = policy().attempt();
+  attempt_after_edits_ = attempt_after_edits(planned, model_->system);
+  return attempt_after_edits_ ? *attempt_after_edits_ : planned;
+}
+
+void Selector::guard(const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const Abandoned&) {
+    iterations_.clear();
+  } catch (const WorkerLost&) {
+    iterations_.clear();
+  } catch (const FactorTooLarge& refusal) {
+    give_up_elimination(refusal);
+  } catch (...) {
+    iterations_.clear();
+    throw;
+  }
+  if (const auto remaining = iterations_.take_overrun()) policy().note_remaining_iterations(*remaining);
+}
+
+void Selector::with_elimination(const std::function<void()>& step) {
+  model_->require_room_to_order();
+  try {
+    if (!elimination_.loaded()) elimination_.load(model_->system);
+    step();
+  } catch (...) {
+    elimination_.clear();
+    throw;
+  }
+}
+
+Elimination& Selector::invertible_factor() {
+  with_elimination([this] { elimination_.prepare_inverse(); });
+  return elimination_;
+}
+
+void Selector::give_up_elimination(const FactorTooLarge& refusal) {
+  elimination_.clear();
+  if (model_->options().method == Method::direct) throw refusal;
+  factor_refusal_ = refusal.what();
+  policy().refuse_elimination();
+}
+
+bool Selector::set_up_attempt() {
+  const bool factor_due = policy().eliminates() && (!elimination_.loaded() || model_->has_edits());
+  while (policy().eliminates()) {
+    iterations_.clear();
+    try {
+      if (elimination_.loaded()) send_edits();
+      with_elimination([this] { elimination_.prepare_within(policy().operation_budget()); });
+      return factor_due;
+    } catch (const FactorTooDear& price) {
+      policy().note_operations(price.operations);
+    } catch (const FactorTooLarge& refusal) {
+      give_up_elimination(refusal);
+    }
+  }
+  const Attempt& next = attempt();
+  iterations_.choose(next.recipe, next.found_modes, policy().iteration_budget());
+  if (iterations_.loaded()) return false;
+  iterations_.load(model_->system);
+  return true;
+}
+
+void Selector::prepare() {
+  const Stopwatch setting_up;
+  if (set_up_attempt()) unreported_seconds += setting_up.seconds();
+}
+
+Inverse* Selector::in_hand() {
+  if (eliminates()) return elimination_.loaded() ? &elimination_ : nullptr;
+  return iterations_.job() != nullptr ? &iterations_ : nullptr;
+}
+
+void Selector::send_edits() {
+  if (!model_->has_edits()) return;
+  if (!eliminates()) elimination_.outdate();
+  in_hand()->edit(model_->take_edits());
+}
+
+void Selector::begin_solve() {
+  if (policy_ && !outdated_policy_) policy_->begin_solve();
+}
+
+void Selector::take_back_workers() {
+  if (!model_->deployment.begin_solve()) return;
+  iterations_.clear();
+  elimination_.clear();
+}
+
+void Selector::set_matrix(const Matrix& a) {
+  take_matrix(a, true);
+}
+
+void Selector::take_matrix(const Matrix& a, bool may_inherit) {
+  const Stopwatch taking;
+  if (!model_->set_matrix(a) || !may_inherit) {
+    inherits_policy_ = false;
+    factor_refusal_.clear();
+  }
+  outdated_policy_ = true;
+  iterations_.outdate();
+  elimination_.outdate();
+  unreported_seconds += taking.seconds();
+}
+
+bool Selector::folding_pays() {
+  const System& system = model_->system;
+  if (!system.changed()) return false;
+  if (std::ssize(system.source().changes()) > thresholds::many_changes(system.rows()) || model_->outgrown())
+    return true;
+  const Inverse* inverse = in_hand();
+  return inverse == nullptr || !inverse->takes_edits() ||
+         (!eliminates() && !nodes::share_setup(iterations_.job()->recipe(), policy().attempt().recipe));
+}
+
+void Selector::fold_changes() {
+  iterations_.clear();
+  take_matrix(model_->system.source().current(), false);
+}
+
+}  // namespace gabp::runtime

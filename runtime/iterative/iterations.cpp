@@ -1,0 +1,210 @@
+#include "runtime/iterative/iterations.hpp"
+
+#include "nodes/program/recipe.hpp"
+#include "runtime/inverse/columns.hpp"
+#include "runtime/inverse/reporting.hpp"
+#include "runtime/iterative/adaptive_modes.hpp"
+#include "runtime/iterative/correction.hpp"
+#include "runtime/residual/precise_residual.hpp"
+#include "runtime/support/thresholds.hpp"
+
+namespace gabp::runtime {
+namespace {
+
+bool has_levels(const v1::Recipe& recipe) {
+  return recipe.setup().coarsening() != v1::COARSENING_NONE;
+}
+
+v1::Recipe for_transpose(v1::Recipe recipe) {
+  const v1::Scaling scaling = recipe.setup().scaling();
+  if (scaling == v1::SCALING_ROWS) recipe.mutable_setup()->set_scaling(v1::SCALING_COLUMNS);
+  if (scaling == v1::SCALING_COLUMNS) recipe.mutable_setup()->set_scaling(v1::SCALING_ROWS);
+  return recipe;
+}
+
+}  // namespace
+
+/// The storage formats multiply only by rows, so the transpose has actors of its own.
+struct Iterations::Transposed {
+  explicit Transposed(Deployment& deployment) : iterations{deployment} {}
+
+  std::optional<System> system;
+  Iterations iterations;
+};
+
+Iterations::Iterations(Deployment& deployment) : deployment_{&deployment} {}
+
+Iterations::~Iterations() = default;
+
+void Iterations::choose(const v1::Recipe& recipe, int found_modes, double budget) {
+  recipe_ = recipe;
+  wanted_modes_ = found_modes;
+  budget_ = budget;
+  fits_recipe_ = job_ && nodes::share_setup(job_->recipe(), recipe);
+}
+
+void Iterations::clear() {
+  system_ = nullptr;
+  job_.reset();
+  transposed_.reset();
+}
+
+void Iterations::outdate() {
+  system_ = nullptr;
+  if (transposed_) transposed_->iterations.outdate();
+}
+
+void Iterations::load(const System& system) {
+  std::unique_ptr<Job> earlier = system_ == nullptr ? std::move(job_) : nullptr;
+  if (system.equations() != equations_) earlier.reset();
+  equations_ = system.equations();
+  const bool reloaded = earlier && reload(*earlier, system);
+  if (reloaded) {
+    job_ = std::move(earlier);
+  } else {
+    launch_anew(system, std::move(earlier));
+  }
+  system_ = &system;
+  fits_recipe_ = true;
+  inherited_aggregates_ = reloaded && has_levels(recipe_);
+  if (!inherited_aggregates_) fresh_iterations_ = excess_iterations_ = 0;
+}
+
+bool Iterations::reload(Job& job, const System& system) {
+  return fits_recipe_ && !(has_levels(recipe_) && worn()) && std::ssize(found_modes_) >= wanted_modes_ &&
+         runtime::load(job, system.for_nodes(), deployment_->options(),
+                       std::span{found_modes_}.first(wanted_modes_));
+}
+
+void Iterations::launch_anew(const System& system, std::unique_ptr<Job> earlier) {
+  if (std::ssize(found_modes_) < wanted_modes_) {
+    earlier.reset();
+    v1::Recipe without = recipe_;
+    without.mutable_setup()->set_modes(without.setup().modes() - wanted_modes_);
+    if (!job_ || !nodes::share_setup(job_->recipe(), without)) {
+      job_.reset();
+      job_ = launch(*deployment_, system.for_nodes(), without);
+    }
+    found_modes_ = find_slow_modes(system, *job_, deployment_->watch(), deployment_->engine(), wanted_modes_);
+  }
+  job_.reset();
+  job_ = launch(*deployment_, system.for_nodes(), recipe_, std::span{found_modes_}.first(wanted_modes_),
+                std::move(earlier));
+}
+
+bool Iterations::takes_edits() const {
+  return nodes::takes_edits(job_->recipe()) && !system_->pivoted() && !worn();
+}
+
+void Iterations::edit(std::span<const Place> places) {
+  job_->edit(system_->source(), places);
+  if (transposed_) transposed_->iterations.outdate();
+}
+
+void Iterations::note_overrun(const v1::Done& done) {
+  if (done.outcome() == v1::OUTCOME_OVER_BUDGET) overrun_ = done.remaining_iterations();
+}
+
+Solution Iterations::apply(std::span<const double> b, const Effort& effort) {
+  if (effort.width > 1) return apply_to_each(*this, b, effort);
+  const System& system = *system_;
+  if (effort.transposed && (system.pivoted() || !system.facts().symmetric() || !system.symmetric_changes()))
+    return apply_transposed(b, effort);
+  const double norm = norm_of(b);
+  if (norm == 0 || !std::isfinite(norm)) return {Vector(system.columns(), 0 * norm)};
+  const double row_scaled = system.residual_weights().empty() ? 0 : norm_of(b, system.residual_weights());
+  const Goal goal{
+      b, norm, row_scaled, effort.reduction * norm, effort.reduction * row_scaled, effort.reference_norm};
+  Correction correction{{system, goal, {}, deployment_->watch(), effort.report}, *job_, recipe_};
+  // The user's solve has shown that the recipe works, which counts for more than this run's first steps.
+  const auto proven = static_cast<double>(2 * thresholds::slowest_further_solve * fresh_iterations_);
+  const double budget = stale() || budget_ == 0 ? 0 : std::max(budget_, proven);
+  const v1::Done done =
+      effort.reduction == 0 ? correction.run_one_pass() : correction.run(effort.iterations, budget, false);
+  note_overrun(done);
+  if (overrun_ || done.outcome() == v1::OUTCOME_STOPPED) throw Abandoned{};
+  return {correction.take_answer(), done.outcome()};
+}
+
+// The nodes' matrix is P A, for some order P of the equations. So x is P' y, where (P A)' y = b.
+Solution Iterations::apply_transposed(std::span<const double> b, Effort effort) {
+  if (!transposed_) transposed_ = std::make_unique<Transposed>(*deployment_);
+  auto& [system, iterations] = *transposed_;
+  iterations.choose(for_transpose(recipe_), wanted_modes_, 0);
+  if (!iterations.loaded()) {
+    iterations.outdate();
+    const MatrixSource& a = system_->for_nodes().source();
+    iterations.load(system.emplace(a.original().transposed(), 0, false, deployment_->engine()));
+    std::vector<Place> places;
+    for (const auto& [row, entries] : a.changes()) {
+      for (const auto& [column, value] : entries) {
+        system->source().set(column, row, value);
+        places.emplace_back(column, row);
+      }
+    }
+    iterations.edit(places);
+  }
+  effort.transposed = false;
+  Solution solution = iterations.apply(b, effort);
+  if (!system_->pivoted()) return solution;
+  const Vector y = solution.x;
+  for (Index k = 0; k < std::ssize(y); ++k) solution.x[system_->equation_of(k)] = y[k];
+  return solution;
+}
+
+Solution Iterations::improve(Iterate iterate, Report& report) {
+  const System& system = *system_;
+  Watch& watch = deployment_->watch();
+  if (iterate.goal.values.empty()) {
+    iterate.room = precise_residual(system, deployment_->engine(), iterate.b, iterate.x).values;
+    iterate.goal.values = iterate.room;
+  }
+  Correction correction{{system, iterate.goal, iterate.x, watch, &report}, *job_, recipe_};
+  correction.reuse(std::move(iterate.room));
+  // CG's error shrinks in the energy norm at every step, even while its residual is above the first.
+  const bool monotone =
+      recipe_.iteration() == v1::ITERATION_CG && (!system.plain() || recipe_.setup().positive_diagonal());
+  const std::int64_t left = deployment_->options().max_iterations - report.iterations;
+  // A stale set-up is not held to the budget, but to what a new one would do.
+  const std::int64_t allowed = stale() ? std::min(left, 2 * fresh_iterations_ + 10) : left;
+  v1::Done done;
+  try {
+    done = correction.run(allowed, stale() ? 0 : budget_, deployment_->remote() || watch.keeps_checkpoints());
+  } catch (...) {
+    report.messages += correction.progress().messages();
+    report.belief_messages += correction.progress().belief_messages();
+    Vector latest = correction.take_handed_over();
+    Vector checkpoint = correction.take_checkpoint();
+    // The shards may need the job's room to move.
+    clear();
+    if (!checkpoint.empty()) iterate.salvage(std::move(checkpoint), true);
+    if (!latest.empty()) iterate.salvage(std::move(latest), monotone);
+    throw;
+  }
+  ran_.Swap(done.mutable_recipe());
+  note_overrun(done);
+  if (stale()) {
+    excess_iterations_ += std::max<std::int64_t>(0, done.iterations() - fresh_iterations_);
+  } else {
+    fresh_iterations_ = std::max(fresh_iterations_, done.iterations());
+  }
+  const bool at_limit = done.outcome() == v1::OUTCOME_ITERATION_LIMIT;
+  const bool cycles = has_levels(recipe_) && recipe_.setup().schur() == v1::SCHUR_NONE;
+  return {.x = correction.take_answer(),
+          .outcome = at_limit && done.iterations() < left ? v1::OUTCOME_STAGNATED : done.outcome(),
+          .trusted = monotone && (at_limit || done.outcome() == v1::OUTCOME_STOPPED),
+          .last_step = cycles ? correction.last_step() : 0};
+}
+
+void Iterations::describe(Report& report) {
+  put_in_words(ran_, report.recipe);
+}
+
+void Iterations::collect_traffic(Report& report) {
+  if (transposed_ && transposed_->iterations.loaded()) transposed_->iterations.collect_traffic(report);
+  add_traffic(job_->take_traffic(), report);
+  report.actors = job_->layout().division.actors();
+  report.levels = job_->levels();
+}
+
+}  // namespace gabp::runtime

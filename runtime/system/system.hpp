@@ -1,0 +1,102 @@
+#pragma once
+
+#include <gabp/matrix.hpp>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "runtime/analysis/facts.hpp"
+#include "runtime/analysis/graph.hpp"
+#include "runtime/analysis/matching.hpp"
+#include "runtime/analysis/points.hpp"
+#include "runtime/analysis/shape.hpp"
+
+namespace gabp::runtime {
+
+class ShardedMatrix;
+
+/// The user's matrix as it was last set up, what is known about it, and the entries changed since.
+class System {
+ public:
+  /// With `may_pivot`, looks for a better order of the equations.
+  System(const Matrix& a, double ridge, bool may_pivot, Engine& engine);
+  System(std::shared_ptr<const ShardedMatrix> shards, Engine& engine);
+
+  /// Takes over what an earlier system with the same pattern has found out about its graph.
+  void inherit(const System& earlier);
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index columns() const { return columns_; }
+  [[nodiscard]] std::int64_t nonzeros() const { return nonzeros_; }
+  /// Whether the rows are only on the workers. Asking for `matrix`, `source` or `graph` ends that for good,
+  /// or throws `InputError` if they do not fit here.
+  [[nodiscard]] bool streamed() const { return shards_ != nullptr; }
+  [[nodiscard]] const ShardedMatrix& shards() const { return *shards_; }
+
+  /// Without the changes.
+  [[nodiscard]] const Matrix& matrix() const { return source().original(); }
+  [[nodiscard]] const RowSource& original_rows() const;
+  /// With them.
+  [[nodiscard]] MatrixSource& source() { return gathered(); }
+  [[nodiscard]] const MatrixSource& source() const { return gathered(); }
+  [[nodiscard]] const RowSource& current_rows() const { return changed() ? *source_ : original_rows(); }
+  [[nodiscard]] bool changed() const { return source_ && !source_->changes().empty(); }
+  [[nodiscard]] bool symmetric_changes() const { return !changed() || has_symmetric_changes(*source_); }
+  [[nodiscard]] const Facts& facts() const { return facts_; }
+  [[nodiscard]] double ridge() const { return ridge_; }
+  [[nodiscard]] Shape shape() const { return {rows_, columns_, ridge_}; }
+  [[nodiscard]] bool square() const { return shape().square(); }
+  [[nodiscard]] bool least_squares() const { return shape().least_squares(); }
+  [[nodiscard]] bool least_norm() const { return shape().least_norm(); }
+  [[nodiscard]] bool plain() const { return shape().plain(); }
+
+  /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
+  /// with each equation moved to its own unknown.
+  [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }
+  /// That of `matrix()` as a nonsymmetric one, if finding that order took it.
+  [[nodiscard]] const std::optional<Matching>& matching() const { return matching_; }
+  [[nodiscard]] const nodes::Buffer<Index>& equations() const { return equations_; }
+  [[nodiscard]] bool pivoted() const { return pivoted_ != nullptr; }
+  [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
+  /// If square, the matrix with a symmetric pattern. It is made when first asked for.
+  [[nodiscard]] const Matrix& graph() const;
+  /// Whether the graph of a square matrix has no loop, and whether it is like a random one.
+  [[nodiscard]] bool forest() const;
+  [[nodiscard]] bool expander() const { return growth().expander(); }
+  [[nodiscard]] const Growth& growth() const;
+  [[nodiscard]] Points points(const Options& options) const;
+  /// Only if not plain.
+  [[nodiscard]] const Matrix& transposed() const { return *transposed_; }
+
+  /// Weights that put every row's residual on one scale, so that huge rows cannot hide the others' error; for
+  /// least squares, every column's. Empty if the sizes are alike anyway.
+  [[nodiscard]] std::span<const double> residual_weights() const { return residual_weights_; }
+
+  /// Whether the changes have made a row far larger or far smaller.
+  [[nodiscard]] bool resized(Index row) const;
+
+ private:
+  void find_residual_weights(Engine& engine);
+  MatrixSource& gathered() const;
+
+  Index rows_;
+  Index columns_;
+  std::int64_t nonzeros_;
+  /// Either the shards, or both the others.
+  mutable std::shared_ptr<const ShardedMatrix> shards_;
+  mutable std::optional<MatrixSource> original_;
+  mutable std::optional<MatrixSource> source_;
+  double ridge_;
+  Facts facts_;
+  mutable std::optional<Matrix> graph_;
+  mutable std::optional<Growth> growth_;
+  mutable std::optional<bool> forest_;
+  std::optional<Matrix> transposed_;
+  nodes::Buffer<double> residual_weights_;
+  nodes::Buffer<Index> equations_;
+  std::optional<Matching> matching_;
+  std::unique_ptr<System> pivoted_;
+};
+
+}  // namespace gabp::runtime
