@@ -6,7 +6,7 @@
 #include "runtime/direct/shortening.hpp"
 #include "runtime/inverse/columns.hpp"
 #include "runtime/inverse/reporting.hpp"
-#include "runtime/support/random_vector.hpp"
+#include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -73,6 +73,12 @@ void Elimination::load(const System& system) {
   // The ridge counts as an entry, so that neither it nor A overflows.
   unit_ = inverse_power_of_two(std::max(system.facts().largest, std::sqrt(system.ridge())));
   if (!system.plain()) {
+    if (has_many_spare_rows(system) && thresholds::suits_dense_qr(a.rows(), a.columns(), a.nonzeros())) {
+      std::vector<Index> order(std::min(a.rows(), a.columns()));
+      std::iota(order.begin(), order.end(), 0);
+      climbed_.push_back(Rung::shorten);
+      return shorten(std::move(order));
+    }
     install(augmented_recipe());
     // In the normal equations a dense row's entries add up far faster than calming allows for.
     if (!has_many_spare_rows(system) && has_dense_row(least_norm() ? system.transposed() : a))
@@ -187,7 +193,10 @@ bool Elimination::step_onto(Rung rung) {
       break;
     }
     case Rung::shorten:
-      return shorten();
+      if (shortened_ || !has_many_spare_rows(*system_)) return false;
+      shorten(least_norm() ? factor_->order_of(unknowns(), factor_->matrix().size())
+                           : factor_->order_of(0, unknowns()));
+      break;
     case Rung::reweight:
       factor_->load(square_matrix(false),
                     with_weight(scales, unknowns(), least_norm() ? 1 / reweighting : reweighting),
@@ -199,18 +208,14 @@ bool Elimination::step_onto(Rung rung) {
   return true;
 }
 
-bool Elimination::shorten() {
-  if (shortened_ || !has_many_spare_rows(*system_)) return false;
-  const Matrix a = system_->source().current();
-  const bool wide = least_norm();
-  const std::vector<Index> order =
-      wide ? factor_->order_of(a.columns(), a.columns() + a.rows()) : factor_->order_of(0, a.columns());
+void Elimination::shorten(std::vector<Index> order) {
+  const Matrix tall = least_norm() ? system_->transposed() : system_->matrix();
   factor_.reset();
-  shortened_ = context_.deployment.watch().await(a.nonzeros() >= long_shortening_from, [a, order, wide] {
-    return wide ? shortened(a.transposed(), order).transposed() : shortened(a, order);
-  });
+  const Matrix r =
+      context_.deployment.watch().await(tall.nonzeros() >= long_shortening_from,
+                                        [tall, order = std::move(order)] { return shortened(tall, order); });
+  shortened_ = least_norm() ? r.transposed() : r;
   install(augmented_recipe());
-  return true;
 }
 
 bool Elimination::mend_pivots() {
@@ -274,11 +279,8 @@ void Elimination::collect_traffic(Report& report) {
 }
 
 double Elimination::inverse_error() {
-  Vector probe = random_vector(unknowns(), 0);
-  probe.resize(factor_->matrix().size(), 0.0);
-  Vector x = probe;
-  factor_->substitute(v1::Substitute::PASS_SOLVE, x);
-  Vector step = precise_residual(factor_->matrix(), context_.deployment.engine(), probe, x).values;
+  const auto [b, x] = probe(unknowns(), 0);
+  Vector step = precise_residual(factor_->matrix(), context_.deployment.engine(), b, x).values;
   factor_->substitute(v1::Substitute::PASS_SOLVE, step);
   return std::min(1.0,
                   largest_in(std::span{step}.first(unknowns())) / largest_in(std::span{x}.first(unknowns())));

@@ -98,7 +98,8 @@ class Elimination final : public Inverse {
   bool step_onto(Rung rung);
   bool mend_pivots();
   [[nodiscard]] bool reweighted() const { return augmented() && !ladder_.is_open(Rung::reweight); }
-  bool shorten();
+  /// `order` is that of the columns or, for the least norm, of the rows.
+  void shorten(std::vector<Index> order);
   [[nodiscard]] bool is_null_vector_of_a(const Vector& z) const;
   bool null_space_is_of_a();
   [[nodiscard]] double smallest_pivot() { return factor_->pivots().smallest(); }
@@ -109,6 +110,8 @@ class Elimination final : public Inverse {
   [[nodiscard]] bool has_small_pivots() {
     return has_null_pivots() || smallest_pivot() < nodes::suspect_pivot;
   }
+  /// A random right-hand side in the first so many rows of the scaled matrix, and one pass's answer to it.
+  std::pair<Vector, Vector> probe(Index rows, std::size_t seed);
   bool hides_null_vector();
   /// The variable where a null vector is largest that neither a null pivot nor a ground accounts for.
   std::optional<Index> peak_of_further_null_vector();

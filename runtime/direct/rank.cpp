@@ -36,25 +36,27 @@ bool Elimination::null_space_is_of_a() {
   return is_null_vector_of_a(z);
 }
 
+std::pair<Vector, Vector> Elimination::probe(Index rows, std::size_t seed) {
+  Vector b = random_vector(rows, seed);
+  b.resize(factor_->matrix().size(), 0.0);
+  Vector x = nodes::copy_of<double>(b);
+  factor_->substitute(v1::Substitute::PASS_SOLVE, x);
+  return {std::move(b), std::move(x)};
+}
+
 // The cliques size up only small pivots, and by L alone, so they can miss a null vector. A random right-hand
 // side then grows hugely, and refinement cannot settle.
 bool Elimination::hides_null_vector() {
-  const Vector probe = random_vector(factor_->matrix().size(), 0);
-  Vector x = probe;
-  factor_->substitute(v1::Substitute::PASS_SOLVE, x);
-  if (std::all_of(x.begin(), x.end(), [](double value) { return std::abs(value) < suspect_growth; }))
-    return false;
-  return !refine_scaled(probe, x).settled;
+  auto [b, x] = probe(factor_->matrix().size(), 0);
+  return !(largest_in(x) < suspect_growth) && !refine_scaled(b, x).settled;
 }
 
 // The answer to a random right-hand side is then nearly that vector, and the quotient is its eigenvalue.
 std::optional<Index> Elimination::peak_of_further_null_vector() {
   if (!factor_->matrix().symmetric() || system_->ridge() > 0) return std::nullopt;
-  const Vector probe = random_vector(factor_->matrix().size(), grounded_.size());
-  Vector x = probe;
-  factor_->substitute(v1::Substitute::PASS_SOLVE, x);
+  const auto [b, x] = probe(factor_->matrix().size(), grounded_.size());
   const double size = norm_of(x);
-  const double eigenvalue = std::abs(nodes::dot(probe, x)) / size / size;
+  const double eigenvalue = std::abs(nodes::dot(b, x)) / size / size;
   if (size < suspect_growth || !(eigenvalue <= null_eigenvalue * std::max(1.0, factor_->pivots().largest())))
     return std::nullopt;
   return std::ranges::max_element(x, {}, [](double value) { return std::abs(value); }) - x.begin();

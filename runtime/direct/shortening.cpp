@@ -18,17 +18,20 @@ constexpr double negligible_square = 1e-70;
 
 /// Its columns ascend, and go by their place in the order.
 struct Row {
-  std::vector<Index> columns;
-  std::vector<double> values;
+  std::span<const Index> columns;
+  const double* values;
+  /// Null for a row of A.
+  std::shared_ptr<const void> owner{};
 };
 
 /// The dense R of all the rows that it has been given.
 class Triangle {
  public:
-  explicit Triangle(std::size_t size) : size_{size}, values_(size * size, 0.0), sums_(size) {}
+  explicit Triangle(std::vector<Index> columns)
+      : columns_{std::move(columns)}, size_{columns_.size()}, values_(size_ * size_, 0.0), sums_(size_) {}
 
-  [[nodiscard]] std::span<const double> row(std::size_t k) const {
-    return {&values_[k * size_ + k], size_ - k};
+  [[nodiscard]] Row row(std::size_t k) const {
+    return {std::span{columns_}.subspan(k), &values_[k * size_ + k]};
   }
 
   /// Householder's reflections, each of which clears one column of some dense rows. These are zero before
@@ -64,6 +67,7 @@ class Triangle {
     }
   }
 
+  std::vector<Index> columns_;
   std::size_t size_;
   nodes::Buffer<double> values_;
   nodes::Buffer<double> sums_;
@@ -82,13 +86,13 @@ class Fronts {
   void factor(Take take) {
     for (Index next = 0; next < std::ssize(waiting_);) {
       next = gather_from(next);
-      const Triangle triangle = reduce();
+      const auto triangle = std::make_shared<const Triangle>(reduce());
       const auto beyond = std::ranges::lower_bound(columns_, next);
       for (auto column = columns_.begin(); column != columns_.end(); ++column) {
         place_in_front_[*column] = none;
-        const std::span<const double> values = triangle.row(column - columns_.begin());
-        if (values.front() == 0) continue;
-        Row row{{column, columns_.end()}, {values.begin(), values.end()}};
+        Row row = triangle->row(column - columns_.begin());
+        if (*row.values == 0) continue;
+        row.owner = triangle;
         column < beyond ? take(row) : waiting_[*beyond].push_back(std::move(row));
       }
     }
@@ -108,46 +112,59 @@ class Fronts {
   /// Takes further columns while they widen the front by little. Returns the first that it has left.
   Index gather_from(Index first) {
     columns_.clear();
-    rows_.clear();
     note_columns_at(first);
+    rows_ = std::exchange(waiting_[first], {});
     const std::size_t widest = columns_.size() + columns_.size() / 4;
     for (Index place = first;;) {
-      std::ranges::move(std::exchange(waiting_[place], {}), std::back_inserter(rows_));
       if (++place == std::ssize(waiting_) || place_in_front_[place] == none) return place;
       const std::size_t width = columns_.size();
       note_columns_at(place);
-      if (columns_.size() <= widest) continue;
-      for (; columns_.size() > width; columns_.pop_back()) place_in_front_[columns_.back()] = none;
-      return place;
+      if (columns_.size() > widest) {
+        for (; columns_.size() > width; columns_.pop_back()) place_in_front_[columns_.back()] = none;
+        return place;
+      }
+      std::ranges::move(std::exchange(waiting_[place], {}), std::back_inserter(rows_));
     }
   }
 
   Triangle reduce() {
     std::ranges::sort(columns_);
     for (Index k = 0; k < std::ssize(columns_); ++k) place_in_front_[columns_[k]] = k;
-    std::ranges::stable_sort(rows_, {}, [](const Row& row) { return row.columns.front(); });
+    const auto first_column = [](const Row& row) { return row.columns.front(); };
+    if (!std::ranges::is_sorted(rows_, {}, first_column)) std::ranges::stable_sort(rows_, {}, first_column);
     const std::size_t width = columns_.size();
-    Triangle triangle{width};
+    Triangle triangle{columns_};
     for (std::size_t first = 0; first < rows_.size(); first += batch_rows) {
       const std::size_t count = std::min(batch_rows, rows_.size() - first);
       batch_.assign(count * width, 0.0);
       for (std::size_t i = 0; i < count; ++i) {
-        const auto& [columns, values] = rows_[first + i];
-        for (std::size_t k = 0; k < columns.size(); ++k)
-          batch_[i * width + place_in_front_[columns[k]]] = values[k];
+        const Row& row = rows_[first + i];
+        for (std::size_t k = 0; k < row.columns.size(); ++k)
+          batch_[i * width + place_in_front_[row.columns[k]]] = row.values[k];
       }
       triangle.absorb(batch_, place_in_front_[rows_[first].columns.front()]);
     }
     return triangle;
   }
 
-  std::vector<std::vector<Row>> waiting_;
+  std::vector<nodes::Buffer<Row>> waiting_;
   std::vector<Index> place_in_front_;
   // Of the front in hand.
   std::vector<Index> columns_;
-  std::vector<Row> rows_;
+  nodes::Buffer<Row> rows_;
   std::vector<double> batch_;
 };
+
+/// Moves each column to its place, and scales it.
+Matrix with_columns(const Matrix& a, std::span<const Index> place_of, std::span<const double> scales) {
+  detail::MatrixStorage moved{a.rows(), a.columns(), nodes::copy_of(a.offsets()), nodes::copy_of(a.indices()),
+                              nodes::copy_of(a.values())};
+  for (std::size_t k = 0; k < moved.values.size(); ++k) {
+    moved.values[k] *= scales[moved.indices[k]];
+    moved.indices[k] = place_of[moved.indices[k]];
+  }
+  return canonical_matrix(std::move(moved));
+}
 
 }  // namespace
 
@@ -170,16 +187,14 @@ Matrix shortened(const Matrix& a, std::span<const Index> order) {
     ++rows;
   };
   Fronts fronts{a.columns()};
-  for (Index k = 0; k < a.rows(); ++k) {
-    Row row{{a.indices().begin() + a.offsets()[k], a.indices().begin() + a.offsets()[k + 1]}, {}};
+  const Matrix ordered = with_columns(a, place_of, scales);
+  const RowBlock given = MatrixSource{ordered}.read(0, a.rows());
+  const std::int64_t dense = hub_length(a.nonzeros(), a.rows());
+  for (Index k = 0; k < given.end; ++k) {
+    Row row{{given.indices + given.offsets[k], given.indices + given.offsets[k + 1]},
+            given.values + given.offsets[k]};
     if (row.columns.empty()) continue;
-    std::ranges::sort(row.columns, {}, [&](Index column) { return place_of[column]; });
-    row.values.reserve(row.columns.size());
-    for (Index& column : row.columns) {
-      row.values.push_back(a.at(k, column) * scales[column]);
-      column = place_of[column];
-    }
-    std::ssize(row.columns) > hub_length(a.nonzeros(), a.rows()) ? keep(row) : fronts.add(std::move(row));
+    std::ssize(row.columns) > dense ? keep(row) : fronts.add(std::move(row));
   }
   fronts.factor(keep);
   return std::move(entries).finish(rows, a.columns());

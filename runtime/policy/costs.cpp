@@ -26,6 +26,9 @@ constexpr CostModel::Step saddle_point_cycle{0, 9, 12};
 // Scaling, ordering, assembly and the solves.
 constexpr CostModel::Step elimination_overhead{65, 50, 45};
 constexpr double operations_per_unit = 20;
+// The same for a long fit that is shortened by Householder's reflections.
+constexpr CostModel::Step dense_qr_overhead{8, 12, 45};
+constexpr double reflections_per_unit = 3;
 // A probe for the error takes most of the iterations of a solve.
 constexpr double with_probe = 1.7;
 
@@ -132,7 +135,12 @@ Cost CostModel::normal_equations() const {
 
 Cost CostModel::elimination() const {
   const double overhead = cost_of(elimination_overhead);
-  if (!system_->plain()) return {2 * overhead};
+  if (!system_->plain()) {
+    if (!thresholds::suits_dense_qr(system_->rows(), system_->columns(), system_->nonzeros()))
+      return {2 * overhead};
+    const double width = std::min(system_->rows(), system_->columns());
+    return {cost_of(dense_qr_overhead) + width * system_->rows() * system_->columns() / reflections_per_unit};
+  }
   const double operations = (system_->facts().nearly_symmetric ? 1 : 2) * operations_per_cubed_width *
                             std::pow(system_->growth().width, 3);
   const double entries = std::sqrt(operations * static_cast<double>(system_->facts().rows));

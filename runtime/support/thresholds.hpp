@@ -102,6 +102,11 @@ inline constexpr double dissection_from = 60'000;
 inline constexpr double most_unasked_operations = 1e13;
 /// Less work than this, in operations, is done sooner by one actor than by two.
 inline constexpr double least_operations_per_actor = 5e6;
+/// Whether a dense QR factorisation of a rectangular matrix takes less time than matching, ordering and
+/// factoring its augmented matrix. Those cost as much as over a thousand operations for each entry.
+constexpr bool suits_dense_qr(double rows, double columns, double entries) {
+  return rows * columns * std::min(rows, columns) <= 1000 * entries;
+}
 /// New edges are taken into the top of the tree until the factorisation costs this much more than a fresh one
 /// did.
 inline constexpr double tolerable_tree_growth = 2;

@@ -50,8 +50,10 @@ TEST_CASE("Small coefficients of a fit are right beside a large one", "[actors]"
   Values x = systems::noise(60, random);
   x.push_back(1e9);
   const Matrix a = systems::dense(rows);
-  const Result result = solve(a, a.multiply(x));
-  CHECK(result.recipe.form == "normal");
+  // Whoever chooses the actors' rows gets iterations.
+  const Index rows_per_actor = GENERATE(0, 400);
+  const Result result = solve(a, a.multiply(x), {.rows_per_actor = rows_per_actor});
+  CHECK(result.recipe.form == (rows_per_actor == 0 ? "augmented" : "normal"));
   CHECK(oracle::error(std::span{result.x}.first(60), std::span{x}.first(60)) < 1e-4);
 }
 

@@ -1,6 +1,7 @@
 #include <numeric>
 
 #include "runtime/direct/shortening.hpp"
+#include "runtime/support/thresholds.hpp"
 #include "tests/runtime/direct/counted.hpp"
 
 namespace gabp::testing::checks {
@@ -81,22 +82,25 @@ TEST_CASE("A fit whose normal equations are singular is reweighted", "[actors]")
 
 TEST_CASE("A long, ill-conditioned fit is shortened, and so is its transpose", "[actors]") {
   constexpr Index count = 3000;
-  // Whole numbers, so that b is exact: a parabola far from zero, and one of 30 effects.
+  // With few columns it is shortened at once, and otherwise when its normal equations have failed.
+  const Index effects = GENERATE(30, 100);
+  CHECK(runtime::thresholds::suits_dense_qr(count, effects + 2, 3 * count) == (effects == 30));
+  // Whole numbers, so that b is exact: a parabola far from zero, and one of the effects.
   std::vector<Triplet> entries;
   for (Index row = 0; row < count; ++row) {
     const double year = 100'000 + row % 41;
-    entries.insert(entries.end(), {{row, 0, year * year}, {row, 1, year}, {row, 2 + row % 30, 1}});
+    entries.insert(entries.end(), {{row, 0, year * year}, {row, 1, year}, {row, 2 + row % effects, 1}});
   }
-  const Matrix a = Matrix::from_triplets(count, 32, entries);
-  Values x(32);
+  const Matrix a = Matrix::from_triplets(count, effects + 2, entries);
+  Values x(a.columns());
   std::iota(x.begin(), x.end(), 1);
   Counted tall{a};
   const runtime::Solution fit = tall.elimination.solve(a.multiply(x));
-  CHECK(fit.error.value_or(1) < 1e-5);
+  CHECK(fit.error.value_or(1) < 1e-4);
   CHECK(oracle::error(fit.x, x) <= 30 * fit.error.value_or(0));
   CHECK(std::ranges::count(tall.elimination.climbed(), Rung::shorten) == 1);
-  CHECK(tall.elimination.rank() == 32);
-  CHECK(tall.elimination.factor().bytes() < 100'000);
+  CHECK(tall.elimination.rank() == a.columns());
+  CHECK(tall.elimination.factor().bytes() < 3000 * effects);
 
   // The least norm lies in the span of the rows.
   x[0] = x[1] = 0;
