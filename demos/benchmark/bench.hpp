@@ -64,7 +64,9 @@ std::string cell(const Trial& trial);
 /// Calls `visit(name, problem)` for each of the given matrices, or else for a few generated ones.
 void for_each_field_system(Bench& bench,
                            const std::function<void(const std::string&, const StoredProblem&)>& visit);
-/// Runs one of the benchmark's Python scripts for a solver, and returns all that it printed.
+/// Runs one of the benchmark's Python scripts, and returns all that it printed.
+std::string output_of_script(const char* script, const std::vector<std::string>& arguments);
+/// The same for one that times a solver on a problem.
 std::string output_of_script(const char* script, const char* solver, const StoredProblem& problem,
                              double limit);
 
@@ -87,6 +89,7 @@ void measure_scaling(Bench& bench);
 void measure_live(Bench& bench);
 void measure_new_values(Bench& bench);
 void measure_variances(Bench& bench);
+void measure_gaussian(Bench& bench);
 void measure_reading(Bench& bench);
 void measure_bandwidth(Bench& bench);
 

@@ -18,7 +18,7 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 20> sections{{
+constexpr std::array<Section, 21> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
     {"field", "Against the fastest of eight rivals, on any matrices", race_field},
@@ -39,6 +39,7 @@ constexpr std::array<Section, 20> sections{{
     {"live", "Live updates", measure_live},
     {"values", "New values under a hierarchy", measure_new_values},
     {"variances", "Variances", measure_variances},
+    {"gaussian", "Samples, estimates and growing models, against iSAM2", measure_gaussian},
     {"bandwidth", "Memory bandwidth", measure_bandwidth},
 }};
 

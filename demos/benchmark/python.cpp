@@ -38,14 +38,19 @@ std::string time_in_python(const Bench& bench, const char* solver, const StoredP
 
 }  // namespace
 
-std::string output_of_script(const char* script, const char* solver, const StoredProblem& problem,
-                             double limit) {
+std::string output_of_script(const char* script, const std::vector<std::string>& arguments) {
   const std::filesystem::path build = std::filesystem::path{GABP_PROGRAM}.parent_path();
   const std::filesystem::path python = build / "rivals/bin/python";
-  return output_of({"env", "PYTHONPATH=" + (build / "python").string(),
-                    exists(python) ? python : "/usr/bin/python3", "-B",
-                    std::string{GABP_SOURCE_DIR} + "/demos/benchmark/" + script, solver, problem.path(),
-                    fmt::to_string(tolerance), fmt::to_string(limit)});
+  std::vector<std::string> command{"env", "PYTHONPATH=" + (build / "python").string(),
+                                   exists(python) ? python : "/usr/bin/python3", "-B",
+                                   std::string{GABP_SOURCE_DIR} + "/demos/benchmark/" + script};
+  command.insert(command.end(), arguments.begin(), arguments.end());
+  return output_of(command);
+}
+
+std::string output_of_script(const char* script, const char* solver, const StoredProblem& problem,
+                             double limit) {
+  return output_of_script(script, {solver, problem.path(), fmt::to_string(tolerance), fmt::to_string(limit)});
 }
 
 void measure_python(Bench& bench) {

@@ -20,6 +20,7 @@ namespace {
 // The prior, as precisions: of the difference between neighbours, and of a value itself.
 constexpr double smoothness = 16;
 constexpr double anchoring = 0.25;
+constexpr int sample_count = 3;
 
 struct Settings {
   int side = 200;
@@ -134,6 +135,29 @@ std::vector<double> deviations(Solver& solver, VarianceMethod method) {
   return std::move(found.values);
 }
 
+/// Fields that the readings leave as plausible as the true one: the estimate, plus a sample of its error.
+void show_samples(const Settings& settings, Solver& solver, const std::filesystem::path& folder) {
+  const Samples errors = solver.sample(sample_count, settings.seed);
+  if (errors.status != Status::converged) throw Error{"no samples were drawn: " + errors.note};
+  std::vector<std::string> lines(solver.solution().size());
+  for (int sample = 0; sample < sample_count; ++sample) {
+    std::vector<double> field(solver.solution().begin(), solver.solution().end());
+    for (std::size_t node = 0; node < field.size(); ++node) {
+      field[node] += errors.values[node * sample_count + sample];
+      lines[node] += fmt::format("{}{}", field[node], sample + 1 < sample_count ? ',' : '\n');
+    }
+    save(HeatMap{.title = fmt::format("Sample {} of the field, given the readings", sample + 1),
+                 .quantity = "value",
+                 .side = settings.side,
+                 .values = field,
+                 .caption = "The samples differ most where no sensor stands."},
+         folder / fmt::format("sample{}.svg", sample + 1));
+  }
+  std::string table = "sample1,sample2,sample3\n";
+  for (const std::string& line : lines) table += line;
+  write_file(folder / "samples.csv", table);
+}
+
 void show_field(const Settings& settings, const Survey& survey, Solver& solver,
                 const std::filesystem::path& folder) {
   const std::vector<double> estimate(solver.solution().begin(), solver.solution().end());
@@ -195,5 +219,6 @@ int main(int count, char** arguments) {
                first.summary());
     follow_readings(settings, survey, solver, folder);
     show_field(settings, survey, solver, folder);
+    show_samples(settings, solver, folder);
   });
 }

@@ -107,16 +107,15 @@ void separate_closures(const std::vector<Edge>& edges, const std::vector<bool>& 
                                     forward ? edge.measured : relative(edge.measured, Pose::Zero()));
     }
     in_tree[k] = true;
+    graph.odometry.push_back(edge);
     reach(pose);
   }
   if (const auto stray = std::find(reached.begin(), reached.end(), false); stray != reached.end())
     throw InputError{
         fmt::format("no edges lead from pose {} to a fixed pose", graph.ids[stray - reached.begin()])};
-  for (std::size_t k = 0; k < edges.size(); ++k)
-    (in_tree[k] ? graph.odometry : graph.closures).push_back(edges[k]);
-  std::stable_sort(graph.closures.begin(), graph.closures.end(), [](const Edge& a, const Edge& b) {
-    return std::max(a.from, a.to) < std::max(b.from, b.to);
-  });
+  for (std::size_t k = 0; k < edges.size(); ++k) {
+    if (!in_tree[k]) graph.closures.push_back(edges[k]);
+  }
 }
 
 }  // namespace

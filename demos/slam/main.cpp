@@ -1,10 +1,11 @@
 // A robot measures each step of its path, and now and then recognises a place. The likeliest path minimises
 // the weighted squares of the measurements' errors. Each step of Gauss-Newton is a sparse system, whose
-// inverse holds the path's uncertainty. A loop closure adds an edge, and only the top of the junction tree is
-// redone.
+// inverse holds the path's uncertainty. Each new pose adds three variables and each measurement an edge, and
+// only the top of the junction tree is redone.
 
 #include <fmt/core.h>
 
+#include <array>
 #include <chrono>
 #include <numbers>
 
@@ -98,38 +99,82 @@ Estimate describe(PathSmoother& smoother, const PoseGraph& graph) {
   return estimate;
 }
 
+/// The end of an odometry edge that the smoother lacks.
+int new_end(const PathSmoother& smoother, const Edge& edge) {
+  return smoother.has(edge.to) ? edge.from : edge.to;
+}
+
+/// For each odometry edge, the loop closures whose later end it brings. Those between fixed poses come first.
+std::vector<std::vector<Edge>> closures_by_step(const PoseGraph& graph) {
+  std::vector<std::size_t> step_of(graph.ids.size(), 0);
+  for (std::size_t step = graph.odometry.size(); step > 0; --step) {
+    for (const int end : {graph.odometry[step - 1].from, graph.odometry[step - 1].to})
+      step_of[end] = graph.fixed[end] ? 0 : step;
+  }
+  std::vector<std::vector<Edge>> closures(graph.odometry.size() + 1);
+  for (const Edge& edge : graph.closures)
+    closures[std::max(step_of[edge.from], step_of[edge.to])].push_back(edge);
+  return closures;
+}
+
+Estimate by_odometry(const PoseGraph& graph, const Options& options) {
+  PathSmoother smoother{graph, options};
+  for (const Edge& edge : graph.odometry) {
+    const int pose = new_end(smoother, edge);
+    smoother.add_pose(pose, smoother.reckon(edge, pose));
+    smoother.add_edge(edge);
+  }
+  fmt::print("By odometry alone:\n");
+  return describe(smoother, graph);
+}
+
+void tell_times(const char* what, std::vector<double> times) {
+  if (times.empty()) return;
+  std::ranges::sort(times);
+  fmt::print("{} {} took {:.3g} ms in the median, and {:.3g} ms at most\n", times.size(), what,
+             times[times.size() / 2], times.back());
+}
+
+Estimate pose_by_pose(const PoseGraph& graph, std::size_t arrivals, const Options& options) {
+  const std::vector<std::vector<Edge>> closures = closures_by_step(graph);
+  PathSmoother smoother{graph, options};
+  std::size_t to_come = graph.closures.size();
+  const auto take = [&](std::size_t step, bool live) {
+    if (step > 0) {
+      const Edge& edge = graph.odometry[step - 1];
+      const int pose = new_end(smoother, edge);
+      smoother.add_pose(pose, live ? smoother.reckon(edge, pose) : graph.guesses[pose]);
+      smoother.add_edge(edge);
+    }
+    for (const Edge& edge : closures[step]) smoother.add_edge(edge);
+    to_come -= closures[step].size();
+  };
+  std::size_t step = 0;
+  while (step < closures.size() && (step == 0 || to_come > arrivals || arrivals == 0)) take(step++, false);
+  smoother.settle(settled_step);
+  std::array<std::vector<double>, 2> times;
+  for (; step < closures.size(); ++step) {
+    times[closures[step].empty() ? 0 : 1].push_back(milliseconds_of([&] {
+      take(step, true);
+      closures[step].empty() ? smoother.solve() : smoother.settle(live_step);
+    }));
+  }
+  tell_times("new poses", times[0]);
+  tell_times("new poses with a loop closure", times[1]);
+  smoother.settle(settled_step);
+  fmt::print("With all loop closures:\n");
+  return describe(smoother, graph);
+}
+
 void follow(const PoseGraph& graph, std::size_t arrivals, const Options& options,
             const std::filesystem::path& folder) {
   fmt::print("{} poses and {} loop closures, of which the last {} arrive one by one\n", graph.ids.size(),
              graph.closures.size(), arrivals);
-  const std::span<const Edge> closures{graph.closures};
-  const std::span<const Edge> known = closures.first(closures.size() - arrivals);
-  std::vector<Edge> edges = graph.odometry;
-  edges.insert(edges.end(), known.begin(), known.end());
-  std::optional<PathSmoother> smoother;
-  int steps = 0;
-  const double first =
-      milliseconds_of([&] { steps = smoother.emplace(graph, edges, options).settle(settled_step); });
-  fmt::print("Gauss-Newton took {} steps of {:.3g} ms\n", steps, first / steps);
-  const Estimate before = describe(*smoother, graph);
-
-  std::vector<double> times;
-  for (const Edge& edge : closures.last(arrivals)) {
-    times.push_back(milliseconds_of([&] {
-      smoother->add(edge);
-      smoother->settle(live_step);
-    }));
-  }
-  std::sort(times.begin(), times.end());
-  if (!times.empty())
-    fmt::print("A loop closure took {:.3g} ms in the median, and {:.3g} ms at most\n", times[arrivals / 2],
-               times.back());
-  smoother->settle(settled_step);
-  const Estimate after = describe(*smoother, graph);
-
+  const Estimate before = by_odometry(graph, options);
+  const Estimate after = pose_by_pose(graph, arrivals, options);
   const auto [x, y] = square_around({&before.poses, &after.poses});
-  draw(before, graph.truth, x, y, fmt::format("With {} loop closures", known.size()), folder / "before.svg");
-  draw(after, graph.truth, x, y, fmt::format("With all {} loop closures", closures.size()),
+  draw(before, graph.truth, x, y, "By odometry alone", folder / "before.svg");
+  draw(after, graph.truth, x, y, fmt::format("With all {} loop closures", graph.closures.size()),
        folder / "after.svg");
   std::string table = "id,x,y,heading,variance_x,covariance_xy,variance_y\n";
   for (std::size_t k = 0; k < graph.ids.size(); ++k) {
@@ -147,15 +192,15 @@ int main(int count, char** arguments) {
   std::string file;
   int poses = 1000;
   int seed = 1;
-  int arrivals = 300;
+  int arrivals = 1000;
   // Near the minimum b is rounding error, and a step needs few digits.
   Options options{.method = Method::direct, .tolerance = 1e-4};
   CommandLine line{"slam", "Finds a robot's path from a planar pose graph, and follows its loop closures."};
   line.add("graph", file, "A g2o file; generated unless given");
   line.add("--poses", poses, "The length of a generated path", 2, most_poses);
   line.add("--seed", seed, "For a generated path", 0, 1'000'000);
-  line.add("--arrivals", arrivals, "At most so many of the last loop closures arrive one by one", 0,
-           1'000'000);
+  line.add("--arrivals", arrivals,
+           "The path grows pose by pose for at most so many of the last loop closures", 0, 1'000'000);
   line.exclude("--poses", "graph");
   line.exclude("--seed", "graph");
   line.add_placement(options);

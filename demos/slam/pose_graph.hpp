@@ -28,7 +28,7 @@ struct PoseGraph {
   std::vector<std::int64_t> ids;
   std::vector<Pose> guesses;
   std::vector<bool> fixed;
-  /// The edges that tie every pose to a fixed one, and the others in the order of their arrival.
+  /// The edges that tie every pose to a fixed one, each of which brings a new pose; and the others.
   std::vector<Edge> odometry;
   std::vector<Edge> closures;
   /// Known only for a generated graph.

@@ -1,5 +1,6 @@
 #include "demos/slam/smoother.hpp"
 
+#include <array>
 #include <gabp/error.hpp>
 #include <set>
 
@@ -25,90 +26,87 @@ Eigen::Matrix<double, 3, 6> jacobian_of(const Edge& edge, const std::vector<Pose
   return jacobian;
 }
 
-template <class Visitor>
-void for_each_entry(int pose, const std::map<int, Eigen::Matrix3d>& blocks, Visitor visit) {
-  for (const auto& [other, block] : blocks) {
-    for (int i = 0; i < 3; ++i)
-      for (int j = 0; j < 3; ++j) visit(3 * pose + i, 3 * other + j, block(i, j));
-  }
-}
-
 }  // namespace
 
-PathSmoother::PathSmoother(const PoseGraph& graph, const std::vector<Edge>& edges, const Options& options)
-    : points_{graph.guesses}, fixed_{graph.fixed}, incident_(points_.size()) {
-  for (const Edge& edge : edges) list(edge);
-  std::vector<Triplet> entries;
-  std::vector<double> b;
-  for (int pose = 0; pose < std::ssize(points_); ++pose) {
-    const Rows rows = rows_of(pose);
-    for_each_entry(pose, rows.blocks, [&](Index i, Index j, double value) {
-      entries.push_back({i, j, value});
-    });
-    b.insert(b.end(), rows.potential.begin(), rows.potential.end());
-  }
-  const auto size = static_cast<Index>(b.size());
-  solver_.emplace(Matrix::from_triplets(size, size, entries), options);
-  for (Index row = 0; row < size; ++row) solver_->set_b(row, b[row]);
+PathSmoother::PathSmoother(const PoseGraph& graph, Options options)
+    : options_{std::move(options)},
+      points_{graph.guesses},
+      fixed_{graph.fixed},
+      first_rows_(points_.size(), -1),
+      incident_(points_.size()) {}
+
+void PathSmoother::add_pose(int pose, const Pose& guess) {
+  points_[pose] = guess;
+  first_rows_[pose] = solver_ ? solver_->add_variables(3) : 0;
+  if (!solver_) solver_.emplace(Matrix::from_triplets(3, 3, {}), options_);
 }
 
-void PathSmoother::list(const Edge& edge) {
+void PathSmoother::add_terms(const Edge& edge, double sign) {
+  const Eigen::Matrix<double, 3, 6> jacobian = jacobian_of(edge, points_);
+  const Eigen::Matrix<double, 6, 3> weighted = sign * jacobian.transpose() * edge.information;
+  const Eigen::Matrix<double, 6, 6> product = weighted * jacobian;
+  const Eigen::Matrix<double, 6, 1> potentials = -weighted * error_of(edge, points_);
+  const auto row_of = [&](int k) {
+    const Index first = first_rows_[k < 3 ? edge.from : edge.to];
+    return first < 0 ? first : first + k % 3;
+  };
+  std::vector<Index> rows;
+  std::vector<Index> columns;
+  std::vector<double> values;
+  for (int i = 0; i < 6; ++i) {
+    if (row_of(i) < 0) continue;
+    solver_->add_b(std::array{row_of(i)}, std::array{potentials[i]});
+    for (int j = 0; j < 6; ++j) {
+      if (row_of(j) < 0) continue;
+      rows.push_back(row_of(i));
+      columns.push_back(row_of(j));
+      // Rounding must not spoil the symmetry.
+      values.push_back((product(i, j) + product(j, i)) / 2);
+    }
+  }
+  if (solver_) solver_->add_a(rows, columns, values);
+}
+
+void PathSmoother::add_edge(const Edge& edge) {
   for (const int end : {edge.from, edge.to}) incident_[end].push_back(edges_.size());
-  edges_.push_back(edge);
+  add_terms(edges_.emplace_back(edge), 1);
 }
 
-PathSmoother::Rows PathSmoother::rows_of(int pose) const {
-  if (fixed_[pose]) return {.blocks = {{pose, Eigen::Matrix3d::Identity()}}};
-  Rows rows;
-  for (const std::size_t k : incident_[pose]) {
-    const Edge& edge = edges_[k];
-    const Eigen::Matrix<double, 3, 6> jacobian = jacobian_of(edge, points_);
-    const Eigen::Matrix<double, 6, 3> weighted = jacobian.transpose() * edge.information;
-    const Eigen::Matrix<double, 6, 6> product = weighted * jacobian;
-    // Rounding must not spoil the symmetry.
-    const Eigen::Matrix<double, 6, 6> precisions = (product + product.transpose()) / 2;
-    const int own = edge.from == pose ? 0 : 3;
-    rows.potential -= weighted.middleRows<3>(own) * error_of(edge, points_);
-    for (const auto& [end, place] : {std::pair{edge.from, 0}, {edge.to, 3}}) {
-      if (!fixed_[end])
-        rows.blocks.try_emplace(end, Eigen::Matrix3d::Zero()).first->second +=
-            precisions.block<3, 3>(own, place);
-    }
-  }
-  return rows;
+void PathSmoother::solve() {
+  if (solver_) require_converged(solver_->update(), "the pose graph");
 }
 
-void PathSmoother::refresh(int pose) {
-  const Rows rows = rows_of(pose);
-  for_each_entry(pose, rows.blocks, [&](Index i, Index j, double value) { solver_->set_a(i, j, value); });
-  for (int i = 0; i < 3; ++i) solver_->set_b(3 * pose + i, rows.potential[i]);
-}
-
-void PathSmoother::add(const Edge& edge) {
-  list(edge);
-  refresh(edge.from);
-  refresh(edge.to);
-}
-
-int PathSmoother::settle(double threshold) {
+void PathSmoother::settle(double threshold) {
   for (int solves = 1; solves <= most_solves; ++solves) {
-    require_converged(solver_->update(), "the pose graph");
-    std::set<int> touched;
-    for (std::size_t pose = 0; pose < points_.size(); ++pose) {
-      const Pose step{&solver_->solution()[3 * pose]};
-      if (step.cwiseAbs().maxCoeff() <= threshold) continue;
-      points_[pose] += step;
-      for (const std::size_t k : incident_[pose]) touched.insert({edges_[k].from, edges_[k].to});
+    solve();
+    std::vector<int> moved;
+    std::set<std::size_t> touched;
+    for (int pose = 0; pose < std::ssize(points_); ++pose) {
+      if ((estimate(pose) - points_[pose]).cwiseAbs().maxCoeff() <= threshold) continue;
+      moved.push_back(pose);
+      touched.insert(incident_[pose].begin(), incident_[pose].end());
     }
-    if (touched.empty()) return solves;
-    for (const int pose : touched) refresh(pose);
+    if (moved.empty()) return;
+    for (const std::size_t k : touched) add_terms(edges_[k], -1);
+    for (const int pose : moved) points_[pose] = estimate(pose);
+    for (const std::size_t k : touched) add_terms(edges_[k], 1);
   }
   throw Error{"Gauss-Newton does not settle: the first guess is too far off, or a loop closure is false"};
 }
 
+Pose PathSmoother::estimate(int pose) const {
+  if (first_rows_[pose] < 0) return points_[pose];
+  return points_[pose] + Pose{&solver_->solution()[first_rows_[pose]]};
+}
+
+Pose PathSmoother::reckon(const Edge& edge, int pose) const {
+  return pose == edge.to ? compose(estimate(edge.from), edge.measured)
+                         : compose(estimate(edge.to), relative(edge.measured, Pose::Zero()));
+}
+
 std::vector<Pose> PathSmoother::poses() const {
-  std::vector<Pose> poses = points_;
-  for (std::size_t pose = 0; pose < poses.size(); ++pose) poses[pose] += Pose{&solver_->solution()[3 * pose]};
+  std::vector<Pose> poses(points_.size());
+  for (int pose = 0; pose < std::ssize(poses); ++pose) poses[pose] = estimate(pose);
   return poses;
 }
 
@@ -123,17 +121,21 @@ double PathSmoother::cost() const {
 }
 
 std::vector<Eigen::Matrix2d> PathSmoother::covariances() {
+  std::vector<Eigen::Matrix2d> blocks(points_.size(), Eigen::Matrix2d::Zero());
+  if (!solver_) return blocks;
+  const auto size = static_cast<Index>(solver_->solution().size());
   std::vector<Triplet> positions;
-  const auto size = static_cast<Index>(3 * points_.size());
   for (Index first = 0; first < size; first += 3) {
     for (const Index i : {0, 1})
       for (const Index j : {0, 1}) positions.push_back({first + i, first + j, 1});
   }
   const Covariances found = solver_->covariances(Matrix::from_triplets(size, size, positions));
   if (found.status != Status::converged) throw Error{"there are no covariances: " + found.note};
-  std::vector<Eigen::Matrix2d> blocks(points_.size(), Eigen::Matrix2d::Zero());
-  for (const auto& [row, column, value] : found.entries) {
-    if (!fixed_[row / 3]) blocks[row / 3](row % 3, column % 3) = value;
+  for (std::size_t pose = 0; pose < blocks.size(); ++pose) {
+    if (first_rows_[pose] < 0) continue;
+    for (const auto& [row, column, value] :
+         std::span{found.entries}.subspan(first_rows_[pose] / 3 * std::size_t{4}, 4))
+      blocks[pose](row % 3, column % 3) = value;
   }
   return blocks;
 }

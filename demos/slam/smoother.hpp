@@ -1,24 +1,29 @@
 #pragma once
 
 #include <gabp/solver.hpp>
-#include <map>
 
 #include "demos/slam/pose_graph.hpp"
 
 namespace gabp::demos {
 
-/// Keeps the Gauss-Newton system of a pose graph solved. Its unknowns are each pose's step from the point at
-/// which its edges were last linearised.
+/// Keeps the Gauss-Newton system of a growing pose graph solved. Its unknowns are each free pose's step from
+/// the point at which its edges were last linearised.
 class PathSmoother {
  public:
-  PathSmoother(const PoseGraph& graph, const std::vector<Edge>& edges, const Options& options);
+  /// It starts with the fixed poses alone.
+  PathSmoother(const PoseGraph& graph, Options options);
 
-  /// Changes only the rows of the edge's two poses.
-  void add(const Edge& edge);
-  /// Solves, and linearises again around each pose whose step is above `threshold`, until none is. Returns
-  /// the number of solves.
-  int settle(double threshold);
+  [[nodiscard]] bool has(int pose) const { return fixed_[pose] || first_rows_[pose] >= 0; }
+  /// Appends three variables. An edge must follow before the next solve.
+  void add_pose(int pose, const Pose& guess);
+  void add_edge(const Edge& edge);
+  void solve();
+  /// Solves, and linearises again around each pose whose step is above `threshold`, until none is.
+  void settle(double threshold);
 
+  [[nodiscard]] Pose estimate(int pose) const;
+  /// Where an edge puts one of its ends, as seen from the other.
+  [[nodiscard]] Pose reckon(const Edge& edge, int pose) const;
   [[nodiscard]] std::vector<Pose> poses() const;
   /// The sum of the edges' squared errors, each weighted by its information.
   [[nodiscard]] double cost() const;
@@ -26,20 +31,17 @@ class PathSmoother {
   std::vector<Eigen::Matrix2d> covariances();
 
  private:
-  /// A pose's three rows: the block for itself and each neighbour, and the right-hand side.
-  struct Rows {
-    std::map<int, Eigen::Matrix3d> blocks;
-    Eigen::Vector3d potential = Eigen::Vector3d::Zero();
-  };
+  /// Adds an edge's terms at the present points to A and b, or takes them away again.
+  void add_terms(const Edge& edge, double sign);
 
-  [[nodiscard]] Rows rows_of(int pose) const;
-  void list(const Edge& edge);
-  void refresh(int pose);
-
+  Options options_;
   std::vector<Pose> points_;
   std::vector<bool> fixed_;
+  /// -1 for a pose that is fixed, or yet to come.
+  std::vector<Index> first_rows_;
   std::vector<Edge> edges_;
   std::vector<std::vector<std::size_t>> incident_;
+  /// None until there is a free pose.
   std::optional<Solver> solver_;
 };
 

@@ -32,7 +32,8 @@ std::unique_ptr<Program> make_program(Context& context, Rows& rows) {
 void check(const v1::Solve& solve, const v1::Plan& plan) {
   const v1::Recipe& recipe = solve.recipe();
   require(v1::Iteration_IsValid(recipe.iteration()) && v1::Schedule_IsValid(recipe.schedule()) &&
-              v1::Acceleration_IsValid(recipe.acceleration()),
+              v1::Acceleration_IsValid(recipe.acceleration()) &&
+              v1::Solve::Function_IsValid(solve.function()),
           "the method is unknown");
   require(share_setup(recipe, plan.recipe()), "the method does not fit the plan");
   require(recipe.patience() > 0 && solve.max_iterations() > 0, "a limit is not positive");
@@ -233,6 +234,7 @@ void Node::report(const ConvergenceMonitor* run) {
   done.set_iterations(run ? run->iterations() : 0);
   if (run && context_.mailbox.self() == 0) *done.mutable_recipe() = run->solve().recipe();
   done.set_last_step(run ? run->last_step : 0);
+  done.set_quadratic_form(run ? run->quadratic_form : 0);
   done.set_remaining_iterations(run ? run->remaining_iterations() : 0);
   context_.mailbox.traffic.move_to(done);
   done.set_levels(program_->levels());

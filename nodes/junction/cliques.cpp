@@ -3,9 +3,13 @@
 #include <numeric>
 
 #include "nodes/rows/halo.hpp"
+#include "nodes/support/sorted.hpp"
 
 namespace gabp::nodes {
 namespace {
+
+// The coordinator starts afresh long before its reorderings have used so many ids for each variable.
+constexpr std::int64_t most_ids_per_label = 32;
 
 using Numbers = google::protobuf::RepeatedField<int>;
 
@@ -20,17 +24,39 @@ std::int64_t sum_of(const Numbers& counts) {
   return std::accumulate(counts.begin(), counts.end(), std::int64_t{0});
 }
 
+/// For cliques that ascend.
+void put_in_order(std::vector<Clique*>& cliques) {
+  std::stable_partition(cliques.begin(), cliques.end(), [](const Clique* clique) { return !clique->waits; });
+}
+
 }  // namespace
 
-void Cliques::link(Clique& clique, const v1::Links& links, int index) const {
+void Cliques::remove(int id) {
+  if (static_cast<std::size_t>(id) >= cliques_.size() || !cliques_[id]) return;
+  bytes_ -= std::exchange(cliques_[id], nullptr)->counted_bytes;
+  rim_.erase(id);
+  order_.clear();
+}
+
+Clique& Cliques::replace(int id) {
+  require(id >= 0 && id < most_ids_per_label * row_count(context_->plan), "a clique's id is out of range");
+  remove(id);
+  order_.clear();
+  if (id >= std::ssize(cliques_)) cliques_.resize(id + 1);
+  return *(cliques_[id] = std::allocate_shared<Clique>(BufferAllocator<Clique>{}));
+}
+
+void Cliques::link(Clique& clique, const v1::Links& links, int index) {
   require(links.parents_size() == links.cliques_size() && links.parent_actors_size() == links.cliques_size(),
           "the parts of a link differ in length");
   clique.id = links.cliques(index);
   clique.parent = links.parents(index);
-  clique.parent_actor = clique.parent < 0 ? context_->mailbox.self() : links.parent_actors(index);
+  clique.parent_actor = clique.parent < 0 ? self() : links.parent_actors(index);
   clique.owes_message = true;
-  require(clique.parent_actor >= 0 && clique.parent_actor < actor_count(context_->plan),
-          "a parent's actor is out of range");
+  require((clique.parent < 0 || clique.parent > clique.id) && clique.parent_actor >= 0 &&
+              clique.parent_actor < actor_count(context_->plan),
+          "a parent is out of range");
+  pending_.push_back(clique.id);
 }
 
 void Cliques::define(const v1::Cliques& given) {
@@ -70,10 +96,9 @@ void Cliques::define(const v1::Cliques& given) {
     entry += entries;
     return next;
   };
-  Buffer<Clique>& cliques = defined_.emplace_back(count);
   Buffer<int> pairs;
   for (int index = 0, child = 0, pair = 0; index < count; ++index) {
-    Clique& clique = cliques[index];
+    Clique& clique = replace(given.links().cliques(index));
     link(clique, given.links(), index);
     const int size = given.variable_counts(index);
     const int thin = given.simplicial_counts(index);
@@ -82,6 +107,8 @@ void Cliques::define(const v1::Cliques& given) {
     clique.children = part(kept->children, child, given.child_counts(index));
     clique.child_actors = part(kept->child_actors, child, given.child_counts(index));
     child += given.child_counts(index);
+    require(std::ranges::all_of(clique.children, [&](int id) { return id < clique.id; }),
+            "a child is out of range");
     for (pairs.clear(); pair < given.pairs_size() && given.pairs(pair) < variable + thin; ++pair)
       pairs.push_back(std::max(given.pairs(pair), -1) - variable);
     clique.thin = next_arrowheads(thin);
@@ -98,73 +125,73 @@ void Cliques::take_values(const v1::Entries& given) {
   std::ranges::copy(given.values(), new_values_.data() + known);
 }
 
-std::size_t Cliques::entry_count() const {
+std::size_t Cliques::entry_count() {
   std::size_t count = 0;
-  for (const Clique& clique : cliques_) count += clique.thin.labels.size() + clique.own.labels.size();
+  for (const Clique* clique : order()) count += clique->thin.labels.size() + clique->own.labels.size();
   return count;
 }
 
-void Cliques::reload() {
-  require(defined_.empty() && new_values_.size() == entry_count(), "the new values do not fit the cliques");
+std::vector<Clique*> Cliques::reload() {
+  require(pending_.empty() && new_values_.size() == entry_count(), "the new values do not fit the cliques");
   const double* next = new_values_.data();
-  for (Clique& clique : cliques_) {
-    clique.changed = clique.owes_message = true;
-    for (Arrowheads* entries : {&clique.thin, &clique.own})
+  for (const std::shared_ptr<Clique>& clique : cliques_) {
+    if (!clique) continue;
+    clique->changed = clique->owes_message = true;
+    pending_.push_back(clique->id);
+    for (Arrowheads* entries : {&clique->thin, &clique->own})
       entries->values = std::exchange(next, next + entries->labels.size());
   }
+  return order_;
 }
 
 CliqueMessage& Cliques::message_of_child(const Clique& clique, std::size_t k) {
   const int child = clique.children[k];
-  return clique.child_actors[k] == context_->mailbox.self() ? (*this)[child].message
-                                                            : foreign_messages_[child];
+  return clique.child_actors[k] == self() ? (*this)[child].message : foreign_messages_[child];
 }
 
-Clique& Cliques::operator[](int id) {
-  const auto found = std::lower_bound(ids_.begin(), ids_.end(), id);
-  require(found != ids_.end() && *found == id, "a clique is not here");
-  return cliques_[found - ids_.begin()];
+Clique& Cliques::operator[](int id) const {
+  require(static_cast<std::size_t>(id) < cliques_.size() && cliques_[id], "a clique is not here");
+  return *cliques_[id];
 }
 
-void Cliques::rearrange(const v1::Factorize& terms) {
-  if (terms.reload()) return reload();
-  for (const int id : terms.removed()) (*this)[id].definition.reset();
-  std::size_t count = cliques_.size();
-  for (const auto& cliques : defined_) count += cliques.size();
-  if (cliques_.empty()) cliques_.reserve(count);
-  for (Buffer<Clique>& cliques : defined_) {
-    for (Clique& clique : cliques) {
-      if (cliques_.empty() || clique.id > cliques_.back().id) {
-        cliques_.push_back(std::move(clique));
-      } else {
-        (*this)[clique.id] = std::move(clique);
-      }
-    }
-    cliques = Buffer<Clique>{};
+std::span<Clique* const> Cliques::order() {
+  if (!order_.empty()) return order_;
+  for (const std::shared_ptr<Clique>& clique : cliques_) {
+    if (clique) order_.push_back(clique.get());
   }
-  defined_.clear();
-  std::erase_if(cliques_, [](const Clique& clique) { return !clique.definition; });
-  ids_.clear();
-  for (const Clique& clique : cliques_) ids_.push_back(clique.id);
+  put_in_order(order_);
+  return order_;
+}
+
+std::vector<Clique*> Cliques::rearrange(const v1::Factorize& terms) {
+  if (terms.reload()) return reload();
+  for (const int id : terms.removed()) remove(id);
   for (int index = 0; index < terms.orphans().cliques_size(); ++index)
     link((*this)[terms.orphans().cliques(index)], terms.orphans(), index);
-
-  // Every actor takes those that wait in ascending order, so no two can wait for each other.
-  const int self = context_->mailbox.self();
+  sort_unique(pending_);
   order_.clear();
-  for (Clique& clique : cliques_) clique.waits = false;
-  for (Clique& clique : cliques_) {
-    clique.waits = clique.waits || std::any_of(clique.child_actors.begin(), clique.child_actors.end(),
-                                               [self](int actor) { return actor != self; });
-    clique.own_parent = clique.parent >= 0 && clique.parent_actor == self ? &(*this)[clique.parent] : nullptr;
-    if (clique.waits && clique.own_parent != nullptr) clique.own_parent->waits = true;
-    order_.push_back(&clique);
+  std::vector<Clique*> pending;
+  for (const int id : pending_) {
+    Clique& clique = *pending.emplace_back(&(*this)[id]);
+    const bool foreign =
+        std::ranges::any_of(clique.child_actors, [this](int actor) { return actor != self(); });
+    if (foreign || own_parent(clique) == nullptr) {
+      rim_.insert(id);
+    } else {
+      rim_.erase(id);
+    }
+    // An orphan's subtree is as it was, however many children it has.
+    if (!clique.changed) continue;
+    clique.waits = foreign;
+    for_each_own_child(clique, [&](const Clique& child) { clique.waits = clique.waits || child.waits; });
   }
-  std::stable_partition(order_.begin(), order_.end(), [](const Clique* clique) { return !clique->waits; });
+  put_in_order(pending);
+  return pending;
 }
 
 void Cliques::drop_values() {
-  for (Clique& clique : cliques_) clique.definition->values = Buffer<double>{};
+  for (const int id : pending_) (*this)[id].definition->values = Buffer<double>{};
+  pending_.clear();
   new_values_ = Buffer<double>{};
 }
 

@@ -52,6 +52,13 @@ struct CliqueMessage {
   [[nodiscard]] Panel precisions() { return {values.data(), size(), size(), columns.empty()}; }
 };
 
+/// Turns two standard normal numbers into a sample whose precision is a definite 2 by 2 pivot.
+inline void divide_by_root(double first_pivot, double coupling, double second_pivot, double& first,
+                           double& second) {
+  second /= std::sqrt(std::abs(second_pivot - coupling * coupling / first_pivot));
+  first = first / std::sqrt(std::abs(first_pivot)) - coupling / first_pivot * second;
+}
+
 /// A clique's part of the factor: its frontal matrix after `pivots` rows and columns have been eliminated.
 struct Front {
   /// Labels, with the pivots first. `columns` is empty for a symmetric matrix.
@@ -110,6 +117,18 @@ struct Front {
       const double first = (d[2] * values[k] - d[1] * values[k + 1]) / determinant;
       values[k + 1] = (d[0] * values[k + 1] - d[1] * values[k]) / determinant;
       values[k++] = first;
+    }
+  }
+  /// The same by a root of a definite D.
+  void divide_by_root_of_diagonal(double* values) const {
+    for (std::size_t k = 0; 2 * k < diagonal.size(); ++k) {
+      const double* d = &diagonal[2 * k];
+      if (d[1] == 0) {
+        values[k] /= std::sqrt(std::abs(d[0]));
+      } else {
+        divide_by_root(d[0], d[1], d[2], values[k], values[k + 1]);
+        ++k;
+      }
     }
   }
 };

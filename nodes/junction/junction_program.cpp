@@ -32,17 +32,21 @@ class JunctionProgram final : public Program {
         co_return cliques_.take_values(command.values());
       case v1::Elimination::kQueries:
         co_return queries_.MergeFrom(command.queries());
-      case v1::Elimination::kFactorize:
-        cliques_.rearrange(command.factorize());
-        factored_ = factorize_simplicial_parts();
+      case v1::Elimination::kFactorize: {
+        const std::vector<Clique*> pending = cliques_.rearrange(command.factorize());
+        factored_ = factorize_simplicial_parts(pending);
         if (factored_)
-          co_await factorize_fronts(command.factorize().keep_messages(), command.factorize().memory());
+          co_await factorize_fronts(pending, command.factorize().keep_messages(),
+                                    command.factorize().memory());
         break;
+      }
       case v1::Elimination::kSubstitute: {
         require(factored_, "a command came before the factor");
         const bool finds_rank = command.substitute().pass() == v1::Substitute::PASS_FIND_RANK;
         co_await solve_.run(command.substitute());
-        if (finds_rank) send_pivots(false);
+        if (!finds_rank) break;
+        for (Clique* clique : cliques_.order()) sum_up_pivots(*clique);
+        send_pivots(false);
         break;
       }
       case v1::Elimination::kRequest:
@@ -59,21 +63,20 @@ class JunctionProgram final : public Program {
 
  private:
   /// Says whether all their pivots are stable.
-  bool factorize_simplicial_parts() {
+  bool factorize_simplicial_parts(std::span<Clique* const> pending) {
     v1::Reply reply;
     v1::Entries& unstable = *reply.mutable_unstable();
-    for (Clique* clique : cliques_.order()) {
+    for (Clique* clique : pending) {
       if (clique->changed) clique->simplicial.factorize(clique->thin, scratch_, unstable);
+      cliques_.count_bytes(*clique);
     }
     context_->reply(reply);
     return unstable.labels().empty();
   }
 
-  Task factorize_fronts(bool keep, std::uint64_t memory) {
-    std::uint64_t held = 0;
-    for (const Clique* clique : cliques_.order()) held += clique->bytes();
+  Task factorize_fronts(std::span<Clique* const> pending, bool keep, std::uint64_t memory) {
     std::vector<CliqueMessage*> children;
-    for (Clique* clique : cliques_.order()) {
+    for (Clique* clique : pending) {
       if (std::exchange(clique->changed, false)) {
         children.clear();
         for (std::size_t k = 0; k < clique->children.size(); ++k) {
@@ -81,7 +84,7 @@ class JunctionProgram final : public Program {
           if (clique->child_actors[k] != self_)
             co_await exchange_.receive(clique->children[k], *children.back());
         }
-        held -= clique->front.bytes();
+        const std::size_t held = cliques_.bytes() - clique->front.bytes();
         // Delayed pivots can make a front far larger than the coordinator counted.
         if (held + assembly_.begin(clique->own, clique->simplicial, children, clique->front) > memory)
           throw std::bad_alloc{};
@@ -89,7 +92,8 @@ class JunctionProgram final : public Program {
         clique->message = assembly_.eliminate(keep);
         require(clique->parent >= 0 || clique->message.size() == 0,
                 "a root is left with variables, or with numbers that are not finite");
-        held += clique->front.bytes();
+        cliques_.count_bytes(*clique);
+        sum_up_pivots(*clique);
         for (std::size_t k = 0; k < children.size(); ++k) {
           if (clique->child_actors[k] != self_) children[k]->values = Buffer<double>{};
         }
@@ -104,42 +108,52 @@ class JunctionProgram final : public Program {
     send_pivots(false);
   }
 
+  void sum_up_pivots(Clique& clique) {
+    const Front& front = clique.front;
+    clique.subtree = {front.smallest_pivot, front.largest_pivot, !front.null_pivots.empty()};
+    clique.subtree.include({clique.simplicial.smallest_pivot(), clique.simplicial.largest_pivot()});
+    cliques_.for_each_own_child(clique, [&](const Clique& child) { clique.subtree.include(child.subtree); });
+  }
+
   void send_pivots(bool with_determinant) {
+    PivotRange all;
+    for (const int id : cliques_.rim()) all.include(cliques_[id].subtree);
     v1::Reply reply;
     v1::Pivots& pivots = *reply.mutable_pivots();
-    pivots.set_smallest(HUGE_VAL);
+    pivots.set_smallest(all.smallest);
+    pivots.set_largest(all.largest);
+    pivots.set_factor_bytes(static_cast<std::int64_t>(cliques_.bytes()));
+    if (!all.has_null && !with_determinant) return context_->reply(reply);
     for (Clique* clique : cliques_.order()) {
-      Front& front = clique->front;
-      const SimplicialFactor& simplicial = clique->simplicial;
-      pivots.set_smallest(std::min({pivots.smallest(), front.smallest_pivot, simplicial.smallest_pivot()}));
-      pivots.set_largest(std::max({pivots.largest(), front.largest_pivot, simplicial.largest_pivot()}));
-      pivots.set_factor_bytes(pivots.factor_bytes() + static_cast<std::int64_t>(clique->bytes()));
-      for (const int place : front.null_pivots) pivots.add_null_labels(front.rows[place]);
+      for (const int place : clique->front.null_pivots) pivots.add_null_labels(clique->front.rows[place]);
       if (!with_determinant) continue;
-      multiply_pivots(front, pivots);
-      simplicial.for_each_pivot([&](double pivot) { multiply(pivots, pivot); });
+      multiply_pivots(clique->front, pivots);
+      clique->simplicial.for_each_pivot(
+          [&](double determinant, double first) { multiply(pivots, determinant, first); });
     }
     context_->reply(reply);
   }
 
-  static void multiply(v1::Pivots& product, double pivot) {
-    product.set_log_magnitude(product.log_magnitude() + std::log(std::abs(pivot)));
-    product.set_negative(product.negative() != (pivot < 0));
+  /// By a pivot of 1 by 1 or 2 by 2, with this first entry.
+  static void multiply(v1::Pivots& product, double determinant, double first) {
+    product.set_log_magnitude(product.log_magnitude() + std::log(std::abs(determinant)));
+    product.set_negative_count(product.negative_count() + (determinant < 0 ? 1 : first < 0 ? 2 : 0));
   }
 
   static void multiply_pivots(Front& front, v1::Pivots& product) {
     for (int k = 0; k < front.pivots; ++k) {
-      double pivot = std::pow(front.lower().column(k)[k], front.cholesky() ? 2 : 1);
       if (front.rows[k] != front.column_labels()[k]) {
         product.add_off_diagonal(front.rows[k]);
         product.add_off_diagonal(front.columns[k]);
       }
-      if (!front.diagonal.empty()) {
-        const double* d = &front.diagonal[std::size_t{2} * k];
-        pivot = d[1] == 0 ? d[0] : d[0] * d[2] - d[1] * d[1];
-        k += static_cast<int>(d[1] != 0);
+      if (front.diagonal.empty()) {
+        const double pivot = std::pow(front.lower().column(k)[k], front.cholesky() ? 2 : 1);
+        multiply(product, pivot, pivot);
+        continue;
       }
-      multiply(product, pivot);
+      const double* d = &front.diagonal[std::size_t{2} * k];
+      multiply(product, d[1] == 0 ? d[0] : d[0] * d[2] - d[1] * d[1], d[0]);
+      k += static_cast<int>(d[1] != 0);
     }
   }
 

@@ -100,11 +100,11 @@ void SimplicialFactor::factorize(const Arrowheads& entries, Scratch& scratch, v1
   });
 }
 
-void SimplicialFactor::for_each_pivot(const std::function<void(double)>& visit) const {
+void SimplicialFactor::for_each_pivot(const std::function<void(double, double)>& visit) const {
   auto pair = pairs_.begin();
   for (int variable = 0; variable < count_; ++variable) {
     const bool paired = pair != pairs_.end() && pair->variable == variable;
-    visit(paired ? determinant_of(*pair++) : diagonal_[variable]);
+    visit(paired ? determinant_of(*pair++) : diagonal_[variable], diagonal_[variable]);
     variable += static_cast<int>(paired);
   }
 }
@@ -168,6 +168,18 @@ void SimplicialFactor::pass_up(double* potentials, int width, bool transposed) c
     width == 1 ? forward(potentials, one_column, transposed)
                : forward<std::size_t>(potentials, width, transposed);
   });
+}
+
+void SimplicialFactor::divide_by_root_of_diagonal(double* potentials, std::size_t width) const {
+  double* own = potentials + first_ * width;
+  for (int j = 0; j < count_; ++j) {
+    const double root = std::sqrt(std::abs(inverses_[j]));
+    for (std::size_t side = 0; side < width; ++side) own[j * width + side] *= root;
+  }
+  for (const auto& [j, coupling] : pairs_) {
+    for (std::size_t k = j * width; k < (j + 1) * width; ++k)
+      divide_by_root(diagonal_[j], coupling, diagonal_[j + 1], own[k], own[k + width]);
+  }
 }
 
 void SimplicialFactor::pass_down(const double* potentials, double* means, int width, bool transposed) const {

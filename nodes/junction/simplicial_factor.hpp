@@ -43,8 +43,8 @@ class SimplicialFactor {
   }
   [[nodiscard]] double smallest_pivot() const { return smallest_pivot_; }
   [[nodiscard]] double largest_pivot() const { return largest_pivot_; }
-  /// Calls `visit` with each pivot, or with the determinant of a 2 by 2 one.
-  void for_each_pivot(const std::function<void(double)>& visit) const;
+  /// Calls `visit(determinant, first entry)` for each pivot, of 1 by 1 or 2 by 2.
+  void for_each_pivot(const std::function<void(double, double)>& visit) const;
 
   /// Calls `visit(row, column, value)` with what elimination adds to the boundary's entries, its Schur
   /// complement. Of a symmetric matrix, that is one triangle. Rows and columns are places in `boundary`.
@@ -62,6 +62,8 @@ class SimplicialFactor {
 
   /// Forward and back substitution. Both arrays have `width` values for every label.
   void pass_up(double* potentials, int width, bool transposed) const;
+  /// Makes standard normal potentials into those from which `pass_down` gives samples.
+  void divide_by_root_of_diagonal(double* potentials, std::size_t width) const;
   void pass_down(const double* potentials, double* means, int width, bool transposed) const;
 
  private:

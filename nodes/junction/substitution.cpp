@@ -11,13 +11,19 @@ using blas::Use;
 
 void Substitution::start(int labels, int width, bool zero_means) {
   const std::size_t size = static_cast<std::size_t>(labels) * width;
-  if (std::exchange(width_, width) != width) {
+  width_ = width;
+  if (potentials_.size() != size) {
     potentials_ = Buffer<double>(size);
     means_ = Buffer<double>(size);
     zero_means = true;
   }
   std::ranges::fill(potentials_, 0.0);
   if (zero_means) std::ranges::fill(means_, 0.0);
+}
+
+bool Substitution::start_again(int labels, int width) {
+  width_ = width;
+  return static_cast<std::size_t>(labels) * width <= potentials_.size();
 }
 
 Dense Substitution::local_values(const Front& front) {
@@ -120,10 +126,12 @@ void Substitution::pass_down(Front& front, const v1::Substitute& terms, bool sha
   for (int side = 0; side < width_; ++side) {
     if (terms.pass() == v1::Substitute::PASS_SOLVE) {
       front.divide_by_diagonal(x.column(side));
-      continue;
+    } else if (terms.pass() == v1::Substitute::PASS_SAMPLE) {
+      front.divide_by_root_of_diagonal(x.column(side));
+    } else {
+      std::fill_n(x.column(side), pivots, 0.0);
+      for (const int place : front.null_pivots) x(place, side) = potentials_of(front.rows[place])[side];
     }
-    std::fill_n(x.column(side), pivots, 0.0);
-    for (const int place : front.null_pivots) x(place, side) = potentials_of(front.rows[place])[side];
   }
   if (!front.symmetric() && !terms.transposed()) {
     const Dense own = x.row_range(0, pivots);

@@ -14,6 +14,8 @@ class Substitution {
 
   /// Makes the potentials zero, and perhaps the means too.
   void start(int labels, int width, bool zero_means);
+  /// For when all values are zero already. Says whether they are enough.
+  bool start_again(int labels, int width);
   [[nodiscard]] int width() const { return width_; }
   double* potentials_of(int label) { return potentials_.data() + static_cast<std::size_t>(label) * width_; }
   double* means_of(int label) { return means_.data() + static_cast<std::size_t>(label) * width_; }

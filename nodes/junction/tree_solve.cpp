@@ -1,6 +1,7 @@
 #include "nodes/junction/tree_solve.hpp"
 
 #include "nodes/rows/halo.hpp"
+#include "nodes/support/normals.hpp"
 #include "nodes/support/sums.hpp"
 
 namespace gabp::nodes {
@@ -30,7 +31,7 @@ TreeSolve::TreeSolve(Context& context, Cliques& cliques, BlockExchange& exchange
 void TreeSolve::begin(int width) {
   require(width > 0 && width <= widest_block, "the number of right-hand sides is out of range");
   // A whole run in memory writes every mean before it reads it.
-  if (!std::exchange(begun_, true) && (!clear_ || width != substitution_.width()))
+  if (!std::exchange(begun_, true) && !(clear_ && substitution_.start_again(labels_, width)))
     substitution_.start(labels_, width, shared_ == nullptr || terms_.sparse());
   require(width == substitution_.width(), "the right-hand sides differ in number");
 }
@@ -47,14 +48,25 @@ void TreeSolve::take_potentials(const v1::Entries& given) {
   }
 }
 
+std::span<Clique* const> TreeSolve::sources() {
+  return terms_.sparse() ? visited_ : cliques_->order();
+}
+
+void TreeSolve::draw_potentials(int first, int count) {
+  for (int label = first; label < first + count; ++label) {
+    Normals{terms_.seed(), static_cast<std::uint64_t>(label)}.fill(
+        terms_.first_sample(),
+        {substitution_.potentials_of(label), static_cast<std::size_t>(terms_.width())});
+  }
+}
+
 void TreeSolve::take_shared_potentials() {
   const std::size_t width = terms_.width();
   const auto take = [&](int first, int count) {
     std::copy_n(shared_->potentials.data() + first * width, count * width,
                 substitution_.potentials_of(first));
   };
-  for (const Clique* clique : cliques_->order()) {
-    if (!takes_part(*clique)) continue;
+  for (const Clique* clique : sources()) {
     take(clique->simplicial.first(), clique->simplicial.count());
     for_each_run(clique->own.variables, take);
   }
@@ -64,11 +76,18 @@ Task TreeSolve::run(v1::Substitute terms) {
   terms_ = std::move(terms);
   shared_ = terms_.in_memory() ? context_->mailbox.transport().shared_memory() : nullptr;
   require(!terms_.in_memory() || shared_ != nullptr, "no memory is shared for this solve");
+  require(terms_.sparse() ? terms_.pass() == v1::Substitute::PASS_SOLVE
+                          : terms_.cliques().empty() && terms_.wanted().empty(),
+          "only a solve can be sparse");
   begin(terms_.width());
-  for (const int id : terms_.cliques()) (*cliques_)[id].reached = true;
-  for (const int id : terms_.wanted()) (*cliques_)[id].wanted = true;
-  if (shared_ != nullptr) take_shared_potentials();
-  co_await pass_up();
+  visited_.clear();
+  for (const int id : terms_.cliques()) {
+    if (!std::exchange((*cliques_)[id].reached, true)) visited_.push_back(&(*cliques_)[id]);
+  }
+  if (terms_.pass() != v1::Substitute::PASS_SAMPLE) {
+    if (shared_ != nullptr) take_shared_potentials();
+    co_await pass_up();
+  }
   if (terms_.pass() != v1::Substitute::PASS_FIND_RANK) co_await pass_down();
   clear_ = terms_.sparse();
   if (clear_) clear_sparse_values();
@@ -80,11 +99,20 @@ Task TreeSolve::run(v1::Substitute terms) {
 Task TreeSolve::pass_up() {
   // The coefficient of a null vector only travels, to wherever its pivot was put off to.
   const bool substitutes = terms_.pass() != v1::Substitute::PASS_FROM_NULL_SPACE;
-  for (const Clique* clique : cliques_->order()) {
-    if (substitutes && takes_part(*clique))
+  for (const Clique* clique : sources()) {
+    if (substitutes)
       clique->simplicial.pass_up(substitution_.potentials_of(0), terms_.width(), terms_.transposed());
   }
-  for (Clique* clique : cliques_->order()) {
+  if (terms_.sparse()) {
+    agenda_.begin(true);
+    for (Clique* clique : visited_) agenda_.add(*clique);
+    for (const int id : cliques_->rim()) agenda_.add((*cliques_)[id]);
+    visited_.clear();
+  } else {
+    agenda_.begin(true, cliques_->order());
+  }
+  while (Clique* clique = agenda_.next()) {
+    if (terms_.sparse()) visited_.push_back(clique);
     for (std::size_t k = 0; clique->waits && k < clique->children.size(); ++k) {
       if (clique->child_actors[k] == self_) continue;
       co_await receive_values(clique->children[k],
@@ -94,7 +122,10 @@ Task TreeSolve::pass_up() {
     if (substitutes && takes_part(*clique)) {
       if (clique->front.size() >= BlockExchange::long_front) exchange_->flush();
       substitution_.pass_up(clique->front, terms_, clique->waits);
-      if (terms_.sparse() && clique->own_parent != nullptr) clique->own_parent->reached = true;
+      if (Clique* parent = terms_.sparse() ? cliques_->own_parent(*clique) : nullptr) {
+        parent->reached = true;
+        agenda_.add(*parent);
+      }
     }
     if (terms_.pass() == v1::Substitute::PASS_FIND_RANK)
       substitution_.find_null_pivots(clique->front, terms_.rounding());
@@ -105,7 +136,8 @@ Task TreeSolve::pass_up() {
 
 bool TreeSolve::moves(const Clique& clique) {
   if (takes_part(clique) || clique.wanted) return true;
-  if (!(clique.own_parent != nullptr ? clique.own_parent->moved : clique.moved)) return false;
+  const Clique* parent = cliques_->own_parent(clique);
+  if (!(parent != nullptr ? parent->moved : clique.moved)) return false;
   return std::ranges::any_of(mean_labels(clique.message, terms_), [&](int label) {
     const double* means = substitution_.means_of(label);
     return !(largest_of(means, terms_.width()) <= terms_.negligible());
@@ -113,17 +145,27 @@ bool TreeSolve::moves(const Clique& clique) {
 }
 
 Task TreeSolve::pass_down() {
-  const auto order = cliques_->order();
-  for (auto place = order.rbegin(); place != order.rend(); ++place) {
-    Clique& clique = **place;
+  agenda_.begin(false, terms_.sparse() ? std::span<Clique* const>{} : cliques_->order());
+  for (Clique* clique : visited_) agenda_.add(*clique);
+  visited_.clear();
+  for (const int id : terms_.wanted()) {
+    (*cliques_)[id].wanted = true;
+    agenda_.add((*cliques_)[id]);
+  }
+  while (Clique* next = agenda_.next()) {
+    Clique& clique = *visited_.emplace_back(next);
     if (clique.parent_actor != self_)
       co_await receive_values(clique.id, mean_labels(clique.message, terms_), true, clique.moved);
     if (!clique.waits) exchange_->flush();
     if (moves(clique)) {
       clique.moved = terms_.sparse();
+      const auto pivots = std::span{mean_labels(clique.front, terms_)}.first(clique.front.pivots);
+      if (terms_.pass() == v1::Substitute::PASS_SAMPLE)
+        for_each_run(pivots, [this](int first, int count) { draw_potentials(first, count); });
       substitution_.pass_down(clique.front, terms_, clique.waits);
-      for_each_run(std::span{mean_labels(clique.front, terms_)}.first(clique.front.pivots),
-                   [this](int first, int count) { give_means(first, count); });
+      for_each_run(pivots, [this](int first, int count) { give_means(first, count); });
+      if (terms_.sparse() && std::isfinite(terms_.negligible()))
+        cliques_->for_each_own_child(clique, [this](Clique& child) { agenda_.add(child); });
     } else {
       clique.moved = false;
     }
@@ -134,8 +176,8 @@ Task TreeSolve::pass_down() {
     }
   }
   exchange_->flush();
-  for (auto place = order.rbegin(); place != order.rend(); ++place) {
-    if (!terms_.sparse() || (*place)->moved) pass_down((*place)->simplicial);
+  for (const Clique* clique : visited_) {
+    if (!terms_.sparse() || clique->moved) pass_down(clique->simplicial);
   }
   if (reply_.entries().values_size() > 0) context_->reply(reply_);
   reply_.mutable_entries()->Clear();
@@ -143,9 +185,13 @@ Task TreeSolve::pass_down() {
 
 void TreeSolve::pass_down(const SimplicialFactor& factor) {
   const std::size_t size = static_cast<std::size_t>(factor.count()) * terms_.width();
-  // It has no null pivots.
-  if (terms_.pass() != v1::Substitute::PASS_SOLVE)
+  if (terms_.pass() == v1::Substitute::PASS_SAMPLE) {
+    draw_potentials(factor.first(), factor.count());
+    factor.divide_by_root_of_diagonal(substitution_.potentials_of(0), terms_.width());
+  } else if (terms_.pass() != v1::Substitute::PASS_SOLVE) {
+    // It has no null pivots.
     std::fill_n(substitution_.potentials_of(factor.first()), size, 0.0);
+  }
   if (terms_.pass() == v1::Substitute::PASS_ONTO_NULL_SPACE) {
     std::fill_n(substitution_.means_of(factor.first()), size, 0.0);
   } else {
@@ -178,7 +224,7 @@ void TreeSolve::clear_sparse_values() {
     for (double* values : {substitution_.potentials_of(first), substitution_.means_of(first)})
       std::fill_n(values, static_cast<std::size_t>(count) * terms_.width(), 0.0);
   };
-  for (Clique* clique : cliques_->order()) {
+  for (Clique* clique : visited_) {
     if (clique->moved) clear(clique->simplicial.first(), clique->simplicial.count());
     // Values from other actors may have come to a clique that did not move.
     if (clique->moved || clique->parent_actor != self_) {

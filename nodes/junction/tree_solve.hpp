@@ -1,7 +1,7 @@
 #pragma once
 
+#include "nodes/junction/agenda.hpp"
 #include "nodes/junction/block_exchange.hpp"
-#include "nodes/junction/cliques.hpp"
 #include "nodes/junction/substitution.hpp"
 
 namespace gabp::nodes {
@@ -19,7 +19,11 @@ class TreeSolve {
 
  private:
   void begin(int width);
+  /// Those that have potentials.
+  std::span<Clique* const> sources();
   void take_shared_potentials();
+  /// Makes the potentials of so many labels from one on standard normal.
+  void draw_potentials(int first, int count);
   [[nodiscard]] bool takes_part(const Clique& clique) const { return !terms_.sparse() || clique.reached; }
   Task pass_up();
   Task pass_down();
@@ -39,6 +43,9 @@ class TreeSolve {
   int labels_;
   Substitution substitution_;
   v1::Substitute terms_;
+  CliqueAgenda agenda_;
+  /// In a sparse run: the cliques that have potentials, and then those that the last pass has visited.
+  std::vector<Clique*> visited_;
   /// Null unless the run in hand is in memory.
   SharedMemory* shared_ = nullptr;
   v1::Reply reply_;

@@ -9,6 +9,10 @@ namespace gabp::nodes {
 
 template <class Real>
 KrylovMethod<Real> krylov_method(const v1::Solve& solve) {
+  if (solve.function() != v1::Solve::FUNCTION_INVERSE) {
+    if constexpr (std::is_same_v<Real, double>) return lanczos;
+    no_such_part();
+  }
   if (solve.one_pass()) return one_pass<Real>;
   const v1::Iteration iteration = solve.recipe().iteration();
   if (iteration == v1::ITERATION_CG) return cg<Real>;

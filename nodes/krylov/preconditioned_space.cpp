@@ -67,7 +67,7 @@ class PreconditionedSpace final : public Space<double> {
     slots_ = matrix_.emplace(*context_, *rows_, halo).slots();
     if (!rows_->weights.empty()) weights_ = by_slot(rows_->weights);
     if (!rows_->residual_weights.empty()) residual_weights_ = by_slot(rows_->residual_weights);
-    if (setup.form() == v1::FORM_NORMAL) {
+    if (setup.form() == v1::FORM_NORMAL || setup.preconditioner() == v1::PRECONDITIONER_NONE) {
       preconditioner_ = std::make_unique<DiagonalPreconditioner>(
           *rows_, slots_, setup.preconditioner() == v1::PRECONDITIONER_JACOBI);
     } else if (setup.preconditioner() == v1::PRECONDITIONER_LOADED_GABP) {

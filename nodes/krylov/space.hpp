@@ -86,6 +86,10 @@ Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffe
 template <class Real>
 Task one_pass(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer<Real>& x);
 
+/// Applies another function of A than its inverse, by the Lanczos process. The space must have no
+/// preconditioner.
+Task lanczos(Space<double>& space, ConvergenceMonitor& monitor, Buffer<double>& r, Buffer<double>& x);
+
 /// A Krylov method with a product and a preconditioner that are separate steps.
 std::unique_ptr<Program> preconditioned_space(Context& context, Rows& rows);
 /// A Krylov method whose product and preconditioner are one step, by Eisenstat's trick.

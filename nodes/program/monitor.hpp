@@ -37,6 +37,8 @@ class ConvergenceMonitor {
 
   /// The largest change of this node's x in the last iteration, from which the error is estimated.
   double last_step = 0;
+  /// As in `v1::Done`.
+  double quadratic_form = 0;
 
   /// How far a residual is from both targets: at most 1 once it has reached them.
   [[nodiscard]] double distance(Norms norms) const;

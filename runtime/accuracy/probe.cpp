@@ -41,8 +41,7 @@ constexpr double faded_share = 1e-10;
 
 /// Whether the defects that can be removed are those orthogonal to the null vectors.
 bool self_adjoint(const System& system) {
-  return system.least_squares() ||
-         (system.plain() && system.facts().nearly_symmetric && system.symmetric_changes());
+  return system.least_squares() || (system.plain() && system.symmetric());
 }
 
 /// Random, and in each row of that row's own size, so that the answer is about 1 or more.

@@ -2,8 +2,6 @@
 
 #include <cmath>
 
-#include "runtime/matrix/assembly.hpp"
-
 namespace gabp::runtime {
 
 nodes::Buffer<double> RowSource::diagonal() const {
@@ -25,55 +23,92 @@ nodes::Buffer<double> RowSource::column_weights(std::span<const double> factors)
 }
 
 RowBlock MatrixSource::read(Index first, Index end) const {
-  const RowBlock stored{first, end, &matrix_.offsets()[first], matrix_.indices().data(),
-                        matrix_.values().data()};
+  const detail::MatrixStorage& stored = matrix_.storage();
   auto changed = changes_.lower_bound(first);
-  if (changed == changes_.end() || changed->first >= end) return stored;
-  const auto merged =
-      std::make_shared<detail::MatrixStorage>(detail::MatrixStorage{end - first, columns(), {0}, {}, {}});
-  const std::size_t room = stored.start_of(end) - stored.start_of(first) + changed->second.size();
-  merged->offsets.reserve(end - first + 1);
-  merged->indices.reserve(room);
-  merged->values.reserve(room);
-  for (Index row = first; row < end; ++row) {
-    auto k = stored.start_of(row);
-    const auto copy_before = [&](Index column) {
-      for (; k < stored.start_of(row + 1) && stored.indices[k] < column; ++k)
-        merged->add(stored.indices[k], stored.values[k]);
-    };
+  if (end <= stored.rows && (changed == changes_.end() || changed->first >= end))
+    return {first, end, &stored.offsets[first], stored.indices.data(), stored.values.data()};
+  const auto start_of = [&](Index row) { return stored.offsets[std::min(row, stored.rows)]; };
+  std::size_t room = start_of(end) - start_of(first);
+  for (auto next = changed; next != changes_.end() && next->first < end; ++next) room += next->second.size();
+  const auto merged = std::make_shared<detail::MatrixStorage>(
+      detail::MatrixStorage{end - first, columns(), nodes::Buffer<std::int64_t>(end - first + 1),
+                            nodes::Buffer<Index>(room), nodes::Buffer<double>(room)});
+  std::int64_t count = merged->offsets[0] = 0;
+  const auto add = [&count, indices = merged->indices.data(), values = merged->values.data()](Index column,
+                                                                                              double value) {
+    indices[count] = column;
+    values[count++] = value;
+  };
+  for (Index row = first; row < end; merged->offsets[++row - first] = count) {
+    auto k = start_of(row);
+    const auto last = start_of(row + 1);
     if (changed != changes_.end() && changed->first == row) {
       for (const auto& [column, value] : (changed++)->second) {
-        copy_before(column);
-        merged->add(column, value);
-        k += static_cast<int>(k < stored.start_of(row + 1) && stored.indices[k] == column);
+        for (; k < last && stored.indices[k] < column; ++k) add(stored.indices[k], stored.values[k]);
+        add(column, value);
+        k += static_cast<int>(k < last && stored.indices[k] == column);
       }
     }
-    copy_before(columns());
-    merged->end_row();
+    for (; k < last; ++k) add(stored.indices[k], stored.values[k]);
   }
   return {first, end, merged->offsets.data(), merged->indices.data(), merged->values.data(), merged};
 }
 
 Matrix MatrixSource::current() const {
-  return changes_.empty() ? matrix_ : canonical_matrix(*read(0, rows()).owner);
+  if (!changed()) return matrix_;
+  const auto kept = std::make_shared<detail::MatrixStorage>(
+      detail::MatrixStorage{rows(), columns(), {0}, {}, {}, matrix_.storage().zeros});
+  std::size_t room = matrix_.nonzeros();
+  for (const auto& [row, entries] : changes_) room += entries.size();
+  kept->indices.reserve(room);
+  kept->values.reserve(room);
+  for_each_row([&](const RowBlock& block, Index row) {
+    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k) {
+      if (block.values[k] != 0) kept->add(block.indices[k], block.values[k]);
+    }
+    kept->end_row();
+  });
+  return Matrix{kept};
+}
+
+double MatrixSource::original_at(Index row, Index column) const {
+  return row < matrix_.rows() && column < matrix_.columns() ? matrix_.at(row, column) : 0;
 }
 
 double MatrixSource::at(Index row, Index column) const {
-  const auto changed = changes_.find(row);
-  const bool listed = changed != changes_.end() && changed->second.contains(column);
-  return listed ? changed->second.at(column) : matrix_.at(row, column);
+  if (const auto changed = changes_.find(row); changed != changes_.end()) {
+    const auto found = std::ranges::lower_bound(changed->second, column, {}, &ChangedRow::value_type::first);
+    if (found != changed->second.end() && found->first == column) return found->second;
+  }
+  return original_at(row, column);
 }
 
-bool MatrixSource::stores(Index row, Index column) const {
-  const auto changed = changes_.find(row);
-  const Index* indices = matrix_.indices().data();
-  return (changed != changes_.end() && changed->second.contains(column)) ||
-         std::binary_search(indices + matrix_.offsets()[row], indices + matrix_.offsets()[row + 1], column);
+double& MatrixSource::changed_entry(Index row, Index column) {
+  ChangedRow& entries = changes_[row];
+  const auto found = std::ranges::lower_bound(entries, column, {}, &ChangedRow::value_type::first);
+  if (found != entries.end() && found->first == column) return found->second;
+  return entries.emplace(found, column, original_at(row, column))->second;
 }
 
 void MatrixSource::set(Index row, Index column, double value) {
-  if (rows() == columns()) changes_[column].try_emplace(row, matrix_.at(column, row));
-  changes_[row][column] = value;
+  changed_entry(row, column) = value;
+  if (rows() != columns() || row == column) return;
+  const std::pair below{std::max(row, column), std::min(row, column)};
+  if (changed_entry(column, row) == value) {
+    asymmetric_.erase(below);
+  } else {
+    asymmetric_.insert(below);
+  }
+}
+
+bool MatrixSource::has_symmetric_changes() const {
+  for (; !asymmetric_.empty(); asymmetric_.erase(asymmetric_.begin())) {
+    const auto [i, j] = *asymmetric_.begin();
+    const double size =
+        std::max(std::abs(at(i, j)), std::sqrt(std::abs(at(i, i))) * std::sqrt(std::abs(at(j, j))));
+    if (std::abs(at(i, j) - at(j, i)) > rounding_asymmetry * size) return false;
+  }
+  return true;
 }
 
 }  // namespace gabp::runtime

@@ -3,11 +3,15 @@
 #include <algorithm>
 #include <gabp/matrix.hpp>
 #include <map>
+#include <set>
 
 #include "runtime/engine/engine.hpp"
 #include "runtime/matrix/storage.hpp"
 
 namespace gabp::runtime {
+
+/// An entry and its mirror that differ by this share of the entries around them differ by rounding alone.
+inline constexpr double rounding_asymmetry = 1e-14;
 
 /// Consecutive rows, each sorted by column. Row i's entries start at `offsets[i - first]`.
 struct RowBlock {
@@ -53,30 +57,43 @@ class RowSource {
   }
 };
 
-/// A matrix in memory, with the entries that have been changed since. Its rows may hold zeros. Several
-/// threads may read it at once.
+/// A matrix in memory, with the entries that have been changed since, and any variables that have been added.
+/// Its rows may hold zeros. Several threads may read it at once.
 class MatrixSource final : public RowSource {
  public:
   explicit MatrixSource(Matrix a) : matrix_{std::move(a)} {}
 
-  [[nodiscard]] Index rows() const override { return matrix_.rows(); }
-  [[nodiscard]] Index columns() const override { return matrix_.columns(); }
+  [[nodiscard]] Index rows() const override { return matrix_.rows() + added_; }
+  [[nodiscard]] Index columns() const override { return matrix_.columns() + added_; }
   [[nodiscard]] RowBlock read(Index first, Index end) const override;
 
   /// Without the changes, and with them.
   [[nodiscard]] const Matrix& original() const { return matrix_; }
   [[nodiscard]] Matrix current() const;
-  /// By row, then column. If the matrix is square, each changed entry's mirror is listed too.
-  using Changes = std::map<Index, std::map<Index, double>>;
+  /// Each row's columns ascend. If the matrix is square, each changed entry's mirror is listed too.
+  using ChangedRow = std::vector<std::pair<Index, double>>;
+  using Changes = std::map<Index, ChangedRow>;
   [[nodiscard]] const Changes& changes() const { return changes_; }
+  [[nodiscard]] bool grown() const { return added_ > 0; }
+  [[nodiscard]] bool changed() const { return grown() || !changes_.empty(); }
+  /// Whether the changed entries are, to rounding, those of their mirrors. For one thread at a time.
+  [[nodiscard]] bool has_symmetric_changes() const;
   [[nodiscard]] double at(Index row, Index column) const;
-  /// Whether the place is in the pattern, even as a zero.
-  [[nodiscard]] bool stores(Index row, Index column) const;
   void set(Index row, Index column, double value);
+  /// Appends empty rows and columns.
+  void grow(Index count) { added_ += count; }
 
  private:
+  [[nodiscard]] double original_at(Index row, Index column) const;
+  /// Lists the entry among the changes.
+  double& changed_entry(Index row, Index column);
+
   Matrix matrix_;
+  Index added_ = 0;
   Changes changes_;
+  /// Changed places below the diagonal that differ from their mirrors, unless that has been put down to
+  /// rounding.
+  mutable std::set<std::pair<Index, Index>> asymmetric_;
 };
 
 }  // namespace gabp::runtime

@@ -29,6 +29,11 @@ struct Shape {
   }
 };
 
+inline void check_index(const char* name, Index index, Index count) {
+  if (index < 0 || index >= count)
+    throw InputError{fmt::format("{} {} is out of range: the matrix has {}", name, index, count)};
+}
+
 inline void check_same_shape(const Matrix& a, Index rows, Index columns) {
   if (a.rows() == rows && a.columns() == columns) return;
   throw InputError{fmt::format("the new matrix is {} by {}, but the solver's is {} by {}", a.rows(),

@@ -5,11 +5,10 @@
 
 #include "nodes/kernels/instruction_set.hpp"
 #include "runtime/analysis/graph.hpp"
+#include "runtime/matrix/assembly.hpp"
 
 namespace gabp::runtime {
 namespace {
-
-constexpr double rounding = 1e-14;
 
 /// A hash of an entry that changes sign with its mirror image. The sum over a matrix cancels if it is
 /// symmetric, and otherwise with a chance near 2^-64; unlike a search for each mirror, this reads the entries
@@ -65,7 +64,7 @@ bool has_nearly_symmetric_rows(const RowBlock& block, Index first, Index last) {
       difference += std::abs(block.values[k] -
                              (mirror < end && *mirror == row ? block.values[mirror - block.indices] : 0));
     }
-    if (difference > 2 * rounding * size) return false;
+    if (difference > 2 * rounding_asymmetry * size) return false;
   }
   return true;
 }
@@ -92,17 +91,17 @@ bool is_nearly_symmetric(const RowSource& a) {
     differences[row] += difference;
     sizes[row] = size;
   });
-  return std::equal(differences.begin(), differences.end(), sizes.begin(),
-                    [](double difference, double size) { return std::abs(difference) <= rounding * size; });
+  return std::equal(
+      differences.begin(), differences.end(), sizes.begin(),
+      [](double difference, double size) { return std::abs(difference) <= rounding_asymmetry * size; });
 }
 
-bool has_symmetric_changes(const MatrixSource& a) {
-  for (const auto& [row, entries] : a.changes()) {
-    for (const auto& [column, value] : entries) {
-      if (std::abs(value - a.at(column, row)) > rounding * std::abs(value)) return false;
-    }
-  }
-  return true;
+Matrix symmetric_part(const Matrix& a) {
+  MatrixBuilder halves;
+  MatrixSource{a}.for_each_entry([&](Index row, Index column, double value) {
+    halves.add(row, column, row == column ? value : value / 2);
+  });
+  return std::move(halves).finish(a.rows(), a.columns(), Symmetry::symmetric);
 }
 
 Matrix with_symmetric_pattern(const Matrix& a) {

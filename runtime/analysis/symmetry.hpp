@@ -18,9 +18,9 @@ bool is_symmetric(const Matrix& a);
 bool is_nearly_symmetric(const RowSource& a);
 /// The same for the rows from `first` up to `last`, within a block that starts at row 0.
 bool has_nearly_symmetric_rows(const RowBlock& block, Index first, Index last);
-/// Whether the changed entries are, to rounding, those of their mirrors.
-bool has_symmetric_changes(const MatrixSource& a);
 
+/// (A + A') / 2.
+Matrix symmetric_part(const Matrix& a);
 /// A square matrix with a stored zero wherever only its transpose has an entry.
 Matrix with_symmetric_pattern(const Matrix& a);
 

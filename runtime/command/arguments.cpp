@@ -45,10 +45,25 @@ class Flags {
 
   template <class Integer>
   CLI::Option* count(Text name, Integer& target, std::int64_t least, Text help) {
-    constexpr auto most = std::min<std::int64_t>(std::numeric_limits<Integer>::max(), 1'000'000'000'000'000);
+    constexpr std::int64_t most =
+        std::min<std::uint64_t>(std::numeric_limits<Integer>::max(), 1'000'000'000'000'000);
     return value(name, "N", help, [&target, least](Text given) {
       target = static_cast<Integer>(parse_count(given, least, most));
     });
+  }
+
+  void count_and_path(Text name, int& count, std::filesystem::path& path, Text help) {
+    const auto parse = [name, &count, &path](const CLI::results_t& texts) {
+      try {
+        count = static_cast<int>(parse_count(texts.front(), 1, std::numeric_limits<int>::max()));
+        if (texts.size() < 2 || texts.back().empty()) throw InputError("a file's name must follow the count");
+      } catch (const InputError& error) {
+        throw InputError(name + ": " + error.what());
+      }
+      path = texts.back();
+      return true;
+    };
+    command_.add_option(name, parse, help)->type_size(2)->type_name("N FILE")->group(heading_);
   }
 
   template <class Enum, class Target>
@@ -171,6 +186,43 @@ void declare_system(CLI::App& command, SystemRequest& request) {
   declare_placement(command, request.options);
 }
 
+void declare_inference(CLI::App& command, SolveRequest& request) {
+  Flags flags{command, "A as the precision of a Gaussian"};
+  VarianceOptions& options = request.variance_options;
+  auto* variances = flags.text("--variances", "FILE", request.variances,
+                               "Write the diagonal of the inverse of A, or of A'A + PSI I for a fit");
+  auto* rows = flags.value("--variance-rows", "I,J,...", "Only these variables, counted from 1",
+                           [&options](Text given) { options.rows = parse_rows(given); });
+  flags
+      .text("--variances-of", "FILE", request.variances_of,
+            "In their place, a linear combination for each row")
+      ->needs(variances)
+      ->excludes(rows);
+  flags.choice<VarianceMethod>(
+      "--variance-method", options.method,
+      {{"exact", VarianceMethod::exact}, {"bp", VarianceMethod::bp}, {"sampled", VarianceMethod::sampled}},
+      "Default exact; bp is approximate on loops; sampled needs no factor, and serves --log-determinant too");
+  flags
+      .text("--variance-errors", "FILE", request.variance_errors,
+            "Write the standard errors of sampled variances")
+      ->needs(variances);
+  flags.count("--variance-samples", options.samples, 1, "For sampled: how many; default as needed");
+  auto* covariances = flags.text("--covariances", "FILE.mtx", request.covariances,
+                                 "Write the inverse's entries wherever A, or A'A, has one");
+  flags
+      .text("--covariance-pattern", "FILE", request.covariance_pattern, "Or wherever this matrix stores one")
+      ->needs(covariances);
+  flags
+      .text("--joint-covariance", "FILE", request.joint_covariance,
+            "Write the inverse's block for --variance-rows")
+      ->needs(rows);
+  flags.count_and_path("--samples", request.sample_count, request.samples,
+                       "Write N draws from N(0, the inverse), one in each column");
+  flags.count("--seed", options.seed, 0, "For --samples, and for sampled; default 0");
+  flags.toggle("--log-determinant", request.log_determinant, "Report log |det A| and the determinant's sign");
+  flags.toggle("--inertia", request.inertia, "Report how many eigenvalues of a symmetric A have each sign");
+}
+
 void declare_solve(CLI::App& command, SolveRequest& request) {
   declare_system(command, request);
   Flags flags{command, "Options"};
@@ -183,20 +235,7 @@ void declare_solve(CLI::App& command, SolveRequest& request) {
   flags.text("--history", "FILE.csv", request.history,
              "Write each iteration's seconds, residual and messages");
   flags.text("--trace", "FILE.jsonl", request.trace, "For gabp: write every message between two variables");
-  auto* variances = flags.text("--variances", "FILE", request.variances,
-                               "Write the diagonal of the inverse of A, or of A'A + PSI I for a fit");
-  flags
-      .choice<VarianceMethod>("--variance-method", request.variance_options.method,
-                              {{"exact", VarianceMethod::exact}, {"bp", VarianceMethod::bp}},
-                              "Default exact; bp is cheap, but approximate on loops")
-      ->needs(variances);
-  flags
-      .value("--variance-rows", "I,J,...", "Only these variables, counted from 1",
-             [&request](Text given) { request.variance_options.rows = parse_rows(given); })
-      ->needs(variances);
-  flags.text("--covariances", "FILE.mtx", request.covariances,
-             "Write the inverse's entries wherever A has one");
-  flags.toggle("--log-determinant", request.log_determinant, "Report log |det A| and the determinant's sign");
+  declare_inference(command, request);
 }
 
 void declare_inspect(CLI::App& command, InspectRequest& request) {
@@ -276,6 +315,20 @@ PeerRequest validated(PeerRequest request) {
     throw InputError("-o - and --json cannot both have standard output");
   if (request.output == "-") request.output.clear();
   return request;
+}
+
+void validate_inference(const CLI::App& command, const SolveRequest& request) {
+  const auto require = [&](const char* flag, bool holds, Text needed) {
+    if (command.count(flag) > 0 && !holds) throw InputError(flag + (" requires " + needed));
+  };
+  const bool sampled = request.variance_options.method == VarianceMethod::sampled;
+  require("--variance-method", !request.variances.empty() || (sampled && request.log_determinant),
+          sampled ? "--variances or --log-determinant" : "--variances");
+  require("--variance-rows", !request.variances.empty() || !request.joint_covariance.empty(),
+          "--variances or --joint-covariance");
+  require("--variance-errors", sampled, "--variance-method sampled");
+  require("--variance-samples", sampled, "--variance-method sampled");
+  require("--seed", sampled || request.sample_count > 0, "--samples or --variance-method sampled");
 }
 
 /// The library cannot tell a flag that spells out its default from no flag, so ask it about another value.
@@ -371,6 +424,7 @@ Request parse_arguments(int count, const char* const* arguments) {
   if (program.got_subcommand("status")) return status;
   if (program.got_subcommand("solve")) {
     validate_flags(*program.get_subcommand("solve"), solve.options);
+    validate_inference(*program.get_subcommand("solve"), solve);
     if (solve.output == "-" && solve.json)
       throw InputError("-o - and --json cannot both have standard output");
     if (solve.output == "-") solve.output.clear();

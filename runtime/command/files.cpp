@@ -63,10 +63,15 @@ void check_paths(const SolveRequest& request) {
                {"b", request.b},
                {"--x0", request.guess},
                {"--coordinates", request.coordinates},
-               {"--null-space", request.null_space}},
+               {"--null-space", request.null_space},
+               {"--variances-of", request.variances_of},
+               {"--covariance-pattern", request.covariance_pattern}},
               {{"-o", request.output},
                {"--variances", request.variances},
+               {"--variance-errors", request.variance_errors},
                {"--covariances", request.covariances},
+               {"--joint-covariance", request.joint_covariance},
+               {"--samples", request.samples},
                {"--history", request.history},
                {"--trace", request.trace},
                {"--checkpoint", request.checkpoint}});
@@ -126,25 +131,7 @@ void write_solution(const fs::path& path, const ColumnsOf<Scalar>& x, const Repo
   write_columns(path, x, comment);
 }
 
-template <class Scalar>
-void write_variances(const SolveRequest& request, Index variables, const std::vector<Scalar>& values,
-                     bool exact) {
-  const std::string_view comment =
-      exact ? ""
-      : request.variance_options.method == VarianceMethod::bp
-          ? "approximate variances: belief propagation is exact only on a graph without loops"
-          : "approximate variances: the matrix is too ill-conditioned for double precision to give more";
-  const std::vector<Index>& rows = request.variance_options.rows;
-  if (rows.empty()) {
-    write_columns<Scalar>(request.variances, {values}, comment);
-  } else {
-    write_entries(request.variances, variables, rows, values, comment);
-  }
-}
-
 template void write_solution(const fs::path&, const ColumnsOf<double>&, const Report&);
 template void write_solution(const fs::path&, const ColumnsOf<Complex>&, const Report&);
-template void write_variances(const SolveRequest&, Index, const std::vector<double>&, bool);
-template void write_variances(const SolveRequest&, Index, const std::vector<Complex>&, bool);
 
 }  // namespace gabp::runtime::command

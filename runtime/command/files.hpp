@@ -43,9 +43,4 @@ Options options_with_hints(const SystemRequest& request, Index columns);
 template <class Scalar = double>
 void write_solution(const std::filesystem::path& path, const ColumnsOf<Scalar>& x, const Report& report);
 
-/// Writes the variances asked for, labelled if they are approximate.
-template <class Scalar>
-void write_variances(const SolveRequest& request, Index variables, const std::vector<Scalar>& values,
-                     bool exact);
-
 }  // namespace gabp::runtime::command

@@ -12,6 +12,7 @@ inline constexpr const char* solve = R"(Examples:
   gabp solve A.mtx b.mtx -o x.mtx
   gabp solve A.mtx --method gabp --schedule serial --history sweeps.csv
   gabp solve A.mtx b.mtx -o x.csv --variances v.csv --variance-rows 1,5,9
+  gabp solve A.mtx b.mtx -o x.csv --samples 100 draws.csv --log-determinant
   gabp solve A.mtx b.mtx -o x.mtx --local-workers 2 --json
 
 Exit status: 0 converged; 1 not converged, and the best estimate is written;
@@ -29,8 +30,13 @@ inline constexpr const char* live =
     R"(Commands, one a line, each with one line in reply. Rows and columns count from 1:
   {"op": "set_b", "row": 7, "value": 1.5}
   {"op": "set_a", "row": 7, "column": 9, "value": -0.25}
+  {"op": "add_variables", "count": 1}
+  {"op": "add_a", "rows": [10, 10, 9], "columns": [10, 9, 10], "values": [2, -1, -1]}
+  {"op": "add_b", "rows": [10], "values": [0.5]}
+  {"op": "marginalize", "rows": [1]}
   {"op": "solve"}
   {"op": "get", "rows": [7, 9]}
+  {"op": "variances", "rows": [7, 9]}
   {"op": "write", "path": "x.mtx"}
 
 Examples:
@@ -38,9 +44,9 @@ Examples:
 
 inline constexpr const char* peer =
     R"(The rows are numbered as in the whole matrix, and the peer owns those that have entries.
-With --follow it takes the lines of `gabp live` for its own rows, and these:
+With --follow it takes set_a, set_b, solve, get, variances and write for its own rows,
+as `gabp live` does, and these:
   {"op": "status"}
-  {"op": "variances", "rows": [7, 9]}
   {"op": "connect", "address": "127.0.0.1:7423"}
 
 Examples:

@@ -56,9 +56,48 @@ Index index_from(const Json& field, std::string_view name, Index count) {
   return static_cast<Index>(number) - 1;
 }
 
-double value_from(const Json& field) {
-  if (!field.is_number()) throw InputError("'value' must be a number");
+double value_from(const Json& field, std::string_view name = "'value'") {
+  if (!field.is_number()) throw InputError(fmt::format("{} must be a number", name));
   return field.get<double>();
+}
+
+const Json& list_from(const Json& object, const char* key) {
+  if (!object[key].is_array()) throw InputError(fmt::format("'{}' must be a list, such as [7, 9]", key));
+  return object[key];
+}
+
+std::vector<Index> indices_from(const Json& object, const char* key, Index count) {
+  const std::string name = fmt::format("each of '{}'", key);
+  std::vector<Index> indices;
+  for (const Json& field : list_from(object, key)) indices.push_back(index_from(field, name, count));
+  return indices;
+}
+
+/// The commands that make a model grow and forget; none for any other.
+std::optional<LiveCommand> parse_growth(const Json& object, const std::string& op, Index rows,
+                                        Index columns) {
+  using Op = LiveCommand::Op;
+  if (op == "add_variables") {
+    require_keys(object, op, {"count"});
+    return LiveCommand{.op = Op::add_variables,
+                       .count = index_from(object["count"], "'count'", INT32_MAX) + 1};
+  }
+  if (op == "marginalize") {
+    require_keys(object, op, {"rows"});
+    return LiveCommand{.op = Op::marginalize, .rows = indices_from(object, "rows", columns)};
+  }
+  if (op != "add_a" && op != "add_b") return std::nullopt;
+  LiveCommand command{.op = op == "add_a" ? Op::add_a : Op::add_b};
+  if (command.op == Op::add_a) {
+    require_keys(object, op, {"rows", "columns", "values"});
+    command.columns = indices_from(object, "columns", columns);
+  } else {
+    require_keys(object, op, {"rows", "values"});
+  }
+  command.rows = indices_from(object, "rows", rows);
+  for (const Json& field : list_from(object, "values"))
+    command.values.push_back(value_from(field, "each of 'values'"));
+  return command;
 }
 
 std::string text_from(const Json& object, const char* key) {
@@ -115,10 +154,18 @@ std::string report_json(const RunReport& report) {
     object["variances_seconds"] = report.variance_seconds;
   }
   if (report.covariances) object["covariances_status"] = to_string(report.covariances->status);
+  if (report.joint_covariance) object["joint_covariance_status"] = to_string(report.joint_covariance->status);
+  if (report.samples) object["samples_status"] = to_string(report.samples->status);
   if (const auto& determinant = report.determinant) {
     const bool found = determinant->status == Status::converged;
     object["log_determinant"] = found ? Json(determinant->value) : Json(nullptr);
     object["determinant_sign"] = found ? Json(determinant->sign) : Json(nullptr);
+    object["log_determinant_error"] = determinant->error;
+  }
+  if (const auto& found = report.inertia; found && found->status == Status::converged) {
+    object["inertia"] = {{"positive", found->positive}, {"negative", found->negative}, {"zero", found->zero}};
+  } else if (found) {
+    object["inertia"] = nullptr;
   }
   return as_line(object);
 }
@@ -176,6 +223,10 @@ std::string ok_json() {
   return as_line({{"ok", true}});
 }
 
+std::string first_variable_json(Index first) {
+  return as_line({{"ok", true}, {"first", first + 1}});
+}
+
 LiveCommand parse_live_command(std::string_view line, Index rows, Index columns, bool for_peer) {
   using Op = LiveCommand::Op;
   const Json object = parse_object(line);
@@ -197,13 +248,10 @@ LiveCommand parse_live_command(std::string_view line, Index rows, Index columns,
     require_keys(object, op, {});
     return {.op = Op::solve};
   }
-  if (op == "get" || (for_peer && op == "variances")) {
+  if (op == "get" || op == "variances") {
     require_keys(object, op, {"rows"});
-    if (!object["rows"].is_array()) throw InputError("'rows' must be a list, such as [7, 9]");
-    LiveCommand command{.op = op == "get" ? Op::get : Op::variances};
     // x has a row for each column of A.
-    for (const Json& row : object["rows"]) command.rows.push_back(index_from(row, "each of 'rows'", columns));
-    return command;
+    return {.op = op == "get" ? Op::get : Op::variances, .rows = indices_from(object, "rows", columns)};
   }
   if (op == "write") {
     require_keys(object, op, {"path"});
@@ -212,7 +260,13 @@ LiveCommand parse_live_command(std::string_view line, Index rows, Index columns,
       throw InputError("'path' must be a file's name");
     return {.op = Op::write, .path = path};
   }
-  if (!for_peer) throw InputError("'op' must be set_b, set_a, solve, get or write");
+  if (!for_peer) {
+    if (std::optional<LiveCommand> command = parse_growth(object, op, rows, columns))
+      return std::move(*command);
+    throw InputError(
+        "'op' must be set_b, set_a, add_b, add_a, add_variables, marginalize, solve, get, variances or "
+        "write");
+  }
   if (op == "status") {
     require_keys(object, op, {});
     return {.op = Op::status};

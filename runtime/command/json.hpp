@@ -20,7 +20,10 @@ struct RunReport {
   std::optional<Variances> variances{};
   double variance_seconds = 0;
   std::optional<Covariances> covariances{};
+  std::optional<JointCovariance> joint_covariance{};
+  std::optional<Samples> samples{};
   std::optional<LogDeterminant> determinant{};
+  std::optional<Inertia> inertia{};
 };
 
 std::string report_json(const RunReport& report);
@@ -31,15 +34,33 @@ std::string status_json(const PeerStatus& status);
 std::string status_json(const WorkerStatus& status);
 std::string error_json(std::string_view message);
 std::string ok_json();
+/// Counted from 0 here, and from 1 in the text.
+std::string first_variable_json(Index first);
 
 /// One line of `gabp live` or of a peer, with rows and columns counted from 0.
 struct LiveCommand {
-  enum class Op { set_b, set_a, solve, get, write, variances, status, connect };
+  enum class Op {
+    set_b,
+    set_a,
+    add_b,
+    add_a,
+    add_variables,
+    marginalize,
+    solve,
+    get,
+    write,
+    variances,
+    status,
+    connect
+  };
   Op op = Op::solve;
   Index row = 0;
   Index column = 0;
   double value = 0;
   std::vector<Index> rows{};
+  std::vector<Index> columns{};
+  std::vector<double> values{};
+  Index count = 0;
   std::string path{};
   std::string address{};
 };

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <gabp/gabp.hpp>
+#include <set>
 #include <utility>
 
 #include "runtime/command/files.hpp"
@@ -49,6 +50,19 @@ class LiveSystem {
       case LiveCommand::Op::set_a:
         solver_.set_a(command.row, command.column, command.value);
         break;
+      case LiveCommand::Op::add_b:
+        solver_.add_b(command.rows, command.values);
+        break;
+      case LiveCommand::Op::add_a:
+        solver_.add_a(command.rows, command.columns, command.values);
+        break;
+      case LiveCommand::Op::add_variables:
+        return add_variables(command.count);
+      case LiveCommand::Op::marginalize:
+        marginalize(command.rows);
+        break;
+      case LiveCommand::Op::variances:
+        return variances(command.rows);
       case LiveCommand::Op::write:
         write(command.path);
         break;
@@ -64,6 +78,26 @@ class LiveSystem {
     latest_ = solver_.update();
     progress_.clear();
     return report_json({.solve = *latest_, .read_seconds = std::exchange(read_seconds_, 0)});
+  }
+
+  std::string add_variables(Index count) {
+    const Index first = solver_.add_variables(count);
+    columns_ = rows_ += count;
+    latest_.reset();
+    return first_variable_json(first);
+  }
+
+  void marginalize(const std::vector<Index>& rows) {
+    solver_.marginalize(rows);
+    columns_ = rows_ -= static_cast<Index>(std::set(rows.begin(), rows.end()).size());
+  }
+
+  std::string variances(const std::vector<Index>& rows) {
+    if (rows.empty()) return variances_json({.exact = true, .status = Status::converged});
+    const Interruption interruption;
+    const Variances found = solver_.variances({.rows = rows});
+    progress_.clear();
+    return variances_json(found);
   }
 
   [[nodiscard]] std::span<const double> solution() const {

@@ -92,6 +92,8 @@ class PeerRun {
         check_paths(inputs(), {{"'path'", command.path}});
         write_means(command.path);
         break;
+      default:  // the parser keeps the others for `gabp live`
+        break;
     }
     return ok_json();
   }

@@ -34,8 +34,15 @@ struct SolveRequest : SystemRequest {
   std::filesystem::path checkpoint;
   std::filesystem::path variances;
   VarianceOptions variance_options;
+  std::filesystem::path variances_of;
+  std::filesystem::path variance_errors;
   std::filesystem::path covariances;
+  std::filesystem::path covariance_pattern;
+  std::filesystem::path joint_covariance;
+  std::filesystem::path samples;
+  int sample_count = 0;
   bool log_determinant = false;
+  bool inertia = false;
   bool json = false;
 };
 

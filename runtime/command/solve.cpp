@@ -6,6 +6,7 @@
 #include "runtime/command/checkpoint_file.hpp"
 #include "runtime/command/console.hpp"
 #include "runtime/command/files.hpp"
+#include "runtime/command/findings.hpp"
 #include "runtime/command/history.hpp"
 #include "runtime/command/interruption.hpp"
 #include "runtime/command/json.hpp"
@@ -47,40 +48,10 @@ template <class Scalar>
 struct Outcome {
   RunReport report;
   ColumnsOf<Scalar> x;
-  /// The report has all else about them.
-  std::vector<Scalar> variances;
   History history;
   /// Why --trace was not written, if so.
   std::exception_ptr trace_failure;
-
-  [[nodiscard]] bool has_variances() const {
-    return report.variances && report.variances->status == Status::converged;
-  }
-  [[nodiscard]] bool has_covariances() const {
-    return report.covariances && report.covariances->status == Status::converged;
-  }
-  [[nodiscard]] bool has_determinant() const {
-    return report.determinant && report.determinant->status == Status::converged;
-  }
 };
-
-/// Refuses by the file's name, and before any set-up.
-void check_against_shape(const SolveRequest& request, const SystemFiles& a) {
-  const auto refuse = [&](const char* needs) {
-    throw InputError(fmt::format("{}, and {} is {} by {}", needs, request.a.string(), a.rows(), a.columns()));
-  };
-  const bool square = a.rows() == a.columns();
-  if (!square && !request.covariances.empty()) refuse("--covariances needs a square matrix");
-  if (!square && request.log_determinant) refuse("--log-determinant needs a square matrix");
-  if (a.rows() < a.columns() && request.options.ridge == 0 && !request.variances.empty())
-    refuse("--variances needs a square or tall matrix, or --ridge");
-  if (a.rows() < a.columns() && request.options.ridge == 0 && !request.checkpoint.empty())
-    refuse("--checkpoint needs a square or tall matrix, or --ridge, as --x0 does");
-  for (const Index row : request.variance_options.rows) {
-    if (row >= a.columns())
-      throw InputError(fmt::format("--variance-rows: {} is past the last row, {}", row + 1, a.columns()));
-  }
-}
 
 FileColumns read_guesses(const SolveRequest& request, const SystemFiles& files) {
   if (request.guess.empty()) return {};
@@ -114,7 +85,7 @@ void write_checkpoint(CheckpointFile<Scalar>& file, const System<Scalar>& system
 
 template <class Scalar>
 Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system, Options options,
-                      ProgressLine& line) {
+                      Findings& findings, ProgressLine& line) {
   constexpr bool complex = System<Scalar>::complex;
   using Answer = std::conditional_t<complex, ComplexResult, Result>;
   Outcome<Scalar> outcome;
@@ -138,19 +109,8 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
   line.begin("setting up");
   auto solver = make_solver(system, std::move(options));
 
-  // Variances need no b, and a refusal of them should not wait for the solve.
-  if (!request.variances.empty()) {
-    line.begin("finding the variances");
-    const auto start = CommandClock::now();
-    auto found = solver.variances(request.variance_options);
-    outcome.variances = std::move(found.values);
-    outcome.report.variances = {{}, found.exact, found.status, std::move(found.note)};
-    outcome.report.variance_seconds = seconds_after(start);
-  }
-  if constexpr (!complex) {
-    if (!request.covariances.empty()) outcome.report.covariances = solver.covariances();
-    if (request.log_determinant) outcome.report.determinant = solver.log_determinant();
-  }
+  // These need no b, and a refusal of them should not wait for the solve.
+  findings.find(solver, line, outcome.report);
 
   // A history and a checkpoint tell the columns apart by when each solve begins.
   std::vector<Answer> block;
@@ -182,15 +142,15 @@ Outcome<Scalar> solve(const SolveRequest& request, const System<Scalar>& system,
 /// The trace is written while the solve runs.
 template <class Scalar>
 Outcome<Scalar> solve_with_trace(const SolveRequest& request, const System<Scalar>& system,
-                                 ProgressLine& line) {
-  if (request.trace.empty()) return solve(request, system, system.options, line);
+                                 Findings& findings, ProgressLine& line) {
+  if (request.trace.empty()) return solve(request, system, system.options, findings, line);
   std::optional<Outcome<Scalar>> outcome;
   try {
     write_atomically(request.trace, [&](const TextSink& sink) {
       TraceLines lines{sink};
       Options options = system.options;
       options.message_trace = [&lines](const BeliefMessage& message) { lines.add(message); };
-      outcome = solve(request, system, std::move(options), line);
+      outcome = solve(request, system, std::move(options), findings, line);
       lines.finish();
     });
   } catch (const Error&) {
@@ -224,7 +184,7 @@ bool keeps(const std::filesystem::path& path, const System<Scalar>& system, cons
 /// Tries every output, so that one full disk loses no more than it must. Says whether all were written.
 template <class Scalar>
 bool write_outputs(const SolveRequest& request, const System<Scalar>& system, const Outcome<Scalar>& outcome,
-                   bool keeps_output) {
+                   const Findings& findings, bool keeps_output) {
   // Exit 2 promises that nothing was touched, which a stream that has failed cannot.
   bool touched = false;
   std::string failures;
@@ -241,10 +201,7 @@ bool write_outputs(const SolveRequest& request, const System<Scalar>& system, co
   const RunReport& report = outcome.report;
   attempt(!request.output.empty() && !keeps_output,
           [&] { write_solution(request.output, outcome.x, report.solve); });
-  attempt(outcome.has_variances(),
-          [&] { write_variances(request, system.unknowns, outcome.variances, report.variances->exact); });
-  attempt(outcome.has_covariances(),
-          [&] { write_triplets(request.covariances, system.unknowns, report.covariances->entries); });
+  for (const auto& write : findings.writers(report)) attempt(true, write);
   attempt(!request.history.empty() && !keeps(request.history, system, outcome),
           [&] { write_atomically(request.history, outcome.history.csv()); });
   attempt(!request.trace.empty(), [&] {
@@ -260,22 +217,15 @@ bool write_outputs(const SolveRequest& request, const System<Scalar>& system, co
 
 /// What fell short is told even under --quiet.
 template <class Scalar>
-void tell_outcome(const SolveRequest& request, const Outcome<Scalar>& outcome, bool keeps_output) {
+void tell_outcome(const SolveRequest& request, const Outcome<Scalar>& outcome, const Findings& findings,
+                  bool keeps_output) {
   const Report& report = outcome.report.solve;
-  const std::optional<Variances>& variances = outcome.report.variances;
   if (!request.quiet) {
     if (outcome.x.size() > 1)
       tell(fmt::format("{} right-hand sides: the total work, and the worst residual\n", outcome.x.size()));
     tell(report.summary());
-    if (outcome.has_variances()) {
-      tell(fmt::format("variances ({}): {}\n", variances->exact ? "exact" : "approximate", variances->note));
-    }
   }
-  // No file holds it, so it is told even under --quiet, unless the report has it.
-  if (outcome.has_determinant() && !(request.quiet && request.json)) {
-    tell(fmt::format("log |det A| = {}, and the sign is {}\n", outcome.report.determinant->value,
-                     outcome.report.determinant->sign));
-  }
+  findings.tell_found(outcome.report);
   // The summary holds the warning and the hint already.
   if (request.quiet && !report.warning.empty()) tell(fmt::format("gabp: warning: {}\n", report.warning));
   if (!report.converged()) {
@@ -284,23 +234,17 @@ void tell_outcome(const SolveRequest& request, const Outcome<Scalar>& outcome, b
     tell(fmt::format("gabp: not converged ({}); {} {}\n{}", to_string(report.status), holder, state,
                      request.quiet ? report.hint + '\n' : ""));
   }
-  const auto tell_failure = [](const char* missing, const auto& inference) {
-    if (inference && inference->status != Status::converged)
-      tell(fmt::format("gabp: no {} ({}): {}\n", missing, to_string(inference->status), inference->note));
-  };
-  tell_failure("variances were written", variances);
-  tell_failure("covariances were written", outcome.report.covariances);
-  tell_failure("determinant was found", outcome.report.determinant);
+  Findings::tell_missing(outcome.report);
 }
 
 template <class Scalar>
-ExitCode solve_and_tell(const SolveRequest& request, const System<Scalar>& system, ProgressLine& line,
-                        double read_seconds) {
+ExitCode solve_and_tell(const SolveRequest& request, const System<Scalar>& system, Findings& findings,
+                        ProgressLine& line, double read_seconds) {
   // Until here there was nothing to lose, and Ctrl-C simply ended the process.
   const Interruption interruption;
   Outcome<Scalar> outcome;
   try {
-    outcome = solve_with_trace(request, system, line);
+    outcome = solve_with_trace(request, system, findings, line);
   } catch (const Error& error) {
     if (!system.stream || !Interruption::flag()) throw;
     line.clear();
@@ -311,11 +255,9 @@ ExitCode solve_and_tell(const SolveRequest& request, const System<Scalar>& syste
   line.clear();
 
   const bool keeps_output = keeps(request.output, system, outcome);
-  const bool written = write_outputs(request, system, outcome, keeps_output);
-  tell_outcome(request, outcome, keeps_output);
-  const bool complete = written && (request.variances.empty() || outcome.has_variances()) &&
-                        (request.covariances.empty() || outcome.has_covariances()) &&
-                        (!request.log_determinant || outcome.has_determinant());
+  const bool written = write_outputs(request, system, outcome, findings, keeps_output);
+  tell_outcome(request, outcome, findings, keeps_output);
+  const bool complete = written && Findings::complete(outcome.report);
   return complete && outcome.report.solve.converged() ? ExitCode::success : ExitCode::not_converged;
 }
 
@@ -325,26 +267,29 @@ ExitCode run(const SolveRequest& request) {
   check_paths(request);
   ProgressLine line{!request.quiet};
   const auto start = CommandClock::now();
-  const bool infers = !request.variances.empty() || !request.covariances.empty() || request.log_determinant;
-  const bool may_stream = !infers && wants_stream(request.options);
+  const bool may_stream = !infers(request) && wants_stream(request.options);
   const bool piped = request.a == "-" || request.b == "-";
   SystemFiles files = read_system_files(request, piped ? ShareObserver{} : line.begin_reading(), may_stream);
-  check_against_shape(request, files);
+  if (files.rows() < files.columns() && request.options.ridge == 0 && !request.checkpoint.empty()) {
+    throw InputError(fmt::format(
+        "--checkpoint needs a square or tall matrix, or --ridge, as --x0 does, and {} is {} by {}",
+        request.a.string(), files.rows(), files.columns()));
+  }
   FileColumns guesses = read_guesses(request, files);
   Options options = options_with_hints(request, files.columns());
-  if (!files.a.imaginary && files.b.imaginary.empty() && guesses.imaginary.empty()) {
+  const bool complex = files.a.imaginary || !files.b.imaginary.empty() || !guesses.imaginary.empty();
+  Findings findings{request, files.rows(), files.columns(), complex};
+  if (!complex) {
     return solve_and_tell<double>(request,
                                   {files.columns(), files.a.real, std::move(files.b.real),
                                    std::move(guesses.real), std::move(options), files.stream},
-                                  line, seconds_after(start));
+                                  findings, line, seconds_after(start));
   }
-  if (!request.covariances.empty() || request.log_determinant)
-    throw InputError("--covariances and --log-determinant need a real system, and this one is complex");
   if (files.stream) files.a.real = files.stream->gather();
   return solve_and_tell<Complex>(
       request,
       {files.columns(), as_complex(files.a), as_complex(files.b), as_complex(guesses), std::move(options)},
-      line, seconds_after(start));
+      findings, line, seconds_after(start));
 }
 
 }  // namespace gabp::runtime::command

@@ -4,7 +4,6 @@
 
 #include "nodes/rows/rows.hpp"
 #include "runtime/coordinator/coordinator.hpp"
-#include "runtime/coordinator/inference.hpp"
 #include "runtime/matrix/real_form.hpp"
 #include "runtime/policy/validation.hpp"
 
@@ -25,9 +24,14 @@ void check_length(const char* name, std::span<const Complex> values, Index expec
   }
 }
 
-void check_index(const char* name, Index index, Index count) {
-  if (index < 0 || index >= count)
-    throw InputError{fmt::format("{} {} is out of range: the matrix has {}", name, index, count)};
+/// The two real variables of each.
+std::vector<Index> both_parts(std::span<const Index> rows, Index count) {
+  std::vector<Index> parts;
+  for (const Index row : rows) {
+    check_index("row", row, count);
+    parts.insert(parts.end(), {2 * row, 2 * row + 1});
+  }
+  return parts;
 }
 
 Options for_real_form(Options options, const ComplexMatrix& a) {
@@ -109,6 +113,46 @@ void ComplexSolver::set_a(Index row, Index column, Complex value) {
   }
 }
 
+void ComplexSolver::add_a(std::span<const Index> rows, std::span<const Index> columns,
+                          std::span<const Complex> values) {
+  if (rows.size() != values.size() || columns.size() != values.size()) {
+    throw InputError{fmt::format("there are {} rows and {} columns, but {} values", rows.size(),
+                                 columns.size(), values.size())};
+  }
+  std::vector<Index> real_rows;
+  std::vector<Index> real_columns;
+  std::vector<double> parts;
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    check_index("row", rows[k], rows_);
+    check_index("column", columns[k], columns_);
+    const Index i = 2 * rows[k];
+    const Index j = 2 * columns[k];
+    real_rows.insert(real_rows.end(), {i, i, i + 1, i + 1});
+    real_columns.insert(real_columns.end(), {j, j + 1, j, j + 1});
+    parts.insert(parts.end(), {values[k].real(), -values[k].imag(), values[k].imag(), values[k].real()});
+  }
+  solver_.add_a(real_rows, real_columns, parts);
+}
+
+void ComplexSolver::add_b(std::span<const Index> rows, std::span<const Complex> values) {
+  if (rows.size() != values.size())
+    throw InputError{fmt::format("there are {} rows, but {} values", rows.size(), values.size())};
+  solver_.add_b(both_parts(rows, rows_), real_form(values));
+}
+
+Index ComplexSolver::add_variables(Index count) {
+  Shape{rows_, columns_, solver_.coordinator_->options.ridge}.require_plain("adding variables");
+  const Index first = solver_.add_variables(count < 0 ? count : 2 * std::min(count, INT32_MAX / 2)) / 2;
+  columns_ = rows_ += count;
+  return first;
+}
+
+void ComplexSolver::marginalize(std::span<const Index> rows) {
+  Shape{rows_, columns_, solver_.coordinator_->options.ridge}.require_plain("marginalising variables");
+  solver_.marginalize(both_parts(rows, rows_));
+  columns_ = rows_ = solver_.coordinator_->changes.shape().rows / 2;
+}
+
 void ComplexSolver::set_matrix(const ComplexMatrix& a) {
   check_same_shape(a.real, rows_, columns_);
   solver_.set_matrix(real_form(a));
@@ -123,13 +167,16 @@ std::vector<Complex> ComplexSolver::solution() const {
 }
 
 ComplexVariances ComplexSolver::variances(const VarianceOptions& options) {
+  if (options.of || options.method == VarianceMethod::sampled)
+    throw InputError{
+        "--variances-of and --variance-method sampled need a real matrix, and this one is complex"};
   check_variances({rows_, columns_, solver_.coordinator_->options.ridge}, options);
-  Selector& selector = solver_.coordinator_->begin_inference();
-  const System& system = selector.model().system;
+  Inference& inference = solver_.coordinator_->begin_inference();
+  const System& system = solver_.coordinator_->model.system;
   VarianceOptions wanted{options.method, options.rows};
   for (Index& row : wanted.rows) row *= 2;
   if (!system.plain() || system.facts().nearly_symmetric) {
-    Variances real = find_variances(selector, wanted);
+    Variances real = inference.variances(wanted);
     ComplexVariances found{{}, real.exact, real.status, std::move(real.note)};
     for (std::size_t k = 0; k < real.values.size(); k += options.rows.empty() ? 2 : 1)
       found.values.emplace_back(real.values[k]);
@@ -140,7 +187,7 @@ ComplexVariances ComplexSolver::variances(const VarianceOptions& options) {
   for (Index row = 0; options.rows.empty() && row < rows_; ++row) wanted.rows.push_back(2 * row);
   std::vector<Place> places;
   for (const Index row : wanted.rows) places.insert(places.end(), {{row, row}, {row + 1, row}});
-  Covariances parts = find_inverse_entries(selector, "--variances", places);
+  Covariances parts = inference.entries("--variances needs", places, std::ssize(options.rows));
   ComplexVariances found{{}, parts.status == Status::converged, parts.status, std::move(parts.note)};
   for (std::size_t k = 0; k < parts.entries.size(); k += 2)
     found.values.emplace_back(parts.entries[k].value, parts.entries[k + 1].value);

@@ -2,8 +2,9 @@
 
 #include <gabp/solver.hpp>
 
-#include "runtime/coordinator/convergence.hpp"
-#include "runtime/coordinator/live.hpp"
+#include "runtime/coordinator/changes.hpp"
+#include "runtime/inference/inference.hpp"
+#include "runtime/solve/convergence.hpp"
 
 namespace gabp {
 
@@ -17,10 +18,12 @@ class Solver::Coordinator {
     selector.unreported_seconds = watch.seconds();
   }
 
-  void require_changeable() const {
+  /// Throws unless the solver takes any.
+  runtime::Changes& checked_changes() {
     if (from_source)
       throw InputError{
           "a solver on a Source keeps neither A nor b, so it takes no changes; give it a Matrix"};
+    return changes;
   }
 
   Report begin_report() {
@@ -28,8 +31,8 @@ class Solver::Coordinator {
     selector.take_back_workers();
     const runtime::System& system = model.system;
     return {.variables_woken = system.columns(),
-            .rows = system.rows(),
-            .columns = system.columns(),
+            .rows = changes.shape().rows,
+            .columns = changes.shape().columns,
             .problem = system.ridge() > 0       ? Problem::ridge
                        : system.least_squares() ? Problem::least_squares
                        : system.least_norm()    ? Problem::least_norm
@@ -40,6 +43,7 @@ class Solver::Coordinator {
     if (runtime::Inverse* inverse = selector.in_hand()) inverse->collect_traffic(report);
     if (report.choice.empty()) selector.guard([&] { announce(selector, report); });
     if (answer.solved) report.status = Status::converged;
+    report.variables_woken = std::min<std::int64_t>(report.variables_woken, report.columns);
     report.misfit = answer.defect.misfit();
     report.error_estimate = answer.error;
     report.relative_residual = answer.defect.relative();
@@ -52,14 +56,18 @@ class Solver::Coordinator {
     report.solve_seconds = watch.seconds() - report.setup_seconds;
   }
 
-  runtime::Selector& begin_inference() {
+  /// For a `local` question, a factor follows the changes as it would for an update. Such a question must
+  /// then be put in the model's numbers.
+  runtime::Inference& begin_inference(bool local = false) {
     watch.restart(0, false);
     selector.take_back_workers();
+    if (local && selector.factored() && !selector.folding_pays()) return inference_;
+    changes.drop_hidden();
     if (model.system.changed()) {
       selector.fold_changes();
       answer.solved = false;
     }
-    return selector;
+    return inference_;
   }
 
   /// `found`, if given, comes from one pass through the factor, and is judged like any other answer.
@@ -69,7 +77,7 @@ class Solver::Coordinator {
     selector.begin_solve();
     try {
       start_answer(selector, answer, b, guess);
-      live.forget_changed_rows();
+      changes.forget_changed_rows();
       if (!found.empty() && !answer.defect.satisfied())
         make_attempt(selector, answer, result, std::move(found));
       converge(selector, answer, result);
@@ -91,9 +99,10 @@ class Solver::Coordinator {
   runtime::Selector selector{model};
   /// Made after the set-up, so that its vectors take memory that the set-up has freed.
   runtime::Answer answer{model, options.tolerance, from_source};
-  runtime::LiveUpdates live{selector, answer};
+  runtime::Changes changes{selector, answer};
 
  private:
+  runtime::Inference inference_{selector};
   std::int64_t reported_losses_ = 0;
 };
 

@@ -2,11 +2,10 @@
 
 #include <fmt/core.h>
 
-#include <gabp/error.hpp>
-
+#include "nodes/support/small_solve.hpp"
 #include "nodes/support/sorted.hpp"
-#include "runtime/coordinator/convergence.hpp"
 #include "runtime/iterative/message_trace.hpp"
+#include "runtime/solve/convergence.hpp"
 #include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
@@ -18,6 +17,8 @@ constexpr double sleeping_share = 0.5;
 constexpr double spare_share = 1.0 / 200;
 // Means stop on their way down the junction tree where they would mend less than this share of such a split.
 constexpr double unpropagated_share = 1e-4;
+// More new variables than this are found sooner through the factor.
+constexpr Index most_placed = 64;
 constexpr int local_rounds = 3;
 constexpr double tightening_per_round = 0.25;
 // Relaxations that an actor may spend: so many for each of its rows, and in all about one sweep's worth.
@@ -29,57 +30,79 @@ constexpr Index least_reach = 64;
 // Once 1/this of the means have moved, the whole residual is found sooner than their neighbours are.
 constexpr Index widespread_share = 16;
 
-void check_index(const char* name, Index index, Index count) {
-  if (index < 0 || index >= count)
-    throw InputError{fmt::format("{} {} is out of range: the matrix has {}", name, index, count)};
-}
-
-void check_finite(double value) {
-  if (!std::isfinite(value)) throw InputError{fmt::format("the value {} is not finite", value)};
-}
-
 }  // namespace
 
 void LiveUpdates::set_b(Index row, double value) {
-  check_index("row", row, system_.rows());
-  check_finite(value);
   selector_.elimination().expect_changes();
   if (std::exchange(answer_.b[row], value) != value && answer_.solved) changed_rows_.push_back(row);
 }
 
 void LiveUpdates::set_a(Index row, Index column, double value) {
-  check_index("row", row, system_.rows());
-  check_index("column", column, system_.columns());
-  check_finite(value);
   selector_.elimination().expect_changes();
   if (system_.source().at(row, column) == value) return;
   model_.set_entry(row, column, value);
   if (answer_.solved) changed_rows_.push_back(row);
 }
 
+void LiveUpdates::add_variables(Index count) {
+  selector_.elimination().expect_growth(count);
+  model_.grow(count);
+  answer_.grow();
+  new_variables_ += count;
+  for (Index row = system_.rows() - count; answer_.solved && row < system_.rows(); ++row)
+    changed_rows_.push_back(row);
+}
+
 void LiveUpdates::update(Report& report) {
   Defect& defect = answer_.defect;
-  if (model_.outgrown()) answer_.solved = false;
+  model_.system.measure_new_rows();
+  if (model_.outgrown() || (system_.grown() && selector_.folding_pays())) answer_.solved = false;
   const bool changed = !answer_.solved || !changed_rows_.empty();
   // A change anywhere moves all of a floating part, and may change what b is fitted to.
   bool local = answer_.solved && (!changed || (system_.plain() && answer_.unique));
+  Index placed = 0;
   if (local && changed) {
     spare_ = std::sqrt(1 - std::min(1.0, std::pow(defect.distance(), 2)));
     answer_.forget_error();
+    placed = place_new_variables();
     defect.refresh(system_, answer_.b, answer_.x, changed_rows_);
     local = defect.in_range() && std::isfinite(defect.distance());
     if (local && !defect.satisfied() && selector_.in_hand() != nullptr)
       selector_.eliminates() ? propagate(report) : relax_locally(report);
   }
-  changed_rows_.clear();
+  forget_changed_rows();
   if (!local) {
     start_answer(selector_, answer_, answer_.b, system_.least_norm() ? std::span<const double>{} : answer_.x);
   } else if (!answer_.passes()) {
     report.iterations = 0;
   } else if (report.choice.empty()) {
-    report.variables_woken = 0;
+    report.variables_woken = placed;
   }
   converge(selector_, answer_, report);
+}
+
+Index LiveUpdates::place_new_variables() {
+  if (new_variables_ == 0 || new_variables_ > most_placed) return 0;
+  const std::size_t count = new_variables_;
+  const Index first = system_.rows() - new_variables_;
+  const RowBlock rows = system_.source().read(first, system_.rows());
+  std::vector<double> equations(count * (count + 1), 0.0);
+  const std::span means = std::span{equations}.last(count);
+  for (Index row = first; row < rows.end; ++row) {
+    means[row - first] = answer_.b[row];
+    for (auto k = rows.start_of(row); k < rows.start_of(row + 1); ++k) {
+      const Index column = rows.indices[k];
+      if (column < first) {
+        means[row - first] -= rows.values[k] * answer_.x[column];
+      } else {
+        equations[(column - first) * count + (row - first)] = rows.values[k];
+      }
+    }
+  }
+  if (!nodes::solve_in_place(equations.data(), count, count + 1) || !std::isfinite(largest_in(means)))
+    return 0;
+  std::ranges::copy(means, answer_.x.begin() + first);
+  return new_variables_;
 }
 
 void LiveUpdates::propagate(Report& report) {
@@ -121,15 +144,9 @@ void LiveUpdates::take(const SparseVector& change) {
 }
 
 void LiveUpdates::refresh_around(std::span<const Index> moved) {
-  const Matrix& graph = system_.graph();
-  const MatrixSource::Changes& changes = system_.source().changes();
   for (const Index row : moved) {
     changed_rows_.push_back(row);
-    changed_rows_.insert(changed_rows_.end(), graph.indices().begin() + graph.offsets()[row],
-                         graph.indices().begin() + graph.offsets()[row + 1]);
-    const auto changed = changes.find(row);
-    if (changed == changes.end()) continue;
-    for (const auto& [neighbour, value] : changed->second) changed_rows_.push_back(neighbour);
+    system_.for_each_neighbour(row, [this](Index neighbour) { changed_rows_.push_back(neighbour); });
   }
   answer_.defect.refresh(system_, answer_.b, answer_.x, changed_rows_);
 }

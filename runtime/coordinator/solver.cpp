@@ -3,7 +3,6 @@
 #include <gabp/solver.hpp>
 
 #include "runtime/coordinator/coordinator.hpp"
-#include "runtime/coordinator/inference.hpp"
 #include "runtime/inverse/columns.hpp"
 #include "runtime/policy/validation.hpp"
 
@@ -40,6 +39,7 @@ Result Solver::solve(std::span<const double> b, std::span<const double> guess) {
 }
 
 Result Solver::solve(std::span<const double> b, std::span<const double> guess, double tolerance) {
+  coordinator_->changes.drop_hidden();
   Report report = coordinator_->begin_report();
   check_tolerance(tolerance);
   coordinator_->answer.check(b, guess);
@@ -54,6 +54,7 @@ std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& 
 std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& right_sides,
                                         double tolerance) {
   check_tolerance(tolerance);
+  coordinator_->changes.drop_hidden();
   Selector& selector = coordinator_->selector;
   const std::vector<std::span<const double>> sides(right_sides.begin(), right_sides.end());
   for (const std::span<const double> b : sides) coordinator_->answer.check(b, {});
@@ -82,62 +83,100 @@ std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& 
 }
 
 void Solver::set_b(Index row, double value) {
-  coordinator_->require_changeable();
-  coordinator_->live.set_b(row, value);
+  coordinator_->checked_changes().set_b(row, value);
 }
 
 void Solver::set_a(Index row, Index column, double value) {
-  coordinator_->require_changeable();
-  coordinator_->live.set_a(row, column, value);
+  coordinator_->checked_changes().set_a(row, column, value);
+}
+
+void Solver::add_a(std::span<const Index> rows, std::span<const Index> columns,
+                   std::span<const double> values) {
+  coordinator_->checked_changes().add_a(rows, columns, values);
+}
+
+void Solver::add_b(std::span<const Index> rows, std::span<const double> values) {
+  coordinator_->checked_changes().add_b(rows, values);
+}
+
+Index Solver::add_variables(Index count) {
+  return coordinator_->checked_changes().add_variables(count);
+}
+
+void Solver::marginalize(std::span<const Index> rows) {
+  coordinator_->checked_changes().marginalize(rows);
 }
 
 void Solver::set_matrix(const Matrix& a) {
-  coordinator_->require_changeable();
+  Changes& changes = coordinator_->checked_changes();
+  check_same_shape(a, changes.shape().rows, changes.shape().columns);
+  changes.drop_hidden();
   coordinator_->selector.set_matrix(a);
   coordinator_->answer.solved = false;
 }
 
 Report Solver::update() {
-  coordinator_->require_changeable();
+  Changes& changes = coordinator_->checked_changes();
   Report report = coordinator_->begin_report();
-  coordinator_->live.update(report);
+  changes.update(report);
   coordinator_->end_report(report);
   return report;
 }
 
 std::span<const double> Solver::solution() const {
-  return coordinator_->answer.x;
+  return coordinator_->changes.solution();
 }
 
 Variances Solver::variances(const VarianceOptions& options) {
-  check_variances(coordinator_->model.system.shape(), options);
-  return find_variances(coordinator_->begin_inference(), options);
+  Changes& changes = coordinator_->changes;
+  check_variances(changes.shape(), options);
+  if (options.of) changes.drop_hidden();
+  Inference& inference = coordinator_->begin_inference(Inference::is_local(options));
+  VarianceOptions wanted = options;
+  wanted.rows = changes.rows_of(options.rows);
+  return inference.variances(wanted);
 }
 
 JointCovariance Solver::joint_covariance(std::span<const Index> rows) {
-  check_variances(coordinator_->model.system.shape(), {.rows = {rows.begin(), rows.end()}});
-  return find_joint_covariance(coordinator_->begin_inference(), rows);
+  check_variances(coordinator_->changes.shape(), {.rows = {rows.begin(), rows.end()}}, "--joint-covariance");
+  Inference& inference = coordinator_->begin_inference(true);
+  return inference.joint_covariance(coordinator_->changes.rows_of(rows));
 }
 
 Covariances Solver::covariances() {
-  coordinator_->model.system.shape().require_plain("--covariances");
-  Selector& selector = coordinator_->begin_inference();
-  return find_covariances(selector, coordinator_->model.system.matrix());
+  check_variances(coordinator_->changes.shape(), {}, "--covariances");
+  return coordinator_->begin_inference().covariances(std::nullopt);
 }
 
 Covariances Solver::covariances(const Matrix& pattern) {
-  const Shape shape = coordinator_->model.system.shape();
-  shape.require_plain("--covariances");
-  if (pattern.rows() != shape.rows || pattern.columns() != shape.columns) {
-    throw InputError{fmt::format("the pattern is {} by {}, but A is {} by {}", pattern.rows(),
-                                 pattern.columns(), shape.rows, shape.columns)};
+  const Shape shape = coordinator_->changes.shape();
+  check_variances(shape, {}, "--covariances");
+  if (pattern.rows() != shape.columns || pattern.columns() != shape.columns) {
+    throw InputError{
+        fmt::format("the pattern is {} by {}, but needs a row and a column for each of the {} unknowns",
+                    pattern.rows(), pattern.columns(), shape.columns)};
   }
-  return find_covariances(coordinator_->begin_inference(), pattern);
+  return coordinator_->begin_inference().covariances(pattern);
+}
+
+Samples Solver::sample(int count, std::uint64_t seed) {
+  check_variances(coordinator_->changes.shape(), {}, "--samples");
+  if (count < 0) throw InputError{fmt::format("the count is {}, but must be at least 0", count)};
+  return coordinator_->begin_inference().sample(count, seed);
 }
 
 LogDeterminant Solver::log_determinant() {
-  coordinator_->model.system.shape().require_plain("--log-determinant");
-  return find_log_determinant(coordinator_->begin_inference());
+  return log_determinant({});
+}
+
+LogDeterminant Solver::log_determinant(const DeterminantOptions& options) {
+  check_determinant(coordinator_->changes.shape(), options);
+  return coordinator_->begin_inference().log_determinant(options);
+}
+
+Inertia Solver::inertia() {
+  coordinator_->changes.shape().require_plain("--inertia");
+  return coordinator_->begin_inference().inertia();
 }
 
 }  // namespace gabp

@@ -1,7 +1,5 @@
 #include "runtime/direct/clique_definitions.hpp"
 
-#include <numeric>
-
 #include "nodes/messaging/message.hpp"
 
 namespace gabp::runtime {
@@ -21,17 +19,6 @@ void gather(const double* values, std::span<const Index> entries,
 }
 
 }  // namespace
-
-CliqueDefinitions::Children::Children(const JunctionTree& tree) : starts(tree.size() + 2, 0) {
-  for (const JunctionTree::Clique& clique : tree.cliques) {
-    if (clique.parent >= 0) ++starts[clique.parent + 2];
-  }
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  ids.resize(starts.back());
-  for (int id = 0; id < tree.size(); ++id) {
-    if (tree.cliques[id].parent >= 0) ids[starts[tree.cliques[id].parent + 1]++] = id;
-  }
-}
 
 void CliqueDefinitions::add_entries(int id, v1::Cliques& chunk) {
   const Pattern& pattern = a_->pattern();
@@ -88,32 +75,33 @@ void CliqueDefinitions::send_chunk(v1::Command& command, const Send& send) {
   chunk.Clear();
 }
 
-void CliqueDefinitions::define(const std::vector<bool>& changed, const Children& children,
-                               v1::Factorize& terms, const Send& send) {
-  for (const int id : std::exchange(defined_, {})) {
-    if (tree_->cliques[id].count == 0) terms.add_removed(id);
-  }
+void CliqueDefinitions::define(std::span<const int> changed, v1::Factorize& terms, const Send& send) {
   v1::Command command;
   v1::Cliques& chunk = *command.mutable_elimination()->mutable_cliques();
   listed_ = sent_ = 0;
-  whole_ = true;
-  for (int id = 0; id < tree_->size(); ++id) {
+  whole_ = std::ssize(changed) == tree_->size();
+  for (const int id : changed) {
     const JunctionTree::Clique& clique = tree_->cliques[id];
-    if (clique.actor != actor_ || clique.count == 0) continue;
-    defined_.push_back(id);
-    if (!changed[id]) {
-      whole_ = false;
-      if (clique.parent >= 0 && changed[clique.parent]) add_link(*terms.mutable_orphans(), *tree_, id);
+    if (!whole_) {
+      tree_->for_each_child(id, [&](int child) {
+        if (tree_->cliques[child].actor == actor_ && !std::ranges::binary_search(changed, child))
+          add_link(*terms.mutable_orphans(), *tree_, child);
+      });
+    }
+    if (clique.actor != actor_) continue;
+    if (clique.count == 0) {
+      terms.add_removed(id);
       continue;
     }
     add_link(*chunk.mutable_links(), *tree_, id);
     chunk.add_variable_counts(clique.count);
     chunk.add_simplicial_counts(clique.simplicial);
-    chunk.add_child_counts(children.starts[id + 1] - children.starts[id]);
-    for (int k = children.starts[id]; k < children.starts[id + 1]; ++k) {
-      chunk.add_children(children.ids[k]);
-      chunk.add_child_actors(tree_->cliques[children.ids[k]].actor);
-    }
+    const int earlier_children = chunk.children_size();
+    tree_->for_each_child(id, [&](int child) {
+      chunk.add_children(child);
+      chunk.add_child_actors(tree_->cliques[child].actor);
+    });
+    chunk.add_child_counts(chunk.children_size() - earlier_children);
     add_entries(id, chunk);
     if (listed_ - sent_ + chunk.variables_size() >= nodes::segment_length) send_chunk(command, send);
   }

@@ -13,20 +13,12 @@ class CliqueDefinitions {
  public:
   using Send = std::function<void(const v1::Command&)>;
 
-  /// Each clique's children.
-  struct Children {
-    explicit Children(const JunctionTree& tree);
-
-    std::vector<int> starts;
-    std::vector<int> ids;
-  };
-
   CliqueDefinitions(const ScaledMatrix& a, const JunctionTree& tree, int actor)
       : a_{&a}, tree_{&tree}, actor_{actor} {}
 
-  /// Defines the actor's `changed` cliques, and adds to the terms what becomes of its others.
-  void define(const std::vector<bool>& changed, const Children& children, v1::Factorize& terms,
-              const Send& send);
+  /// Defines the actor's share of the `changed` cliques, which ascend, and adds to the terms what becomes of
+  /// its others.
+  void define(std::span<const int> changed, v1::Factorize& terms, const Send& send);
   /// Whether the last definition was of all its cliques, so that it knows where each value goes.
   [[nodiscard]] bool can_reload() const { return whole_; }
   void reload(const Send& send) const;
@@ -38,8 +30,6 @@ class CliqueDefinitions {
   const ScaledMatrix* a_;
   const JunctionTree* tree_;
   int actor_;
-  /// The cliques that the actor has, ascending.
-  std::vector<int> defined_;
   /// The pattern's number of each entry, in the order sent, and the labels of those not yet sent.
   nodes::Buffer<Index> entries_;
   nodes::Buffer<int> labels_;

@@ -14,11 +14,13 @@ constexpr double brief_elimination = 1e9;
 }  // namespace
 
 CliqueJob::CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMatrix& a, JunctionTree& tree,
-                     const v1::Recipe& recipe, bool keep_messages, double total_memory, const Watch& watch)
+                     const v1::Recipe& recipe, bool keep_messages, Index labels, double total_memory,
+                     const Watch& watch)
     : engine_{&engine},
       a_{&a},
       tree_{&tree},
       watch_{&watch},
+      labels_{labels},
       asked_to_keep_{keep_messages},
       keep_messages_{keep_messages},
       remote_{site->remote()} {
@@ -46,6 +48,7 @@ CliqueJob::CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMat
   std::vector<Index> starts(hosts.size() + 1, 0);
   for (const JunctionTree::Clique& clique : tree.cliques) starts[clique.actor + 1] += clique.count;
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  starts.back() = labels;
   for (std::size_t actor = 0; actor < hosts.size(); ++actor) {
     const double share = needs[actor] / static_cast<double>(assignment.clique_bytes[hosts[actor]]);
     memory_.push_back(static_cast<std::uint64_t>(share * static_cast<double>(limits[hosts[actor]])));
@@ -73,20 +76,15 @@ v1::Pivots CliqueJob::eliminate(
   return await(operations);
 }
 
-v1::Pivots CliqueJob::factorize(const std::vector<bool>& changed) {
+v1::Pivots CliqueJob::factorize(std::span<const int> changed) {
   Fill fill;
-  for (int id = 0; id < tree_->size(); ++id) {
-    if (changed[id]) fill += tree_->cliques[id].fill();
-  }
-  const CliqueDefinitions::Children children{*tree_};
+  for (const int id : changed) fill += tree_->cliques[id].fill();
   return eliminate(fill, [&](int actor, const CliqueDefinitions::Send& send, v1::Factorize& terms) {
-    definitions_[actor].define(changed, children, terms, send);
+    definitions_[actor].define(changed, terms, send);
   });
 }
 
 v1::Pivots CliqueJob::reload() {
-  if (!std::ranges::all_of(definitions_, &CliqueDefinitions::can_reload))
-    return factorize(std::vector<bool>(tree_->size(), true));
   return eliminate(tree_->fill(), [&](int actor, const CliqueDefinitions::Send& send, v1::Factorize& terms) {
     definitions_[actor].reload(send);
     terms.set_reload(true);
@@ -112,7 +110,7 @@ v1::Pivots CliqueJob::await(double operations, const std::function<void(int, con
     } else if (reply.has_unstable()) {
       check_labels(reply.unstable(), 0);
       for (const int label : reply.unstable().labels()) {
-        expect(tree_->is_simplicial(unstable.variables.emplace_back(tree_->variables[label])));
+        expect(tree_->is_simplicial(unstable.variables.emplace_back(tree_->variable_of(label))));
       }
       if (++verdicts == actors() && !unstable.variables.empty()) throw UnstablePivots{std::move(unstable)};
     } else {
@@ -126,7 +124,7 @@ v1::Pivots CliqueJob::await(double operations, const std::function<void(int, con
   const auto to_variables = [&](const auto& labels, auto& variables) {
     for (const int label : labels) {
       expect(label >= 0 && label < a_->size());
-      variables.Add(tree_->variables[label]);
+      variables.Add(tree_->variable_of(label));
     }
   };
   for (const v1::Pivots& part : parts) {
@@ -134,7 +132,7 @@ v1::Pivots CliqueJob::await(double operations, const std::function<void(int, con
     all.set_largest(std::max(all.largest(), part.largest()));
     all.set_factor_bytes(all.factor_bytes() + part.factor_bytes());
     all.set_log_magnitude(all.log_magnitude() + part.log_magnitude());
-    all.set_negative(all.negative() != part.negative());
+    all.set_negative_count(all.negative_count() + part.negative_count());
     to_variables(part.null_labels(), *all.mutable_null_labels());
     to_variables(part.off_diagonal(), *all.mutable_off_diagonal());
   }
@@ -147,7 +145,7 @@ void CliqueJob::command_all(const v1::Command& command) {
 
 double* CliqueJob::potentials(int width) {
   for (nodes::Buffer<double>* vector : {&shared_->potentials, &shared_->means}) {
-    const std::size_t size = static_cast<std::size_t>(a_->size()) * width;
+    const std::size_t size = static_cast<std::size_t>(labels_) * width;
     if (vector->size() != size) *vector = nodes::Buffer<double>(size);
   }
   return shared_->potentials.data();
@@ -198,9 +196,10 @@ v1::Pivots CliqueJob::substitute(const v1::Substitute& terms) {
     for (const int id : terms.wanted()) {
       if (tree_->cliques[id].actor == actor) own.add_wanted(id);
     }
-    if (remote_) send_potentials(actor, own);
+    if (remote_ && terms.pass() != v1::Substitute::PASS_SAMPLE) send_potentials(actor, own);
     nodes_->command(actor, command);
   };
+  if (remote_ && terms.pass() == v1::Substitute::PASS_SAMPLE) std::ranges::fill(shared_->means, 0.0);
   nodes_->lend_thread();
   if (remote_) engine_->for_each(actors(), start);
   for (int actor = 0; !remote_ && actor < actors(); ++actor) start(actor);
@@ -236,7 +235,7 @@ SparseVector CliqueJob::substitute(const SparseVector& potentials, double neglig
   SparseVector found;
   await(0, [&](int /*sender*/, const v1::Entries& means) {
     check_labels(means, 1);
-    for (const int label : means.labels()) found.variables.push_back(tree_->variables[label]);
+    for (const int label : means.labels()) found.variables.push_back(tree_->variable_of(label));
     found.values.insert(found.values.end(), means.values().begin(), means.values().end());
   });
   return found;

@@ -22,22 +22,27 @@ struct SparseVector {
 class CliqueJob {
  public:
   /// Maps the cliques to actors and starts them. Throws `FactorTooLarge` if they would not fit on their
-  /// hosts, which between them have `total_memory`. The matrix and the tree must outlive it.
+  /// hosts, which between them have `total_memory`. The matrix and the tree must outlive it, and may grow to
+  /// so many `labels`.
   CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMatrix& a, JunctionTree& tree,
-            const v1::Recipe& recipe, bool keep_messages, double total_memory, const Watch& watch);
+            const v1::Recipe& recipe, bool keep_messages, Index labels, double total_memory,
+            const Watch& watch);
 
   [[nodiscard]] int actors() const { return static_cast<int>(memory_.size()); }
+  [[nodiscard]] Index labels() const { return labels_; }
   /// Whether the cliques keep their messages, so that some can be eliminated again without the rest. They
   /// do not, though asked, where the memory would not hold them.
   [[nodiscard]] bool keeps_messages() const { return keep_messages_; }
   [[nodiscard]] bool asked_to_keep_messages() const { return asked_to_keep_; }
   nodes::Traffic& traffic() { return nodes_->traffic; }
 
-  /// Defines and eliminates the `changed` cliques; the nodes drop those that have no variables any more.
-  /// Throws `UnstablePivots`, and so does `reload`.
-  v1::Pivots factorize(const std::vector<bool>& changed);
+  /// Defines and eliminates the `changed` cliques, which ascend; the nodes drop those that have no variables
+  /// any more. Throws `UnstablePivots`, and so does `reload`.
+  v1::Pivots factorize(std::span<const int> changed);
   /// Eliminates all cliques again, when only values have changed since they were last defined.
   v1::Pivots reload();
+  /// False if only some were defined last.
+  [[nodiscard]] bool can_reload() const { return definitions_.front().can_reload(); }
 
   /// Room for `width` potentials of each label, side by side, which `substitute` turns into as many means.
   double* potentials(int width);
@@ -65,6 +70,7 @@ class CliqueJob {
   const ScaledMatrix* a_;
   const JunctionTree* tree_;
   const Watch* watch_;
+  Index labels_;
   bool asked_to_keep_;
   bool keep_messages_;
   /// What each actor may take.

@@ -16,18 +16,6 @@ constexpr std::int64_t most_entries = 500'000'000;
 constexpr std::int64_t long_matching_from = 500'000;
 constexpr std::int64_t long_shortening_from = 10'000;
 
-bool is_odd(const nodes::Buffer<Index>& permutation) {
-  std::vector<bool> seen(permutation.size());
-  bool odd = false;
-  for (Index start = 0; start < std::ssize(permutation); ++start) {
-    for (Index k = start; !seen[k]; k = permutation[k]) {
-      seen[k] = true;
-      odd = odd != (k != start);
-    }
-  }
-  return odd;
-}
-
 v1::Recipe recipe_for(bool plain, bool symmetric, bool by_diagonal, bool one_signed) {
   v1::Recipe recipe;
   recipe.set_iteration(v1::ITERATION_ELIMINATION);
@@ -86,8 +74,9 @@ void Elimination::load(const System& system) {
     return;
   }
   const Facts& facts = system.facts();
+  if (factor_ && !augmented()) take_new_variables();
   // A matching takes longer than a thin factor does, so the last one's scales stay while they serve.
-  if (factor_ && regular_ && !augmented() &&
+  if (factor_ && regular_ && !augmented() && (facts.symmetric() || !needs_symmetry_) &&
       factor_->recipe().setup().scaling() == v1::SCALING_EQUILIBRATION &&
       facts.symmetric() == factor_->matrix().symmetric() && factor_->matrix().scales_serve(a)) {
     factor_->load(a, std::nullopt, recipe_for(true, facts.symmetric(), false, facts.one_signed()));
@@ -95,7 +84,8 @@ void Elimination::load(const System& system) {
   }
   std::optional<Scales> scales = facts.zero_diagonals == 0 ? diagonal_scales(a) : std::nullopt;
   // Refinement makes up for a difference from symmetry only if the scaling does not magnify it.
-  const bool symmetric = facts.symmetric() || (scales && facts.nearly_symmetric && facts.symmetric_pattern());
+  const bool symmetric = facts.symmetric() || (facts.nearly_symmetric &&
+                                               (needs_symmetry_ || (scales && facts.symmetric_pattern())));
   const v1::Recipe recipe = recipe_for(true, symmetric, scales.has_value(), facts.one_signed());
   install(recipe, std::move(scales), system.matching());
 }
@@ -104,7 +94,7 @@ void Elimination::load(const System& system) {
 // right-hand side is (0, b), and x comes first in the answer.
 Matrix Elimination::square_matrix(bool plain) const {
   const Matrix a = shortened_ ? *shortened_ : system_->source().current();
-  if (plain) return a;
+  if (plain) return needs_symmetry_ && system_->symmetric() && !is_symmetric(a) ? symmetric_part(a) : a;
   return runtime::augmented(a, a.transposed(), unit_, least_norm() ? 1 : system_->ridge() * unit_ * unit_,
                             least_norm() ? 0 : 1);
 }
@@ -147,6 +137,7 @@ void Elimination::begin_ladder(bool inherited_scales) {
   ladder_.reset(inherited_scales, setup.symmetric(), setup.scaling() == v1::SCALING_EQUILIBRATION,
                 augmented());
   grounded_.clear();
+  measured_.reset();
   checked_ = Checked::nothing;
 }
 
@@ -156,8 +147,25 @@ bool Elimination::takes_edits() const {
 }
 
 void Elimination::edit(std::span<const Place> places) {
-  for (const auto& [row, column] : places) factor_->set(row, column, system_->source().at(row, column));
+  take_new_variables();
+  const MatrixSource& a = system_->source();
+  for (const auto& [row, column] : places) {
+    if (!factor_->matrix().symmetric()) {
+      factor_->set(row, column, a.at(row, column));
+    } else if (row >= column) {
+      // Rounding may have left one of the two zero.
+      const double value = std::midpoint(a.at(row, column), a.at(column, row));
+      factor_->set(row, column, value);
+      if (row != column) factor_->set(column, row, value);
+    }
+  }
   checked_ = Checked::nothing;
+  edited_since_measured_ = true;
+}
+
+void Elimination::take_new_variables() {
+  if (factor_->matrix().size() < system_->rows())
+    factor_->grow(scales_of_new_variables(system_->source(), factor_->matrix().scales()));
 }
 
 bool Elimination::climb(Symptom symptom) {
@@ -167,6 +175,7 @@ bool Elimination::climb(Symptom symptom) {
     if (*rung == Rung::second_opinion) return true;
     checked_ = Checked::nothing;
     grounded_.clear();
+    measured_.reset();
     // The augmented matrix is only made for its null vectors, so it need not be factored before this.
     if (*rung == Rung::augment) climb(Symptom::null_pivot);
     return true;
@@ -237,14 +246,6 @@ void Elimination::prepare() {
   if (checked_ == Checked::nothing) checked_ = Checked::pivots;
 }
 
-void Elimination::prepare_inverse() {
-  factor_->stop_splitting();
-  prepare();
-  // Nothing refines the inverse, so the normal equations must not lose many digits.
-  while (smallest_pivot() < nodes::suspect_pivot && climb(Symptom::squared_condition)) prepare();
-  check_rank();
-}
-
 Solution Elimination::improve(Iterate iterate, Report& report) {
   Solution solution = solve(iterate.b);
   ++report.iterations;
@@ -276,59 +277,6 @@ void Elimination::collect_traffic(Report& report) {
   add_traffic(std::exchange(context_.traffic, {}), report);
   report.actors = factor_->actors();
   report.levels = 1;
-}
-
-double Elimination::inverse_error() {
-  const auto [b, x] = probe(unknowns(), 0);
-  Vector step = precise_residual(factor_->matrix(), context_.deployment.engine(), b, x).values;
-  factor_->substitute(v1::Substitute::PASS_SOLVE, step);
-  return std::min(1.0,
-                  largest_in(std::span{step}.first(unknowns())) / largest_in(std::span{x}.first(unknowns())));
-}
-
-std::vector<double> Elimination::inverse_entries(std::vector<Place> wanted) {
-  std::vector<double> scales(wanted.size());
-  const double unit = augmented() ? unit_ : 1;
-  for (std::size_t k = 0; k < wanted.size(); ++k) {
-    const ScaledMatrix& scaled = factor_->matrix();
-    auto& [row, column] = wanted[k];
-    scales[k] = (unit * scaled.scales().columns[row]) * (unit * scaled.scales().rows[column]);
-    column = scaled.pattern().row_of(column);
-  }
-  factor_->include(wanted);
-  std::vector<double> found = factor_->inverse_entries(wanted);
-  std::transform(found.begin(), found.end(), scales.begin(), found.begin(), std::multiplies{});
-  return found;
-}
-
-std::vector<double> Elimination::inverse_block(std::span<const Index> variables) {
-  std::vector<Index> columns;
-  for (const Index variable : variables) columns.push_back(factor_->matrix().pattern().row_of(variable));
-  std::vector<double> block = factor_->inverse_block(variables, columns);
-  const Scales& scales = factor_->matrix().scales();
-  const double unit = augmented() ? unit_ : 1;
-  auto entry = block.begin();
-  for (const Index row : variables) {
-    for (const Index column : variables)
-      *entry++ *= (unit * scales.columns[row]) * (unit * scales.rows[column]);
-  }
-  return block;
-}
-
-std::pair<double, int> Elimination::log_determinant() {
-  const v1::Pivots pivots = factor_->determinant();
-  const ScaledMatrix& scaled = factor_->matrix();
-  nodes::Buffer<Index> column_of(scaled.size());
-  std::iota(column_of.begin(), column_of.end(), 0);
-  for (int k = 0; k + 1 < pivots.off_diagonal_size(); k += 2)
-    column_of[pivots.off_diagonal(k)] = pivots.off_diagonal(k + 1);
-  bool negative = (pivots.negative() != is_odd(column_of)) != is_odd(scaled.pattern().equations());
-  std::int64_t exponent = 0;
-  for (Index k = 0; k < scaled.size(); ++k) {
-    exponent += std::ilogb(scaled.scales().rows[k]) + std::ilogb(scaled.scales().columns[k]);
-    negative = negative != (scaled.scales().rows[k] < 0);
-  }
-  return {pivots.log_magnitude() - static_cast<double>(exponent) * std::log(2.0), negative ? -1 : 1};
 }
 
 }  // namespace gabp::runtime

@@ -17,6 +17,11 @@ class Elimination final : public Inverse {
 
   /// Has a new factor keep its messages from the start, which makes the first change cheap too.
   void expect_changes() { expect_changes_ = true; }
+  /// The same for a model that has just gained so many variables.
+  void expect_growth(Index count) {
+    expect_changes_ = true;
+    context_.newest = count;
+  }
   /// Gives up the factor, and all that its pattern has decided.
   void clear();
 
@@ -54,15 +59,29 @@ class Elimination final : public Inverse {
   [[nodiscard]] bool singular();
   /// Like `prepare`, for a factor that must do without refinement. It may turn out to be singular.
   void prepare_inverse();
-  /// After that: the error of one pass, and so of the inverse, beside its largest entries in the factor's
-  /// units.
+  /// The same for a symmetric factor, of a matrix that is symmetric to rounding.
+  void prepare_symmetric();
+
+  // The members from here on come after either of those.
+
+  /// Of a square, symmetric A. None if its rank is in doubt.
+  std::optional<Inertia> inertia();
+  /// The error of one pass, and so of the inverse, beside its largest entries in the factor's units.
   double inverse_error();
-  /// Of the inverse of A or, for least squares, of A'A + ridge I. After `prepare_inverse`, and only if
-  /// the system is not singular.
+
+  // These need a system that is not singular. Their inverse is that of A or, for least squares, that of
+  // A'A + ridge I.
+
   std::vector<double> inverse_entries(std::vector<Place> wanted);
-  /// The same for all pairs of these variables, row by row.
-  std::vector<double> inverse_block(std::span<const Index> variables);
-  /// Of a square A that is not singular: the logarithm of its magnitude, and its sign.
+  /// The wanted values of one solve after another. Prepare again before trusting them, as they may have shown
+  /// that edits have made A singular.
+  std::vector<double> solve_sparse(std::span<const SparseSolve> solves);
+  /// Whether the entries take less work than the solves, together with what has been `spent` on earlier ones.
+  /// If not, the solves are added to that.
+  bool prefers_inversion(std::span<const SparseSolve> solves, std::vector<Place> wanted, double& spent);
+  /// So many samples from the `first` on, side by side, whose covariance is the inverse. It must be definite.
+  Vector sample(std::uint64_t seed, int first, int width);
+  /// Of a square A: the logarithm of its magnitude, and its sign.
   std::pair<double, int> log_determinant();
 
   /// For an answer with this error: whether iterations should try.
@@ -80,6 +99,10 @@ class Elimination final : public Inverse {
   /// Reweighting shrinks the identity block by this squared. Its pivots then fail the threshold.
   static constexpr double reweighting = 0x1p10;
 
+  /// A null vector grows by 1e15 or so in a pass, but it may be spread thin, and a probe may have little of
+  /// it.
+  static constexpr double suspect_growth = 1e9;
+
   /// How far the present factor has been examined for a null space.
   enum class Checked { nothing, pivots, rank, doubtful_rank };
 
@@ -87,7 +110,10 @@ class Elimination final : public Inverse {
   [[nodiscard]] bool least_norm() const { return system_->least_norm(); }
   /// The size of the augmented matrix's first block, or of a plain matrix.
   [[nodiscard]] Index unknowns() const { return shortened_ ? shortened_->columns() : system_->columns(); }
+  /// What the augmented matrix's entries of A have been multiplied by.
+  [[nodiscard]] double unit_of_factor() const { return augmented() ? unit_ : 1; }
   [[nodiscard]] Matrix square_matrix(bool plain) const;
+  void take_new_variables();
   void calm(const Matrix& square, Scales& scales, const v1::Setup& setup) const;
   /// Without scales, it finds them by a matching.
   void install(const v1::Recipe& recipe, std::optional<Scales> scales = {},
@@ -132,7 +158,11 @@ class Elimination final : public Inverse {
   /// Brings A's entries near 1 in the augmented matrix.
   double unit_ = 1;
   bool expect_changes_ = false;
+  bool needs_symmetry_ = false;
   bool regular_ = false;
+  /// The error of the inverse when it was last measured, and the smallest pivot then.
+  std::optional<std::pair<double, double>> measured_;
+  bool edited_since_measured_ = false;
   Ladder ladder_;
   std::vector<Rung> climbed_;
   Checked checked_ = Checked::nothing;

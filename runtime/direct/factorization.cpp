@@ -4,7 +4,7 @@
 #include <random>
 
 #include "nodes/junction/pivoting.hpp"
-#include "runtime/direct/inverse_block.hpp"
+#include "nodes/support/sorted.hpp"
 #include "runtime/direct/mapping.hpp"
 #include "runtime/direct/ordering.hpp"
 #include "runtime/support/machine.hpp"
@@ -18,6 +18,12 @@ constexpr std::int64_t long_ordering_from = 500'000;
 // Random right-hand sides that size up each small pivot, and the roundings that a null one may add up to.
 constexpr int rank_probes = 4;
 constexpr double rank_roundings = 16;
+// More of a growing model's latest variables would make a dear root.
+constexpr Index most_newest = 64;
+// In the units of a tree's work: an inversion over a factorisation, and an entry's order, definition or
+// query.
+constexpr double inversion_ratio = 2;
+constexpr double entry_handling = 3000;
 
 }  // namespace
 
@@ -52,14 +58,14 @@ void Factorization::note(const ScaledMatrix::Change& change) {
   if (tree_ && tree_->form && new_entry) drop_tree();
   if (!tree_) return;
   has_new_entries_ = has_new_entries_ || new_entry;
-  changed_.resize(tree_->size(), false);
-  tree_->mark_path(tree_->holder_of(row, column), changed_);
+  const int holder = tree_->holder_of(row, column);
+  tree_->add_path(holder, changed_);
   // A front has room for any entry between its variables.
-  if (!new_edge || (tree_->clique_of[row] == tree_->clique_of[column] && !tree_->is_simplicial(row) &&
-                    !tree_->is_simplicial(column)))
+  if (!new_edge || (holder >= 0 && tree_->clique_of[row] == tree_->clique_of[column] &&
+                    !tree_->is_simplicial(row) && !tree_->is_simplicial(column)))
     return;
   for (const Index end : {row, column}) {
-    tree_->mark_path(tree_->clique_of[end], changed_);
+    tree_->add_path(tree_->clique_of[end], changed_);
     newly_joined_.push_back(end);
   }
 }
@@ -67,6 +73,20 @@ void Factorization::note(const ScaledMatrix::Change& change) {
 void Factorization::stop_splitting() {
   may_split_ = false;
   if (tree_ && tree_->form) drop_tree();
+}
+
+void Factorization::grow(std::span<const double> scales) {
+  stop_splitting();
+  expect_changes_ = has_new_entries_ = true;
+  current_ = false;
+  const auto count = static_cast<Index>(scales.size());
+  a_->grow(scales);
+  if (least_scale_ > 0) least_scale_ = std::min(least_scale_, std::ranges::min(scales));
+  if (job_ && job_->labels() < a_->size()) job_.reset();
+  if (!tree_) return;
+  tree_->grow(count);
+  for (Index variable = a_->size() - count; variable < a_->size(); ++variable)
+    newly_joined_.push_back(variable);
 }
 
 void Factorization::set(Index equation, Index unknown, double value) {
@@ -81,7 +101,10 @@ void Factorization::set(Index equation, Index unknown, double value) {
 void Factorization::load(const Matrix& a, std::optional<Scales> scales, v1::Recipe recipe) {
   const ScaledMatrix::Changes changes = a_->load(a, std::move(scales));
   least_scale_ = 0;
-  if (changes.new_pattern || a_->has_many_stale_entries()) drop_tree();
+  // A model that has grown piece by piece gains from a fresh order, if all is to be eliminated again anyway.
+  if (changes.new_pattern || a_->has_many_stale_entries() ||
+      (changes.everywhere && context_->newest > 0 && a_->pattern().has_added_entries()))
+    drop_tree();
   for (const ScaledMatrix::Change& change : changes.listed) note(change);
   changed_everywhere_ = changed_everywhere_ || changes.everywhere;
   current_ = current_ && !changes.everywhere;
@@ -90,8 +113,7 @@ void Factorization::load(const Matrix& a, std::optional<Scales> scales, v1::Reci
   recipe_ = std::move(recipe);
   // Where nearly all is eliminated again each time, kept messages would save nothing.
   expect_changes_ =
-      expect_changes_ || (tree_ && !current_ && !changes.everywhere &&
-                          2 * std::count(changed_.begin(), changed_.end(), true) < std::ssize(changed_));
+      expect_changes_ || (changed_.size() > 0 && !changes.everywhere && 2 * changed_.size() < tree_->size());
 }
 
 void Factorization::include(std::span<const std::pair<Index, Index>> places) {
@@ -125,32 +147,38 @@ void Factorization::drop_tree() {
 
 void Factorization::reorder_top() {
   const int old_size = tree_->size();
-  Index top = 0;
-  for (int id = 0; id < old_size; ++id) top += changed_[id] ? tree_->cliques[id].count : 0;
+  nodes::sort_unique(newly_joined_);
+  auto top =
+      std::ranges::count(newly_joined_, -1, [this](Index variable) { return tree_->clique_of[variable]; });
+  for (const int id : changed_.ids()) top += tree_->cliques[id].count;
   // A fresh start is no dearer once the top is most of the tree, or reorderings have left much fill or
   // litter.
-  if (2 * std::int64_t{top} >= a_->size() ||
+  if (2 * top >= a_->size() ||
       tree_->variables.size() >= std::min<std::size_t>(INT32_MAX / 2, std::size_t{16} * a_->size()))
     return drop_tree();
   tree_->reorder_top(a_->pattern(), changed_, std::exchange(newly_joined_, {}));
   if (tree_->work() > thresholds::tolerable_tree_growth * fresh_work_) return drop_tree();
   map_new_cliques(*tree_, old_size);
-  changed_.resize(tree_->size(), true);
+  changed_.insert(old_size, tree_->size());
+}
+
+Budget Factorization::budget(double worth) {
+  const bool asked = context_->deployment.options().method == Method::direct;
+  return {total_memory(), asked ? HUGE_VAL : thresholds::most_unasked_operations, a_->symmetric() ? 1 : 2,
+          worth};
 }
 
 void Factorization::update_tree() {
   if (!newly_joined_.empty()) reorder_top();
   if (tree_) return;
   a_->renew_pattern();
-  const bool asked = context_->deployment.options().method == Method::direct;
-  const Budget budget{total_memory(), asked ? HUGE_VAL : thresholds::most_unasked_operations,
-                      a_->symmetric() ? 1 : 2, std::exchange(context_->worth, HUGE_VAL)};
   try {
     tree_ = context_->deployment.watch().await(
         a_->pattern().entry_count() >= long_ordering_from,
-        [a = a_, budget, allowed = expect_changes_ ? ThinSubtrees::small : ThinSubtrees::any,
-         may_split = may_split_] {
-          return JunctionTree{*a, budget, allowed, may_split};
+        [a = a_, limits = budget(std::exchange(context_->worth, HUGE_VAL)),
+         allowed = expect_changes_ ? ThinSubtrees::small : ThinSubtrees::any, may_split = may_split_,
+         newest = std::min(context_->newest, most_newest)] {
+          return JunctionTree{*a, limits, allowed, may_split, newest};
         });
   } catch (const Abandoned&) {
     a_ = std::make_shared<ScaledMatrix>(*a_);
@@ -165,26 +193,25 @@ void Factorization::eliminate() {
   // The first change is the sign that messages are worth their memory.
   const bool starts_keeping = job_ && expect_changes_ && !job_->asked_to_keep_messages();
   if (starts_keeping) job_.reset();
-  const bool same_entries = job_ && !has_new_entries_;
+  const bool same_entries = job_ && !has_new_entries_ && job_->can_reload();
   // A null pivot may stop being one whichever clique has changed.
   const bool whole =
       !job_ || !job_->keeps_messages() || !pivots_.null_labels().empty() || changed_everywhere_;
-  if (whole) changed_.assign(tree_->size(), true);
+  if (whole) changed_.insert(0, tree_->size());
   if (!job_) {
     const double memory = total_memory();
     Deployment& deployment = context_->deployment;
-    job_.emplace(deployment.engine(), deployment.open_site(), *a_, *tree_, recipe_, expect_changes_, memory,
-                 context_->deployment.watch());
+    const std::int64_t labels = a_->size() + (context_->newest > 0 ? std::max(a_->size() / 2, 256) : 0);
+    job_.emplace(deployment.engine(), deployment.open_site(), *a_, *tree_, recipe_, expect_changes_,
+                 static_cast<Index>(labels), memory, context_->deployment.watch());
     ++launches_;
     stages_.reset();
     if (tree_->form) stages_.emplace(a_->pattern(), *tree_);
   }
   if (stages_) stages_->load(a_->values());
-  changed_.resize(tree_->size(), false);
   eliminated_variables_ = 0;
-  for (int id = 0; id < tree_->size(); ++id)
-    eliminated_variables_ += changed_[id] ? tree_->cliques[id].count : 0;
-  pivots_ = whole && same_entries ? job_->reload() : job_->factorize(changed_);
+  for (const int id : changed_.ids()) eliminated_variables_ += tree_->cliques[id].count;
+  pivots_ = whole && same_entries ? job_->reload() : job_->factorize(changed_.ids());
 }
 
 void Factorization::factorize() {
@@ -196,6 +223,7 @@ void Factorization::factorize() {
       job_.reset();
       if (tree_->move_to_fronts(unstable.variables)) {
         fresh_work_ = tree_->work();
+        changed_.clear();
       } else {
         drop_tree();
       }
@@ -213,7 +241,7 @@ void Factorization::factorize() {
                     [&] { return normal(random); });
     pivots_ = job_->substitute(terms);
   }
-  changed_.assign(tree_->size(), false);
+  changed_.clear();
   changed_everywhere_ = has_new_entries_ = false;
   current_ = true;
 }
@@ -284,6 +312,12 @@ void Factorization::for_each_value(bool of_equations, std::size_t width, Move mo
   });
 }
 
+void Factorization::give_means(const double* means, int width, bool transposed, std::span<double> x) const {
+  for_each_value(transposed, width, [means, to = x.data()](std::size_t k, std::size_t label, double scale) {
+    to[k] = means[label] * scale;
+  });
+}
+
 void Factorization::apply(std::span<const double> b, std::span<double> x, int width, bool transposed) {
   v1::Substitute terms;
   terms.set_width(width);
@@ -292,9 +326,19 @@ void Factorization::apply(std::span<const double> b, std::span<double> x, int wi
     for_each_value(!transposed, width,
                    [from = b.data(), to = job_->potentials(width)](
                        std::size_t k, std::size_t label, double scale) { to[label] = from[k] * scale; });
-    for_each_value(transposed, width,
-                   [from = solve_in_job(terms), to = x.data()](
-                       std::size_t k, std::size_t label, double scale) { to[k] = from[label] * scale; });
+    give_means(solve_in_job(terms), width, transposed, x);
+  });
+}
+
+void Factorization::sample(std::uint64_t seed, int first, int width, std::span<double> x) {
+  v1::Substitute terms;
+  terms.set_pass(v1::Substitute::PASS_SAMPLE);
+  terms.set_width(width);
+  terms.set_seed(seed);
+  terms.set_first_sample(first);
+  with_factor([&] {
+    job_->potentials(width);
+    give_means(solve_in_job(terms), width, false, x);
   });
 }
 
@@ -319,11 +363,41 @@ std::vector<double> Factorization::inverse_entries(std::span<const std::pair<Ind
   return found;
 }
 
-std::vector<double> Factorization::inverse_block(std::span<const Index> rows,
-                                                 std::span<const Index> columns) {
-  std::vector<double> block;
-  with_factor([&] { block = runtime::inverse_block(*job_, *tree_, rows, columns, a_->symmetric()); });
-  return block;
+std::vector<double> Factorization::solve_sparse(std::span<const SparseSolve> solves, double unit) {
+  std::vector<double> found;
+  with_factor([&] { found = SparsePasses{*a_, *tree_, solves, passed_}.run(*job_, unit); });
+  return found;
+}
+
+double Factorization::work_of(std::span<const SparseSolve> solves, double limit) {
+  return SparsePasses{*a_, *tree_, solves, passed_}.work(limit);
+}
+
+double Factorization::work_of_inversion(std::size_t entries) const {
+  return inversion_ratio * tree_->work() + entry_handling * static_cast<double>(entries + a_->size());
+}
+
+double Factorization::work_of_including(std::span<const std::pair<Index, Index>> wanted) {
+  const Pattern& pattern = a_->pattern();
+  std::vector<std::pair<Index, Index>> new_edges;
+  for (const auto& [row, column] : wanted) {
+    if (!pattern.joins(row, column)) new_edges.insert(new_edges.end(), {{row, column}, {column, row}});
+  }
+  if (new_edges.empty()) return 0;
+  // A new order would fill no more than the present one does.
+  std::ranges::sort(new_edges);
+  Graph graph;
+  auto edge = new_edges.begin();
+  for (Index variable = 0; variable < a_->size(); ++variable, graph.end_vertex(1)) {
+    pattern.for_each_neighbour(variable,
+                               [&](Index other, Index /*entry*/) { graph.neighbours.push_back(other); });
+    for (; edge != new_edges.end() && edge->first == variable; ++edge)
+      graph.neighbours.push_back(edge->second);
+  }
+  const Fill fill = elimination_tree(graph, order_of(0, a_->size())).fill;
+  if (!budget(HUGE_VAL).allows(fill)) return HUGE_VAL;
+  return tree_->work() + entry_handling * pattern.entry_count() +
+         (1 + inversion_ratio) * std::max(0.0, fill.operations - tree_->fill().operations);
 }
 
 v1::Pivots Factorization::determinant() {

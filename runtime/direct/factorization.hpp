@@ -1,6 +1,7 @@
 #pragma once
 
 #include "runtime/cluster/deployment.hpp"
+#include "runtime/direct/sparse_passes.hpp"
 #include "runtime/direct/staged_solve.hpp"
 
 namespace gabp::runtime {
@@ -12,6 +13,8 @@ struct FactorContext {
   nodes::Traffic traffic{};
   /// As in `Budget`, for the next ordering only.
   double worth = HUGE_VAL;
+  /// If the model grows, the variables that it has gained last. The next ones are likely to join these.
+  Index newest = 0;
 };
 
 /// The factor of one scaled square matrix, on actors. It follows changes to the matrix with as little work as
@@ -40,6 +43,8 @@ class Factorization {
   /// The variables from `first` up to `end`, counted from `first`, in the order of their elimination.
   std::vector<Index> order_of(Index first, Index end);
 
+  /// Appends a variable with no entries for each of these scales.
+  void grow(std::span<const double> scales);
   /// An entry of the matrix as it was given.
   void set(Index equation, Index unknown, double value);
   /// The same unknowns and order of equations, with any values and pattern. Without scales it keeps its own.
@@ -59,14 +64,26 @@ class Factorization {
   /// equation.
   SparseVector apply(SparseVector b, double negligible);
   std::vector<double> inverse_entries(std::span<const std::pair<Index, Index>> wanted);
-  /// Of the scaled matrix's inverse, row by row.
-  std::vector<double> inverse_block(std::span<const Index> rows, std::span<const Index> columns);
+  /// As in `SparsePasses`.
+  std::vector<double> solve_sparse(std::span<const SparseSolve> solves, double unit);
+  double work_of(std::span<const SparseSolve> solves, double limit);
+  /// Of finding so many entries of the inverse that lie on the pattern.
+  [[nodiscard]] double work_of_inversion(std::size_t entries) const;
+  /// Of the new factor that these entries of the scaled matrix's inverse need, if the pattern lacks any.
+  double work_of_including(std::span<const std::pair<Index, Index>> wanted);
+  /// The place of an equation's pivot in the order of elimination.
+  [[nodiscard]] Index place_of(Index equation) const {
+    return tree_->place_of[a_->pattern().row_of(equation)];
+  }
+  /// So many samples from the `first` on, side by side, whose precision is the matrix as it was given.
+  void sample(std::uint64_t seed, int first, int width, std::span<double> x);
   v1::Pivots determinant();
 
  private:
   void note(const ScaledMatrix::Change& change);
   void drop_tree();
   void reorder_top();
+  [[nodiscard]] Budget budget(double worth);
   void update_tree();
   void eliminate();
   void factorize();
@@ -74,6 +91,7 @@ class Factorization {
   void for_each_value(bool of_equations, std::size_t width, Move move) const;
   /// Returns the means of the job's potentials.
   const double* solve_in_job(const v1::Substitute& terms);
+  void give_means(const double* means, int width, bool transposed, std::span<double> x) const;
   [[nodiscard]] double total_memory();
   /// Runs the work on a job whose factor is up to date, again and again if workers are lost.
   void with_factor(const std::function<void()>& work);
@@ -90,8 +108,9 @@ class Factorization {
   std::optional<CliqueJob> job_;
   v1::Pivots pivots_;
   /// The cliques to eliminate again, and the ends of the edges that the tree does not allow for.
-  std::vector<bool> changed_;
+  CliqueSet changed_;
   std::vector<Index> newly_joined_;
+  CliqueSet passed_;
   /// Whether all values have changed, and whether any entry is new to the cliques.
   bool changed_everywhere_ = false;
   bool has_new_entries_ = false;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "nodes/support/sorted.hpp"
 #include "runtime/direct/ordering.hpp"
 
 namespace gabp::runtime {
@@ -19,12 +20,18 @@ double JunctionTree::Clique::work() const {
                     : front_work(pivots_in_front(), separator) + simplicial_work(simplicial, simplicial_fill);
 }
 
-JunctionTree::JunctionTree(const ScaledMatrix& a, const Budget& budget, ThinSubtrees allowed, bool may_split)
+JunctionTree::JunctionTree(const ScaledMatrix& a, const Budget& budget, ThinSubtrees allowed, bool may_split,
+                           Index newest)
     : form{may_split ? block_triangular_form(a.pattern()) : std::nullopt},
       clique_of(a.size()),
       place_of(a.size()),
-      order_{Order{}} {
-  order_->tree = order_graph(group_variables(a, form, order_->groups), budget);
+      order_{Order{}},
+      first_count_{a.size()} {
+  const Groups& groups = order_->groups;
+  const Graph graph = group_variables(a, form, order_->groups);
+  Index last = 0;
+  while (last < graph.size() && groups.starts[graph.size() - last] > a.size() - newest) ++last;
+  order_->tree = order_graph(graph, budget, last);
   order_->allowed = allowed;
   move_to_fronts({});
 }
@@ -42,6 +49,7 @@ bool JunctionTree::move_to_fronts(std::span<const Index> unstable) {
   }
   cliques.clear();
   variables.clear();
+  work_ = 0;
   begins_pair.assign(order_->groups.pairs.empty() ? 0 : place_of.size(), false);
   add_cliques(*order_);
   label_of = nodes::copy_of<Index>(place_of);
@@ -81,6 +89,10 @@ nodes::Buffer<int> JunctionTree::add_cliques(const Order& order) {
     cliques[id].first = std::exchange(end, end + cliques[id].count);
     next[id - old_size] = {cliques[id].first + cliques[id].simplicial, cliques[id].first};
   }
+  for (int id = size() - 1; id >= old_size; --id) {
+    work_ += cliques[id].work();
+    adopt(cliques[id].parent, id);
+  }
   variables.resize(end);
   nodes::Buffer<int> of_vertex(n);
   for (Index place = 0; place < n; ++place) {
@@ -102,67 +114,106 @@ Fill JunctionTree::fill() const {
   return total;
 }
 
-double JunctionTree::work() const {
-  double total = 0;
-  for (const Clique& clique : cliques) total += clique.work();
-  return total;
+void JunctionTree::adopt(int parent, int child) {
+  cliques[child].parent = parent;
+  cliques[child].next_sibling = parent < 0 ? -1 : std::exchange(cliques[parent].first_child, child);
 }
 
-void JunctionTree::mark_path(int clique, std::vector<bool>& marks) const {
-  for (; clique >= 0 && !marks[clique]; clique = cliques[clique].parent) marks[clique] = true;
+void JunctionTree::add_path(int clique, CliqueSet& set) const {
+  while (clique >= 0 && set.insert(clique)) clique = cliques[clique].parent;
+}
+
+void JunctionTree::grow(Index count) {
+  order_.reset();
+  for (Index k = 0; k < count; ++k) label_of.push_back(static_cast<int>(label_of.size()));
+  clique_of.resize(label_of.size(), -1);
+  place_of.resize(label_of.size(), -1);
+  if (!begins_pair.empty()) begins_pair.resize(label_of.size(), false);
+}
+
+const std::vector<Index>& JunctionTree::separator_of(const Pattern& pattern, int clique) {
+  separators_.resize(size());
+  std::vector<int> unknown;
+  if (separators_[clique].empty()) unknown.push_back(clique);
+  for (std::size_t k = 0; k < unknown.size(); ++k) {
+    for_each_child(unknown[k], [&](int child) {
+      if (separators_[child].empty()) unknown.push_back(child);
+    });
+  }
+  std::vector<Index> found;
+  for (auto id = unknown.rbegin(); id != unknown.rend(); ++id, found.clear()) {
+    const auto add = [&](Index variable, Index /*entry*/ = 0) {
+      if (clique_of[variable] > *id) found.push_back(variable);
+    };
+    for (const Index variable : variables_of(*id)) pattern.for_each_neighbour(variable, add);
+    for_each_child(*id, [&](int child) { std::ranges::for_each(separators_[child], add); });
+    nodes::sort_unique(found);
+    separators_[*id] = found;
+  }
+  return separators_[clique];
 }
 
 // Each subtree that hangs from the top is one more vertex, of no weight, that is eliminated first. That joins
 // the variables which its message is about, and its parent in the new order is where it hangs from now.
-void JunctionTree::reorder_top(const Pattern& pattern, const std::vector<bool>& top,
-                               std::span<const Index> recent) {
+void JunctionTree::reorder_top(const Pattern& pattern, CliqueSet& top, std::span<const Index> recent) {
   order_.reset();
   Order order;
   Groups& groups = order.groups;
-  Indices vertex_of(pattern.size(), -1);
-  for (int clique = 0; clique < size(); ++clique) {
-    if (!top[clique]) continue;
-    for (const Index variable : variables_of(clique)) {
-      vertex_of[variable] = static_cast<Index>(groups.members.size());
-      groups.members.push_back(variable);
-      groups.starts.push_back(vertex_of[variable] + 1);
-    }
-    cliques[clique] = {};
-  }
-  const auto own = static_cast<Index>(groups.members.size());
+  vertex_of_.resize(pattern.size(), -1);
+  const auto add_vertex = [&](Index variable) {
+    if (vertex_of_[variable] >= 0) return;
+    vertex_of_[variable] = static_cast<Index>(groups.members.size());
+    groups.members.push_back(variable);
+    groups.starts.push_back(vertex_of_[variable] + 1);
+  };
   std::vector<int> orphans;
-  Indices subtree_of(size(), -1);
-  for (int clique = size() - 1; clique >= 0; --clique) {
-    const int parent = cliques[clique].parent;
-    if (cliques[clique].count == 0 || parent < 0) continue;
-    subtree_of[clique] = top[parent] ? own + static_cast<Index>(orphans.size()) : subtree_of[parent];
-    if (top[parent]) orphans.push_back(clique);
+  for (const int clique : top.ids()) {
+    std::ranges::for_each(variables_of(clique), add_vertex);
+    for_each_child(clique, [&](int child) {
+      if (!top.contains(child)) orphans.push_back(child);
+    });
   }
+  std::ranges::for_each(recent, add_vertex);
+  std::ranges::sort(orphans, std::greater{});
+  const auto own = static_cast<Index>(groups.members.size());
 
+  std::vector<std::pair<Index, Index>> edges_to_orphans;
+  for (Index k = 0; k < std::ssize(orphans); ++k) {
+    for (const Index variable : separator_of(pattern, orphans[k]))
+      edges_to_orphans.emplace_back(vertex_of_[variable], own + k);
+  }
+  std::ranges::sort(edges_to_orphans);
   Graph graph;
-  std::vector<std::vector<Index>> separators(orphans.size());
-  Indices last_seen(own + orphans.size(), -1);
+  Indices last_seen(own, -1);
+  auto edge = edges_to_orphans.begin();
   for (Index vertex = 0; vertex < own; ++vertex) {
     last_seen[vertex] = vertex;
     pattern.for_each_neighbour(groups.members[vertex], [&](Index variable, Index /*entry*/) {
-      const Index other = vertex_of[variable] >= 0 ? vertex_of[variable] : subtree_of[clique_of[variable]];
-      if (std::exchange(last_seen[other], vertex) == vertex) return;
-      graph.neighbours.push_back(other);
-      if (other >= own) separators[other - own].push_back(vertex);
+      const Index other = vertex_of_[variable];
+      if (other >= 0 && std::exchange(last_seen[other], vertex) != vertex) graph.neighbours.push_back(other);
     });
+    for (; edge != edges_to_orphans.end() && edge->first == vertex; ++edge)
+      graph.neighbours.push_back(edge->second);
     graph.end_vertex(1);
   }
-  for (const std::vector<Index>& separator : separators) {
-    graph.neighbours.insert(graph.neighbours.end(), separator.begin(), separator.end());
+  for (const int orphan : orphans) {
+    for (const Index variable : separators_[orphan]) graph.neighbours.push_back(vertex_of_[variable]);
     graph.end_vertex(0);
     groups.starts.push_back(own);
   }
   std::vector<int> stages(graph.size(), 0);
   std::fill_n(stages.begin(), own, 1);
-  for (const Index variable : recent) stages[vertex_of[variable]] = 2;
+  for (const Index variable : recent) stages[vertex_of_[variable]] = 2;
+  for (const Index variable : groups.members) vertex_of_[variable] = -1;
   order.tree = order_graph_in_stages(graph, stages);
+
+  for (const int clique : top.ids()) {
+    work_ -= cliques[clique].work();
+    cliques[clique] = {.actor = cliques[clique].actor};
+    if (clique < std::ssize(separators_)) separators_[clique] = std::vector<Index>{};
+  }
   const nodes::Buffer<int> of_vertex = add_cliques(order);
-  for (std::size_t k = 0; k < orphans.size(); ++k) cliques[orphans[k]].parent = of_vertex[own + k];
+  for (std::size_t k = 0; k < orphans.size(); ++k) adopt(of_vertex[own + k], orphans[k]);
 }
 
 }  // namespace gabp::runtime

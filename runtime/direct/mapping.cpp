@@ -48,18 +48,11 @@ double deal(JunctionTree& tree, std::vector<Subtree> subtrees, int actors) {
 /// After Geist and Ng: splits the largest subtree until those that remain can be dealt out evenly.
 /// Returns which cliques that leaves above them.
 std::vector<bool> deal_subtrees(JunctionTree& tree, const std::vector<double>& below, int actors) {
-  std::vector<int> last_child(tree.size(), nobody);
-  std::vector<int> earlier_sibling(tree.size(), nobody);
   std::vector<Subtree> subtrees;
   double remaining = 0;
   for (int id = 0; id < tree.size(); ++id) {
     const JunctionTree::Clique& clique = tree.cliques[id];
-    if (clique.count == 0) continue;
-    if (clique.parent >= 0) {
-      earlier_sibling[id] = std::exchange(last_child[clique.parent], id);
-    } else {
-      remaining += subtrees.emplace_back(below[id], id).first;
-    }
+    if (clique.count > 0 && clique.parent < 0) remaining += subtrees.emplace_back(below[id], id).first;
   }
   std::make_heap(subtrees.begin(), subtrees.end());
   std::vector<bool> top(tree.size(), false);
@@ -71,26 +64,21 @@ std::vector<bool> deal_subtrees(JunctionTree& tree, const std::vector<double>& b
     subtrees.pop_back();
     top[root] = true;
     remaining -= tree.cliques[root].work();
-    for (int child = last_child[root]; child != nobody; child = earlier_sibling[child]) {
+    tree.for_each_child(root, [&](int child) {
       subtrees.emplace_back(below[child], child);
       std::push_heap(subtrees.begin(), subtrees.end());
-    }
+    });
   }
   return top;
 }
 
-/// Calls `choose(clique, actor)` in order for each of the `wanted` cliques, with the actor of its largest
-/// child.
-template <class Wanted, class Choose>
-void follow_largest_children(JunctionTree& tree, Wanted wanted, Choose choose) {
-  std::vector<std::pair<Index, int>> largest(tree.size(), {-1, 0});
-  for (int id = 0; id < tree.size(); ++id) {
-    JunctionTree::Clique& clique = tree.cliques[id];
-    if (clique.count == 0) continue;
-    if (wanted(id)) clique.actor = choose(clique, largest[id].second);
-    if (clique.parent >= 0)
-      largest[clique.parent] = std::max(largest[clique.parent], {clique.separator, clique.actor});
-  }
+/// That of the child which sends it most, or else the first.
+int actor_of_largest_child(const JunctionTree& tree, int id) {
+  std::pair<Index, int> largest{-1, 0};
+  tree.for_each_child(id, [&](int child) {
+    largest = std::max(largest, {tree.cliques[child].separator, tree.cliques[child].actor});
+  });
+  return largest.second;
 }
 
 }  // namespace
@@ -126,14 +114,13 @@ std::vector<int> map_cliques(JunctionTree& tree, const std::vector<int>& capacit
     if (clique.parent >= 0 && !top[clique.parent]) clique.actor = tree.cliques[clique.parent].actor;
     held[clique.actor] += entries_of(clique);
   }
-  follow_largest_children(
-      tree, [&](int id) { return top[id]; },
-      [&](const JunctionTree::Clique& clique, int actor) {
-        if (held[actor] > tolerable_hoard * share)
-          actor = static_cast<int>(std::min_element(held.begin(), held.end()) - held.begin());
-        held[actor] += entries_of(clique);
-        return actor;
-      });
+  for (int id = 0; id < tree.size(); ++id) {
+    if (!top[id]) continue;
+    int actor = actor_of_largest_child(tree, id);
+    if (held[actor] > tolerable_hoard * share)
+      actor = static_cast<int>(std::min_element(held.begin(), held.end()) - held.begin());
+    held[tree.cliques[id].actor = actor] += entries_of(tree.cliques[id]);
+  }
 
   std::vector<int> numbers(actors, nobody);
   std::vector<int> used_hosts;
@@ -148,9 +135,7 @@ std::vector<int> map_cliques(JunctionTree& tree, const std::vector<int>& capacit
 }
 
 void map_new_cliques(JunctionTree& tree, int first) {
-  follow_largest_children(
-      tree, [first](int id) { return id >= first; },
-      [](const JunctionTree::Clique& /*clique*/, int actor) { return actor; });
+  for (int id = first; id < tree.size(); ++id) tree.cliques[id].actor = actor_of_largest_child(tree, id);
 }
 
 std::vector<double> bytes_of_actors(const JunctionTree& tree, int actors, bool symmetric,

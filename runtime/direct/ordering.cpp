@@ -136,7 +136,7 @@ Graph minor_of(const Graph& graph) {
 
 }  // namespace
 
-EliminationTree order_graph(const Graph& graph, const Budget& budget) {
+EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last) {
   // Ordering a large graph without small separators takes minutes, so a minor of it is judged first, if even
   // a dense one would be refused.
   Fill dense_minor;
@@ -147,19 +147,23 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget) {
     if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
     require_worth(budget, budget.triangles * fill.operations / 2);
   }
-  EliminationTree tree = elimination_tree(graph, minimum_degree(graph));
+  std::vector<int> stages(last == 0 ? 0 : graph.size(), 0);
+  std::fill(stages.end() - last, stages.end(), 1);
+  EliminationTree tree =
+      last == 0 ? elimination_tree(graph, minimum_degree(graph)) : order_graph_in_stages(graph, stages);
   const auto edges = static_cast<double>(graph.neighbours.size() + graph.size());
   const bool dear = budget.triangles * tree.fill.operations > thresholds::dissection_from * edges;
   if ((dear || !budget.allows(tree.fill)) && budget.allows(tree.fill, dissection_gain)) {
     const double operations = budget.triangles * tree.fill.operations;
     require_worth(
         budget, std::min(operations, thresholds::dissection_from * edges / 2 + operations / dissection_gain));
-    if (const Indices order = nested_dissection(graph); !order.empty()) {
+    if (Indices order = nested_dissection(graph); !order.empty()) {
+      std::ranges::stable_partition(order, [&](Index vertex) { return vertex < graph.size() - last; });
       EliminationTree rival = elimination_tree(graph, order);
       if (rival.fill.operations < tree.fill.operations) tree = std::move(rival);
     }
   }
-  twist(graph, tree);
+  if (last == 0) twist(graph, tree);
   budget.require(tree.fill, "about");
   require_worth(budget, budget.triangles * tree.fill.operations);
   return tree;

@@ -5,8 +5,8 @@
 namespace gabp::runtime {
 
 /// By minimum degree or, where the factorisation is dear, by nested dissection. Throws `FactorTooLarge` or
-/// `FactorTooDear`.
-EliminationTree order_graph(const Graph& graph, const Budget& budget);
+/// `FactorTooDear`. So many of the final vertices are ordered `last`.
+EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last = 0);
 
 /// By minimum degree, with all vertices of a lower stage before those of a higher.
 EliminationTree order_graph_in_stages(const Graph& graph, std::span<const int> stages);

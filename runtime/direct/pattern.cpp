@@ -45,13 +45,33 @@ Index Pattern::find(Index row, Index column) const {
   const auto found = std::ranges::lower_bound(columns, column);
   if (found != columns.end() && *found == column)
     return first_in_row(row) + static_cast<Index>(found - columns.begin());
-  const auto added = added_to_rows_.find({row, column});
-  return added == added_to_rows_.end() ? none : added->second;
+  if (!has_added_entries()) return none;
+  const auto added = std::ranges::lower_bound(added_to_rows_[row], std::pair{column, none});
+  return added == added_to_rows_[row].end() || added->first != column ? none : added->second;
+}
+
+void Pattern::make_room_for_added() {
+  added_to_rows_.resize(size_);
+  if (!symmetric_) added_to_columns_.resize(size_);
+}
+
+void Pattern::grow(Index count) {
+  for (Index variable = size_; !equations_.empty() && variable < size_ + count; ++variable) {
+    equations_.push_back(variable);
+    rows_.push_back(variable);
+  }
+  size_ += count;
+  if (!symmetric_) column_starts_.resize(size_ + 2, Index{column_starts_.back()});
+  make_room_for_added();
 }
 
 Index Pattern::add(Index row, Index column) {
-  added_to_rows_[{row, column}] = entry_count_;
-  if (!symmetric_) added_to_columns_[{column, row}] = entry_count_;
+  make_room_for_added();
+  const auto insert = [this](Added::value_type& line, Index other) {
+    line.emplace(std::ranges::lower_bound(line, std::pair{other, none}), other, entry_count_);
+  };
+  insert(added_to_rows_[row], column);
+  if (!symmetric_) insert(added_to_columns_[column], row);
   return entry_count_++;
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <algorithm>
 #include <gabp/matrix.hpp>
-#include <map>
 #include <vector>
 
 #include "nodes/support/buffer.hpp"
@@ -36,14 +36,18 @@ class Pattern {
   [[nodiscard]] bool joins(Index a, Index b) const {
     return a == b || find(a, b) != none || (!symmetric_ && find(b, a) != none);
   }
+  /// Appends variables with no entries. It then counts as having added ones.
+  void grow(Index count);
   /// Returns the new entry's number.
   Index add(Index row, Index column);
 
   /// Leaving out the added entries: the number of a row's first one, the row's columns, and a column's rows.
-  [[nodiscard]] Index first_in_row(Index row) const { return static_cast<Index>(offsets_[equation_of(row)]); }
+  [[nodiscard]] Index first_in_row(Index row) const {
+    return static_cast<Index>(offset_of(equation_of(row)));
+  }
   [[nodiscard]] std::span<const Index> columns_of(Index row) const {
     const Index equation = equation_of(row);
-    return {indices_ + offsets_[equation], indices_ + offsets_[equation + 1]};
+    return {indices_ + offset_of(equation), indices_ + offset_of(equation + 1)};
   }
   [[nodiscard]] std::span<const Index> rows_of(Index column) const {
     return {column_rows_.data() + column_starts_[column], column_rows_.data() + column_starts_[column + 1]};
@@ -87,20 +91,25 @@ class Pattern {
   [[nodiscard]] const Matrix& base() const { return base_; }
 
  private:
-  /// By line, then by the other variable.
-  using Added = std::map<std::pair<Index, Index>, Index>;
+  /// For each line: the other variables, ascending, and their entries' numbers. Empty until there is any.
+  using Added = std::vector<std::vector<std::pair<Index, Index>>>;
+
+  [[nodiscard]] std::int64_t offset_of(Index equation) const {
+    return offsets_[std::min(equation, base_size_)];
+  }
+  void make_room_for_added();
 
   template <class Visitor>
   static void for_each_added(const Added& added, Index line, Visitor& visit) {
     if (added.empty()) return;
-    for (auto next = added.lower_bound({line, 0}); next != added.end() && next->first.first == line; ++next)
-      visit(next->first.second, next->second);
+    for (const auto& [other, entry] : added[line]) visit(other, entry);
   }
 
   Matrix base_;
   const std::int64_t* offsets_;
   const Index* indices_;
   Index size_;
+  Index base_size_ = size_;
   Index entry_count_;
   bool symmetric_;
   nodes::Buffer<Index> equations_;

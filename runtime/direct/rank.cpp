@@ -11,8 +11,6 @@ namespace {
 
 // A times a null vector is no larger than this beside the vector.
 constexpr double null_product = 1e-11;
-// A null vector grows by 1e15 or so, but it may be spread thin, and a probe may have little of it.
-constexpr double suspect_growth = 1e9;
 constexpr double null_eigenvalue = 16 * std::numeric_limits<double>::epsilon();
 // Each takes a factorisation.
 constexpr std::size_t most_grounds = 64;

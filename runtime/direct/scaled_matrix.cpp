@@ -124,6 +124,15 @@ void ScaledMatrix::load_other_pattern(const Matrix& a, Changes& changes) {
   for (const Triplet& entry : strangers) changes.listed.push_back(set(entry.row, entry.column, entry.value));
 }
 
+void ScaledMatrix::grow(std::span<const double> scales) {
+  for (const double scale : scales) {
+    if (!scales_.matched.empty()) scales_.matched.push_back(static_cast<Index>(scales_.matched.size()));
+    scales_.rows.push_back(std::copysign(scale, scales_.rows.front()));
+    scales_.columns.push_back(scale);
+  }
+  pattern_.grow(static_cast<Index>(scales.size()));
+}
+
 ScaledMatrix::Change ScaledMatrix::include(Index row, Index column) {
   const Change change{row, column, pattern_.find(row, column) == Pattern::none, !pattern_.joins(row, column)};
   if (change.new_entry) {

@@ -45,6 +45,8 @@ class ScaledMatrix final : public RowSource {
   [[nodiscard]] bool scales_serve(const Matrix& a) const;
   /// Takes all values anew, on any pattern. Without scales it keeps its own.
   Changes load(const Matrix& a, std::optional<Scales> scales);
+  /// Appends a variable with no entries for each of these scales.
+  void grow(std::span<const double> scales);
   /// Takes an entry as it is given.
   Change set(Index equation, Index unknown, double value);
   /// Makes a place part of the pattern.

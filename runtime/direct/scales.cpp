@@ -1,5 +1,7 @@
 #include "runtime/direct/scales.hpp"
 
+#include <numbers>
+
 #include "runtime/analysis/facts.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/scaling.hpp"
@@ -27,6 +29,23 @@ std::optional<Scales> diagonal_scales(const Matrix& a) {
 Scales matched_scales(const Matrix& a, bool symmetric, const std::optional<Matching>& known) {
   Matching matching = known && !symmetric ? *known : match(a, symmetric);
   return {std::move(matching.row_scale), std::move(matching.column_scale), std::move(matching.row_of_column)};
+}
+
+std::vector<double> scales_of_new_variables(const MatrixSource& a, const Scales& known) {
+  const auto first = static_cast<Index>(known.rows.size());
+  const RowBlock rows = a.read(first, a.rows());
+  std::vector<double> scales;
+  for (Index row = first; row < rows.end; ++row) {
+    double size = 0;
+    for (auto k = rows.start_of(row); k < rows.start_of(row + 1); ++k) {
+      const Index other = rows.indices[k];
+      size = other >= first ? std::max(size, std::sqrt(std::abs(rows.values[k])))
+                            : std::max({size, std::abs(rows.values[k]) * known.columns[other],
+                                        std::abs(a.at(other, row) * known.rows[other])});
+    }
+    scales.push_back(inverse_power_of_two(std::numbers::sqrt2 * size));
+  }
+  return scales;
 }
 
 void calm_dense_rows(const Matrix& a, Scales& scales, bool symmetric, Index first, Index end) {

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "runtime/analysis/matching.hpp"
+#include "runtime/analysis/row_source.hpp"
 
 namespace gabp::runtime {
 
@@ -19,6 +20,9 @@ struct Scales {
 std::optional<Scales> diagonal_scales(const Matrix& a);
 /// `known` is A's matching as a nonsymmetric matrix.
 Scales matched_scales(const Matrix& a, bool symmetric, const std::optional<Matching>& known);
+
+/// For the variables that a matrix has beyond those with `known` scales, and for their equations.
+std::vector<double> scales_of_new_variables(const MatrixSource& a, const Scales& known);
 
 /// Scales down the dense rows from `first` up to `end`, and in a `symmetric` matrix their columns too.
 /// Elimination adds up such a row's entries, and once the sum outweighed the pivots, it would put off every

@@ -80,7 +80,7 @@ Contents compressed_contents(const FilePlace& file, const RawNumbers& offsets, c
       const auto other =
           static_cast<Index>(indices.index(file, k, by_columns ? rows : columns / block_columns));
       for (std::int64_t part = 0; part < area; ++part) {
-        entries.add_checked(
+        entries.list_checked(
             file, by_columns ? other : line * block_rows + static_cast<Index>(part / block_columns),
             by_columns ? line : other * block_columns + static_cast<Index>(part % block_columns),
             values[k * area + part]);

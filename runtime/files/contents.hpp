@@ -69,6 +69,11 @@ class Entries {
     if (imaginary != 0) imaginary_.add(row, column, imaginary);
     complex_ = complex_ || imaginary != 0;
   }
+  /// For a place that a sparse format lists, which is remembered even if its value is zero.
+  void list(Index row, Index column) { real_.add(row, column, 0); }
+  void list_checked(const FilePlace& file, Index row, Index column, std::complex<double> value) {
+    value == 0.0 ? list(row, column) : add_checked(file, row, column, value);
+  }
   /// For any value.
   void add_checked(const FilePlace& file, Index row, Index column, std::complex<double> value);
 

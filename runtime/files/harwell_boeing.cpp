@@ -133,7 +133,7 @@ Contents read_entries(LineReader& text, const std::string& type, Index rows, Ind
   std::array<bool, 2> sides{};
   for (Index column = 0; column < columns; ++column) {
     for (auto k = starts[column] - 1; k < starts[column + 1] - 1; ++k) {
-      entries.add_checked(text, row_of[k], column, pattern ? 1 : next_value(values, complex));
+      entries.list_checked(text, row_of[k], column, pattern ? 1 : next_value(values, complex));
       if (row_of[k] != column) sides.at(row_of[k] < column ? 0 : 1) = true;
     }
   }

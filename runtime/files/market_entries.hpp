@@ -123,7 +123,12 @@ class EntryReader {
       entry.column = array_column_;
       if (++array_row_ == header_.rows) array_row_ = first_array_row(++array_column_);
     }
-    if (entry.value == 0 && imaginary == 0) return;
+    if (entry.value == 0 && imaginary == 0) {
+      if constexpr (std::is_same_v<Collector, Entries>) {
+        if (header_.coordinate) entries_.list(entry.row, entry.column);
+      }
+      return;
+    }
     if (header_.symmetry != Symmetry::general) {
       if (first_lower_line_ == 0 && entry.row > entry.column) first_lower_line_ = line;
       if (first_upper_line_ == 0 && entry.row < entry.column) first_upper_line_ = line;

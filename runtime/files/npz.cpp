@@ -98,9 +98,9 @@ class SparseArchive {
     check_memory(file_, 56.0 * static_cast<double>(rows.count));
     Entries entries{values.imaginary.has_value()};
     for (std::size_t k = 0; k < rows.count; ++k) {
-      entries.add_checked(file_, static_cast<Index>(rows.index(file_, k, rows_)),
-                          dimensions == 1 ? 0 : static_cast<Index>(columns.index(file_, k, columns_)),
-                          values[k]);
+      entries.list_checked(file_, static_cast<Index>(rows.index(file_, k, rows_)),
+                           dimensions == 1 ? 0 : static_cast<Index>(columns.index(file_, k, columns_)),
+                           values[k]);
     }
     return std::move(entries).finish(file_, rows_, columns_);
   }

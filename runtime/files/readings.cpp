@@ -69,8 +69,8 @@ std::optional<Reading> as_triplets(const Table& table, const FilePlace& file, bo
   Entries entries{four || cells.imaginary};
   for (Index k = 0; k < count; ++k) {
     const std::complex<double> value = cells.at(k, places[2]);
-    entries.add(static_cast<Index>(rows[k]) - base, static_cast<Index>(columns[k]) - base, value.real(),
-                four ? cells.real.at(k, 3) : value.imag());
+    entries.list_checked(file, static_cast<Index>(rows[k]) - base, static_cast<Index>(columns[k]) - base,
+                         {value.real(), four ? cells.real.at(k, 3) : value.imag()});
   }
   // A square table is the likelier of the two, and so is one with more rows than the matrix would have
   // places.

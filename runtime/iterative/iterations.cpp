@@ -58,6 +58,7 @@ void Iterations::load(const System& system) {
   std::unique_ptr<Job> earlier = system_ == nullptr ? std::move(job_) : nullptr;
   if (system.equations() != equations_) earlier.reset();
   equations_ = system.equations();
+  if (!found_modes_.empty() && std::ssize(found_modes_.front()) != system.rows()) found_modes_.clear();
   const bool reloaded = earlier && reload(*earlier, system);
   if (reloaded) {
     job_ = std::move(earlier);

@@ -104,7 +104,10 @@ Matrix canonical_matrix(MatrixStorage storage) {
       double sum = values[k];
       for (++k; k < end && indices[k] == column; ++k) sum += values[k];
       if (!std::isfinite(sum)) throw OverflowingSum{row, column};
-      if (sum == 0) continue;
+      if (sum == 0) {
+        storage.zeros.emplace_back(row, column);
+        continue;
+      }
       indices[kept] = column;
       values[kept++] = sum;
     }

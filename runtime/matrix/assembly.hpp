@@ -22,7 +22,7 @@ struct OverflowingSum : InputError {
   Index column;
 };
 
-/// Sorts each row, adds up duplicates and drops zeros. May throw `OverflowingSum`.
+/// Sorts each row, adds up duplicates and lists zeros apart. May throw `OverflowingSum`.
 Matrix canonical_matrix(detail::MatrixStorage storage);
 
 /// Whether both have their entries in the same places.

@@ -191,6 +191,8 @@ Matrix Matrix::transposed() const {
       result->values[slot] = a.values[k];
     }
   }
+  for (const auto& [row, column] : a.zeros) result->zeros.emplace_back(column, row);
+  std::ranges::sort(result->zeros);
   return Matrix{std::move(result)};
 }
 

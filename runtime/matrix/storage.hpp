@@ -14,6 +14,8 @@ struct MatrixStorage {
   nodes::Buffer<std::int64_t> offsets;
   nodes::Buffer<Index> indices;
   nodes::Buffer<double> values;
+  /// Where the user has stored a zero, by row and then column. Only covariances take any notice of them.
+  std::vector<std::pair<Index, Index>> zeros{};
 
   /// For building the rows in order, once `offsets` holds its first zero.
   void add(Index column, double value) {

@@ -198,6 +198,13 @@ void Answer::reassess() {
   replace(std::move(x));
 }
 
+void Answer::grow() {
+  b.resize(model_->system.rows(), 0.0);
+  x.resize(b.size(), 0.0);
+  given_b = b;
+  solved = solved && fitted_b_.empty();
+}
+
 std::vector<double> Answer::copy_of_x() const {
   std::vector<double> copy;
   copy.reserve(x.size());

@@ -29,6 +29,8 @@ class Answer {
   void forget_error();
   /// Judges x anew, once the model has another matrix.
   void reassess();
+  /// Gives b and x zeros for the model's new variables.
+  void grow();
   [[nodiscard]] std::vector<double> copy_of_x() const;
 
   /// b, without any constants that no x can fit.

@@ -67,10 +67,10 @@ Model::Model(Deployment& on, const std::shared_ptr<detail::EntrySource>& a)
 }
 
 bool Model::set_matrix(const Matrix& a) {
-  check_same_shape(a, system.rows(), system.columns());
   const bool keeps_pattern = same_pattern(a, system.matrix());
   System next = system_of(a, deployment);
   if (keeps_pattern) next.inherit(system);
+  ++revision_;
   edits_.clear();
   conditioning = {};
   system = std::move(next);
@@ -81,12 +81,30 @@ void Model::set_entry(Index row, Index column, double value) {
   system.source().set(row, column, value);
   conditioning.note_change(row);
   edits_.insert(edits_.end(), {{row, column}, {column, row}});
+  ++revision_;
+}
+
+void Model::grow(Index count) {
+  system.grow(count);
+  for (Index row = system.rows() - count; row < system.rows(); ++row) {
+    conditioning.note_change(row);
+    edits_.emplace_back(row, row);
+  }
+  ++revision_;
+}
+
+std::vector<Place> Model::take_edits() {
+  system.measure_new_rows();
+  nodes::sort_unique(edits_);
+  return std::exchange(edits_, {});
 }
 
 bool Model::outgrown() const {
   if (!system.plain()) return false;
   nodes::Buffer<Index> rows;
-  for (const Place& place : edits_) rows.push_back(place.first);
+  for (const Place& place : edits_) {
+    if (rows.size() < 2 || place.first != rows.end()[-2]) rows.push_back(place.first);
+  }
   nodes::sort_unique(rows);
   return std::ranges::any_of(rows, [&](Index row) { return system.resized(row); });
 }

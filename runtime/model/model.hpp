@@ -18,13 +18,17 @@ class Model {
   [[nodiscard]] const Options& options() const { return deployment.options(); }
   [[nodiscard]] Engine& engine() const { return deployment.engine(); }
 
-  /// Takes a matrix of the same shape, and forgets all changes. What is known about the graph stays if the
+  /// Takes another matrix, and forgets all changes. What is known about the graph stays if the
   /// pattern does, and this says whether it did.
   bool set_matrix(const Matrix& a);
   void set_entry(Index row, Index column, double value);
+  /// Appends empty rows and columns.
+  void grow(Index count);
+  /// Another whenever A may have changed.
+  [[nodiscard]] std::int64_t revision() const { return revision_; }
   [[nodiscard]] bool has_edits() const { return !edits_.empty(); }
   /// The places that have changed since the last call, with their mirrors.
-  std::vector<Place> take_edits() { return std::exchange(edits_, {}); }
+  std::vector<Place> take_edits();
   /// Whether one of those rows has changed too much in size for its residual weight and its scaling.
   [[nodiscard]] bool outgrown() const;
 
@@ -37,6 +41,7 @@ class Model {
 
  private:
   std::vector<Place> edits_;
+  std::int64_t revision_ = 0;
 };
 
 }  // namespace gabp::runtime

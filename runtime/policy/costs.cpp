@@ -23,6 +23,7 @@ constexpr CostModel::Step smoothed_setup{10, 100, 100};
 constexpr CostModel::Step cycle{0, 6, 6};
 constexpr CostModel::Step smoothed_cycle{0, 3.5, 6};
 constexpr CostModel::Step saddle_point_cycle{0, 9, 12};
+constexpr CostModel::Step hand_over_and_check{1, 3, 4};
 // Scaling, ordering, assembly and the solves.
 constexpr CostModel::Step elimination_overhead{65, 50, 45};
 constexpr double operations_per_unit = 20;
@@ -131,6 +132,10 @@ Cost CostModel::normal_equations() const {
   return {cost_of(one_level_setup), 2 * cost_of(sweep),
           std::min<double>(digits_ * steps_of_a_fit, std::min(system_->rows(), system_->columns())),
           with_probe};
+}
+
+double CostModel::check() const {
+  return cost_of(hand_over_and_check);
 }
 
 Cost CostModel::elimination() const {

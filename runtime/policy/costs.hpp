@@ -38,6 +38,8 @@ class CostModel {
   [[nodiscard]] Cost smoothed_aggregation(int modes, bool hinted) const;
   [[nodiscard]] Cost saddle_point() const;
   [[nodiscard]] Cost normal_equations() const;
+  /// What a solve costs beside its iterations.
+  [[nodiscard]] double check() const;
   /// A guess, as only the ordering tells the operations.
   [[nodiscard]] Cost elimination() const;
   [[nodiscard]] Cost elimination(double operations) const;

@@ -209,6 +209,25 @@ void Policy::begin_solve() {
   take(candidates_.size() - 1);
 }
 
+void Policy::note_resizings(int count) {
+  const double spent = count * std::max(candidates_[current_].total(), costs_.one_level(false).setup);
+  if (!candidates_.back().direct() || eliminates() || spent < candidates_.back().total()) return;
+  elimination_credit_ = least_excess * spent;
+  take(candidates_.size() - 1);
+}
+
+double Policy::operations_worth(double solves, std::int64_t iterations) const {
+  const Candidate& candidate = candidates_[current_];
+  // A method that the user has named comes with no cost.
+  Cost cost = candidate.route.cost.iteration > 0                              ? candidate.route.cost
+              : candidate.route.attempts.front().method == Method::multilevel ? costs_.multilevel()
+                                                                              : costs_.one_level(false);
+  if (iterations > 0) cost.iterations = static_cast<double>(iterations);
+  const double spent = solves * (cost.iterations * cost.iteration + costs_.check());
+  const Cost factor = candidates_.back().direct() ? candidates_.back().route.cost : costs_.elimination();
+  return spent < factor.total() ? 0 : costs_.operations_for(spent);
+}
+
 void Policy::choose() {
   const auto price = [](const Candidate& each) { return each.open() ? each.total() : HUGE_VAL; };
   const auto cheapest = std::ranges::min_element(candidates_, {}, price);

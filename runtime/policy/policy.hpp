@@ -48,6 +48,12 @@ class Policy {
   /// A solve has ended well after so many iterations, or is about to begin.
   void note_solved(std::int64_t iterations);
   void begin_solve();
+  /// The model has been set up anew so many times because it grew or shrank, which a factor would have
+  /// followed.
+  void note_resizings(int count);
+  /// The operations of a factor that cost as much as so many solves by the attempt in hand, of which one has
+  /// taken so many `iterations`, or 0 if none has been made. It is 0 if no factor is likely to be so cheap.
+  [[nodiscard]] double operations_worth(double solves, std::int64_t iterations) const;
 
  private:
   struct Candidate {

@@ -274,6 +274,14 @@ Attempt attempt_for_variances(const System& system, const Options& options, cons
   return planner.attempts.front();
 }
 
+v1::Recipe recipe_for_lanczos(const System& system, const Options& options, const Resources& resources) {
+  v1::Recipe recipe = plan_attempt(Method::krylov, v1::ITERATION_CG, patient, {}, options).recipe;
+  recipe.mutable_setup()->set_storage(v1::STORAGE_SELL);
+  complete_setup(system, resources, recipe);
+  recipe.mutable_setup()->set_scaling(v1::SCALING_SYMMETRIC);
+  return recipe;
+}
+
 std::optional<Attempt> attempt_after_edits(const Attempt& planned, const System& system) {
   if (planned.recipe.iteration() != v1::ITERATION_CG || system.symmetric_changes()) return std::nullopt;
   Attempt attempt = planned;

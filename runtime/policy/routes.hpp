@@ -27,4 +27,7 @@ Attempt attempt_for_variances(const System& system, const Options& options, cons
 /// What must run in place of CG once the changes have made A nonsymmetric; otherwise none.
 std::optional<Attempt> attempt_after_edits(const Attempt& planned, const System& system);
 
+/// CG with no preconditioner, on A scaled to a unit diagonal.
+v1::Recipe recipe_for_lanczos(const System& system, const Options& options, const Resources& resources);
+
 }  // namespace gabp::runtime

@@ -104,11 +104,17 @@ py::dict dict_of_inference(const Inference& found) {
 }
 
 template <class Found>
-py::dict dict_of_variances(Found found) {
+py::dict dict_with_values(Found found) {
   py::dict result = dict_of_inference(found);
-  result["exact"] = found.exact;
   result["values"] = owned(std::move(found.values));
   return result;
+}
+
+template <class Found>
+py::dict dict_of_variances(Found found) {
+  py::dict more{"exact"_a = found.exact};
+  if constexpr (std::is_same_v<Found, Variances>) more["errors"] = owned(std::move(found.errors));
+  return py::dict{**more, **dict_with_values(std::move(found))};
 }
 
 /// Sets a field from the option of that name, if it was given.

@@ -1,5 +1,7 @@
 // The thin layer under the package: it takes plain buffers of the right type, and gives buffers and plain
 // dicts.
+#include <bit>
+
 #include "runtime/matrix/csr.hpp"
 #include "runtime/python/columns.hpp"
 #include "runtime/python/conversions.hpp"
@@ -108,13 +110,36 @@ class BoundSolver {
   py::tuple update() {
     Report report = calls.run([&] { return core->update(); });
     const auto x = core->solution();
-    return outcome_of(std::move(report), std::vector<Scalar>(x.begin(), x.end()));
+    std::vector<Scalar> copy;
+    // The x of a growing model then fits where an earlier one was, and needs no fresh pages.
+    copy.reserve(std::bit_ceil(x.size()));
+    copy.assign(x.begin(), x.end());
+    return outcome_of(std::move(report), std::move(copy));
   }
 
-  py::dict variances(int method, const std::vector<Index>& rows) {
-    return dict_of_variances(calls.run([&] {
-      return core->variances({static_cast<VarianceMethod>(method), rows});
-    }));
+  py::dict variances(int method, const py::buffer& rows, std::optional<Matrix> of, int samples,
+                     std::uint64_t seed) {
+    const Borrowed<Index> chosen{rows};
+    const VarianceOptions wanted{static_cast<VarianceMethod>(method),
+                                 {chosen.values().begin(), chosen.values().end()},
+                                 std::move(of),
+                                 samples,
+                                 seed};
+    return dict_of_variances(calls.run([&] { return core->variances(wanted); }));
+  }
+
+  void add_a(const py::buffer& rows, const py::buffer& columns, const py::buffer& values) {
+    idle().add_a(Borrowed<Index>{rows}.values(), Borrowed<Index>{columns}.values(),
+                 Borrowed<Scalar>{values}.values());
+  }
+
+  void add_b(const py::buffer& rows, const py::buffer& values) {
+    idle().add_b(Borrowed<Index>{rows}.values(), Borrowed<Scalar>{values}.values());
+  }
+
+  void marginalize(const py::buffer& rows) {
+    const Borrowed<Index> chosen{rows};
+    calls.run([&] { core->marginalize(chosen.values()); });
   }
 
   Core& idle() {
@@ -171,6 +196,11 @@ auto bind_solver(py::module_& module, const char* name) {
       .def("solve_columns", &Bound::solve_columns)
       .def("update", &Bound::update)
       .def("variances", &Bound::variances)
+      .def("add_a", &Bound::add_a)
+      .def("add_b", &Bound::add_b)
+      .def("marginalize", &Bound::marginalize)
+      .def("add_variables", [](Bound& self, Index count) { return self.idle().add_variables(count); })
+      .def("unknowns", [](Bound& self) { return self.idle().solution().size(); })
       .def("set_b", [](Bound& self, Index row, Scalar value) { self.idle().set_b(row, value); })
       .def("set_a",
            [](Bound& self, Index row, Index column, Scalar value) { self.idle().set_a(row, column, value); })
@@ -180,8 +210,9 @@ auto bind_solver(py::module_& module, const char* name) {
 
 using RealSolver = BoundSolver<Solver, Matrix, double>;
 
-py::dict covariances(RealSolver& self) {
-  const Covariances found = self.calls.run([&] { return self.core->covariances(); });
+py::dict covariances(RealSolver& self, const std::optional<Matrix>& pattern) {
+  const Covariances found =
+      self.calls.run([&] { return pattern ? self.core->covariances(*pattern) : self.core->covariances(); });
   std::vector<Index> rows;
   std::vector<Index> columns;
   std::vector<double> values;
@@ -194,9 +225,27 @@ py::dict covariances(RealSolver& self) {
                   "columns"_a = owned(std::move(columns)), "values"_a = owned(std::move(values))};
 }
 
-py::dict log_determinant(RealSolver& self) {
-  const LogDeterminant found = self.calls.run([&] { return self.core->log_determinant(); });
-  return py::dict{**dict_of_inference(found), "value"_a = found.value, "sign"_a = found.sign};
+py::dict joint_covariance(RealSolver& self, const py::buffer& rows) {
+  const Borrowed<Index> chosen{rows};
+  return dict_with_values(self.calls.run([&] { return self.core->joint_covariance(chosen.values()); }));
+}
+
+py::dict sample(RealSolver& self, int count, std::uint64_t seed) {
+  return dict_with_values(self.calls.run([&] { return self.core->sample(count, seed); }));
+}
+
+py::dict inertia(RealSolver& self) {
+  const Inertia found = self.calls.run([&] { return self.core->inertia(); });
+  return py::dict{**dict_of_inference(found), "positive"_a = found.positive, "negative"_a = found.negative,
+                  "zero"_a = found.zero};
+}
+
+py::dict log_determinant(RealSolver& self, int method, int samples, std::uint64_t seed) {
+  const LogDeterminant found = self.calls.run([&] {
+    return self.core->log_determinant({static_cast<VarianceMethod>(method), samples, seed});
+  });
+  return py::dict{**dict_of_inference(found), "value"_a = found.value, "sign"_a = found.sign,
+                  "error"_a = found.error};
 }
 
 /// Makes the package's own exception from a kind of error and its message. It lasts as long as the process.
@@ -231,6 +280,9 @@ PYBIND11_MODULE(_core, module) {
   py::class_<ComplexMatrix>(module, "ComplexMatrix").def(py::init<Matrix, Matrix>());
   bind_solver<Solver, Matrix, double>(module, "Solver")
       .def("covariances", covariances)
+      .def("joint_covariance", joint_covariance)
+      .def("sample", sample)
+      .def("inertia", inertia)
       .def("log_determinant", log_determinant);
   bind_solver<ComplexSolver, ComplexMatrix, Complex>(module, "ComplexSolver");
   bind_peer(module);

@@ -10,6 +10,7 @@ namespace {
 /// A dominant matrix is a sum of edges and of each row's margin, so its inverse grows by no more than the
 /// factor by which any of those shrinks. Of another matrix nothing can be said.
 double weakening_of(const MatrixSource& before, const MatrixSource& after, Index row) {
+  if (row >= before.rows()) return HUGE_VAL;
   const RowBlock old_row = before.read(row, row + 1);
   const double old_margin = margin_of(old_row, row);
   const double margin = margin_of(after.read(row, row + 1), row);

@@ -4,6 +4,7 @@
 #include <tuple>
 
 #include "nodes/kernels/pack.hpp"
+#include "nodes/support/sorted.hpp"
 #include "nodes/support/sums.hpp"
 #include "runtime/analysis/grounding.hpp"
 #include "runtime/streaming/sharded_matrix.hpp"
@@ -13,6 +14,7 @@ namespace {
 
 constexpr Index block_length = 128;
 static_assert(Engine::range_length % block_length == 0);
+constexpr std::size_t group_length = 128;
 constexpr std::int64_t long_row = 256;
 // In a row of this length, each addition would wait for the one before.
 constexpr std::int64_t two_sums_from = 12;
@@ -157,7 +159,7 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
   const Index count = std::min(block_length, static_cast<Index>(b.size()) - first);
   const RowBlock rows = system.source().read(first, first + count);
   const auto& known_margins = system.facts().inverse_margins;
-  const double* inverse_margins = known_margins.empty() ? nullptr : &known_margins[first];
+  const double* inverse_margins = first >= std::ssize(known_margins) ? nullptr : &known_margins[first];
   std::array<double, block_length> own_margins;
   if (system.changed() && system.square() && (rows.owner || known_margins.empty())) {
     Index dominant = 0;
@@ -192,19 +194,31 @@ void Defect::sum_plain_block(const System& system, std::span<const double> b, st
   if (system.square()) blocks_[block].largest_value = largest_in(x.subspan(first, count));
 }
 
-void Defect::add_up_blocks() {
-  total_ = {.error_bound = 0};
-  judged_ = true;
-  for (const Sums& block : blocks_) {
-    total_.defect += block.defect;
-    total_.row_scaled_defect += block.row_scaled_defect;
-    total_.reference += block.reference;
-    total_.row_scaled_reference += block.row_scaled_reference;
-    total_.terms += block.terms;
-    total_.row_scaled_terms += block.row_scaled_terms;
-    total_.largest_value = std::max(total_.largest_value, block.largest_value);
-    total_.error_bound = std::max(total_.error_bound, block.error_bound);
+Defect::Sums Defect::Sums::total_of(std::span<const Sums> parts) {
+  Sums total{.error_bound = 0};
+  for (const Sums& part : parts) {
+    total.defect += part.defect;
+    total.row_scaled_defect += part.row_scaled_defect;
+    total.reference += part.reference;
+    total.row_scaled_reference += part.row_scaled_reference;
+    total.terms += part.terms;
+    total.row_scaled_terms += part.row_scaled_terms;
+    total.largest_value = std::max(total.largest_value, part.largest_value);
+    total.error_bound = std::max(total.error_bound, part.error_bound);
   }
+  return total;
+}
+
+void Defect::add_up_group(std::size_t group) {
+  const auto rest = std::span{blocks_}.subspan(group * group_length);
+  groups_of_blocks_.resize((blocks_.size() + group_length - 1) / group_length);
+  groups_of_blocks_[group] = Sums::total_of(rest.first(std::min(group_length, rest.size())));
+}
+
+void Defect::add_up_blocks() {
+  for (std::size_t group = 0; group * group_length < blocks_.size(); ++group) add_up_group(group);
+  total_ = Sums::total_of(groups_of_blocks_);
+  judged_ = true;
 }
 
 bool Defect::aim_at(const System& system, std::span<const double> b, double unfittable) {
@@ -305,14 +319,19 @@ void Defect::evaluate(const System& system, std::span<const double> b, std::span
 
 void Defect::refresh(const System& system, std::span<const double> b, std::span<const double> x,
                      std::span<const Index> rows) {
-  std::vector<bool> stale(blocks_.size());
-  for (const Index row : rows) stale[row / block_length] = true;
+  values_.resize(b.size());
+  blocks_.resize((values_.size() + block_length - 1) / block_length);
+  std::vector<Index> stale;
   for (const Index row : rows) {
-    if (!stale[row / block_length]) continue;
-    stale[row / block_length] = false;
-    sum_plain_block(system, b, x, row / block_length);
+    if (stale.empty() || stale.back() != row / block_length) stale.push_back(row / block_length);
   }
-  add_up_blocks();
+  nodes::sort_unique(stale);
+  for (std::size_t k = 0; k < stale.size(); ++k) {
+    sum_plain_block(system, b, x, stale[k]);
+    const std::size_t group = stale[k] / group_length;
+    if (k + 1 == stale.size() || stale[k + 1] / group_length != group) add_up_group(group);
+  }
+  total_ = Sums::total_of(groups_of_blocks_);
 }
 
 double Defect::relative() const {

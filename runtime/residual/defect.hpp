@@ -32,7 +32,7 @@ class Defect {
   /// b may have had a further part that no x can fit, of this norm.
   bool aim_at(const System& system, std::span<const double> b, double unfittable);
   void evaluate(const System& system, std::span<const double> b, std::span<const double> x);
-  /// Evaluates again only these rows of a plain system, which must be all that have changed.
+  /// Evaluates again only these rows of a plain system, which must be all that have changed or are new.
   void refresh(const System& system, std::span<const double> b, std::span<const double> x,
                std::span<const Index> rows);
 
@@ -93,6 +93,8 @@ class Defect {
     /// These two are maxima.
     double largest_value = 0;
     double error_bound = HUGE_VAL;
+
+    static Sums total_of(std::span<const Sums> parts);
   };
 
   void add_row(Sums& sums, double residual, double terms, double reference, std::span<const double> weights,
@@ -104,6 +106,7 @@ class Defect {
                        Index block);
   void evaluate_gradient(const System& system, std::span<const double> b, std::span<const double> x);
   void evaluate_on_shards(const System& system, std::span<const double> b, std::span<const double> x);
+  void add_up_group(std::size_t group);
   void add_up_blocks();
   [[nodiscard]] double row_scaled_allowance() const;
 
@@ -121,6 +124,7 @@ class Defect {
   Vector values_;
   Vector first_gradient_;
   std::vector<Sums> blocks_;
+  std::vector<Sums> groups_of_blocks_;
   Sums total_;
 };
 

@@ -128,14 +128,20 @@ inline constexpr int most_null_vectors = 8;
 constexpr std::int64_t many_changes(std::int64_t rows) {
   return 64 + rows / 50;
 }
+/// A factor follows a growing model at no such cost, and only the residual is slower.
+constexpr std::int64_t many_changes_in_growth(std::int64_t rows) {
+  return 256 + rows / 4;
+}
 /// A row that changes in size by this factor has outgrown its scaling and its residual weight.
 inline constexpr double drastic_change = 1e4;
 /// A change reaches all of so small a system. More actors than this each see too little of it to notice that,
 /// and local relaxation would send several solves' worth of messages.
 inline constexpr int small_system = 1000;
 inline constexpr int few_actors = 8;
-/// Up to this many variances are cheaper by a solve each than by a factorisation.
-inline constexpr int few_variances = 32;
+/// Entries of the inverse count as exact while their error is below this share of the largest.
+inline constexpr double exact_error = 1e-5;
+/// Where no factor fits, more solves than this are made only for variables that the user has listed.
+inline constexpr int most_unasked_solves = 1000;
 
 /// A random b can take so many times the iterations that the user's did.
 inline constexpr std::int64_t slowest_further_solve = 4;

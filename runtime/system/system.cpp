@@ -4,6 +4,7 @@
 
 #include <gabp/error.hpp>
 
+#include "nodes/support/sums.hpp"
 #include "runtime/analysis/equation_order.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/streaming/sharded_matrix.hpp"
@@ -19,6 +20,11 @@ const Matrix& checked(const Matrix& a) {
   if (a.rows() == 0 || a.columns() == 0)
     throw InputError{"the matrix is empty: it has no rows or no columns"};
   return a;
+}
+
+double size_of(const RowSource& a, Index row) {
+  const RowBlock block = a.read(row, row + 1);
+  return nodes::largest_of(block.values + block.start_of(row), block.start_of(row + 1) - block.start_of(row));
 }
 
 }  // namespace
@@ -112,15 +118,28 @@ void System::find_residual_weights(Engine& engine) {
 }
 
 bool System::resized(Index row) const {
-  const auto size_in = [row](const RowBlock& block) {
-    double size = 0;
-    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k)
-      size = std::max(size, std::abs(block.values[k]));
-    return size;
-  };
-  const double before = size_in(original_rows().read(row, row + 1));
-  const double now = size_in(current_rows().read(row, row + 1));
+  const Index original_count = original_rows().rows();
+  if (row >= original_count + std::ssize(new_row_sizes_)) return false;
+  const double before =
+      row < original_count ? size_of(original_rows(), row) : new_row_sizes_[row - original_count];
+  const double now = size_of(current_rows(), row);
   return std::max(before, now) > thresholds::drastic_change * std::min(before, now);
+}
+
+void System::grow(Index count) {
+  source().grow(count);
+  columns_ = rows_ += count;
+}
+
+void System::measure_new_rows() {
+  if (!grown()) return;
+  for (auto row = static_cast<Index>(matrix().rows() + new_row_sizes_.size()); row < rows_; ++row) {
+    const double size = new_row_sizes_.emplace_back(size_of(*source_, row));
+    const bool like_others = size <= alike * facts_.smallest_row && alike * size >= facts_.largest;
+    if (residual_weights_.empty() && (like_others || size == 0)) continue;
+    residual_weights_.resize(row, 1.0);
+    residual_weights_.push_back(std::isnormal(facts_.smallest_row / size) ? facts_.smallest_row / size : 1);
+  }
 }
 
 }  // namespace gabp::runtime

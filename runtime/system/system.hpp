@@ -41,8 +41,13 @@ class System {
   [[nodiscard]] MatrixSource& source() { return gathered(); }
   [[nodiscard]] const MatrixSource& source() const { return gathered(); }
   [[nodiscard]] const RowSource& current_rows() const { return changed() ? *source_ : original_rows(); }
-  [[nodiscard]] bool changed() const { return source_ && !source_->changes().empty(); }
-  [[nodiscard]] bool symmetric_changes() const { return !changed() || has_symmetric_changes(*source_); }
+  [[nodiscard]] bool changed() const { return source_ && source_->changed(); }
+  /// Whether it has more variables than `matrix()`, and than the facts and the graph know of. Only
+  /// elimination can follow that.
+  [[nodiscard]] bool grown() const { return source_ && source_->grown(); }
+  [[nodiscard]] bool symmetric_changes() const { return !changed() || source_->has_symmetric_changes(); }
+  /// To rounding, and with the changes.
+  [[nodiscard]] bool symmetric() const { return facts_.nearly_symmetric && symmetric_changes(); }
   [[nodiscard]] const Facts& facts() const { return facts_; }
   [[nodiscard]] double ridge() const { return ridge_; }
   [[nodiscard]] Shape shape() const { return {rows_, columns_, ridge_}; }
@@ -61,6 +66,17 @@ class System {
   [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
   /// If square, the matrix with a symmetric pattern. It is made when first asked for.
   [[nodiscard]] const Matrix& graph() const;
+  /// Calls `visit(other)` for those that share an entry with a variable, or have done so. Some may come
+  /// twice.
+  template <class Visitor>
+  void for_each_neighbour(Index variable, Visitor visit) const {
+    if (const detail::MatrixStorage& known = graph().storage(); variable < known.rows) {
+      for (auto k = known.offsets[variable]; k < known.offsets[variable + 1]; ++k) visit(known.indices[k]);
+    }
+    const auto changed = source_->changes().find(variable);
+    if (changed == source_->changes().end()) return;
+    for (const auto& [other, value] : changed->second) visit(other);
+  }
   /// Whether the graph of a square matrix has no loop, and whether it is like a random one.
   [[nodiscard]] bool forest() const;
   [[nodiscard]] bool expander() const { return growth().expander(); }
@@ -75,6 +91,11 @@ class System {
 
   /// Whether the changes have made a row far larger or far smaller.
   [[nodiscard]] bool resized(Index row) const;
+
+  /// Appends empty rows and columns to a plain system.
+  void grow(Index count);
+  /// Takes the size of each that has been appended since the last call, and gives it its residual weight.
+  void measure_new_rows();
 
  private:
   void find_residual_weights(Engine& engine);
@@ -94,6 +115,8 @@ class System {
   mutable std::optional<bool> forest_;
   std::optional<Matrix> transposed_;
   nodes::Buffer<double> residual_weights_;
+  /// Of the appended rows, as they were first measured.
+  std::vector<double> new_row_sizes_;
   nodes::Buffer<Index> equations_;
   std::optional<Matching> matching_;
   std::unique_ptr<System> pivoted_;

@@ -200,6 +200,14 @@ TEST_CASE_METHOD(DemoFixture, "After its updates the sensors' field is the poste
     CHECK(field[i][1] == Approx(std::sqrt(covariance[i][i])));
     CHECK(field[i][2] < field[i][1]);
   }
+  // A sample's squared distance from the estimate, in the metric of A, is chi-squared with 81 degrees.
+  const Dense samples = numbers("samples.csv");
+  for (int sample = 0; sample < 3; ++sample) {
+    Numbers error(81);
+    for (int i = 0; i < 81; ++i) error[i] = samples.at(i).at(sample) - field[i][0];
+    CHECK(dot(error, times(a, error)) == Approx(81).margin(45));
+  }
+  CHECK_THAT(folder.read("sample3.svg"), Contains("<image"));
 }
 
 TEST_CASE_METHOD(DemoFixture, "A new reading among many wakes only a part of the grid", "[demos]") {

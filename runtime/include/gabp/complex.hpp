@@ -50,11 +50,15 @@ class ComplexSolver {
 
   void set_b(Index row, Complex value);
   void set_a(Index row, Index column, Complex value);
+  void add_a(std::span<const Index> rows, std::span<const Index> columns, std::span<const Complex> values);
+  void add_b(std::span<const Index> rows, std::span<const Complex> values);
+  Index add_variables(Index count);
+  void marginalize(std::span<const Index> rows);
   void set_matrix(const ComplexMatrix& a);
   Report update();
   [[nodiscard]] std::vector<Complex> solution() const;
 
-  /// Unless a square A is Hermitian or has a ridge, they always take a factorisation.
+  /// Neither sampled, nor of combinations.
   ComplexVariances variances(const VarianceOptions& options = {});
 
  private:

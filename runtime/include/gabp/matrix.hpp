@@ -22,6 +22,7 @@ struct MatrixStorage;
 }
 
 /// An immutable sparse matrix in compressed rows: sorted, finite, with no duplicates and no stored zeros.
+/// It remembers where it was given a zero, as `Solver::covariances` counts those places too.
 /// Copies share their storage. Every factory adds up duplicates and throws `InputError` on a bad entry.
 class Matrix {
  public:
@@ -33,6 +34,7 @@ class Matrix {
 
   /// For the library's own use.
   explicit Matrix(std::shared_ptr<const detail::MatrixStorage> storage);
+  [[nodiscard]] const detail::MatrixStorage& storage() const { return *storage_; }
 
   [[nodiscard]] Index rows() const;
   [[nodiscard]] Index columns() const;

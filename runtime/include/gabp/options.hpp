@@ -129,12 +129,26 @@ struct Options {
   double wait = 0;
 };
 
-enum class VarianceMethod { exact, bp };
+/// `sampled` gives estimates with standard errors, needs no factor, and is for a positive definite A.
+enum class VarianceMethod { exact, bp, sampled };
 
 struct VarianceOptions {
   VarianceMethod method = VarianceMethod::exact;
   /// The variables wanted; empty means all.
   std::vector<Index> rows{};
+  /// In their place, a row for each linear combination of the variables whose variance is wanted.
+  std::optional<Matrix> of{};
+  /// For `sampled`: how many samples to draw, or 0 for as many as bring the errors to about 1.5%, up to 1024.
+  int samples = 0;
+  std::uint64_t seed = 0;
+};
+
+struct DeterminantOptions {
+  /// `exact` or `sampled`.
+  VarianceMethod method = VarianceMethod::exact;
+  /// For `sampled`: how many random probes to use, or 0 for 24.
+  int samples = 0;
+  std::uint64_t seed = 0;
 };
 
 }  // namespace gabp

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <gabp/options.hpp>
+#include <limits>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -114,9 +115,11 @@ struct Variances {
   Status status = Status::stagnated;
   /// How they were found, or why they were not.
   std::string note{};
+  /// The standard error of each value, if they were sampled; otherwise empty.
+  std::vector<double> errors{};
 };
 
-/// The entries of the inverse of A wherever A has one.
+/// The entries of the inverse of A on a pattern.
 struct Covariances {
   /// By row, then column; empty unless `status` is `converged`.
   std::vector<Triplet> entries{};
@@ -127,7 +130,7 @@ struct Covariances {
 
 /// The inverse of A in some rows, and the same columns.
 struct JointCovariance {
-  /// Row by row, in the order asked for; empty unless `status` is `converged`.
+  /// Row by row, in the order asked for; all NaN unless `status` is `converged`.
   std::vector<double> values{};
   Status status = Status::stagnated;
   /// How they were found, or why they were not.
@@ -136,9 +139,29 @@ struct JointCovariance {
 
 /// The determinant of A is `sign` times exp(`value`). A singular A has the sign 0, and minus infinity.
 struct LogDeterminant {
-  double value = 0;
+  /// NaN unless `status` is `converged`.
+  double value = std::numeric_limits<double>::quiet_NaN();
   int sign = 0;
-  /// The others mean nothing unless this is `converged`.
+  Status status = Status::stagnated;
+  std::string note{};
+  /// The standard error of a sampled value; 0 for an exact one.
+  double error = std::numeric_limits<double>::quiet_NaN();
+};
+
+/// Draws from the normal distribution whose mean is zero, and whose covariance is the inverse of A.
+struct Samples {
+  /// A row for each variable and a column for each draw, row by row; all NaN unless `status` is `converged`.
+  std::vector<double> values{};
+  Status status = Status::stagnated;
+  /// How they were drawn, or why they were not.
+  std::string note{};
+};
+
+/// How many eigenvalues of a symmetric A have each sign. All are -1 unless `status` is `converged`.
+struct Inertia {
+  std::int64_t positive = -1;
+  std::int64_t negative = -1;
+  std::int64_t zero = -1;
   Status status = Status::stagnated;
   std::string note{};
 };

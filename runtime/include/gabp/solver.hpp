@@ -66,6 +66,14 @@ class Solver {
   /// Change the remembered system, whose b is zero until the first `solve`. An entry of A may be new, or 0.
   void set_b(Index row, double value);
   void set_a(Index row, Index column, double value);
+  /// Add to entries, of which the same one may come more than once. After an error, none has changed.
+  void add_a(std::span<const Index> rows, std::span<const Index> columns, std::span<const double> values);
+  void add_b(std::span<const Index> rows, std::span<const double> values);
+  /// These two need a square A and no ridge. The first appends empty rows and columns, and returns the number
+  /// of the first. The second folds variables into their neighbours, which keep their means and covariances.
+  /// The others close up, in order.
+  Index add_variables(Index count);
+  void marginalize(std::span<const Index> rows);
   /// Replaces all of A by a matrix of the same shape. On the same pattern, or a part of it, only the
   /// numbers are set up again.
   void set_matrix(const Matrix& a);
@@ -73,18 +81,22 @@ class Solver {
   /// Brings `solution()` up to date with the changes, waking only the nodes that they reach.
   Report update();
 
-  /// The latest answer; valid until the next `solve` or `update`.
+  /// The latest answer; valid until the next `solve` or `update`, or until variables come or go.
   [[nodiscard]] std::span<const double> solution() const;
 
   /// Entries of the diagonal of the inverse of the current A or, for a tall A or a ridge, of A'A + ridge I.
   Variances variances(const VarianceOptions& options = {});
   /// The same matrix's entries for all pairs of these variables.
   JointCovariance joint_covariance(std::span<const Index> rows);
-  /// These need a square A and no ridge. The covariances are those where A has an entry, or where `pattern`
-  /// has.
+  /// Its entries wherever A, or A'A, has one, or wherever `pattern` has. Stored zeros count.
   Covariances covariances();
   Covariances covariances(const Matrix& pattern);
+  /// With that matrix as their covariance. Throws `InputError` unless it is positive definite.
+  Samples sample(int count, std::uint64_t seed = 0);
+  /// These need a square A and no ridge, and the inertia a symmetric one.
   LogDeterminant log_determinant();
+  LogDeterminant log_determinant(const DeterminantOptions& options);
+  Inertia inertia();
 
  private:
   friend class ComplexSolver;

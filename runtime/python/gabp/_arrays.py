@@ -35,21 +35,21 @@ def packed(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
 class CompressedRows:
     """Any SciPy sparse matrix or array, or anything that NumPy takes for a dense one."""
 
-    def __init__(self, a: Any) -> None:
+    def __init__(self, a: Any, name: str = "A") -> None:
         sparse = hasattr(a, "tocsr")
         if not sparse:
-            a = numbers("A", a)
+            a = numbers(name, a)
         if len(a.shape) != 2:
-            raise ValueError(f"A must have two dimensions, but has the shape {a.shape}")
+            raise ValueError(f"{name} must have two dimensions, but has the shape {a.shape}")
         if max(a.shape) > _LARGEST_SIDE:
-            raise ValueError(f"A is past the limit of {_LARGEST_SIDE} rows or columns")
+            raise ValueError(f"{name} is past the limit of {_LARGEST_SIDE} rows or columns")
         self.shape: tuple[int, int] = a.shape
         # On a small matrix, SciPy's conversion from columns takes as long as the solve.
         self._by_columns = a if sparse and getattr(a, "format", None) == "csc" else None
         if sparse:
             a = a.tocsr() if self._by_columns is None else a
             offsets, count = a.indptr, a.indptr[-1]
-            indices, self._values = a.indices[:count], numbers("A", a.data[:count])
+            indices, self._values = a.indices[:count], numbers(name, a.data[:count])
         else:
             rows, indices = np.nonzero(a)
             offsets, self._values = np.searchsorted(rows, np.arange(a.shape[0] + 1)), a[rows, indices]
@@ -76,3 +76,11 @@ class CompressedRows:
     def matrix(self, as_complex: bool) -> _core.Matrix | _core.ComplexMatrix:
         real = self.real_part()
         return _core.ComplexMatrix(real, self._part(self._values.imag)) if as_complex else real
+
+
+def real_matrix(name: str, given: Any) -> _core.Matrix:
+    """A vector counts as one row."""
+    rows = CompressedRows(given if hasattr(given, "tocsr") else np.atleast_2d(numbers(name, given)), name)
+    if rows.is_complex:
+        raise ValueError(f"{name} must be real")
+    return rows.real_part()

@@ -98,19 +98,36 @@ def whole(name: str, value: Any, bits: int = 31) -> int:
     return number
 
 
-def chosen_rows(rows: Iterable[int] | None, mask_length: int | None = None) -> list[int]:
-    """Empty for all. Booleans are a mask, which must have this length."""
-    if rows is None:
-        return []
-    given = list(rows)
-    booleans = sum(isinstance(row, (bool, np.bool_)) for row in given)
-    if booleans and not booleans == len(given) == mask_length:
+def indices(name: str, given: Iterable[int], mask_length: int | None = None) -> NDArray[np.int32]:
+    """Booleans are a mask, which must have this length."""
+    if type(given) is np.ndarray and given.ndim == 1 and given.dtype.kind in "iu":
+        narrow = given.astype(np.int32)
+        if (narrow == given).all():
+            return narrow
+    if not isinstance(given, Iterable):
+        raise ValueError(f"{name} is {given!r}, but must be a list of indices")
+    listed = list(given)
+    booleans = 0 if type(given) is range else sum(isinstance(each, (bool, np.bool_)) for each in listed)
+    if booleans and not booleans == len(listed) == mask_length:
         mask = "" if mask_length is None else f", or a mask of {mask_length} booleans"
-        raise ValueError(f"rows holds {booleans} booleans, but must be a list of indices{mask}")
-    wanted = np.flatnonzero(given).tolist() if booleans else [whole("each of rows", row) for row in given]
-    if not wanted:
+        raise ValueError(f"{name} holds {booleans} booleans, but must be a list of indices{mask}")
+    label = f"each of {name}"
+    return np.array(np.flatnonzero(listed) if booleans else [whole(label, each) for each in listed], np.int32)
+
+
+def chosen_rows(rows: Iterable[int] | None, mask_length: int | None = None) -> NDArray[np.int32]:
+    """Empty for all."""
+    wanted = indices("rows", () if rows is None else rows, mask_length)
+    if rows is not None and wanted.size == 0:
         raise ValueError("rows is empty; leave it out for all")
     return wanted
+
+
+def seed_of(value: Any) -> int:
+    seed = whole("seed", value, 64)
+    if seed < 0:
+        raise ValueError(f"seed is {seed}, but must be at least 0")
+    return seed
 
 
 def real(name: str, value: Any) -> float:

@@ -60,11 +60,11 @@ class Peer:
 
     def means(self, rows: Iterable[int] | None = None) -> NDArray[np.float64]:
         """The current x in some of its rows, or in all. It waits for no neighbour."""
-        return np.asarray(self._core.means(chosen_rows(rows)))
+        return np.asarray(self._core.means(chosen_rows(rows).tolist()))
 
     def variances(self, rows: Iterable[int] | None = None) -> Variances:
         """Likewise. They are exact if the system has converged, and the peers form a tree."""
-        return Variances(**fields_of(self._core.variances(chosen_rows(rows))))
+        return Variances(**fields_of(self._core.variances(chosen_rows(rows).tolist())))
 
     def set_b(self, row: int, value: float) -> None:
         """Needs `follow`. A row that nobody owns becomes this peer's."""

@@ -14,7 +14,7 @@ _TEXTS = ("choice", "hint", "warning", "note", "_summary")
 
 def fields_of(raw: dict[str, Any]) -> dict[str, Any]:
     texts = {name: in_keywords(raw[name]) for name in _TEXTS if name in raw}
-    return raw | texts | ({"values": np.asarray(raw["values"])} if "values" in raw else {})
+    return raw | texts | {name: np.asarray(raw[name]) for name in ("values", "errors") if name in raw}
 
 
 @dataclass(frozen=True)
@@ -105,21 +105,54 @@ def result_of(x: NDArray[Any], answer: "_core.Answer", status: str, warning: str
 
 @dataclass(frozen=True, eq=False)
 class Variances:
-    """Entries of the diagonal of the inverse. `values` is empty unless `status` is "converged"."""
+    """Entries of the diagonal of the inverse. `values` is empty unless `status` is "converged".
+
+    `errors` has the standard error of each, if they were sampled.
+    """
 
     values: NDArray[Any]
     exact: bool
     status: str
     note: str
+    errors: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
 class Covariances:
-    """The entries of the inverse wherever A has one; none unless `status` is "converged"."""
+    """The entries of the inverse on a pattern; none unless `status` is "converged"."""
 
     rows: NDArray[np.int32]
     columns: NDArray[np.int32]
     values: NDArray[np.float64]
+    status: str
+    note: str
+
+
+@dataclass(frozen=True, eq=False)
+class JointCovariance:
+    """A square block of the inverse, in the order asked for; all NaN unless `status` is "converged"."""
+
+    values: NDArray[np.float64]
+    status: str
+    note: str
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A column for each draw from N(0, the inverse); all NaN unless `status` is "converged"."""
+
+    values: NDArray[np.float64]
+    status: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Inertia:
+    """How many eigenvalues have each sign; all -1 unless `status` is "converged"."""
+
+    positive: int
+    negative: int
+    zero: int
     status: str
     note: str
 
@@ -143,9 +176,13 @@ class PeerStatus:
 
 @dataclass(frozen=True)
 class LogDeterminant:
-    """The determinant is `sign` times exp(`value`), if `status` is "converged"."""
+    """The determinant is `sign` times exp(`value`), which is NaN unless `status` is "converged".
+
+    `error` is the standard error of a sampled value.
+    """
 
     value: float
     sign: int
     status: str
     note: str
+    error: float = 0.0

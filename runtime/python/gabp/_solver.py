@@ -9,13 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._arrays import CompressedRows, numbers, packed
+from ._arrays import CompressedRows, numbers, packed, real_matrix
 from ._errors import NotConverged, warned
-from ._options import Options, choice, chosen_rows, for_library, real, whole
-from ._results import Covariances, LogDeterminant, Progress, Result, Variances, fields_of, result_of
+from ._options import Options, choice, chosen_rows, for_library, indices, real, seed_of, whole
+from ._results import (
+    Covariances,
+    Inertia,
+    JointCovariance,
+    LogDeterminant,
+    Progress,
+    Result,
+    Samples,
+    Variances,
+    fields_of,
+    result_of,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+# In the order of the library's enumeration.
+_METHODS = ("exact", "bp", "sampled")
 
 
 def _with_fields(callback: Callable[[Progress], bool | None]) -> Callable[[int, float, float, int], bool]:
@@ -117,27 +131,106 @@ class Solver:
         found = self._core.update()
         return warned(result_of(np.frombuffer(found[0], self._scalar), *found))
 
+    def _terms(self, values: ArrayLike, count: int) -> NDArray[Any]:
+        terms = numbers("values", values)
+        if terms.ndim > 1 or (terms.dtype.kind == "c" and not self._complex):
+            raise ValueError(
+                f"values must be one {'' if self._complex else 'real '}number, or a list of them"
+            )
+        return packed(terms if terms.ndim == 1 else np.full(count, terms), self._scalar)
+
+    def add_a(self, rows: Iterable[int], columns: Iterable[int], values: ArrayLike) -> None:
+        """Adds to entries of A, but not to their mirrors. They may be new, and may come more than once."""
+        chosen = indices("rows", rows)
+        self._core.add_a(chosen, indices("columns", columns), self._terms(values, len(chosen)))
+
+    def add_b(self, rows: Iterable[int], values: ArrayLike) -> None:
+        """Adds to entries of the last b, for `update`."""
+        self._require_whole_b("add_b()")
+        chosen = indices("rows", rows, self.shape[0])
+        self._core.add_b(chosen, self._terms(values, len(chosen)))
+
+    def add_variables(self, count: int) -> int:
+        """Appends empty rows and columns, and returns the index of the first."""
+        count = whole("count", count)
+        first = self._core.add_variables(count)
+        self.shape = (first + count, first + count)
+        return first
+
+    def marginalize(self, rows: Iterable[int]) -> None:
+        """Folds these variables into their neighbours, exactly. The others close up, in order."""
+        chosen = indices("rows", rows, self.shape[1])
+        try:
+            self._core.marginalize(chosen)
+        except (ValueError, RuntimeError):
+            raise
+        except BaseException:
+            # A signal's exception may come when the work is done.
+            self.shape = (self._core.unknowns(),) * 2
+            raise
+        self.shape = (self.shape[1] - len(set(chosen.tolist())),) * 2
+
     def variances(
-        self, rows: Iterable[int] | None = None, method: Literal["exact", "bp"] = "exact"
+        self,
+        rows: Iterable[int] | None = None,
+        method: Literal["exact", "bp", "sampled"] = "exact",
+        *,
+        of: Any = None,
+        samples: int | None = None,
+        seed: int = 0,
     ) -> Variances:
-        """The diagonal of the inverse of A or, for a tall A or a ridge, of A'A + ridge I."""
-        wanted = chosen_rows(rows, self.shape[1])
-        return Variances(**fields_of(self._core.variances(choice("method", method, ("exact", "bp")), wanted)))
+        """The diagonal of the inverse of A or, for a tall A or a ridge, of A'A + ridge I.
+
+        With a matrix `of`, it gives the variance of each of its rows' products with x instead. The method
+        "sampled" needs no factor, and gives standard errors; it draws as many `samples` as it needs.
+        """
+        found = self._core.variances(
+            choice("method", method, _METHODS),
+            chosen_rows(rows, self.shape[1]),
+            None if of is None else real_matrix("of", of),
+            whole("samples", samples or 0),
+            seed_of(seed),
+        )
+        return Variances(**fields_of(found))
 
     def _real_core(self, what: str) -> _core.Solver:
         if not isinstance(self._core, _core.Solver):
             raise ValueError(f"{what} needs a real matrix, and this one is complex")
         return self._core
 
-    def covariances(self) -> Covariances:
-        """The entries of the inverse wherever A has one. For a real, square A with no ridge."""
-        found = fields_of(self._real_core("covariances()").covariances())
+    def covariances(self, pattern: Any = None) -> Covariances:
+        """That inverse wherever `pattern` stores an entry, or else A or A'A does. Stored zeros count."""
+        core = self._real_core("covariances()")
+        found = fields_of(core.covariances(None if pattern is None else real_matrix("pattern", pattern)))
         found.update({name: np.asarray(found[name]) for name in ("rows", "columns")})
         return Covariances(**found)
 
-    def log_determinant(self) -> LogDeterminant:
+    def joint_covariance(self, rows: Iterable[int]) -> JointCovariance:
+        """That inverse for all pairs of these variables, as a dense block."""
+        chosen = indices("rows", rows, self.shape[1])
+        found = fields_of(self._real_core("joint_covariance()").joint_covariance(chosen))
+        return JointCovariance(
+            found["values"].reshape(len(chosen), len(chosen)), found["status"], found["note"]
+        )
+
+    def sample(self, count: int, seed: int = 0) -> Samples:
+        """Draws from the normal distribution with a mean of zero and that inverse as its covariance."""
+        count = whole("count", count)
+        found = fields_of(self._real_core("sample()").sample(count, seed_of(seed)))
+        return Samples(found["values"].reshape(self.shape[1], count), found["status"], found["note"])
+
+    def inertia(self) -> Inertia:
+        """How many eigenvalues of a real, symmetric A are positive, negative and zero."""
+        return Inertia(**fields_of(self._real_core("inertia()").inertia()))
+
+    def log_determinant(
+        self, method: Literal["exact", "sampled"] = "exact", *, samples: int | None = None, seed: int = 0
+    ) -> LogDeterminant:
         """The logarithm of |det A|, and the sign. For a real, square A with no ridge."""
-        return LogDeterminant(**fields_of(self._real_core("log_determinant()").log_determinant()))
+        found = self._real_core("log_determinant()").log_determinant(
+            choice("method", method, _METHODS), whole("samples", samples or 0), seed_of(seed)
+        )
+        return LogDeterminant(**fields_of(found))
 
 
 def solve(A: Any, b: ArrayLike, guess: ArrayLike | None = None, **options: Unpack[Options]) -> NDArray[Any]:

@@ -10,12 +10,17 @@ _KEYWORDS = {
     "--variances": "variances()",
     "--variance-rows": "variances(rows=...)",
     "--variance-method": "method",
+    "--variances-of": "variances(of=...)",
+    "--variance-samples": "samples",
+    "--joint-covariance": "joint_covariance()",
+    "--samples": "sample()",
+    "--inertia": "inertia()",
     "--covariances": "covariances()",
     "--log-determinant": "log_determinant()",
 }
 # This is a worker's own, and it is always started as a command.
 _WORKER_FLAGS = {"--memory-limit"}
-_VALUES = "auto|gabp|krylov|multilevel|direct|jacobi|gauss-seidel|sor|exact|bp"
+_VALUES = "auto|gabp|krylov|multilevel|direct|jacobi|gauss-seidel|sor|exact|bp|sampled"
 _FLAG = re.compile(rf"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)(?: ({_VALUES})\b)?")
 
 
@@ -28,4 +33,4 @@ def _keyword(match: re.Match[str]) -> str:
 
 
 def in_keywords(text: str) -> str:
-    return _FLAG.sub(_keyword, text)
+    return _FLAG.sub(_keyword, text) if "--" in text else text

@@ -36,9 +36,9 @@ struct Tree {
     };
     each_actor([&](int actor, v1::Elimination& last, const auto& send) {
       last.mutable_factorize()->set_memory(1 << 30);
-      definitions.emplace_back(scaled, tree, actor)
-          .define(std::vector<bool>(tree.size(), true), runtime::CliqueDefinitions::Children{tree},
-                  *last.mutable_factorize(), send);
+      runtime::CliqueSet all;
+      all.insert(0, tree.size());
+      definitions.emplace_back(scaled, tree, actor).define(all.ids(), *last.mutable_factorize(), send);
     });
     each_actor([&](int actor, v1::Elimination& last, const auto& send) {
       definitions[actor].reload(send);

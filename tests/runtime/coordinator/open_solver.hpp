@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/coordinator/convergence.hpp"
+#include "runtime/solve/convergence.hpp"
 #include "tests/support/checks.hpp"
 
 namespace gabp::testing::checks {

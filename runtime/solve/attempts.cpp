@@ -1,4 +1,4 @@
-#include "runtime/coordinator/attempts.hpp"
+#include "runtime/solve/attempts.hpp"
 
 #include "runtime/accuracy/error_estimate.hpp"
 #include "runtime/inverse/reporting.hpp"

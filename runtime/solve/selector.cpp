@@ -1,4 +1,4 @@
-#include "runtime/coordinator/selector.hpp"
+#include "runtime/solve/selector.hpp"
 
 namespace gabp::runtime {
 
@@ -12,6 +12,7 @@ Policy& Selector::policy() {
   if (policy_ && inherits_policy_) next.inherit(*policy_);
   // Where message passing has already failed, a change is unlikely to mend it.
   if (eliminates()) next.turn_to_elimination("");
+  if (resizings_ > 0) next.note_resizings(resizings_);
   outdated_policy_ = false;
   inherits_policy_ = true;
   return policy_.emplace(std::move(next));
@@ -50,9 +51,26 @@ void Selector::with_elimination(const std::function<void()>& step) {
   }
 }
 
-Elimination& Selector::invertible_factor() {
-  with_elimination([this] { elimination_.prepare_inverse(); });
+Elimination& Selector::invertible_factor(bool symmetric) {
+  if (factored()) send_edits();
+  with_elimination([&] { symmetric ? elimination_.prepare_symmetric() : elimination_.prepare_inverse(); });
   return elimination_;
+}
+
+bool Selector::factor_pays(double solves) {
+  if (elimination_.loaded()) return true;
+  const double worth =
+      policy().eliminates() ? HUGE_VAL : policy().operations_worth(solves, iterations_.usual_iterations());
+  if (worth <= least_operations_) return false;
+  try {
+    with_elimination([&] { elimination_.prepare_within(worth); });
+  } catch (const FactorTooDear& price) {
+    // Orderings are dear too, so the next must have more to gain.
+    least_operations_ = std::max(price.operations, 2 * worth);
+  } catch (const FactorTooLarge&) {
+    least_operations_ = HUGE_VAL;
+  }
+  return elimination_.loaded();
 }
 
 void Selector::give_up_elimination(const FactorTooLarge& refusal) {
@@ -76,6 +94,7 @@ bool Selector::set_up_attempt() {
       give_up_elimination(refusal);
     }
   }
+  if (model_->system.grown()) return false;
   const Attempt& next = attempt();
   iterations_.choose(next.recipe, next.found_modes, policy().iteration_budget());
   if (iterations_.loaded()) return false;
@@ -113,11 +132,19 @@ void Selector::set_matrix(const Matrix& a) {
   take_matrix(a, true);
 }
 
+void Selector::shrink_to(const Matrix& a) {
+  iterations_.clear();
+  elimination_.clear();
+  ++resizings_;
+  take_matrix(a, false);
+}
+
 void Selector::take_matrix(const Matrix& a, bool may_inherit) {
   const Stopwatch taking;
   if (!model_->set_matrix(a) || !may_inherit) {
     inherits_policy_ = false;
     factor_refusal_.clear();
+    least_operations_ = 0;
   }
   outdated_policy_ = true;
   iterations_.outdate();
@@ -128,8 +155,10 @@ void Selector::take_matrix(const Matrix& a, bool may_inherit) {
 bool Selector::folding_pays() {
   const System& system = model_->system;
   if (!system.changed()) return false;
-  if (std::ssize(system.source().changes()) > thresholds::many_changes(system.rows()) || model_->outgrown())
-    return true;
+  if (system.grown() && !eliminates()) return true;
+  const std::int64_t many = system.grown() ? thresholds::many_changes_in_growth(system.rows())
+                                           : thresholds::many_changes(system.rows());
+  if (std::ssize(system.source().changes()) > many || model_->outgrown()) return true;
   const Inverse* inverse = in_hand();
   return inverse == nullptr || !inverse->takes_edits() ||
          (!eliminates() && !nodes::share_setup(iterations_.job()->recipe(), policy().attempt().recipe));
@@ -137,6 +166,7 @@ bool Selector::folding_pays() {
 
 void Selector::fold_changes() {
   iterations_.clear();
+  resizings_ += static_cast<int>(model_->system.grown());
   take_matrix(model_->system.source().current(), false);
 }
 

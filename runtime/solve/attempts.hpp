@@ -1,7 +1,7 @@
 #pragma once
 
-#include "runtime/coordinator/selector.hpp"
 #include "runtime/model/answer.hpp"
+#include "runtime/solve/selector.hpp"
 
 namespace gabp::runtime {
 

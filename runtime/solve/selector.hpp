@@ -42,11 +42,16 @@ class Selector {
   /// For what only one kind can do.
   Iterations& iterations() { return iterations_; }
   Elimination& elimination() { return elimination_; }
-  /// A factor that is fit to be inverted, whatever the attempt in hand. The model must have no changes.
-  Elimination& invertible_factor();
+  /// A factor that is fit to be inverted, whatever the attempt in hand. The model may have changes only if it
+  /// is `factored` and folding them does not pay, and none for a `symmetric` one.
+  Elimination& invertible_factor(bool symmetric = false);
+  /// Whether there is a factor, or one can be made that costs less than so many solves. It is then made.
+  bool factor_pays(double solves);
 
   /// Keeps the actors, and all that the pattern has decided.
   void set_matrix(const Matrix& a);
+  /// For a matrix with fewer variables, which keeps nothing but the choice of elimination.
+  void shrink_to(const Matrix& a);
   /// Whether the changes had better become part of the matrix than be edited into the set-up.
   [[nodiscard]] bool folding_pays();
   /// Makes the changes part of the matrix. The policy and any iterations then start anew.
@@ -72,6 +77,10 @@ class Selector {
   Iterations iterations_{model_->deployment};
   Elimination elimination_{model_->deployment};
   std::string factor_refusal_;
+  /// The operations that a factor of this pattern is known to need at least.
+  double least_operations_ = 0;
+  /// How often the model has been set up anew with other variables.
+  int resizings_ = 0;
 };
 
 }  // namespace gabp::runtime

@@ -1,4 +1,4 @@
-#include "runtime/coordinator/convergence.hpp"
+#include "runtime/solve/convergence.hpp"
 
 #include "runtime/accuracy/error_estimate.hpp"
 #include "runtime/accuracy/lagging_blocks.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/coordinator/attempts.hpp"
+#include "runtime/solve/attempts.hpp"
 
 namespace gabp::runtime {
 
