@@ -21,6 +21,21 @@ MOST_GAINS = 25
 PART = 1 << 19
 
 
+def clear_overflow(message: Any) -> bool:
+    """Puts zero for the numbers that no message may hold, and says whether there were any."""
+    found = False
+    for field, value in message.ListFields():
+        if field.type == field.TYPE_MESSAGE:
+            found = clear_overflow(value) or found
+        elif field.type == field.TYPE_DOUBLE and not np.isfinite(value).all():
+            if isinstance(value, float):
+                message.ClearField(field.name)
+            else:
+                value[:] = [0] * len(value)
+            found = True
+    return found
+
+
 class Link:
     def __init__(self, address: str, hello: Any, share: Any) -> None:
         host, port = address.rsplit(":", 1)
@@ -43,7 +58,10 @@ class Link:
             self.write(wire.Frame(part=wire.Part(bytes=data[end - PART : end], last=end >= len(data))))
 
     def send(self, **kind: Any) -> None:
-        self.write(wire.Frame(message=wire.Message(**kind)))
+        message = wire.Message(**kind)
+        if clear_overflow(message) and message.HasField("sums"):
+            message.sums.breakdown = True
+        self.write(wire.Frame(message=message))
 
     def read(self, before: bytes = b"") -> Any:
         length = int.from_bytes(self.socket.recv(4, socket.MSG_WAITALL), "little")
@@ -247,6 +265,8 @@ class Peer:
 
 
 def main() -> None:
+    # Beliefs may diverge for as long as the rounds wait for a late peer.
+    np.seterr(over="ignore", invalid="ignore")
     entries = np.loadtxt(sys.argv[1], comments="%", ndmin=2)[1:]
     peer = Peer(entries, np.loadtxt(sys.argv[2], comments="%", usecols=0)[1:], sys.argv[3:])
     verdict = peer.run()

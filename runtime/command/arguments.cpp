@@ -218,7 +218,7 @@ void declare_inference(CLI::App& command, SolveRequest& request) {
       ->needs(rows);
   flags.count_and_path("--samples", request.sample_count, request.samples,
                        "Write N draws from N(0, the inverse), one in each column");
-  flags.count("--seed", options.seed, 0, "For --samples, and for sampled; default 0");
+  flags.count("--seed", options.seed, 0, "For --samples and for sampled; default 0");
   flags.toggle("--log-determinant", request.log_determinant, "Report log |det A| and the determinant's sign");
   flags.toggle("--inertia", request.inertia, "Report how many eigenvalues of a symmetric A have each sign");
 }

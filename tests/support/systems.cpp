@@ -52,7 +52,9 @@ Values factors(Index count, double decades, Random& random) {
 Matrix dense(const std::vector<Values>& rows) {
   std::vector<Triplet> entries;
   for (Index i = 0; i < std::ssize(rows); ++i) {
-    for (Index j = 0; j < std::ssize(rows[i]); ++j) entries.push_back({i, j, rows[i][j]});
+    for (Index j = 0; j < std::ssize(rows[i]); ++j) {
+      if (rows[i][j] != 0) entries.push_back({i, j, rows[i][j]});
+    }
   }
   return Matrix::from_triplets(static_cast<Index>(rows.size()), static_cast<Index>(rows[0].size()), entries);
 }

@@ -45,6 +45,21 @@ TEST_CASE_METHOD(CommandFixture, "live follows changes to b and to A, a reply at
   CHECK(run.out.empty());
 }
 
+TEST_CASE_METHOD(CommandFixture, "live grows, forgets and gives variances", "[command]") {
+  Process live{command({"live", "a.csv", "b.txt"}), folder.path()};
+  solve_and_get(live);
+  // The fourth variable lies 5 beyond the third, with a variance of 1.
+  CHECK(ask(live, R"({"op": "add_variables", "count": 1})").at("first") == 4);
+  CHECK(ask(live, R"({"op": "get", "rows": [4]})").contains("error"));
+  ask(live, R"({"op": "add_a", "rows": [3, 3, 4, 4], "columns": [3, 4, 3, 4], "values": [1, -1, -1, 1]})");
+  ask(live, R"({"op": "add_b", "rows": [3, 4], "values": [-5, 5]})");
+  CHECK(ask(live, R"({"op": "marginalize", "rows": [1, 1]})").at("ok") == true);
+  CHECK_THAT(solve_and_get(live), near({2, 3, 8}));
+  CHECK(ask(live, R"({"op": "get", "rows": [4]})").contains("error"));
+  CHECK_THAT(ask(live, R"({"op": "variances", "rows": [3, 1]})").at("variances").get<Numbers>(),
+             near({23.0 / 18, 5.0 / 18}));
+}
+
 TEST_CASE_METHOD(CommandFixture, "live has nothing to give before its first solve", "[command]") {
   Process live{command({"live", "a.csv"}), folder.path()};
   CHECK(ask(live, R"({"op": "get", "rows": [1]})").contains("error"));
@@ -56,27 +71,34 @@ TEST_CASE_METHOD(CommandFixture, "live has nothing to give before its first solv
 TEST_CASE_METHOD(CommandFixture, "A bad line gets an error from live and changes nothing", "[command]") {
   Process live{command({"live", "a.csv", "b.txt"}), folder.path()};
   solve_and_get(live);
-  for (const std::string& line : Arguments{"",
-                                           "solve",
-                                           "[1]",
-                                           "{}",
-                                           R"({"op": 5})",
-                                           R"({"op": "dance"})",
-                                           "{\"op\": \"\xff\xfe\"}",
-                                           std::string(100'000, '['),
-                                           R"({"op": "set_b", "row": 0, "value": 1})",
-                                           R"({"op": "set_b", "row": 4, "value": 1})",
-                                           R"({"op": "set_b", "row": 1.5, "value": 1})",
-                                           R"({"op": "set_b", "row": 4294967297, "value": 1})",
-                                           R"({"op": "set_b", "row": 1, "value": 1e999})",
-                                           R"({"op": "set_b", "row": 1, "value": "1"})",
-                                           R"({"op": "set_b", "row": 1, "column": 2, "value": 1})",
-                                           R"({"op": "set_a", "row": 1, "value": 1})",
-                                           R"({"op": "set_a", "row": 1, "column": -1, "value": 1})",
-                                           R"({"op": "get", "rows": 1})",
-                                           R"({"op": "get", "rows": [1, 4]})",
-                                           R"({"op": "write", "path": "b.txt"})",
-                                           R"({"op": "write", "path": "missing/x.mtx"})"}) {
+  for (const std::string& line :
+       Arguments{"",
+                 "solve",
+                 "[1]",
+                 "{}",
+                 R"({"op": 5})",
+                 R"({"op": "dance"})",
+                 "{\"op\": \"\xff\xfe\"}",
+                 std::string(100'000, '['),
+                 R"({"op": "set_b", "row": 0, "value": 1})",
+                 R"({"op": "set_b", "row": 4, "value": 1})",
+                 R"({"op": "set_b", "row": 1.5, "value": 1})",
+                 R"({"op": "set_b", "row": 4294967297, "value": 1})",
+                 R"({"op": "set_b", "row": 1, "value": 1e999})",
+                 R"({"op": "set_b", "row": 1, "value": "1"})",
+                 R"({"op": "set_b", "row": 1, "column": 2, "value": 1})",
+                 R"({"op": "set_a", "row": 1, "value": 1})",
+                 R"({"op": "set_a", "row": 1, "column": -1, "value": 1})",
+                 R"({"op": "add_variables", "count": -1})",
+                 R"({"op": "add_variables", "count": 2147483647})",
+                 R"({"op": "add_a", "rows": [1, 2], "columns": [1], "values": [1, 1]})",
+                 R"({"op": "add_b", "rows": [1, 2], "values": [1, "2"]})",
+                 R"({"op": "marginalize", "rows": [1, 2, 3]})",
+                 R"({"op": "variances", "rows": [4]})",
+                 R"({"op": "get", "rows": 1})",
+                 R"({"op": "get", "rows": [1, 4]})",
+                 R"({"op": "write", "path": "b.txt"})",
+                 R"({"op": "write", "path": "missing/x.mtx"})"}) {
     CAPTURE(line.substr(0, 80));
     CHECK(ask(live, line).contains("error"));
   }

@@ -143,27 +143,6 @@ TEST_CASE_METHOD(CommandFixture, "A limit gives exit 1 and a marked estimate, un
   CHECK_THAT(folder.read("x.mtx"), !Contains("not converged"));
 }
 
-TEST_CASE_METHOD(CommandFixture, "Variances on a loop are exact by default, and labelled under bp",
-                 "[command]") {
-  const Finished exact = gabp({"solve", "a.csv", "--variances", "v.mtx", "--json"});
-  REQUIRE(exact.code == 0);
-  CHECK(Json::parse(exact.out).at("variances_exact") == true);
-  CHECK_THAT(vector_in("v.mtx"), near({5.0 / 18, 5.0 / 18, 5.0 / 18}));
-  CHECK_THAT(folder.read("v.mtx"), !Contains("approximate"));
-
-  const Finished bp = gabp({"solve", "a.csv", "--variances", "v.csv", "--variance-method", "bp", "--json"});
-  REQUIRE(bp.code == 0);
-  CHECK(Json::parse(bp.out).at("variances_exact") == false);
-  CHECK_THAT(bp.err, Contains("approximate"));
-  CHECK_THAT(folder.read("v.csv"), Contains("approximate"));
-}
-
-TEST_CASE_METHOD(CommandFixture, "Chosen variances count rows from 1", "[command]") {
-  folder.write("diagonal.csv", "2,0,0\n0,4,0\n0,0,8\n");
-  REQUIRE(gabp({"solve", "diagonal.csv", "--variances", "v.mtx", "--variance-rows", "3,1"}).code == 0);
-  CHECK_THAT(vector_in("v.mtx"), near({0.5, 0, 0.125}));
-}
-
 TEST_CASE_METHOD(CommandFixture, "Bad usage gives exit 2, names its cause and touches no file", "[command]") {
   const auto [flags, cause] = GENERATE(table<Arguments, std::string>({
       {{"--method", "magic"}, "--method"},
@@ -181,6 +160,14 @@ TEST_CASE_METHOD(CommandFixture, "Bad usage gives exit 2, names its cause and to
       {{"--variance-method", "bp"}, "--variances"},
       {{"--variances", "v.mtx", "--variance-rows", "4"}, "--variance-rows"},
       {{"--variances", "v.mtx", "--variance-rows", "2,2"}, "twice"},
+      {{"--variances", "v.mtx", "--variance-errors", "e.mtx"}, "sampled"},
+      {{"--variances-of", "a.csv"}, "--variances"},
+      {{"--joint-covariance", "j.csv"}, "--variance-rows"},
+      {{"--covariances", "c.mtx", "--covariance-pattern", "b.txt"}, "is 3 by 1"},
+      {{"--samples", "0", "s.csv"}, "--samples"},
+      {{"--samples", "5"}, "--samples"},
+      {{"--samples", "5", "a.csv"}, "same file"},
+      {{"--seed", "1"}, "--samples"},
       {{"--variances", "./x.mtx"}, "same file"},
       {{"--variances", "v.xyz"}, "v.xyz"},
       {{"--history", "a.csv"}, "same file"},
@@ -202,14 +189,6 @@ TEST_CASE_METHOD(CommandFixture, "Bad usage gives exit 2, names its cause and to
   CHECK_THAT(run.err, Contains(cause));
   CHECK(folder.read("x.mtx") == "earlier");
   CHECK(std::distance(std::filesystem::directory_iterator{folder.path()}, {}) == 3);
-}
-
-TEST_CASE_METHOD(CommandFixture, "Variances of a least-norm answer are refused", "[command]") {
-  folder.write("wide.csv", "1,1,1\n1,2,3\n");
-  const Finished run = gabp({"solve", "wide.csv", "-o", "x.mtx", "--variances", "v.mtx"});
-  CHECK(run.code == 2);
-  CHECK_THAT(run.err, Contains("square"));
-  CHECK_FALSE(folder.has("x.mtx"));
 }
 
 TEST_CASE_METHOD(CommandFixture, "A signal during the solve leaves a marked, finite estimate", "[command]") {

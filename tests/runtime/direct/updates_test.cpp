@@ -157,7 +157,8 @@ TEST_CASE("Covariances may be asked for anywhere", "[actors]") {
   REQUIRE(found.entries.size() == 3);
   for (const auto& [row, column, value] : found.entries)
     CHECK(value == Approx(inverse[row][column]).margin(1e-13));
-  CHECK_THROWS_WITH(solver.covariances(systems::chain(3)), "the pattern is 3 by 3, but A is 80 by 80");
+  CHECK_THROWS_WITH(solver.covariances(systems::chain(3)),
+                    "the pattern is 3 by 3, but needs a row and a column for each of the 80 unknowns");
 }
 
 TEST_CASE("Means pass down only where they move", "[actors]") {
