@@ -22,36 +22,53 @@ nodes::Buffer<double> RowSource::column_weights(std::span<const double> factors)
   return weights;
 }
 
+template <class Visitor>
+void MatrixSource::for_each_in_row(Index row, Visitor visit) const {
+  const detail::MatrixStorage& stored = matrix_.storage();
+  auto k = stored.offsets[std::min(row, stored.rows)];
+  const auto last = stored.offsets[std::min(row + 1, stored.rows)];
+  for (const auto& [column, value] : changes_.of(row)) {
+    for (; k < last && stored.indices[k] < column; ++k) visit(stored.indices[k], stored.values[k]);
+    visit(column, value);
+    k += static_cast<int>(k < last && stored.indices[k] == column);
+  }
+  for (; k < last; ++k) visit(stored.indices[k], stored.values[k]);
+}
+
 RowBlock MatrixSource::read(Index first, Index end) const {
   const detail::MatrixStorage& stored = matrix_.storage();
-  auto changed = changes_.lower_bound(first);
-  if (end <= stored.rows && (changed == changes_.end() || changed->first >= end))
+  if (end <= stored.rows && changes_.next(first, end) == end)
     return {first, end, &stored.offsets[first], stored.indices.data(), stored.values.data()};
   const auto start_of = [&](Index row) { return stored.offsets[std::min(row, stored.rows)]; };
   std::size_t room = start_of(end) - start_of(first);
-  for (auto next = changed; next != changes_.end() && next->first < end; ++next) room += next->second.size();
+  changes_.for_each(first, end, [&](Index /*row*/, auto entries) { room += entries.size(); });
   const auto merged = std::make_shared<detail::MatrixStorage>(
       detail::MatrixStorage{end - first, columns(), nodes::Buffer<std::int64_t>(end - first + 1),
                             nodes::Buffer<Index>(room), nodes::Buffer<double>(room)});
+  Index* const indices = merged->indices.data();
+  double* const values = merged->values.data();
   std::int64_t count = merged->offsets[0] = 0;
-  const auto add = [&count, indices = merged->indices.data(), values = merged->values.data()](Index column,
-                                                                                              double value) {
-    indices[count] = column;
-    values[count++] = value;
-  };
-  for (Index row = first; row < end; merged->offsets[++row - first] = count) {
-    auto k = start_of(row);
-    const auto last = start_of(row + 1);
-    if (changed != changes_.end() && changed->first == row) {
-      for (const auto& [column, value] : (changed++)->second) {
-        for (; k < last && stored.indices[k] < column; ++k) add(stored.indices[k], stored.values[k]);
-        add(column, value);
-        k += static_cast<int>(k < last && stored.indices[k] == column);
-      }
+  for (Index row = first; row < end;) {
+    const Index changed = changes_.next(row, end);
+    const std::int64_t shift = count - start_of(row);
+    std::copy(stored.indices.data() + start_of(row), stored.indices.data() + start_of(changed),
+              indices + count);
+    std::copy(stored.values.data() + start_of(row), stored.values.data() + start_of(changed), values + count);
+    for (; row < changed; ++row) merged->offsets[row + 1 - first] = count = start_of(row + 1) + shift;
+    for (; row < end && !changes_.of(row).empty(); merged->offsets[++row - first] = count) {
+      for_each_in_row(row, [&](Index column, double value) {
+        indices[count] = column;
+        values[count++] = value;
+      });
     }
-    for (; k < last; ++k) add(stored.indices[k], stored.values[k]);
   }
-  return {first, end, merged->offsets.data(), merged->indices.data(), merged->values.data(), merged};
+  return {first, end, merged->offsets.data(), indices, values, merged};
+}
+
+double MatrixSource::size_of(Index row) const {
+  double largest = 0;
+  for_each_in_row(row, [&](Index /*column*/, double value) { largest = std::max(largest, std::abs(value)); });
+  return largest;
 }
 
 Matrix MatrixSource::current() const {
@@ -59,7 +76,7 @@ Matrix MatrixSource::current() const {
   const auto kept = std::make_shared<detail::MatrixStorage>(
       detail::MatrixStorage{rows(), columns(), {0}, {}, {}, matrix_.storage().zeros});
   std::size_t room = matrix_.nonzeros();
-  for (const auto& [row, entries] : changes_) room += entries.size();
+  changes_.for_each(0, rows(), [&](Index /*row*/, auto entries) { room += entries.size(); });
   kept->indices.reserve(room);
   kept->values.reserve(room);
   for_each_row([&](const RowBlock& block, Index row) {
@@ -76,16 +93,14 @@ double MatrixSource::original_at(Index row, Index column) const {
 }
 
 double MatrixSource::at(Index row, Index column) const {
-  if (const auto changed = changes_.find(row); changed != changes_.end()) {
-    const auto found = std::ranges::lower_bound(changed->second, column, {}, &ChangedRow::value_type::first);
-    if (found != changed->second.end() && found->first == column) return found->second;
-  }
-  return original_at(row, column);
+  const auto entries = changes_.of(row);
+  const auto found = std::ranges::lower_bound(entries, column, {}, &ChangedRows::Row::value_type::first);
+  return found != entries.end() && found->first == column ? found->second : original_at(row, column);
 }
 
 double& MatrixSource::changed_entry(Index row, Index column) {
-  ChangedRow& entries = changes_[row];
-  const auto found = std::ranges::lower_bound(entries, column, {}, &ChangedRow::value_type::first);
+  ChangedRows::Row& entries = changes_.change(row);
+  const auto found = std::ranges::lower_bound(entries, column, {}, &ChangedRows::Row::value_type::first);
   if (found != entries.end() && found->first == column) return found->second;
   return entries.emplace(found, column, original_at(row, column))->second;
 }

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <gabp/matrix.hpp>
-#include <map>
 #include <set>
 
+#include "runtime/analysis/changed_rows.hpp"
 #include "runtime/engine/engine.hpp"
 #include "runtime/matrix/storage.hpp"
 
@@ -70,27 +70,30 @@ class MatrixSource final : public RowSource {
   /// Without the changes, and with them.
   [[nodiscard]] const Matrix& original() const { return matrix_; }
   [[nodiscard]] Matrix current() const;
-  /// Each row's columns ascend. If the matrix is square, each changed entry's mirror is listed too.
-  using ChangedRow = std::vector<std::pair<Index, double>>;
-  using Changes = std::map<Index, ChangedRow>;
-  [[nodiscard]] const Changes& changes() const { return changes_; }
+  /// If the matrix is square, each changed entry's mirror is listed too.
+  [[nodiscard]] const ChangedRows& changes() const { return changes_; }
   [[nodiscard]] bool grown() const { return added_ > 0; }
-  [[nodiscard]] bool changed() const { return grown() || !changes_.empty(); }
+  [[nodiscard]] bool changed() const { return grown() || changes_.count() > 0; }
   /// Whether the changed entries are, to rounding, those of their mirrors. For one thread at a time.
   [[nodiscard]] bool has_symmetric_changes() const;
   [[nodiscard]] double at(Index row, Index column) const;
+  /// The largest magnitude in a row.
+  [[nodiscard]] double size_of(Index row) const;
   void set(Index row, Index column, double value);
   /// Appends empty rows and columns.
   void grow(Index count) { added_ += count; }
 
  private:
   [[nodiscard]] double original_at(Index row, Index column) const;
+  /// Calls `visit(column, value)` in order.
+  template <class Visitor>
+  void for_each_in_row(Index row, Visitor visit) const;
   /// Lists the entry among the changes.
   double& changed_entry(Index row, Index column);
 
   Matrix matrix_;
   Index added_ = 0;
-  Changes changes_;
+  ChangedRows changes_;
   /// Changed places below the diagonal that differ from their mirrors, unless that has been put down to
   /// rounding.
   mutable std::set<std::pair<Index, Index>> asymmetric_;

@@ -48,9 +48,7 @@ void Marginalized::add(std::span<const Index> rows) {
     const Index row = rows[k];
     part.b.push_back(answer_->b[row] + added_to_b(row));
     system().for_each_neighbour(row, [&](Index other) { neighbours.push_back(other); });
-    if (const auto added = added_->changes().find(row); added != added_->changes().end())
-      std::ranges::transform(added->second, std::back_inserter(neighbours),
-                             [](auto entry) { return entry.first; });
+    for (const auto& [other, value] : added_->changes().of(row)) neighbours.push_back(other);
     nodes::sort_unique(neighbours);
     for (const Index other : neighbours) {
       if (contains(other)) continue;

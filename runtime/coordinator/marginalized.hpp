@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "runtime/model/answer.hpp"
 
 namespace gabp::runtime {

@@ -25,7 +25,7 @@ CliqueJob::CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMat
       keep_messages_{keep_messages},
       remote_{site->remote()} {
   Assignment assignment{{},
-                        map_cliques(tree, site->capacities()),
+                        map_cliques(tree, site->capacities(), labels > a.size()),
                         [](int /*actor*/) { return 0; },
                         [](int /*actor*/) { return nodes::Rows{}; }};
   const std::vector<int>& hosts = assignment.hosts;

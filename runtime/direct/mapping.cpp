@@ -83,7 +83,7 @@ int actor_of_largest_child(const JunctionTree& tree, int id) {
 
 }  // namespace
 
-std::vector<int> map_cliques(JunctionTree& tree, const std::vector<int>& capacities) {
+std::vector<int> map_cliques(JunctionTree& tree, const std::vector<int>& capacities, bool growing) {
   std::vector<double> below(tree.size(), 0.0);
   double total = 0;
   for (int id = 0; id < tree.size(); ++id) {
@@ -92,12 +92,13 @@ std::vector<int> map_cliques(JunctionTree& tree, const std::vector<int>& capacit
     total += clique.work();
     if (clique.parent >= 0 && clique.count > 0) below[clique.parent] += below[id];
   }
+  const double least =
+      growing ? thresholds::least_operations_per_actor_in_growth : thresholds::least_operations_per_actor;
   // Each host gets an actor before any gets a second.
   std::vector<int> hosts;
   for (int thread = 0; thread < *std::max_element(capacities.begin(), capacities.end()); ++thread) {
     for (int host = 0; host < std::ssize(capacities); ++host) {
-      const bool pays = thread == 0 || total > thresholds::least_operations_per_actor *
-                                                   static_cast<double>(hosts.size() + 1);
+      const bool pays = thread == 0 || total > least * static_cast<double>(hosts.size() + 1);
       if (thread < capacities[host] && pays) hosts.push_back(host);
     }
   }

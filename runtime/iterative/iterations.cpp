@@ -137,8 +137,8 @@ Solution Iterations::apply_transposed(std::span<const double> b, Effort effort) 
     const MatrixSource& a = system_->for_nodes().source();
     iterations.load(system.emplace(a.original().transposed(), 0, false, deployment_->engine()));
     std::vector<Place> places;
-    for (const auto& [row, entries] : a.changes()) {
-      for (const auto& [column, value] : entries) {
+    for (Index row = 0; (row = a.changes().next(row, a.rows())) < a.rows(); ++row) {
+      for (const auto& [column, value] : a.changes().of(row)) {
         system->source().set(column, row, value);
         places.emplace_back(column, row);
       }

@@ -158,7 +158,7 @@ bool Selector::folding_pays() {
   if (system.grown() && !eliminates()) return true;
   const std::int64_t many = system.grown() ? thresholds::many_changes_in_growth(system.rows())
                                            : thresholds::many_changes(system.rows());
-  if (std::ssize(system.source().changes()) > many || model_->outgrown()) return true;
+  if (system.source().changes().count() > many || model_->outgrown()) return true;
   const Inverse* inverse = in_hand();
   return inverse == nullptr || !inverse->takes_edits() ||
          (!eliminates() && !nodes::share_setup(iterations_.job()->recipe(), policy().attempt().recipe));

@@ -102,6 +102,8 @@ inline constexpr double dissection_from = 60'000;
 inline constexpr double most_unasked_operations = 1e13;
 /// Less work than this, in operations, is done sooner by one actor than by two.
 inline constexpr double least_operations_per_actor = 5e6;
+/// The same of a growing model, most of whose steps are small, and would only wait for the other actors.
+inline constexpr double least_operations_per_actor_in_growth = 5e8;
 /// Whether a dense QR factorisation of a rectangular matrix takes less time than matching, ordering and
 /// factoring its augmented matrix. Those cost as much as over a thousand operations for each entry.
 constexpr bool suits_dense_qr(double rows, double columns, double entries) {

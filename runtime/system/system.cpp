@@ -22,11 +22,6 @@ const Matrix& checked(const Matrix& a) {
   return a;
 }
 
-double size_of(const RowSource& a, Index row) {
-  const RowBlock block = a.read(row, row + 1);
-  return nodes::largest_of(block.values + block.start_of(row), block.start_of(row + 1) - block.start_of(row));
-}
-
 }  // namespace
 
 System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
@@ -120,9 +115,8 @@ void System::find_residual_weights(Engine& engine) {
 bool System::resized(Index row) const {
   const Index original_count = original_rows().rows();
   if (row >= original_count + std::ssize(new_row_sizes_)) return false;
-  const double before =
-      row < original_count ? size_of(original_rows(), row) : new_row_sizes_[row - original_count];
-  const double now = size_of(current_rows(), row);
+  const double before = row < original_count ? original_->size_of(row) : new_row_sizes_[row - original_count];
+  const double now = source_->size_of(row);
   return std::max(before, now) > thresholds::drastic_change * std::min(before, now);
 }
 
@@ -134,7 +128,7 @@ void System::grow(Index count) {
 void System::measure_new_rows() {
   if (!grown()) return;
   for (auto row = static_cast<Index>(matrix().rows() + new_row_sizes_.size()); row < rows_; ++row) {
-    const double size = new_row_sizes_.emplace_back(size_of(*source_, row));
+    const double size = new_row_sizes_.emplace_back(source_->size_of(row));
     const bool like_others = size <= alike * facts_.smallest_row && alike * size >= facts_.largest;
     if (residual_weights_.empty() && (like_others || size == 0)) continue;
     residual_weights_.resize(row, 1.0);

@@ -73,9 +73,7 @@ class System {
     if (const detail::MatrixStorage& known = graph().storage(); variable < known.rows) {
       for (auto k = known.offsets[variable]; k < known.offsets[variable + 1]; ++k) visit(known.indices[k]);
     }
-    const auto changed = source_->changes().find(variable);
-    if (changed == source_->changes().end()) return;
-    for (const auto& [other, value] : changed->second) visit(other);
+    for (const auto& [other, value] : source_->changes().of(variable)) visit(other);
   }
   /// Whether the graph of a square matrix has no loop, and whether it is like a random one.
   [[nodiscard]] bool forest() const;

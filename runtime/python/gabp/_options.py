@@ -102,12 +102,15 @@ def indices(name: str, given: Iterable[int], mask_length: int | None = None) -> 
     """Booleans are a mask, which must have this length."""
     if type(given) is np.ndarray and given.ndim == 1 and given.dtype.kind in "iu":
         narrow = given.astype(np.int32)
-        if (narrow == given).all():
+        # For a few indices, this takes a fraction of the time of NumPy's comparison.
+        if narrow.astype(given.dtype).tobytes() == given.tobytes():
             return narrow
     if not isinstance(given, Iterable):
         raise ValueError(f"{name} is {given!r}, but must be a list of indices")
     listed = list(given)
-    booleans = 0 if type(given) is range else sum(isinstance(each, (bool, np.bool_)) for each in listed)
+    if set(map(type, listed)) == {int} and 0 <= min(listed) and max(listed) < 2**31:
+        return np.array(listed, np.int32)
+    booleans = sum(isinstance(each, (bool, np.bool_)) for each in listed)
     if booleans and not booleans == len(listed) == mask_length:
         mask = "" if mask_length is None else f", or a mask of {mask_length} booleans"
         raise ValueError(f"{name} holds {booleans} booleans, but must be a list of indices{mask}")

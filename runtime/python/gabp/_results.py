@@ -17,6 +17,10 @@ def fields_of(raw: dict[str, Any]) -> dict[str, Any]:
     return raw | texts | {name: np.asarray(raw[name]) for name in ("values", "errors") if name in raw}
 
 
+def block_of(raw: dict[str, Any], rows: int, columns: int) -> tuple[NDArray[np.float64], str, str]:
+    return np.asarray(raw["values"]).reshape(rows, columns), raw["status"], in_keywords(raw["note"])
+
+
 @dataclass(frozen=True)
 class Progress:
     """The state of a solve after one iteration."""

@@ -21,6 +21,7 @@ from ._results import (
     Result,
     Samples,
     Variances,
+    block_of,
     fields_of,
     result_of,
 )
@@ -208,16 +209,14 @@ class Solver:
     def joint_covariance(self, rows: Iterable[int]) -> JointCovariance:
         """That inverse for all pairs of these variables, as a dense block."""
         chosen = indices("rows", rows, self.shape[1])
-        found = fields_of(self._real_core("joint_covariance()").joint_covariance(chosen))
-        return JointCovariance(
-            found["values"].reshape(len(chosen), len(chosen)), found["status"], found["note"]
-        )
+        found = self._real_core("joint_covariance()").joint_covariance(chosen)
+        return JointCovariance(*block_of(found, len(chosen), len(chosen)))
 
     def sample(self, count: int, seed: int = 0) -> Samples:
         """Draws from the normal distribution with a mean of zero and that inverse as its covariance."""
         count = whole("count", count)
-        found = fields_of(self._real_core("sample()").sample(count, seed_of(seed)))
-        return Samples(found["values"].reshape(self.shape[1], count), found["status"], found["note"])
+        found = self._real_core("sample()").sample(count, seed_of(seed))
+        return Samples(*block_of(found, self.shape[1], count))
 
     def inertia(self) -> Inertia:
         """How many eigenvalues of a real, symmetric A are positive, negative and zero."""
