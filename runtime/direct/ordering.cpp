@@ -158,7 +158,8 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last
     require_worth(
         budget, std::min(operations, thresholds::dissection_from * edges / 2 + operations / dissection_gain));
     if (Indices order = nested_dissection(graph); !order.empty()) {
-      std::ranges::stable_partition(order, [&](Index vertex) { return vertex < graph.size() - last; });
+      std::stable_partition(order.begin(), order.end(),
+                            [&](Index vertex) { return vertex < graph.size() - last; });
       EliminationTree rival = elimination_tree(graph, order);
       if (rival.fill.operations < tree.fill.operations) tree = std::move(rival);
     }
