@@ -79,12 +79,12 @@ Matrix MatrixSource::current() const {
   changes_.for_each(0, rows(), [&](Index /*row*/, auto entries) { room += entries.size(); });
   kept->indices.reserve(room);
   kept->values.reserve(room);
-  for_each_row([&](const RowBlock& block, Index row) {
-    for (auto k = block.start_of(row); k < block.start_of(row + 1); ++k) {
-      if (block.values[k] != 0) kept->add(block.indices[k], block.values[k]);
-    }
+  for (Index row = 0; row < rows(); ++row) {
+    for_each_in_row(row, [&](Index column, double value) {
+      if (value != 0) kept->add(column, value);
+    });
     kept->end_row();
-  });
+  }
   return Matrix{kept};
 }
 

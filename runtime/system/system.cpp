@@ -4,7 +4,6 @@
 
 #include <gabp/error.hpp>
 
-#include "nodes/support/sums.hpp"
 #include "runtime/analysis/equation_order.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/streaming/sharded_matrix.hpp"
