@@ -5,6 +5,8 @@ option(GABP_BUILD_PROGRAM "Build the gabp program, which local workers need too"
 option(GABP_BUILD_DEMOS "Offer the target `demos`" ${PROJECT_IS_TOP_LEVEL})
 option(GABP_BUILD_TESTS "Offer the target `tests`" ${PROJECT_IS_TOP_LEVEL})
 option(GABP_INSTALL "Offer installation" ${PROJECT_IS_TOP_LEVEL})
+option(GABP_UNITY "Compile each folder's sources together, which takes far less time in all" ON)
+option(GABP_SELF_CONTAINED "Build for a wheel that will carry its libraries to other machines" OFF)
 option(GABP_WERROR "Treat warnings as errors" OFF)
 option(GABP_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 set(GABP_TEST_FOLDERS "." CACHE STRING "The folders under tests/ to compile")
@@ -20,7 +22,7 @@ endif()
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${GABP_WERROR}>:-Werror>)
+add_compile_options(-Wall -Wextra -Wshadow -Wno-psabi $<$<BOOL:${GABP_WERROR}>:-Werror>)
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   add_compile_options(-O2)
 endif()
@@ -32,6 +34,7 @@ if(GABP_SANITIZE)
 endif()
 
 include(GNUInstallDirs)
+include(runtime/package/unity.cmake)
 include(runtime/package/library.cmake)
 
 set(program_path ${PROJECT_BINARY_DIR}/gabp)
@@ -48,6 +51,7 @@ if(GABP_BUILD_PROGRAM)
   gabp_use_internals(gabp-program)
   target_link_libraries(gabp-program PRIVATE gabp CLI11::CLI11 nlohmann_json::nlohmann_json)
   target_compile_definitions(gabp-program PRIVATE GABP_VERSION="${PROJECT_VERSION}")
+  gabp_compile_by_folder(gabp-program)
   # The command has no hot loop, and its libraries' headers are slow to optimise.
   target_compile_options(gabp-program PRIVATE $<$<CONFIG:Release>:-O1>)
   # Linked in bin/ and then copied, because Ninja cannot tell a file gabp from the library's target.
@@ -55,6 +59,7 @@ if(GABP_BUILD_PROGRAM)
   add_custom_command(TARGET gabp-program POST_BUILD
     COMMAND ${CMAKE_COMMAND} -E copy $<TARGET_FILE:gabp-program> ${program_path} VERBATIM)
 endif()
+include(runtime/package/matio.cmake)
 
 # Where the demos and the tests find what they run and read.
 set(locations

@@ -1,9 +1,9 @@
 # One test program, gabp-tests. The target `tests` also builds the programs that it runs.
 
-find_package(Catch2 2.13 QUIET)
+find_package(Catch2 QUIET)
 find_package(nlohmann_json QUIET)
-if(NOT Catch2_FOUND OR NOT nlohmann_json_FOUND)
-  message(STATUS "No tests: they need Catch2 2.13 and nlohmann-json")
+if(NOT Catch2_FOUND OR Catch2_VERSION VERSION_LESS 2.13 OR NOT nlohmann_json_FOUND)
+  message(STATUS "No tests: they need Catch2 2.13 or 3, and nlohmann-json")
   return()
 endif()
 
@@ -20,12 +20,13 @@ list(FILTER test_sources EXCLUDE REGEX "^tests/(consumer|fuzz)/")
 
 add_executable(gabp-tests EXCLUDE_FROM_ALL ${test_sources})
 gabp_use_internals(gabp-tests)
+gabp_compile_by_folder(gabp-tests)
 target_link_libraries(gabp-tests PRIVATE gabp Catch2::Catch2WithMain nlohmann_json::nlohmann_json)
 target_compile_definitions(gabp-tests PRIVATE ${locations})
 # Optimising the assertion macros further takes longer than running them.
 target_compile_options(gabp-tests PRIVATE $<$<CONFIG:Release>:-O1>)
-target_precompile_headers(gabp-tests PRIVATE <catch2/catch.hpp> <filesystem> <random> <gabp/v1/control.pb.h>)
-set_property(SOURCE tests/support/skipping.cpp PROPERTY SKIP_PRECOMPILE_HEADERS ON)
+target_precompile_headers(gabp-tests PRIVATE tests/support/catch.hpp <filesystem> <random> <gabp/v1/control.pb.h>)
+set_source_files_properties(tests/support/skipping.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
 if(TARGET demo-support)
   target_link_libraries(gabp-tests PRIVATE demo-support)
 endif()

@@ -16,7 +16,7 @@ struct Stencil {
   double after;
 };
 
-constexpr Stencil line{-1, 2, -1};
+constexpr Stencil second_difference{-1, 2, -1};
 
 Index side_for(int unknowns, std::size_t dimensions) {
   return static_cast<Index>(std::lround(std::pow(unknowns, 1.0 / static_cast<double>(dimensions))));
@@ -100,17 +100,17 @@ Matrix random_graph(int unknowns, double skew, Random& random) {
 constexpr std::array<Kind, 8> main_kinds{{
     {"poisson2d",
      [](int n, Random&) {
-       return grid(n, {line, line});
+       return grid(n, {second_difference, second_difference});
      },
      false},
     {"poisson3d",
      [](int n, Random&) {
-       return grid(n, {line, line, line});
+       return grid(n, {second_difference, second_difference, second_difference});
      },
      false},
     {"anisotropic",
      [](int n, Random&) {
-       return grid(n, {line, {-1e-3, 2e-3, -1e-3}});
+       return grid(n, {second_difference, {-1e-3, 2e-3, -1e-3}});
      },
      false},
     {"rough", rough, false},

@@ -10,7 +10,7 @@ namespace gabp::benchmark {
 namespace {
 
 constexpr std::array workloads{"One solve", "100 right-hand sides", "20 sets of values"};
-constexpr std::array rivals{"PARDISO", "CHOLMOD", "UMFPACK", "KLU"};
+constexpr std::array loop_rivals{"PARDISO", "CHOLMOD", "UMFPACK", "KLU"};
 // A rival whose first solve takes so many times the quickest one's is stopped.
 constexpr double hopeless = 10;
 constexpr double shortest_limit = 0.5;
@@ -42,7 +42,7 @@ void race_loops(Bench& bench) {
     const Times ours = times_of("gabp", problem, bench.limit);
     std::array<std::pair<double, const char*>, workloads.size()> best;
     best.fill({HUGE_VAL, "none"});
-    for (const char* rival : rivals) {
+    for (const char* rival : loop_rivals) {
       const Times theirs =
           times_of(rival, problem, std::min(bench.limit, std::max(shortest_limit, hopeless * best[0].first)));
       for (std::size_t k = 0; k < best.size(); ++k) {

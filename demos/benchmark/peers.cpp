@@ -15,7 +15,7 @@ namespace {
 using namespace std::chrono_literals;
 using demos::Areas;
 
-constexpr auto link_delay = 20ms;
+constexpr auto proxy_delay = 20ms;
 constexpr int small_side = 150;
 constexpr int most_jacobi_exchanges = 100'000;
 constexpr std::chrono::duration<double> idle_time = 10s;
@@ -104,13 +104,13 @@ void measure_slow_links(Bench& bench) {
   };
   const Trial peers = median_of(bench.repeats, [&] {
     return on_tiles([](const Problem& problem, const Areas& areas) {
-      return solve_on_peers(problem, areas, link_delay);
+      return solve_on_peers(problem, areas, proxy_delay);
     });
   });
   const Trial jacobi = median_of(1, [&] { return on_tiles(count_jacobi_exchanges); });
   bench.paragraph(
       fmt::format("poisson2d with {} unknowns on 2 by 4 peers, whose links delay their bytes by {} ms.",
-                  figure(stored.rows()), link_delay.count()));
+                  figure(stored.rows()), proxy_delay.count()));
   bench.table({"Seconds", "Messages to a neighbour", "Block Jacobi's", "Ratio"});
   bench.row({figure(peers.seconds()), figure(peers.iterations), figure(jacobi.iterations),
              figure(peers.iterations / jacobi.iterations)});

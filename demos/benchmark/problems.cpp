@@ -57,7 +57,7 @@ std::vector<T> read(std::ifstream& file, std::int64_t count) {
 
 }  // namespace
 
-void Problem::verify(std::span<const double> x, double tolerance, std::span<const Triplet> changes) const {
+void Problem::verify(std::span<const double> x, double allowed, std::span<const Triplet> changes) const {
   std::vector<double> product = a.multiply(x);
   for (const Triplet& change : changes) product[change.row] += change.value * x[change.column];
   double left = 0;
@@ -68,8 +68,8 @@ void Problem::verify(std::span<const double> x, double tolerance, std::span<cons
   }
   const double residual = std::sqrt(left / whole);
   // This sum and the solver's round differently.
-  if (!(residual <= 1.01 * tolerance))
-    throw Error{fmt::format("an answer has a residual of {:.3g}, above {:g}", residual, tolerance)};
+  if (!(residual <= 1.01 * allowed))
+    throw Error{fmt::format("an answer has a residual of {:.3g}, above {:g}", residual, allowed)};
 }
 
 StoredProblem::StoredProblem(const Kind& kind, int unknowns, bool shuffled) {

@@ -30,7 +30,7 @@ struct Problem {
   std::vector<double> b;
 
   /// Throws unless |b - A x| is within the tolerance, for A with `changes` added to it.
-  void verify(std::span<const double> x, double tolerance, std::span<const Triplet> changes = {}) const;
+  void verify(std::span<const double> x, double allowed, std::span<const Triplet> changes = {}) const;
 };
 
 /// A system that is made once and then loaded by each process that measures something.

@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "nodes/support/buffer.hpp"
+#include "nodes/support/process.hpp"
 
 extern "C" {
 void* gabp_blas_memory_alloc(int);
@@ -24,7 +25,7 @@ constexpr std::size_t share_of_workspaces = 8;
 struct Turns {
   std::mutex mutex;
   std::condition_variable returned;
-  std::size_t free = 0;
+  std::size_t taken = 0;
 };
 
 bool has_room() {
@@ -32,9 +33,9 @@ bool has_room() {
   return trial != MAP_FAILED && munmap(trial, workspace_bytes) == 0;
 }
 
-Turns* make_turns() {
+std::size_t make_workspaces() {
   const auto limit = address_space_limit();
-  if (!limit) return new Turns{.mutex{}, .returned{}, .free = Workspace::most};
+  if (!limit) return Workspace::most;
   const std::size_t wanted = std::clamp<std::size_t>(
       *limit / share_of_workspaces / workspace_bytes, 1,
       std::clamp<std::size_t>(std::thread::hardware_concurrency(), 1, Workspace::most));
@@ -44,27 +45,23 @@ Turns* make_turns() {
   if (made.empty()) throw std::bad_alloc{};
   // OpenBLAS keeps them for its next callers.
   for (void* workspace : made) gabp_blas_memory_free(workspace);
-  return new Turns{.mutex{}, .returned{}, .free = made.size()};
-}
-
-Turns& turns() {
-  static Turns* const instance = make_turns();
-  return *instance;
+  return made.size();
 }
 
 }  // namespace
 
 Workspace::Workspace() {
-  Turns& all = turns();
+  static const std::size_t count = make_workspaces();
+  auto& all = per_process<Turns>();
   std::unique_lock lock{all.mutex};
-  all.returned.wait(lock, [&all] { return all.free > 0; });
-  --all.free;
+  all.returned.wait(lock, [&all] { return all.taken < count; });
+  ++all.taken;
 }
 
 Workspace::~Workspace() {
-  Turns& all = turns();
+  auto& all = per_process<Turns>();
   const std::lock_guard lock{all.mutex};
-  ++all.free;
+  --all.taken;
   all.returned.notify_one();
 }
 

@@ -10,7 +10,7 @@ using blas::Triangle;
 using blas::Use;
 
 // Pivots whose updates of the later columns wait, to be made by one product.
-constexpr int pending_pivots = 32;
+constexpr int pending_lu_pivots = 32;
 
 /// For the columns of `top` and `bottom`: top = L11^-1 top, and bottom -= L21 top.
 void update_columns(Dense l, Dense top, Dense bottom, DenseWork& work) {
@@ -33,7 +33,7 @@ class Lu {
     for (int candidate = 0, failures = 0; failures < a_.columns - done_; ++candidate) {
       if (candidate < done_ || candidate >= a_.columns) candidate = done_;
       failures = try_pivot(candidate) ? 0 : failures + 1;
-      if (done_ - applied_ == pending_pivots) update_later_columns();
+      if (done_ - applied_ == pending_lu_pivots) update_later_columns();
     }
     update_later_columns();
     front_.pivots = done_;
@@ -67,7 +67,7 @@ class Lu {
     double* column = a_.column(done_);
     if (null) {
       front_.null_pivots.push_back(done_);
-      column[done_] = 1;  // any finite factor will do, as the matrix is singular
+      column[done_] = null_column;  // the factor is then that of a matrix within rounding of this one
     } else {
       front_.note_pivot(std::abs(column[done_]));
     }

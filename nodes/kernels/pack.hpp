@@ -5,8 +5,7 @@
 #include "nodes/kernels/instruction_set.hpp"
 
 // Vectors pass only through GABP_INLINE functions, never through lambdas, so no calling convention is at
-// stake.
-#pragma GCC diagnostic ignored "-Wpsabi"
+// stake, and the build turns -Wpsabi off.
 
 namespace gabp::nodes {
 

@@ -5,7 +5,6 @@
 namespace gabp::nodes {
 namespace {
 
-using blas::Side;
 using blas::Triangle;
 using blas::Use;
 
@@ -42,7 +41,7 @@ bool DenseFactor::factor_by_cholesky(Dense a) {
   const Dense coupling = a.column_range(0, middle).below(middle);
   const Dense tail = a.column_range(middle, a.rows).below(middle);
   if (!factor_by_cholesky(head)) return false;
-  blas::divide(coupling, Side::right, head, Triangle::lower, Use::transposed);
+  blas::divide(coupling, blas::Side::right, head, Triangle::lower, Use::transposed);
   blas::subtract_square(tail, coupling);
   return factor_by_cholesky(tail);
 }
@@ -66,8 +65,8 @@ void DenseFactor::solve(Dense b) {
   const int above = size_ - b.rows;
   if (swaps_.empty()) {
     const Dense corner = view().column_range(above, size_).below(above);
-    blas::divide(b, Side::left, corner, Triangle::lower, Use::plain);
-    return blas::divide(b, Side::left, corner, Triangle::lower, Use::transposed);
+    blas::divide(b, blas::Side::left, corner, Triangle::lower, Use::plain);
+    return blas::divide(b, blas::Side::left, corner, Triangle::lower, Use::transposed);
   }
   Buffer<double> room(static_cast<std::size_t>(size_) * b.columns, 0.0);
   const Dense whole{room.data(), size_, b.columns};
@@ -75,8 +74,8 @@ void DenseFactor::solve(Dense b) {
     for (int i = 0; i < b.rows; ++i) whole(above + i, j) = b(i, j) * row_scales_[above + i];
     for (int i = 0; i < size_; ++i) std::swap(whole(i, j), whole(swaps_[i], j));
   }
-  blas::divide(whole, Side::left, view(), Triangle::unit_lower, Use::plain);
-  blas::divide(whole.below(above), Side::left, view().column_range(above, size_).below(above),
+  blas::divide(whole, blas::Side::left, view(), Triangle::unit_lower, Use::plain);
+  blas::divide(whole.below(above), blas::Side::left, view().column_range(above, size_).below(above),
                Triangle::upper, Use::plain);
   for (int j = 0; j < b.columns; ++j) std::copy_n(whole.column(j) + above, b.rows, b.column(j));
 }

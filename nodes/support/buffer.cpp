@@ -1,5 +1,6 @@
 #include "nodes/support/buffer.hpp"
 
+#include <pthread.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 
@@ -84,6 +85,9 @@ class Pool {
     return bytes;
   }
 
+  void lock() { mutex_.lock(); }
+  void unlock() { mutex_.unlock(); }
+
  private:
   using Gaps = std::map<char*, std::size_t>;
   static constexpr std::size_t kept_when_idle = 64 * huge_page;
@@ -149,7 +153,12 @@ class Pool {
 
 Pool& pool() {
   // Never destroyed: buffers in static objects are freed after it would be.
-  static auto* const instance = new Pool;
+  static auto* const instance = [] {
+    // A forked child goes on with the same pool, which no other thread may be changing at that moment.
+    const auto unlock = [] { pool().unlock(); };
+    pthread_atfork([] { pool().lock(); }, unlock, unlock);
+    return new Pool;
+  }();
   return *instance;
 }
 

@@ -3,7 +3,6 @@
 #include "nodes/kernels/instruction_set.hpp"
 #include "nodes/support/sums.hpp"
 #include "runtime/accuracy/probe.hpp"
-#include "runtime/inverse/refinement.hpp"
 #include "runtime/policy/validation.hpp"
 #include "runtime/support/thresholds.hpp"
 
@@ -54,10 +53,8 @@ bool refinable(const System& system, double largest_value) {
   return system.facts().smallest_row * largest_value >= least_refinable_term;
 }
 
-auto residual_of(const Answer& answer) {
-  return [&answer](const Vector& x) {
-    return precise_residual(answer.model().system, answer.model().engine(), answer.fitted_b(), x);
-  };
+auto residual_of(const Model& model, std::span<const double> b) {
+  return [&model, b](const Vector& x) { return precise_residual(model.system, model.engine(), b, x); };
 }
 
 /// Takes the result of a pass if its residual passes, and says whether that also shows it to be within the
@@ -76,17 +73,12 @@ bool accept_unrefined(Answer& answer, Inverse& inverse, Vector x, double goal) {
 /// Refines the result of a pass, and takes it if the steps show it to be within the goal.
 bool accept_refined(Answer& answer, Inverse& inverse, Vector x, double goal) {
   inverse.check_rank();
-  const FactorFacts factor = *inverse.factor_facts();
-  if (!factor.regular || !refinable(answer.model().system, largest_in(x))) return false;
-  const auto pass = [&](const Vector& residual) { return inverse.apply(residual).x; };
-  const auto magnitude_of = [scales = factor.column_scales](const Vector& values) {
-    return Magnitude{nodes::vectorized([&] { return nodes::largest_quotient(values.data(), scales); }),
-                     largest_in(values)};
-  };
-  const double error = refine({residual_of(answer), pass, magnitude_of}, x, goal).error;
-  if (error > goal || !answer.adopt(std::move(x), true) || !answer.defect.satisfied()) return false;
+  if (!inverse.factor_facts()->regular) return false;
+  const double error = refine_by_passes(answer.model(), inverse, answer.fitted_b(), x, goal).error;
+  if (error > goal || !answer.adopt(std::move(x), true)) return false;
   answer.set_refined_error(error);
-  return true;
+  if (!answer.passes()) answer.forget_error();
+  return answer.passes();
 }
 
 }  // namespace
@@ -124,6 +116,17 @@ void estimate_error(Answer& answer, Inverse& inverse, double goal) {
   const Defect& defect = answer.defect;
   const double probed = model.conditioning.sensitivity(model.system, pivot) * defect.uncertain_norm();
   answer.error = relative(std::min(defect.error_bound(), drift + probed), answer);
+}
+
+Refinement refine_by_passes(const Model& model, Inverse& inverse, std::span<const double> b, Vector& x,
+                            double goal) {
+  if (!refinable(model.system, largest_in(x))) return {};
+  const auto pass = [&](const Vector& residual) { return inverse.apply(residual).x; };
+  const auto magnitude_of = [scales = inverse.factor_facts()->column_scales](const Vector& values) {
+    return Magnitude{nodes::vectorized([&] { return nodes::largest_quotient(values.data(), scales); }),
+                     largest_in(values)};
+  };
+  return refine({residual_of(model, b), pass, magnitude_of}, x, goal);
 }
 
 bool accept_pass(Answer& answer, Inverse& inverse, Vector x) {
@@ -175,7 +178,8 @@ void refine_by_iterations(Answer& answer, Inverse& inverse, Report& report, doub
     answer.set_refined_error(error == 0 ? epsilon : relative(error, answer));
     return *answer.error;
   };
-  refine({.residual_of = residual_of(answer), .step_for = iterate, .judge = judge}, answer.x, goal);
+  refine({.residual_of = residual_of(model, answer.fitted_b()), .step_for = iterate, .judge = judge},
+         answer.x, goal);
 }
 
 }  // namespace gabp::runtime

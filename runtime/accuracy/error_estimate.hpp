@@ -1,5 +1,6 @@
 #pragma once
 
+#include "runtime/inverse/refinement.hpp"
 #include "runtime/model/answer.hpp"
 
 // Errors are those of `Report::error_estimate`: the largest, over the answer's largest value, and at most 1.
@@ -23,5 +24,9 @@ bool accept_pass(Answer& answer, Inverse& inverse, Vector x);
 
 /// Refines x by iterations, until its error is within `goal` or no longer shrinks.
 void refine_by_iterations(Answer& answer, Inverse& inverse, Report& report, double goal);
+
+/// Refines an x that came from a factor of a plain system, by further passes through it.
+Refinement refine_by_passes(const Model& model, Inverse& inverse, std::span<const double> b, Vector& x,
+                            double goal = 0);
 
 }  // namespace gabp::runtime

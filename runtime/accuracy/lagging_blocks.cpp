@@ -6,10 +6,10 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr double deepest_reduction = 1e-10;
+constexpr double deepest_block_reduction = 1e-10;
 // Of the allowance, as the nodes' own residual drifts.
 constexpr double aim = 0.5;
-constexpr double least_gain = 2;
+constexpr double least_block_gain = 2;
 // Beside b, no smaller residual is asked for.
 constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
 
@@ -97,12 +97,12 @@ BlockGain correct_lagging_blocks(Answer& answer, Inverse& inverse, Report& repor
     defect[k] = block_of[k] < 0 || allowances[block_of[k]] == 0 ? 0 : defect[k] / allowances[block_of[k]];
   const double lag = norm_of(defect);
   const Step step = step_for(model, inverse, std::move(defect),
-                             {.reduction = std::clamp(aim / lag, deepest_reduction, aim),
+                             {.reduction = std::clamp(aim / lag, deepest_block_reduction, aim),
                               .iterations = model.options().max_iterations - report.iterations,
                               .report = &report,
                               .reference_norm = 1 / answer.defect.tolerance()});
   const double left = step.rest.empty() ? lag : norm_of(step.rest);
-  if (!(left <= std::max(1.0, lag / least_gain))) return BlockGain::none;
+  if (!(left <= std::max(1.0, lag / least_block_gain))) return BlockGain::none;
   Vector x = std::move(answer.x);
   for (std::size_t k = 0; k < x.size(); ++k) {
     const double allowance = allowances[blocks.of_columns[k]];

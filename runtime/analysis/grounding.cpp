@@ -8,8 +8,8 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr Index none = -1;
-constexpr double rounding = 4 * std::numeric_limits<double>::epsilon();
+constexpr Index no_part = -1;
+constexpr double sum_rounding = 4 * std::numeric_limits<double>::epsilon();
 
 /// A sum that is judged against its terms. Their rounding errors grow as a random walk does.
 struct Balance {
@@ -22,7 +22,7 @@ struct Balance {
     weight += std::abs(value);
     ++terms;
   }
-  [[nodiscard]] bool zero() const { return std::abs(sum) <= rounding * std::sqrt(terms) * weight; }
+  [[nodiscard]] bool zero() const { return std::abs(sum) <= sum_rounding * std::sqrt(terms) * weight; }
 };
 
 bool has_dominant_columns(const RowSource& a) {
@@ -91,7 +91,7 @@ ConstantModes modes_of(Components& components, const std::vector<Balance>& sums,
   nodes::Buffer<Index> names(count, count);
   for (Index k = 0; k < count; ++k) {
     Index& name = names[components.root_of(k)];
-    name = !sums[k].zero() ? none : across[k].terms > 0 ? std::min(name, k) : name;
+    name = !sums[k].zero() ? no_part : across[k].terms > 0 ? std::min(name, k) : name;
   }
   nodes::Buffer<Index> parts(count);
   for (Index k = 0; k < count; ++k) parts[k] = across[k].terms == 0 ? k : names[components.root_of(k)];
@@ -101,10 +101,10 @@ ConstantModes modes_of(Components& components, const std::vector<Balance>& sums,
 }  // namespace
 
 ConstantModes::ConstantModes(nodes::Buffer<Index> parts) {
-  nodes::Buffer<Index> numbers(parts.size(), none);
+  nodes::Buffer<Index> numbers(parts.size(), no_part);
   for (Index& part : parts) {
-    if (part == none) continue;
-    if (numbers[part] == none) {
+    if (part == no_part) continue;
+    if (numbers[part] == no_part) {
       numbers[part] = count();
       sizes_.push_back(0);
     }
@@ -119,14 +119,14 @@ double ConstantModes::remove_from(std::span<double> values) const {
   for (int round = 0; round < 2; ++round) {
     std::vector<long double> means(sizes_.size(), 0);
     for (std::size_t k = 0; k < parts_.size(); ++k) {
-      if (parts_[k] != none) means[parts_[k]] += values[k];
+      if (parts_[k] != no_part) means[parts_[k]] += values[k];
     }
     for (std::size_t part = 0; part < means.size(); ++part) {
       square += means[part] * means[part] / sizes_[part];
       means[part] /= sizes_[part];
     }
     for (std::size_t k = 0; k < parts_.size(); ++k) {
-      if (parts_[k] != none) values[k] = static_cast<double>(values[k] - means[parts_[k]]);
+      if (parts_[k] != no_part) values[k] = static_cast<double>(values[k] - means[parts_[k]]);
     }
   }
   return static_cast<double>(std::sqrt(square));

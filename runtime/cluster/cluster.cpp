@@ -21,7 +21,7 @@ Cluster::Cluster(Engine& engine, const Options& options, std::function<void()> c
 std::vector<std::string> Cluster::start_workers(const Options& options) {
   for (int k = 0; k < options.local_workers; ++k) {
     local_workers_.emplace_back(options.threads > 0 ? options.threads
-                                                    : std::max(1, available_cores() / options.local_workers));
+                                                    : std::max(1, default_threads() / options.local_workers));
   }
   std::vector<std::string> addresses = options.workers;
   for (LocalWorker& worker : local_workers_) addresses.push_back(worker.await_address());

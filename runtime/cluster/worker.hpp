@@ -11,7 +11,7 @@ namespace gabp::runtime {
 struct WorkerOptions {
   /// HOST:PORT; port 0 picks a free one.
   std::string listen = "127.0.0.1:7420";
-  /// 0 means all cores.
+  /// 0 means OMP_NUM_THREADS, or else all cores.
   int threads = 0;
   /// Bytes for all jobs together; 0 means the memory available at the start.
   std::uint64_t memory_limit = 0;

@@ -81,11 +81,10 @@ class Flags {
     });
   }
 
-  void toggle(Text name, bool& target, Text help) {
-    command_
-        .add_flag_callback(
-            name, [&target] { target = true; }, help)
-        ->group(heading_);
+  template <class Target = bool>
+  CLI::Option* toggle(Text name, Target& target, Text help, Target given = true) {
+    const auto store = [&target, given] { target = given; };
+    return command_.add_flag_callback(name, store, help)->group(heading_);
   }
 
  private:
@@ -160,7 +159,8 @@ void declare_method(CLI::App& command, Options& options) {
 void declare_placement(CLI::App& command, Options& options) {
   Flags flags{command, "Placement"};
   flags.count("--rows-per-actor", options.rows_per_actor, 1, "1 makes each variable an actor");
-  flags.count("--threads", options.threads, 1, "Here, or in each local worker; default all cores");
+  flags.count("--threads", options.threads, 1,
+              "Here, or in each local worker; default OMP_NUM_THREADS, or all cores");
   flags.value("--workers", "HOST:PORT,...",
               "Run the actors on these `gabp worker` processes; @FILE lists some",
               [&options](Text given) { options.workers = parse_addresses(given); });
@@ -229,6 +229,11 @@ void declare_solve(CLI::App& command, SolveRequest& request) {
   flags.text("-o,--output", "FILE", request.output,
              "Write x as .mtx, .csv, .txt or .npy; default -, standard output");
   flags.toggle("--json", request.json, "Print the report on standard output, in place of x");
+  auto* transpose = flags.toggle("--transpose", request.transpose, "Take the transpose of A in its place",
+                                 Transpose::plain);
+  flags
+      .toggle("--conjugate-transpose", request.transpose, "Or its conjugate transpose", Transpose::conjugate)
+      ->excludes(transpose);
   flags.text("--x0", "FILE", request.guess, "A starting guess; default zero");
   flags.text("--checkpoint", "FILE", request.checkpoint,
              "Keep the latest estimate there, to resume from with --x0");
@@ -249,7 +254,7 @@ void declare_worker(CLI::App& command, WorkerRequest& request) {
   WorkerOptions& options = request.options;
   flags.text("--listen", "HOST:PORT", options.listen,
              "Default " + options.listen + "; port 0 picks a free one");
-  flags.count("--threads", options.threads, 1, "Default all cores");
+  flags.count("--threads", options.threads, 1, "Default OMP_NUM_THREADS, or all cores");
   flags.value("--memory-limit", "SIZE", "For all jobs together, such as 8G; default what is free",
               [&options](Text given) { options.memory_limit = parse_size(given); });
   declare_tls(flags, options.tls);
@@ -269,7 +274,7 @@ void declare_peer(CLI::App& command, PeerRequest& request) {
              "Write the owned rows' variances; exact on a tree of peers");
   flags.toggle("--follow", options.follow, "Stay until SIGTERM or Ctrl-C, and take JSON lines");
   flags.toggle("--exit-with-stdin", request.exit_with_stdin, "With --follow: end when standard input closes");
-  flags.count("--threads", options.threads, 1, "Default all cores");
+  flags.count("--threads", options.threads, 1, "Default OMP_NUM_THREADS, or all cores");
   flags.toggle("--quiet", request.quiet, "No log of links, and no summary");
 
   Flags links{command, "Links"};

@@ -24,6 +24,19 @@ fs::path resolved(const fs::path& path) {
   return error ? result : canonical;
 }
 
+Contents transposed(const Contents& a, Transpose transpose) {
+  Contents result{a.real.transposed()};
+  if (!a.imaginary) return result;
+  result.imaginary = a.imaginary->transposed();
+  if (transpose == Transpose::plain) return result;
+  const Matrix& parts = *result.imaginary;
+  std::vector<double> negated(parts.values().size());
+  std::ranges::transform(parts.values(), negated.begin(), std::negate{});
+  result.imaginary =
+      Matrix::from_csr(parts.rows(), parts.columns(), parts.offsets(), parts.indices(), negated);
+  return result;
+}
+
 }  // namespace
 
 bool same_file(const fs::path& one, const fs::path& other) {
@@ -92,9 +105,13 @@ void check_paths(const SolveRequest& request) {
 
 SystemFiles read_system_files(const SystemPaths& request, const ShareObserver& observer, bool may_stream) {
   const FilePlace file{display_name(request.a)};
-  const auto [readings, stream] =
+  const bool as_stored = request.transpose == Transpose::none;
+  auto [readings, stream] =
       open_matrix(request.a, request.format, observer,
-                  may_stream ? std::optional{thresholds::streamed_from} : std::nullopt);
+                  may_stream && as_stored ? std::optional{thresholds::streamed_from} : std::nullopt);
+  for (Reading& reading : readings) {
+    if (!as_stored) reading.contents = transposed(reading.contents, request.transpose);
+  }
   if (stream || request.b.empty()) {
     SystemFiles files{
         stream ? Contents{Matrix::from_triplets(0, 0, {})} : settle(readings, file, {}), {}, stream};

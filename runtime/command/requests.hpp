@@ -16,6 +16,7 @@ struct SystemPaths {
   std::filesystem::path a;
   Format format = Format::automatic;
   std::filesystem::path b;
+  Transpose transpose = Transpose::none;
 };
 
 /// What `solve` and `live` share.

@@ -122,7 +122,8 @@ void Changes::marginalize(std::span<const Index> rows) {
 
 void Changes::drop_hidden() {
   if (hidden() == 0) return;
-  Marginalized::Folded folded = marginalized_.fold();
+  Marginalized::Folded folded = marginalized_.folded();
+  marginalized_ = Marginalized{answer_};
   selector_.shrink_to(folded.a);
   answer_.given_b = answer_.b = std::move(folded.b);
   answer_.x = std::move(folded.x);

@@ -18,6 +18,8 @@ class Changes {
     return marginalized_.rows_of(rows);
   }
   std::span<const double> solution() { return marginalized_.solution(); }
+  /// A, b and x as the user sees them. This needs no actor and no other thread.
+  [[nodiscard]] Marginalized::Folded folded() const { return marginalized_.folded(); }
 
   void set_b(Index row, double value);
   void set_a(Index row, Index column, double value);

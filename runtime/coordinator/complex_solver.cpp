@@ -35,7 +35,7 @@ std::vector<Index> both_parts(std::span<const Index> rows, Index count) {
 }
 
 Options for_real_form(Options options, const ComplexMatrix& a) {
-  validate(options);
+  options = checked(std::move(options));
   const Shape shape{a.rows(), a.columns(), options.ridge};
   validate(options, shape);
   constexpr int most = nodes::most_modes / 2;
@@ -65,8 +65,25 @@ Report halved(Report report) {
   return report;
 }
 
-ComplexResult from_real_form(const Result& result) {
-  return {halved(result), runtime::from_real_form(result.x)};
+// The real form's transpose is that of the conjugate transpose, and A' x = b is its conjugate.
+void conjugate_for(Transpose transpose, std::span<double> pairs) {
+  for (std::size_t k = 1; transpose == Transpose::plain && k < pairs.size(); k += 2) pairs[k] = -pairs[k];
+}
+
+std::vector<double> to_pairs(std::span<const Complex> values, Transpose transpose) {
+  std::vector<double> pairs(real_form(values).begin(), real_form(values).end());
+  conjugate_for(transpose, pairs);
+  return pairs;
+}
+
+std::vector<Complex> from_pairs(std::vector<double> pairs, Transpose transpose) {
+  conjugate_for(transpose, pairs);
+  return from_real_form(pairs);
+}
+
+ComplexResult complex_result(Result result, Transpose transpose) {
+  std::vector<Complex> x = from_pairs(std::move(result.x), transpose);
+  return {halved(std::move(result)), std::move(x)};
 }
 
 }  // namespace
@@ -76,24 +93,39 @@ ComplexSolver::ComplexSolver(const ComplexMatrix& a, Options options)
 
 ComplexResult ComplexSolver::solve(std::span<const Complex> b, std::span<const Complex> guess,
                                    std::optional<double> tolerance) {
-  check_length("b", b, rows_, "rows");
-  if (!guess.empty()) check_length("the starting guess", guess, columns_, "columns");
-  return from_real_form(solver_.solve(real_form(b), real_form(guess),
-                                      tolerance.value_or(solver_.coordinator_->options.tolerance)));
+  return solve(b, Transpose::none, guess, tolerance);
+}
+
+ComplexResult ComplexSolver::solve(std::span<const Complex> b, Transpose transpose,
+                                   std::span<const Complex> guess, std::optional<double> tolerance) {
+  const bool plain = transpose == Transpose::none;
+  check_length("b", b, plain ? rows_ : columns_, "rows");
+  if (!guess.empty()) check_length("the starting guess", guess, plain ? columns_ : rows_, "columns");
+  return complex_result(
+      solver_.solve(to_pairs(b, transpose), transpose, to_pairs(guess, transpose), tolerance), transpose);
 }
 
 std::vector<ComplexResult> ComplexSolver::solve_block(const std::vector<std::vector<Complex>>& right_sides,
                                                       std::optional<double> tolerance) {
+  return solve_block(right_sides, Transpose::none, tolerance);
+}
+
+std::vector<ComplexResult> ComplexSolver::solve_block(const std::vector<std::vector<Complex>>& right_sides,
+                                                      Transpose transpose, std::optional<double> tolerance) {
   std::vector<std::vector<double>> sides;
   for (const std::vector<Complex>& b : right_sides) {
-    check_length("b", b, rows_, "rows");
-    sides.emplace_back(real_form(b).begin(), real_form(b).end());
+    check_length("b", b, transpose == Transpose::none ? rows_ : columns_, "rows");
+    sides.push_back(to_pairs(b, transpose));
   }
   std::vector<ComplexResult> results;
-  for (const Result& result :
-       solver_.solve_block(sides, tolerance.value_or(solver_.coordinator_->options.tolerance)))
-    results.push_back(from_real_form(result));
+  for (Result& result : solver_.solve_block(sides, transpose, tolerance))
+    results.push_back(complex_result(std::move(result), transpose));
   return results;
+}
+
+std::vector<Complex> ComplexSolver::precondition(std::span<const Complex> residual, Transpose transpose) {
+  check_length("b", residual, rows_, "rows");
+  return from_pairs(solver_.precondition(to_pairs(residual, transpose), transpose), transpose);
 }
 
 void ComplexSolver::set_b(Index row, Complex value) {
@@ -141,16 +173,16 @@ void ComplexSolver::add_b(std::span<const Index> rows, std::span<const Complex> 
 }
 
 Index ComplexSolver::add_variables(Index count) {
-  Shape{rows_, columns_, solver_.coordinator_->options.ridge}.require_plain("adding variables");
+  Shape{rows_, columns_, solver_.coordinator().options.ridge}.require_plain("adding variables");
   const Index first = solver_.add_variables(count < 0 ? count : 2 * std::min(count, INT32_MAX / 2)) / 2;
   columns_ = rows_ += count;
   return first;
 }
 
 void ComplexSolver::marginalize(std::span<const Index> rows) {
-  Shape{rows_, columns_, solver_.coordinator_->options.ridge}.require_plain("marginalising variables");
+  Shape{rows_, columns_, solver_.coordinator().options.ridge}.require_plain("marginalising variables");
   solver_.marginalize(both_parts(rows, rows_));
-  columns_ = rows_ = solver_.coordinator_->changes.shape().rows / 2;
+  columns_ = rows_ = solver_.coordinator().changes.shape().rows / 2;
 }
 
 void ComplexSolver::set_matrix(const ComplexMatrix& a) {
@@ -163,16 +195,16 @@ Report ComplexSolver::update() {
 }
 
 std::vector<Complex> ComplexSolver::solution() const {
-  return runtime::from_real_form(solver_.solution());
+  return from_real_form(solver_.solution());
 }
 
 ComplexVariances ComplexSolver::variances(const VarianceOptions& options) {
   if (options.of || options.method == VarianceMethod::sampled)
     throw InputError{
         "--variances-of and --variance-method sampled need a real matrix, and this one is complex"};
-  check_variances({rows_, columns_, solver_.coordinator_->options.ridge}, options);
-  Inference& inference = solver_.coordinator_->begin_inference();
-  const System& system = solver_.coordinator_->model.system;
+  check_variances({rows_, columns_, solver_.coordinator().options.ridge}, options);
+  Inference& inference = solver_.coordinator().begin_inference();
+  const System& system = solver_.coordinator().model.system;
   VarianceOptions wanted{options.method, options.rows};
   for (Index& row : wanted.rows) row *= 2;
   if (!system.plain() || system.facts().nearly_symmetric) {

@@ -107,7 +107,8 @@ bool Marginalized::outweighs_the_rest() {
   return !is_large(witness_);
 }
 
-Marginalized::Folded Marginalized::fold() {
+Marginalized::Folded Marginalized::folded() const {
+  if (hidden_.empty()) return {system().source().current(), answer_->b, answer_->x};
   std::vector<Index> user_row(system().rows(), 0);
   for (const Index row : hidden_) user_row[row] = -1;
   Index size = 0;
@@ -128,7 +129,6 @@ Marginalized::Folded Marginalized::fold() {
   for (const auto& [row, value] : added_to_b_) {
     if (user_row[row] >= 0) folded.b[user_row[row]] += value;
   }
-  *this = Marginalized{*answer_};
   return folded;
 }
 

@@ -35,8 +35,8 @@ class Marginalized {
     Vector b;
     Vector x;
   };
-  /// The user's system, after which this is empty.
-  Folded fold();
+  /// The user's system.
+  [[nodiscard]] Folded folded() const;
 
  private:
   [[nodiscard]] const System& system() const { return answer_->model().system; }

@@ -3,124 +3,113 @@
 #include <gabp/solver.hpp>
 
 #include "runtime/coordinator/coordinator.hpp"
-#include "runtime/inverse/columns.hpp"
 #include "runtime/policy/validation.hpp"
 
 namespace gabp {
 
 using namespace runtime;
 
-namespace {
-
-// Right-hand sides that share one pass over the factor: more gain little, and each takes room for every
-// variable.
-constexpr std::size_t block_width = 32;
-
-}  // namespace
-
-Solver::Solver(const Matrix& a, Options options) {
-  validate(options);
-  coordinator_ = std::make_unique<Coordinator>(a, std::move(options));
-}
+Solver::Solver(const Matrix& a, Options options)
+    : coordinator_{new Coordinator{a, checked(std::move(options))}} {}
 
 Solver::Solver(Source a, Options options) : Solver{detail::entries_of(std::move(a)), std::move(options)} {}
 
-Solver::Solver(const std::shared_ptr<detail::EntrySource>& a, Options options) {
-  validate(options);
-  coordinator_ = std::make_unique<Coordinator>(a, std::move(options));
-}
+Solver::Solver(const std::shared_ptr<detail::EntrySource>& a, Options options)
+    : coordinator_{new Coordinator{a, checked(std::move(options))}} {}
 
 Solver::Solver(Solver&& other) noexcept = default;
 Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
 
+// An inherited one would wait for its parent's threads, and end its parent's workers.
+void Solver::Release::operator()(Coordinator* coordinator) const {
+  if (!coordinator->birthplace.inherited()) delete coordinator;
+}
+
+Solver::Coordinator& Solver::coordinator() {
+  if (coordinator_->birthplace.inherited()) coordinator_.reset(coordinator_->successor().release());
+  return *coordinator_;
+}
+
+detail::Snapshot Solver::snapshot() const {
+  const Marginalized::Folded now = coordinator_->changes.folded();
+  return {now.a, {now.b.begin(), now.b.end()}, coordinator_->answer.defect.tolerance()};
+}
+
+void Solver::remember(std::span<const double> b, double tolerance) {
+  coordinator().remember(b, tolerance);
+}
+
 Result Solver::solve(std::span<const double> b, std::span<const double> guess) {
-  return solve(b, guess, coordinator_->options.tolerance);
+  return solve(b, Transpose::none, guess);
 }
 
 Result Solver::solve(std::span<const double> b, std::span<const double> guess, double tolerance) {
-  coordinator_->changes.drop_hidden();
-  Report report = coordinator_->begin_report();
-  check_tolerance(tolerance);
-  coordinator_->answer.check(b, guess);
-  coordinator_->answer.defect.set_tolerance(tolerance);
-  return coordinator_->solve(std::move(report), b, guess);
+  return solve(b, Transpose::none, guess, tolerance);
+}
+
+Result Solver::solve(std::span<const double> b, Transpose transpose, std::span<const double> guess,
+                     std::optional<double> tolerance) {
+  Coordinator& parts = coordinator();
+  return parts.solve(b, transpose != Transpose::none, guess, tolerance.value_or(parts.options.tolerance));
 }
 
 std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& right_sides) {
-  return solve_block(right_sides, coordinator_->options.tolerance);
+  return solve_block(right_sides, Transpose::none);
 }
 
 std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& right_sides,
                                         double tolerance) {
-  check_tolerance(tolerance);
-  coordinator_->changes.drop_hidden();
-  Selector& selector = coordinator_->selector;
+  return solve_block(right_sides, Transpose::none, tolerance);
+}
+
+std::vector<Result> Solver::solve_block(const std::vector<std::vector<double>>& right_sides,
+                                        Transpose transpose, std::optional<double> tolerance) {
+  Coordinator& parts = coordinator();
   const std::vector<std::span<const double>> sides(right_sides.begin(), right_sides.end());
-  for (const std::span<const double> b : sides) coordinator_->answer.check(b, {});
-  if (!sides.empty()) coordinator_->answer.defect.set_tolerance(tolerance);
-  std::vector<Result> results;
-  results.reserve(sides.size());
-  while (results.size() < sides.size()) {
-    Report report = coordinator_->begin_report();
-    const auto block =
-        std::span{sides}.subspan(results.size(), std::min(block_width, sides.size() - results.size()));
-    std::vector<Vector> found;
-    if (selector.factored() && !coordinator_->model.system.changed()) {
-      with_inverse(selector, coordinator_->answer, report, [&](Inverse& inverse) {
-        if (!is_regular(inverse)) return;
-        const Effort one_pass{.width = static_cast<int>(block.size())};
-        found = columns_of(inverse.apply(side_by_side(block), one_pass).x, block.size());
-      });
-    }
-    found.resize(std::max<std::size_t>(found.size(), 1));
-    // The first report has the set-up and the block's substitution.
-    results.push_back(coordinator_->solve(std::move(report), block[0], {}, std::move(found[0])));
-    for (std::size_t k = 1; k < found.size(); ++k)
-      results.push_back(coordinator_->solve(coordinator_->begin_report(), block[k], {}, std::move(found[k])));
-  }
-  return results;
+  return parts.solve_block(sides, transpose != Transpose::none, tolerance.value_or(parts.options.tolerance));
+}
+
+std::vector<double> Solver::precondition(std::span<const double> residual, Transpose transpose) {
+  const Vector step = coordinator().precondition(residual, transpose != Transpose::none);
+  return {step.begin(), step.end()};
 }
 
 void Solver::set_b(Index row, double value) {
-  coordinator_->checked_changes().set_b(row, value);
+  coordinator().checked_changes().set_b(row, value);
 }
 
 void Solver::set_a(Index row, Index column, double value) {
-  coordinator_->checked_changes().set_a(row, column, value);
+  coordinator().checked_changes().set_a(row, column, value);
 }
 
 void Solver::add_a(std::span<const Index> rows, std::span<const Index> columns,
                    std::span<const double> values) {
-  coordinator_->checked_changes().add_a(rows, columns, values);
+  coordinator().checked_changes().add_a(rows, columns, values);
 }
 
 void Solver::add_b(std::span<const Index> rows, std::span<const double> values) {
-  coordinator_->checked_changes().add_b(rows, values);
+  coordinator().checked_changes().add_b(rows, values);
 }
 
 Index Solver::add_variables(Index count) {
-  return coordinator_->checked_changes().add_variables(count);
+  return coordinator().checked_changes().add_variables(count);
 }
 
 void Solver::marginalize(std::span<const Index> rows) {
-  coordinator_->checked_changes().marginalize(rows);
+  coordinator().checked_changes().marginalize(rows);
 }
 
 void Solver::set_matrix(const Matrix& a) {
-  Changes& changes = coordinator_->checked_changes();
+  Changes& changes = coordinator().checked_changes();
   check_same_shape(a, changes.shape().rows, changes.shape().columns);
   changes.drop_hidden();
-  coordinator_->selector.set_matrix(a);
-  coordinator_->answer.solved = false;
+  coordinator().selector.set_matrix(a);
+  coordinator().answer.solved = false;
 }
 
 Report Solver::update() {
-  Changes& changes = coordinator_->checked_changes();
-  Report report = coordinator_->begin_report();
-  changes.update(report);
-  coordinator_->end_report(report);
-  return report;
+  return coordinator().update();
 }
 
 std::span<const double> Solver::solution() const {
@@ -128,41 +117,41 @@ std::span<const double> Solver::solution() const {
 }
 
 Variances Solver::variances(const VarianceOptions& options) {
-  Changes& changes = coordinator_->changes;
+  Changes& changes = coordinator().changes;
   check_variances(changes.shape(), options);
   if (options.of) changes.drop_hidden();
-  Inference& inference = coordinator_->begin_inference(Inference::is_local(options));
+  Inference& inference = coordinator().begin_inference(Inference::is_local(options));
   VarianceOptions wanted = options;
   wanted.rows = changes.rows_of(options.rows);
   return inference.variances(wanted);
 }
 
 JointCovariance Solver::joint_covariance(std::span<const Index> rows) {
-  check_variances(coordinator_->changes.shape(), {.rows = {rows.begin(), rows.end()}}, "--joint-covariance");
-  Inference& inference = coordinator_->begin_inference(true);
-  return inference.joint_covariance(coordinator_->changes.rows_of(rows));
+  check_variances(coordinator().changes.shape(), {.rows = {rows.begin(), rows.end()}}, "--joint-covariance");
+  Inference& inference = coordinator().begin_inference(true);
+  return inference.joint_covariance(coordinator().changes.rows_of(rows));
 }
 
 Covariances Solver::covariances() {
-  check_variances(coordinator_->changes.shape(), {}, "--covariances");
-  return coordinator_->begin_inference().covariances(std::nullopt);
+  check_variances(coordinator().changes.shape(), {}, "--covariances");
+  return coordinator().begin_inference().covariances(std::nullopt);
 }
 
 Covariances Solver::covariances(const Matrix& pattern) {
-  const Shape shape = coordinator_->changes.shape();
+  const Shape shape = coordinator().changes.shape();
   check_variances(shape, {}, "--covariances");
   if (pattern.rows() != shape.columns || pattern.columns() != shape.columns) {
     throw InputError{
         fmt::format("the pattern is {} by {}, but needs a row and a column for each of the {} unknowns",
                     pattern.rows(), pattern.columns(), shape.columns)};
   }
-  return coordinator_->begin_inference().covariances(pattern);
+  return coordinator().begin_inference().covariances(pattern);
 }
 
 Samples Solver::sample(int count, std::uint64_t seed) {
-  check_variances(coordinator_->changes.shape(), {}, "--samples");
+  check_variances(coordinator().changes.shape(), {}, "--samples");
   if (count < 0) throw InputError{fmt::format("the count is {}, but must be at least 0", count)};
-  return coordinator_->begin_inference().sample(count, seed);
+  return coordinator().begin_inference().sample(count, seed);
 }
 
 LogDeterminant Solver::log_determinant() {
@@ -170,13 +159,13 @@ LogDeterminant Solver::log_determinant() {
 }
 
 LogDeterminant Solver::log_determinant(const DeterminantOptions& options) {
-  check_determinant(coordinator_->changes.shape(), options);
-  return coordinator_->begin_inference().log_determinant(options);
+  check_determinant(coordinator().changes.shape(), options);
+  return coordinator().begin_inference().log_determinant(options);
 }
 
 Inertia Solver::inertia() {
-  coordinator_->changes.shape().require_plain("--inertia");
-  return coordinator_->begin_inference().inertia();
+  coordinator().changes.shape().require_plain("--inertia");
+  return coordinator().begin_inference().inertia();
 }
 
 }  // namespace gabp

@@ -13,7 +13,7 @@ constexpr Index most_factored_stages = 64;
 constexpr Index smallest_factored_stage = 256;
 
 /// Strongly connected components, each after those that its rows refer to.
-struct Components {
+struct StrongComponents {
   Indices starts{0};
   Indices members;
   Indices of_variable;
@@ -25,7 +25,7 @@ struct Components {
 };
 
 /// Tarjan's algorithm, with a stack of its own.
-Components strong_components(const Pattern& pattern) {
+StrongComponents strong_components(const Pattern& pattern) {
   constexpr Index unseen = -1;
   constexpr Index finished = INT32_MAX;
   struct Visit {
@@ -33,7 +33,7 @@ Components strong_components(const Pattern& pattern) {
     Index lowest;
     const Index* next;
   };
-  Components found;
+  StrongComponents found;
   found.members.reserve(pattern.size());
   found.of_variable.resize(pattern.size());
   // A variable's number is its place among the open ones.
@@ -76,7 +76,7 @@ constexpr Index last_level = INT32_MAX;
 
 /// A component's level is above those that it depends on. Single variables that need no larger component are
 /// on the first, and those that none needs are on the last.
-Indices levels_of(const Pattern& pattern, const Components& components) {
+Indices levels_of(const Pattern& pattern, const StrongComponents& components) {
   Indices levels(components.count());
   const auto for_each_dependency = [&](Index component, auto visit) {
     for (const Index row : components.members_of(component)) {
@@ -105,7 +105,7 @@ Indices levels_of(const Pattern& pattern, const Components& components) {
 }  // namespace
 
 std::optional<BlockTriangularForm> block_triangular_form(const Pattern& pattern) {
-  const Components components = strong_components(pattern);
+  const StrongComponents components = strong_components(pattern);
   if (components.count() == 1) return std::nullopt;
   const Indices levels = levels_of(pattern, components);
   Indices by_level(components.count());

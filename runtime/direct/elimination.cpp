@@ -73,6 +73,7 @@ void Elimination::load(const System& system) {
       climb(Symptom::squared_condition);
     return;
   }
+  if (unchecked()) return install(recipe_for(true, false, false, false));
   const Facts& facts = system.facts();
   if (factor_ && !augmented()) take_new_variables();
   // A matching takes longer than a thin factor does, so the last one's scales stay while they serve.
@@ -127,7 +128,7 @@ void Elimination::install(const v1::Recipe& recipe, std::optional<Scales> scales
     factor_->load(square, std::move(scales), recipe);
   } else {
     factor_.emplace(context_, ScaledMatrix{square, symmetric, std::move(*scales)}, recipe, expect_changes_,
-                    !symmetric && !system_->facts().symmetric_pattern() && !expect_changes_);
+                    !symmetric && !system_->facts().symmetric_pattern() && !expect_changes_ && !unchecked());
   }
   begin_ladder(false);
 }
@@ -240,6 +241,11 @@ bool Elimination::mend_pivots() {
 }
 
 void Elimination::prepare() {
+  if (unchecked()) {
+    if (checked_ == Checked::nothing && exactly_singular())
+      throw InputError{"the matrix is exactly singular"};
+    checked_ = Checked::rank;
+  }
   while (checked_ == Checked::nothing && mend_pivots()) {
   }
   regular_ = !has_small_pivots() && !augmented() && checked_ != Checked::doubtful_rank;
@@ -264,7 +270,8 @@ Solution Elimination::apply(std::span<const double> b, const Effort& effort) {
 
 std::optional<FactorFacts> Elimination::factor_facts() {
   const bool is_singular = singular();
-  return FactorFacts{regular_, is_singular, smallest_pivot(), factor_->matrix().scales().columns};
+  const Scales& scales = factor_->matrix().scales();
+  return FactorFacts{regular_, is_singular, smallest_pivot(), scales.columns, scales.rows};
 }
 
 void Elimination::describe(Report& report) {

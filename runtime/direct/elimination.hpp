@@ -107,6 +107,7 @@ class Elimination final : public Inverse {
   enum class Checked { nothing, pivots, rank, doubtful_rank };
 
   [[nodiscard]] bool augmented() const { return factor_->recipe().setup().form() == v1::FORM_AUGMENTED; }
+  [[nodiscard]] bool unchecked() const { return context_.deployment.options().unchecked_lu; }
   [[nodiscard]] bool least_norm() const { return system_->least_norm(); }
   /// The size of the augmented matrix's first block, or of a plain matrix.
   [[nodiscard]] Index unknowns() const { return shortened_ ? shortened_->columns() : system_->columns(); }
@@ -139,6 +140,8 @@ class Elimination final : public Inverse {
   /// A random right-hand side in the first so many rows of the scaled matrix, and one pass's answer to it.
   std::pair<Vector, Vector> probe(Index rows, std::size_t seed);
   bool hides_null_vector();
+  /// Of an LU factor.
+  bool exactly_singular();
   /// The variable where a null vector is largest that neither a null pivot nor a ground accounts for.
   std::optional<Index> peak_of_further_null_vector();
   /// Says whether there was indeed a null vector; if not, the matrix stays as it was.

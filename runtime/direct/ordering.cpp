@@ -100,13 +100,13 @@ void twist(const Graph& graph, EliminationTree& tree) {
 
 /// A sparse minor of the graph. It is quick to order and hardly fills more than the graph does.
 Graph minor_of(const Graph& graph) {
-  constexpr Index none = -1;
-  Indices cell(graph.size(), none);
+  constexpr Index no_cell = -1;
+  Indices cell(graph.size(), no_cell);
   Indices queue;
   std::minstd_rand random;
   for (Index k = 0; k < minor_size; ++k) {
     const auto seed = static_cast<Index>(random() % cell.size());
-    if (cell[seed] != none) continue;
+    if (cell[seed] != no_cell) continue;
     cell[seed] = k;
     queue.push_back(seed);
   }
@@ -116,7 +116,7 @@ Graph minor_of(const Graph& graph) {
     const Index own = cell[queue[head]];
     for (const Index neighbour : graph.neighbours_of(queue[head])) {
       const Index other = cell[neighbour];
-      if (other == none) {
+      if (other == no_cell) {
         cell[neighbour] = own;
         queue.push_back(neighbour);
       } else if (other != own && joined[own].size() < minor_degree && joined[other].size() < minor_degree &&

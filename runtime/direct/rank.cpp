@@ -12,6 +12,7 @@ namespace {
 // A times a null vector is no larger than this beside the vector.
 constexpr double null_product = 1e-11;
 constexpr double null_eigenvalue = 16 * std::numeric_limits<double>::epsilon();
+constexpr double unchanged_step = 1e-4;
 // Each takes a factorisation.
 constexpr std::size_t most_grounds = 64;
 
@@ -47,6 +48,17 @@ std::pair<Vector, Vector> Elimination::probe(Index rows, std::size_t seed) {
 bool Elimination::hides_null_vector() {
   auto [b, x] = probe(factor_->matrix().size(), 0);
   return !(largest_in(x) < suspect_growth) && !refine_scaled(b, x).settled;
+}
+
+// Rounding can make a pivot of a nearly singular matrix zero. But only an exact null vector removes none of
+// the residual, so that refinement takes the same step again.
+bool Elimination::exactly_singular() {
+  if (!has_null_pivots()) return false;
+  auto [b, x] = probe(factor_->matrix().size(), 0);
+  Vector step = precise_residual(factor_->matrix(), context_.deployment.engine(), b, x).values;
+  factor_->substitute(v1::Substitute::PASS_SOLVE, step);
+  std::ranges::transform(step, x, step.begin(), std::minus{});
+  return !(largest_in(step) > unchanged_step * largest_in(x));
 }
 
 // The answer to a random right-hand side is then nearly that vector, and the quotient is its eigenvalue.

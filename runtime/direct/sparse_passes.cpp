@@ -9,10 +9,10 @@ namespace {
 constexpr std::size_t widest_pass = 16;
 // Measured, in operations of a large product: what a pass costs as such, for each clique, for each row of its
 // front, and for each entry of its factor.
-constexpr double pass_cost = 200'000;
-constexpr double clique_cost = 5000;
-constexpr double row_cost = 1200;
-constexpr double entry_cost = 60;
+constexpr double cost_per_pass = 200'000;
+constexpr double cost_per_clique = 5000;
+constexpr double cost_per_row = 1200;
+constexpr double cost_per_entry = 60;
 
 }  // namespace
 
@@ -46,12 +46,12 @@ std::span<const int> SparsePasses::cliques_of(std::span<const std::size_t> pass,
 double SparsePasses::work(double limit) {
   double total = 0;
   for (std::size_t first = 0; first < order_.size() && total <= limit; first += width_) {
-    total += pass_cost;
+    total += cost_per_pass;
     for (const bool upwards : {true, false}) {
       for (const int id : cliques_of(pass_from(first), upwards)) {
         const JunctionTree::Clique& clique = tree_.cliques[id];
-        total +=
-            clique_cost + row_cost * (clique.count + clique.separator) + entry_cost * clique.fill().entries;
+        total += cost_per_clique + cost_per_row * (clique.count + clique.separator) +
+                 cost_per_entry * clique.fill().entries;
       }
     }
   }

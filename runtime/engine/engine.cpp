@@ -5,8 +5,6 @@
 #undef CAF_PUSH_AID_FROM_PTR
 #define CAF_PUSH_AID_FROM_PTR(actor) static_cast<void>(0)
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <caf/actor_system.hpp>
 #include <caf/io/middleman.hpp>
@@ -17,6 +15,7 @@
 #include <map>
 #include <thread>
 
+#include "nodes/support/process.hpp"
 #include "runtime/engine/scheduler.hpp"
 #include "runtime/support/machine.hpp"
 
@@ -132,12 +131,13 @@ std::shared_ptr<void> Engine::token() {
 
 Engine::State& Engine::state() {
   if (state_ != nullptr) return *state_;
-  // Never destroyed, as its threads run to the end. A forked child has none of its parent's, and starts its
-  // own.
-  static auto* const shared = new std::map<std::pair<pid_t, int>, State*>;
-  static std::mutex mutex;
-  const std::lock_guard lock{mutex};
-  State*& found = (*shared)[{getpid(), threads_}];
+  struct Shared {
+    std::mutex mutex;
+    std::map<int, State*> by_threads;
+  };
+  auto& shared = nodes::per_process<Shared>();
+  const std::lock_guard lock{shared.mutex};
+  State*& found = shared.by_threads[threads_];
   if (found == nullptr) found = new State{threads_, false};
   return *(state_ = found);
 }

@@ -114,26 +114,23 @@ class Watch {
     if (options_->elimination_progress) options_->elimination_progress(share);
   }
 
-  /// Long work in a library that cannot be interrupted runs on a thread of its own, which finishes by itself
-  /// if we leave. So it must own all that it uses.
+  /// Long work towards a factor, in a library that cannot be interrupted, runs on a thread of its own, which
+  /// finishes by itself if we leave. So it must own all that it uses.
   template <class Work>
   auto await(bool long_work, Work work) const {
     if (!long_work) return work();
     const auto task = std::make_shared<std::packaged_task<decltype(work())()>>(std::move(work));
     auto result = task->get_future();
-    std::thread thread;
     try {
-      thread = std::thread{[task] { (*task)(); }};
+      std::thread{[task] { (*task)(); }}.detach();
     } catch (const std::system_error&) {
       (*task)();
       return result.get();
     }
     while (result.wait_for(poll_interval) != std::future_status::ready) {
-      if (!verdict()) continue;
-      thread.detach();
-      throw Abandoned{};
+      announce_share(0);
+      check_in();
     }
-    thread.join();
     return result.get();
   }
 

@@ -19,7 +19,7 @@ namespace {
 
 using Source = std::unique_ptr<ByteSource>;
 
-constexpr std::size_t chunk_bytes = 1 << 16;
+constexpr std::size_t packed_chunk_bytes = 1 << 16;
 constexpr std::uint64_t trusted_expansion = std::uint64_t{512} << 20;
 constexpr std::uint64_t largest_trusted_ratio = 200;
 constexpr std::uint64_t largest_deflate_ratio = 1032;
@@ -87,7 +87,7 @@ class GzipSource : public ByteSource {
 
  private:
   std::size_t read_some(char* place, std::size_t size) override {
-    const auto room = static_cast<uInt>(std::min(size, 16 * chunk_bytes));
+    const auto room = static_cast<uInt>(std::min(size, 16 * packed_chunk_bytes));
     stream_.next_out = reinterpret_cast<Bytef*>(place);
     stream_.avail_out = room;
     while (stream_.avail_out == room && has_input()) {
@@ -127,7 +127,7 @@ class GzipSource : public ByteSource {
   Source packed_;
   std::string name_;
   z_stream stream_{};
-  std::vector<char> input_ = std::vector<char>(chunk_bytes);
+  std::vector<char> input_ = std::vector<char>(packed_chunk_bytes);
   std::uint64_t bytes_in_ = 0;
   std::uint64_t bytes_out_ = 0;
   bool between_members_ = false;
@@ -180,7 +180,7 @@ class WideSource : public ByteSource {
   }
 
   void decode_chunk() {
-    std::vector<char> bytes(chunk_bytes);
+    std::vector<char> bytes(packed_chunk_bytes);
     const std::size_t count = wide_->read(bytes.data(), bytes.size());
     if (count % encoding_.width != 0)
       refuse(name_, "the text ends inside a character; the file is truncated");

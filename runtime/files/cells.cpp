@@ -9,13 +9,12 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr std::size_t none = std::string_view::npos;
 constexpr std::size_t cells_to_judge = 256;
 
 /// The quote that closes the one at `open`. Two in a row stand for a quote inside the cell.
 std::size_t closing_quote(std::string_view text, std::size_t open) {
   std::size_t close = text.find('"', open + 1);
-  while (close != none && text.substr(close).starts_with("\"\"")) close = text.find('"', close + 2);
+  while (close != npos && text.substr(close).starts_with("\"\"")) close = text.find('"', close + 2);
   return close;
 }
 
@@ -23,8 +22,8 @@ Cell classify(std::string_view text) {
   Cell cell{.text = text};
   if (text.empty()) return cell;
   std::optional<double> number = parse_number(text);
-  const std::size_t comma = number ? none : text.find(',');
-  if (comma != none && comma + 1 < text.size() && is_digit(text[comma + 1])) {
+  const std::size_t comma = number ? npos : text.find(',');
+  if (comma != npos && comma + 1 < text.size() && is_digit(text[comma + 1])) {
     std::string with_point{text};
     with_point[comma] = '.';
     number = parse_number(with_point);
@@ -48,8 +47,8 @@ Cell classify(std::string_view text) {
 std::string_view CellCursor::take_text() {
   std::size_t start = 0;
   while (start < rest_.size() && rest_[start] == ' ') ++start;
-  const std::size_t close = rest_.substr(start).starts_with('"') ? closing_quote(rest_, start) : none;
-  std::size_t end = close == none ? start : close;
+  const std::size_t close = rest_.substr(start).starts_with('"') ? closing_quote(rest_, start) : npos;
+  std::size_t end = close == npos ? start : close;
   while (end < rest_.size() && rest_[end] != separator_ && (separator_ != ' ' || rest_[end] != '\t')) ++end;
   const std::string_view text = trimmed(rest_.substr(0, end));
   ended_ = end == rest_.size();
@@ -76,10 +75,10 @@ std::vector<Cell> first_cells(std::string_view record, char separator) {
 }
 
 bool has_open_quote(std::string_view record) {
-  for (std::size_t open = record.find('"'); open != none; open = record.find('"', open + 1)) {
-    if (open > 0 && std::string_view{",;|\t"}.find(record[open - 1]) == none) continue;
+  for (std::size_t open = record.find('"'); open != npos; open = record.find('"', open + 1)) {
+    if (open > 0 && std::string_view{",;|\t"}.find(record[open - 1]) == npos) continue;
     open = closing_quote(record, open);
-    if (open == none) return true;
+    if (open == npos) return true;
   }
   return false;
 }

@@ -9,7 +9,6 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr std::size_t none = std::string_view::npos;
 constexpr int largest_count = 100'000;
 // Of one line, with every repeat written out.
 constexpr int most_descriptors = 4000;
@@ -94,7 +93,7 @@ std::optional<double> FortranField::value_of(std::string_view text) const {
   const std::size_t end = text.find_first_of("eEdDqQ+-", 1);
   const std::string_view digits = text.substr(0, end);
   int exponent = -scale;
-  if (end != none) {
+  if (end != npos) {
     std::string_view rest = text.substr(end + (is_letter(text[end]) ? 1 : 0));
     const int sign = take(rest, "-") ? -1 : 1;
     if (sign > 0) take(rest, "+");
@@ -102,7 +101,7 @@ std::optional<double> FortranField::value_of(std::string_view text) const {
     if (!size || !rest.empty()) return {};
     exponent = sign * *size;
   }
-  if (digits.find('.') == none) exponent -= decimals;
+  if (digits.find('.') == npos) exponent -= decimals;
   return exponent == 0 ? parse_number(digits)
                        : parse_number(std::string{digits} + 'e' + std::to_string(exponent));
 }

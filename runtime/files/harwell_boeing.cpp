@@ -9,8 +9,6 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr std::size_t none = std::string_view::npos;
-
 /// Takes the next text in brackets, which may hold more of them.
 std::string_view take_brackets(std::string_view& line) {
   const std::size_t open = std::min(line.find('('), line.size());
@@ -154,7 +152,7 @@ bool is_harwell_boeing(std::string_view start) {
   }
   const std::string type = lower_case(take_word(lines[2]));
   const auto is_among = [&](std::size_t k, std::string_view letters) {
-    return letters.find(type[k]) != none;
+    return letters.find(type[k]) != npos;
   };
   return type.size() == 3 && is_among(0, "rcipq") && is_among(1, "suhzr") && is_among(2, "ae") &&
          trimmed(lines[3]).starts_with('(');

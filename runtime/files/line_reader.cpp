@@ -13,7 +13,6 @@ namespace {
 constexpr std::size_t block_bytes = 1 << 17;  // stays in the second-level cache while it is parsed
 constexpr std::size_t longest_line = std::size_t{64} << 20;
 constexpr std::uint64_t most_filler = std::uint64_t{16} << 20;
-constexpr std::size_t none = std::string_view::npos;
 
 }  // namespace
 
@@ -36,7 +35,7 @@ std::optional<std::string_view> LineReader::next_line() {
   const std::string_view line = lines.substr(0, lines.find('\n'));
   line_start_ = position_;
   advance(line.size() + 1, 1);
-  if (line.find('\0') != none) fail("a zero byte; this is binary data in a format that gabp does not know");
+  if (line.find('\0') != npos) fail("a zero byte; this is binary data in a format that gabp does not know");
   return line.starts_with(byte_order_mark) ? line.substr(byte_order_mark.size()) : line;
 }
 
@@ -81,10 +80,10 @@ void LineReader::append_block() {
   ended_ = count < block_bytes;
   if (ended_ && filled_ > 0 && buffer_[filled_ - 1] != '\n') buffer_[filled_++] = '\n';
   const std::string_view text{buffer_.data(), filled_};
-  for (std::size_t k = text.find('\r', fresh); k != none && k + 1 < filled_; k = text.find('\r', k + 1)) {
+  for (std::size_t k = text.find('\r', fresh); k != npos && k + 1 < filled_; k = text.find('\r', k + 1)) {
     buffer_[k] = text[k + 1] == '\n' ? ' ' : '\n';
   }
-  if (const std::size_t last = text.substr(fresh).rfind('\n'); last != none) whole_end_ = fresh + last + 1;
+  if (const std::size_t last = text.substr(fresh).rfind('\n'); last != npos) whole_end_ = fresh + last + 1;
 }
 
 }  // namespace gabp::runtime

@@ -44,7 +44,9 @@ std::string& complaint() {
   return text;
 }
 
-void note_complaint(int level, char* message) {
+/// The text became constant in later versions of matio.
+template <class Character>
+void note_complaint(int level, Character* message) {
   if (level <= MATIO_LOG_LEVEL_WARNING && complaint().empty()) complaint() = message;
 }
 

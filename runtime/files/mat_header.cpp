@@ -14,7 +14,7 @@ namespace {
 using namespace std::string_view_literals;
 
 // A later level's header ends with two bytes of version, and two that show their order.
-constexpr std::size_t header_bytes = 128;
+constexpr std::size_t mat_header_bytes = 128;
 constexpr std::size_t version_place = 124;
 // A variable of level 4 starts with five words: type, rows, columns, whether it is complex, and its name's
 // length.
@@ -48,7 +48,7 @@ std::optional<double> level_four_bytes(std::string_view start) {
 }  // namespace
 
 std::optional<MatLevel> mat_level(std::string_view start) {
-  const std::string_view mark = start.size() < header_bytes ? "" : start.substr(version_place, 4);
+  const std::string_view mark = start.size() < mat_header_bytes ? "" : start.substr(version_place, 4);
   if (mark == "\0\1IM"sv || mark == "\1\0MI"sv) return MatLevel::five;
   if (mark == "\0\2IM"sv || mark == "\2\0MI"sv) return MatLevel::hdf5;
   // Such a file is damaged, and is to be called so.
@@ -66,10 +66,10 @@ bool is_whole_mat(const std::filesystem::path& path) {
         stream.seekg(static_cast<std::streamoff>(place)).read(bytes.data(), std::ssize(bytes)).gcount());
     return bytes;
   };
-  const std::string header = bytes_at(0, header_bytes);
+  const std::string header = bytes_at(0, mat_header_bytes);
   const std::optional<MatLevel> level = mat_level(header);
   if (level == MatLevel::hdf5) return true;
-  double place = level == MatLevel::four ? 0 : header_bytes;
+  double place = level == MatLevel::four ? 0 : mat_header_bytes;
   while (place + 8 <= size) {
     const std::string start = bytes_at(place, words_bytes);
     if (start.size() < 8) return false;

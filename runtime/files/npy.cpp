@@ -10,7 +10,7 @@ namespace gabp::runtime {
 namespace {
 
 constexpr std::size_t longest_header = 1 << 16;
-constexpr std::size_t chunk_bytes = 1 << 20;
+constexpr std::size_t npy_chunk_bytes = 1 << 20;
 constexpr std::size_t header_alignment = 64;
 constexpr char native_order = std::endian::native == std::endian::little ? '<' : '>';
 
@@ -66,7 +66,7 @@ void NpyArray::read_data(ByteSource& bytes, const FilePlace& file) {
     file.fail("the NumPy array ends early; the file is truncated");
   check_memory(file, total);
   for (auto left = static_cast<std::size_t>(total); left > 0;) {
-    const std::size_t count = std::min(left, chunk_bytes);
+    const std::size_t count = std::min(left, npy_chunk_bytes);
     data_.resize(data_.size() + count);
     read_exactly(bytes, file, &data_[data_.size() - count], count);
     left -= count;

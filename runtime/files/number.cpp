@@ -1,5 +1,7 @@
 #include "runtime/files/number.hpp"
 
+#include "runtime/files/text.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -7,7 +9,6 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr std::size_t none = std::string_view::npos;
 constexpr std::size_t longest_number = 2000;  // every digit of the smallest double fits
 
 /// Turns the full-width forms of East Asian keyboards into ASCII.
@@ -25,14 +26,14 @@ std::string narrowed(std::string_view text) {
 std::string in_c_spelling(std::string_view text) {
   std::string plain = lower_case(narrowed(text));
   for (const std::string_view minus : {"\xE2\x88\x92", "\xE2\x80\x93"}) {
-    for (std::size_t k = plain.find(minus); k != none; k = plain.find(minus))
+    for (std::size_t k = plain.find(minus); k != npos; k = plain.find(minus))
       plain.replace(k, minus.size(), 1, '-');
   }
   if (plain.starts_with('+') && !plain.starts_with("+-")) plain.erase(0, 1);
   std::replace_if(
       plain.begin(), plain.end(), [](char c) { return c == 'd' || c == 'q'; }, 'e');
   const std::size_t sign = plain.find_last_of("+-");
-  if (sign != none && sign + 4 == plain.size() && plain.find('.') < sign && plain.find('e') == none) {
+  if (sign != npos && sign + 4 == plain.size() && plain.find('.') < sign && plain.find('e') == npos) {
     plain.insert(sign, 1, 'e');
   }
   return plain;
@@ -49,7 +50,7 @@ std::optional<double> parse_any(std::string_view text) {
   if (parsed.ec == std::errc{}) return value;
   long double wide = 0;
   const bool tiny = std::from_chars(plain.data(), end, wide).ec == std::errc{} ? std::abs(wide) < 1
-                                                                               : plain.find("e-") != none;
+                                                                               : plain.find("e-") != npos;
   return tiny ? 0.0 : std::numeric_limits<double>::infinity();
 }
 
@@ -71,12 +72,12 @@ std::optional<std::complex<double>> parse_complex(std::string_view text) {
   };
   if (text.size() > 2 && text.front() == '(' && text.back() == ')') {
     text = text.substr(1, text.size() - 2);
-    if (const std::size_t comma = text.find(','); comma != none)
+    if (const std::size_t comma = text.find(','); comma != npos)
       return join(parse_number(trimmed(text.substr(0, comma))),
                   parse_number(trimmed(text.substr(comma + 1))));
   }
   if (text.ends_with("im")) text.remove_suffix(1);
-  if (text.empty() || std::string_view{"ijIJ"}.find(text.back()) == none) return {};
+  if (text.empty() || std::string_view{"ijIJ"}.find(text.back()) == npos) return {};
   std::string bare{text.substr(0, text.size() - 1)};
   std::erase(bare, ' ');
   for (std::size_t sign = 1; sign < bare.size(); ++sign) {
@@ -103,7 +104,7 @@ bool resembles_number(std::string_view text) {
 std::string number_complaint(std::string_view text) {
   const std::string shown = excerpt(text);
   if (parse_any(text)) return "the value " + shown + " is not a finite number in double precision";
-  if (resembles_number(text) && text.find_first_of(",' _") != none) {
+  if (resembles_number(text) && text.find_first_of(",' _") != npos) {
     return shown + " is not a number; write it with a decimal point and no thousands separators";
   }
   return shown + " is not a number";

@@ -14,7 +14,7 @@ constexpr std::int64_t matrix_class = 1211216;
 constexpr std::int64_t index_set_class = 1211218;
 // In place of a matrix's number of entries.
 constexpr std::int64_t dense_mark = -1;
-constexpr std::size_t chunk_bytes = 1 << 20;
+constexpr std::size_t petsc_chunk_bytes = 1 << 20;
 
 /// The file does not say how PETSc was configured, but only the right sizes lead from each object to the
 /// next.
@@ -97,11 +97,11 @@ class Objects {
 
 nodes::Buffer<char> read_all(ByteSource& bytes, const FilePlace& file) {
   nodes::Buffer<char> data;
-  for (std::size_t count = chunk_bytes; count == chunk_bytes;) {
+  for (std::size_t count = petsc_chunk_bytes; count == petsc_chunk_bytes;) {
     const std::size_t size = data.size();
-    if (size + chunk_bytes > data.capacity()) check_memory(file, 2.0 * static_cast<double>(size));
-    data.resize(size + chunk_bytes);
-    count = bytes.read(&data[size], chunk_bytes);
+    if (size + petsc_chunk_bytes > data.capacity()) check_memory(file, 2.0 * static_cast<double>(size));
+    data.resize(size + petsc_chunk_bytes);
+    count = bytes.read(&data[size], petsc_chunk_bytes);
     data.resize(size + count);
   }
   return data;

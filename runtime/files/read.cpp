@@ -132,7 +132,7 @@ std::vector<Reading> read_any(OpenFile input, const Expectation& expected, Forma
                             level == MatLevel::hdf5 ? Spool::Kind::named : Spool::Kind::in_memory};
     return {{Format::automatic, (zip ? read_npz : read_mat)(seekable.path, file, expected, variable)}};
   }
-  if (const auto advice = foreign_format(start)) file.fail(fmt::format("the file is {}", *advice));
+  if (const auto remedy = foreign_format(start)) file.fail(fmt::format("the file is {}", *remedy));
   if (!variable.empty()) file.fail("only a .mat, an .npz or a PETSc file holds variables with names");
   if (start.starts_with(npy_magic)) return {{Format::automatic, read_npy(*bytes, file, expected)}};
   LineReader text{std::move(bytes), file.name()};
@@ -210,10 +210,11 @@ Columns read_columns(const fs::path& path, Index expected_rows) {
 
 Columns read_few_columns(const fs::path& path, Index most_columns) {
   const Contents contents = read_contents(path, Format::table);
-  if (const Index columns = contents.real.columns(); columns > most_columns)
+  const Matrix& table = real_only(path, contents).real;
+  if (std::min(table.rows(), table.columns()) > most_columns)
     FilePlace{display_name(path)}.fail(
-        fmt::format("it has {} columns, but may have at most {}", columns, most_columns));
-  return dense_columns(real_only(path, contents), false).real;
+        fmt::format("it has {} columns, but may have at most {}", table.columns(), most_columns));
+  return dense_columns({table.columns() > most_columns ? table.transposed() : table}, false).real;
 }
 
 ColumnsOf<Complex> as_complex(const FileColumns& columns) {

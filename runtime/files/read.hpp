@@ -39,7 +39,8 @@ FileColumns read_any_columns(const std::filesystem::path& path, const Expectatio
 /// The same for real ones.
 Columns read_columns(const std::filesystem::path& path, Index expected_rows);
 
-/// Reads real columns of any length, and refuses more than `most_columns` before it spells them out.
+/// Reads real columns of any length, or rows if only those are few enough. It refuses more before it spells
+/// them out.
 Columns read_few_columns(const std::filesystem::path& path, Index most_columns);
 
 ColumnsOf<Complex> as_complex(const FileColumns& columns);

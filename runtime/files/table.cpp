@@ -15,7 +15,6 @@
 namespace gabp::runtime {
 namespace {
 
-constexpr std::size_t none = std::string_view::npos;
 constexpr std::size_t sample_records = 200;
 constexpr std::size_t sample_bytes = 1 << 24;
 constexpr Index most_columns = 1 << 20;  // of right-hand sides
@@ -25,7 +24,7 @@ constexpr std::int64_t values_between_memory_checks = 1 << 22;
 /// Reads past comments and rows that hold only separators.
 bool next_record(LineReader& text, Record& record) {
   while (const auto line = text.next_content()) {
-    if (line->find_first_not_of(" \t,;|\"") == none) {
+    if (line->find_first_not_of(" \t,;|\"") == npos) {
       text.count_filler(*line);
       continue;
     }
@@ -143,7 +142,7 @@ class TableReader {
 
   /// Semicolons go with decimal commas, and other separators with points. The other mark needs proof.
   void note_decimal_mark(const Cell& cell) {
-    if (!cell.decimal_comma && cell.text.find('.') == none) return;
+    if (!cell.decimal_comma && cell.text.find('.') == npos) return;
     const char mark = cell.decimal_comma ? ',' : '.';
     if (mark_line_ == 0) {
       mark_ = mark;

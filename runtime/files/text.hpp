@@ -5,6 +5,7 @@
 
 namespace gabp::runtime {
 
+inline constexpr std::size_t npos = std::string_view::npos;
 inline constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 
 inline bool is_digit(char c) {

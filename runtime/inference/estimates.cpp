@@ -14,7 +14,7 @@ namespace {
 
 // Unless the user gives their number, samples are drawn until the relative errors have this root mean square.
 constexpr double wanted_error = 0.015;
-constexpr int fewest_samples = 32;
+constexpr int first_samples = 32;
 constexpr int most_samples = 1024;
 // What cutting the iterations short may change of a sample. The bias is at most twice this.
 constexpr double tolerable_change = 0.004;
@@ -93,7 +93,7 @@ Variances sampled_variances(Selector& selector, const VarianceOptions& wanted) {
   Vector squares(count, 0.0);
   int drawn = 0;
   double error = HUGE_VAL;
-  const int fewest = wanted.samples > 0 ? wanted.samples : fewest_samples;
+  const int fewest = wanted.samples > 0 ? wanted.samples : first_samples;
   while (drawn < fewest || (wanted.samples == 0 && drawn < most_samples && error > wanted_error)) {
     const Vector remainder = remainders.next();
     for (std::size_t k = 0; k < count; ++k) squares[k] += remainder[row_of(k)] * remainder[row_of(k)];

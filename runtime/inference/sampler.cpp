@@ -12,7 +12,7 @@ namespace {
 // Samples that share one pass over the factor.
 constexpr int block_width = 32;
 // A looser tolerance could let a singular or indefinite matrix through.
-constexpr double loosest_tolerance = 1e-6;
+constexpr double loosest_sampling_tolerance = 1e-6;
 
 bool is_dominant(const System& system) {
   const Facts& facts = system.facts();
@@ -47,7 +47,7 @@ Sampler::Sampler(Selector& selector, std::uint64_t seed, bool from_factor)
   if (from_factor) {
     factor_ = &definite_factor(selector);
   } else if (is_dominant(model_->system)) {
-    answer_.emplace(*model_, std::min(model_->options().tolerance, loosest_tolerance), false);
+    answer_.emplace(*model_, std::min(model_->options().tolerance, loosest_sampling_tolerance), false);
   } else {
     lanczos_.emplace(*model_);
   }
@@ -109,7 +109,8 @@ Vector Sampler::draw(int first, int count, std::optional<double> reduction) {
   if (answer_) return solve(perturbation(first), reduction);
   Vector z(model_->system.rows());
   nodes::Normals{seed_, static_cast<std::uint64_t>(first)}.fill(0, z);
-  return lanczos_->sample(z, reduction.value_or(std::min(model_->options().tolerance, loosest_tolerance)));
+  return lanczos_->sample(
+      z, reduction.value_or(std::min(model_->options().tolerance, loosest_sampling_tolerance)));
 }
 
 }  // namespace gabp::runtime

@@ -1,6 +1,7 @@
 #include "runtime/inspect/inspection.hpp"
 
 #include <fmt/core.h>
+#include <cfloat>
 
 #include <algorithm>
 #include <cmath>
@@ -20,7 +21,6 @@ namespace {
 using Entry = std::function<Complex(Index row, Index column)>;
 
 constexpr double epsilon = std::numeric_limits<double>::epsilon();
-constexpr double largest = std::numeric_limits<double>::max();
 constexpr double vanishing_pivot = 1e-10;
 
 double frobenius_norm(const Matrix& a) {
@@ -28,7 +28,7 @@ double frobenius_norm(const Matrix& a) {
   for (const double value : a.values()) scale = std::max(scale, std::abs(value));
   long double squares = 0;
   for (const double value : a.values()) squares += (value / scale) * (value / scale);
-  return std::min(scale * static_cast<double>(std::sqrt(squares)), largest);
+  return std::min(scale * static_cast<double>(std::sqrt(squares)), DBL_MAX);
 }
 
 enum class Dominance { none, weak, strict };

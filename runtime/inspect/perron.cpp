@@ -1,6 +1,7 @@
 #include "runtime/inspect/perron.hpp"
 
 #include <algorithm>
+#include <cfloat>
 #include <chrono>
 #include <cmath>
 #include <cstdint>
@@ -16,7 +17,6 @@ namespace {
 
 constexpr double tolerance = 1e-10;
 constexpr double rounding_margin = 1e-11;
-constexpr double largest = std::numeric_limits<double>::max();
 constexpr std::size_t most_entries_to_factor = 500'000;
 constexpr Budget factor_budget{.bytes = 1e8, .operations = HUGE_VAL, .triangles = 2};
 constexpr std::chrono::seconds factoring_time{3};
@@ -24,13 +24,13 @@ constexpr std::chrono::seconds factoring_time{3};
 /// For any positive x, an irreducible block's radius lies between its extremes of (m x)_i / x_i.
 struct Bounds {
   double lower = 0;
-  double upper = largest;
+  double upper = DBL_MAX;
 
   [[nodiscard]] bool tight() const { return upper - lower <= tolerance * upper; }
 
   void tighten(const WorkMatrix& m, const std::vector<Index>& component, const std::vector<double>& x) {
     std::vector<double> product(m.rows);
-    std::vector<double> least(m.rows, largest);
+    std::vector<double> least(m.rows, DBL_MAX);
     apply(m, x, product);
     double most = 0;
     for (Index i = 0; i < m.rows; ++i) {
@@ -145,7 +145,7 @@ bool inverse_iteration(WorkMatrix& m, const std::vector<Index>& component, std::
 
 Radius perron_radius(WorkMatrix m, const std::vector<Index>& component, bool needs_proof) {
   const auto overflowed = [](double value) { return std::isinf(value); };
-  if (std::any_of(m.values.begin(), m.values.end(), overflowed)) return {.estimate = largest};
+  if (std::any_of(m.values.begin(), m.values.end(), overflowed)) return {.estimate = DBL_MAX};
   std::vector<double> x(m.rows, 1.0);
   Bounds bounds;
   bounds.tighten(m, component, x);

@@ -36,6 +36,8 @@ struct Iterate {
   Vector room;
   /// Takes what a run had gained before it threw, and whether that is `trusted`, as in `Solution`.
   std::function<void(Vector x, bool trusted)> salvage;
+  /// Only for iterations on a plain system, and with the goal's values.
+  bool transposed = false;
 };
 
 struct Solution {
@@ -55,8 +57,9 @@ struct FactorFacts {
   bool regular = false;
   bool singular = false;
   double smallest_pivot = 0;
-  /// The units that the factor measures the unknowns in.
+  /// The units that the factor measures the unknowns in, and those of a transposed solve.
   std::span<const double> column_scales;
+  std::span<const double> row_scales;
 };
 
 /// Applies the inverse of a system's matrix, exactly or roughly, on actors that it keeps. `Elimination` and

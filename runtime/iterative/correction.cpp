@@ -113,7 +113,7 @@ double Correction::step(Index user_row, double value) const {
 }
 
 double Correction::moved(Index user_row, double value) const {
-  return (in_.x.empty() ? 0 : in_.x[user_row]) + step(user_row, value);
+  return (in_.x.empty() ? 0 : in_.x[place_of(user_row)]) + step(user_row, value);
 }
 
 void Correction::on_estimate(Index first_row, std::span<const double> values) {
@@ -123,7 +123,7 @@ void Correction::on_estimate(Index first_row, std::span<const double> values) {
   const bool direct = !in_.system.least_norm();
   for (const double value : values) {
     const Index row = division.user_row(first_row++);
-    incoming_[row] = direct && row < unknowns_ ? moved(row, value) : value;
+    incoming_[place_of(row)] = direct && row < unknowns_ ? moved(row, value) : value;
   }
 }
 

@@ -20,6 +20,8 @@ class Correction final : private RunObserver {
     Watch& watch;
     /// Its iterations are counted on as they happen. With none, the user hears nothing of the run.
     Report* report;
+    /// Where x has each of the system's unknowns; empty if in the same order.
+    std::span<const Index> places{};
   };
 
   Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe);
@@ -55,6 +57,9 @@ class Correction final : private RunObserver {
   v1::Done run(v1::Solve& solve, bool checkpoints);
   [[nodiscard]] double right_side(Index user_row) const;
   void set_targets(v1::Solve& solve);
+  [[nodiscard]] Index place_of(Index user_row) const {
+    return in_.places.empty() ? user_row : in_.places[user_row];
+  }
   [[nodiscard]] double step(Index user_row, double value) const;
   [[nodiscard]] double moved(Index user_row, double value) const;
   [[nodiscard]] Vector corrected(Vector steps) const;

@@ -24,18 +24,6 @@ v1::Recipe for_transpose(v1::Recipe recipe) {
 
 }  // namespace
 
-/// The storage formats multiply only by rows, so the transpose has actors of its own.
-struct Iterations::Transposed {
-  explicit Transposed(Deployment& deployment) : iterations{deployment} {}
-
-  std::optional<System> system;
-  Iterations iterations;
-};
-
-Iterations::Iterations(Deployment& deployment) : deployment_{&deployment} {}
-
-Iterations::~Iterations() = default;
-
 void Iterations::choose(const v1::Recipe& recipe, int found_modes, double budget) {
   recipe_ = recipe;
   wanted_modes_ = found_modes;
@@ -46,12 +34,12 @@ void Iterations::choose(const v1::Recipe& recipe, int found_modes, double budget
 void Iterations::clear() {
   system_ = nullptr;
   job_.reset();
-  transposed_.reset();
+  transposed_ = {};
 }
 
 void Iterations::outdate() {
   system_ = nullptr;
-  if (transposed_) transposed_->iterations.outdate();
+  transposed_.current = false;
 }
 
 void Iterations::load(const System& system) {
@@ -63,6 +51,7 @@ void Iterations::load(const System& system) {
   if (reloaded) {
     job_ = std::move(earlier);
   } else {
+    transposed_ = {};
     launch_anew(system, std::move(earlier));
   }
   system_ = &system;
@@ -99,7 +88,7 @@ bool Iterations::takes_edits() const {
 
 void Iterations::edit(std::span<const Place> places) {
   job_->edit(system_->source(), places);
-  if (transposed_) transposed_->iterations.outdate();
+  transposed_.current = false;
 }
 
 void Iterations::note_overrun(const v1::Done& done) {
@@ -108,15 +97,13 @@ void Iterations::note_overrun(const v1::Done& done) {
 
 Solution Iterations::apply(std::span<const double> b, const Effort& effort) {
   if (effort.width > 1) return apply_to_each(*this, b, effort);
-  const System& system = *system_;
-  if (effort.transposed && (system.pivoted() || !system.facts().symmetric() || !system.symmetric_changes()))
-    return apply_transposed(b, effort);
+  const auto [system, job, recipe, places] = operands(effort.transposed);
   const double norm = norm_of(b);
   if (norm == 0 || !std::isfinite(norm)) return {Vector(system.columns(), 0 * norm)};
   const double row_scaled = system.residual_weights().empty() ? 0 : norm_of(b, system.residual_weights());
   const Goal goal{
       b, norm, row_scaled, effort.reduction * norm, effort.reduction * row_scaled, effort.reference_norm};
-  Correction correction{{system, goal, {}, deployment_->watch(), effort.report}, *job_, recipe_};
+  Correction correction{{system, goal, {}, deployment_->watch(), effort.report, places}, job, recipe};
   // The user's solve has shown that the recipe works, which counts for more than this run's first steps.
   const auto proven = static_cast<double>(2 * thresholds::slowest_further_solve * fresh_iterations_);
   const double budget = stale() || budget_ == 0 ? 0 : std::max(budget_, proven);
@@ -128,39 +115,40 @@ Solution Iterations::apply(std::span<const double> b, const Effort& effort) {
 }
 
 // The nodes' matrix is P A, for some order P of the equations. So x is P' y, where (P A)' y = b.
-Solution Iterations::apply_transposed(std::span<const double> b, Effort effort) {
-  if (!transposed_) transposed_ = std::make_unique<Transposed>(*deployment_);
-  auto& [system, iterations] = *transposed_;
-  iterations.choose(for_transpose(recipe_), wanted_modes_, 0);
-  if (!iterations.loaded()) {
-    iterations.outdate();
-    const MatrixSource& a = system_->for_nodes().source();
-    iterations.load(system.emplace(a.original().transposed(), 0, false, deployment_->engine()));
-    std::vector<Place> places;
-    for (Index row = 0; (row = a.changes().next(row, a.rows())) < a.rows(); ++row) {
-      for (const auto& [column, value] : a.changes().of(row)) {
-        system->source().set(column, row, value);
-        places.emplace_back(column, row);
-      }
+Iterations::Operands Iterations::operands(bool transposed) {
+  if (!transposed || system_->symmetric()) return {*system_, *job_, recipe_};
+  transposed_.recipe = for_transpose(recipe_);
+  if (!transposed_.current) load_transposed();
+  return {*transposed_.system, *transposed_.job, transposed_.recipe, equations_};
+}
+
+void Iterations::load_transposed() {
+  auto& [system, job, recipe, current] = transposed_;
+  const System& plain = system_->for_nodes();
+  system.emplace(plain.transposed(), 0, false, deployment_->engine());
+  const auto modes = std::span{found_modes_}.first(wanted_modes_);
+  if (!job || !runtime::load(*job, *system, deployment_->options(), modes))
+    job = launch(*deployment_, *system, recipe, modes, std::move(job));
+  std::vector<Place> places;
+  const ChangedRows& changes = plain.source().changes();
+  for (Index row = 0; (row = changes.next(row, plain.rows())) < plain.rows(); ++row) {
+    for (const auto& [column, value] : changes.of(row)) {
+      system->source().set(column, row, value);
+      places.emplace_back(column, row);
     }
-    iterations.edit(places);
   }
-  effort.transposed = false;
-  Solution solution = iterations.apply(b, effort);
-  if (!system_->pivoted()) return solution;
-  const Vector y = solution.x;
-  for (Index k = 0; k < std::ssize(y); ++k) solution.x[system_->equation_of(k)] = y[k];
-  return solution;
+  if (!places.empty()) job->edit(system->source(), places);
+  current = true;
 }
 
 Solution Iterations::improve(Iterate iterate, Report& report) {
-  const System& system = *system_;
+  const auto [system, job, recipe, places] = operands(iterate.transposed);
   Watch& watch = deployment_->watch();
   if (iterate.goal.values.empty()) {
     iterate.room = precise_residual(system, deployment_->engine(), iterate.b, iterate.x).values;
     iterate.goal.values = iterate.room;
   }
-  Correction correction{{system, iterate.goal, iterate.x, watch, &report}, *job_, recipe_};
+  Correction correction{{system, iterate.goal, iterate.x, watch, &report, places}, job, recipe};
   correction.reuse(std::move(iterate.room));
   // CG's error shrinks in the energy norm at every step, even while its residual is above the first.
   const bool monotone =
@@ -202,7 +190,7 @@ void Iterations::describe(Report& report) {
 }
 
 void Iterations::collect_traffic(Report& report) {
-  if (transposed_ && transposed_->iterations.loaded()) transposed_->iterations.collect_traffic(report);
+  if (transposed_.job) add_traffic(transposed_.job->take_traffic(), report);
   add_traffic(job_->take_traffic(), report);
   report.actors = job_->layout().division.actors();
   report.levels = job_->levels();

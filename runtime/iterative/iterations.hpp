@@ -9,8 +9,7 @@ namespace gabp::runtime {
 /// values, and counts what an old set-up costs, so as to make a new one in time.
 class Iterations final : public Inverse {
  public:
-  explicit Iterations(Deployment& deployment);
-  ~Iterations() override;
+  explicit Iterations(Deployment& deployment) : deployment_{&deployment} {}
 
   /// What is to run from now on. `found_modes` of its near-null vectors are found by the same recipe without
   /// them. A run gives up once it would need more iterations than the `budget`, unless that is 0.
@@ -43,7 +42,20 @@ class Iterations final : public Inverse {
   [[nodiscard]] Job* job() const { return system_ == nullptr ? nullptr : job_.get(); }
 
  private:
-  struct Transposed;
+  /// The storage formats multiply only by rows, so a nonsymmetric matrix's transpose has actors of its own.
+  struct Transposed {
+    std::optional<System> system;
+    std::unique_ptr<Job> job;
+    v1::Recipe recipe;
+    bool current = false;
+  };
+  /// What a run works with, as `Correction` names it.
+  struct Operands {
+    const System& system;
+    Job& job;
+    const v1::Recipe& recipe;
+    std::span<const Index> places{};
+  };
 
   /// Says whether the job could take the values.
   bool reload(Job& job, const System& system);
@@ -51,7 +63,8 @@ class Iterations final : public Inverse {
   /// Whether a stale set-up has cost as many further iterations as a solve takes, or was never measured.
   [[nodiscard]] bool worn() const { return fresh_iterations_ == 0 || excess_iterations_ > fresh_iterations_; }
   void note_overrun(const v1::Done& done);
-  Solution apply_transposed(std::span<const double> b, Effort effort);
+  Operands operands(bool transposed);
+  void load_transposed();
 
   Deployment* deployment_;
   v1::Recipe recipe_;
@@ -73,8 +86,7 @@ class Iterations final : public Inverse {
   std::optional<double> overrun_;
   /// The recipe that the nodes returned from the user's last run.
   v1::Recipe ran_;
-  /// Made when a nonsymmetric matrix is first applied transposed.
-  std::unique_ptr<Transposed> transposed_;
+  Transposed transposed_;
 };
 
 }  // namespace gabp::runtime

@@ -94,7 +94,7 @@ Matrix runtime::copy_csr(Index rows, Index columns, std::span<const Offset> offs
                                 nodes::Buffer<Index>(values.size()), nodes::Buffer<double>(values.size())};
   storage.offsets.back() = offsets.back();
   std::atomic<bool> canonical{true};
-  Engine{values.size() < shared_copy_from ? 1 : available_cores(), false}.for_each_range(
+  Engine{values.size() < shared_copy_from ? 1 : default_threads(), false}.for_each_range(
       rows, [&](Index first, Index end) {
         if (!copy_rows(offsets.data(), indices.data(), values.data(), first, end, storage)) canonical = false;
       });

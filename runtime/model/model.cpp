@@ -28,9 +28,9 @@ void require_room_for(std::int64_t nonzeros) {
                   gathered_bytes(nonzeros) / 1e9, room / 1e9)};
 }
 
-System system_of(const Matrix& a, Deployment& deployment) {
+System system_of(const Matrix& a, Deployment& deployment, bool only_judged = false) {
   const Options& options = deployment.options();
-  const bool may_pivot = !passes_beliefs(options.method) && options.method != Method::direct;
+  const bool may_pivot = !only_judged && !passes_beliefs(options.method) && options.method != Method::direct;
   return {a, options.ridge, may_pivot, deployment.engine()};
 }
 
@@ -55,7 +55,8 @@ System system_of(const std::shared_ptr<detail::EntrySource>& a, Deployment& depl
 
 }  // namespace
 
-Model::Model(Deployment& on, const Matrix& a) : deployment{on}, system{system_of(a, on)} {
+Model::Model(Deployment& on, const Matrix& a, bool only_judged)
+    : deployment{on}, system{system_of(a, on, only_judged)} {
   validate(options(), system.shape());
 }
 

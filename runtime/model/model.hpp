@@ -11,7 +11,8 @@ namespace gabp::runtime {
 /// entries that no inverse has been told.
 class Model {
  public:
-  Model(Deployment& on, const Matrix& a);
+  /// One that is `only_judged` gives residuals, and gets no set-up.
+  Model(Deployment& on, const Matrix& a, bool only_judged = false);
   /// Streams the entries to the workers, where the options allow.
   Model(Deployment& on, const std::shared_ptr<detail::EntrySource>& a);
 

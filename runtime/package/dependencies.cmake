@@ -1,5 +1,16 @@
 # What the static library links with, both in this build and in a project that uses the installed package.
 
+# Later versions of CAF have another scheduler and other brokers, and would fail only deep in the build.
+find_path(GABP_CAF_HEADERS caf/config.hpp)
+if(GABP_CAF_HEADERS)
+  file(STRINGS ${GABP_CAF_HEADERS}/caf/config.hpp gabp_caf_version REGEX "^#define CAF_VERSION 17[0-9][0-9]$")
+  if(NOT gabp_caf_version)
+    set(gabp_NOT_FOUND_MESSAGE "gabp needs version 0.17 of the C++ Actor Framework, as Debian and Ubuntu have it, but ${GABP_CAF_HEADERS}/caf is another")
+    unset(GABP_CAF_HEADERS CACHE)
+    return()
+  endif()
+endif()
+
 include(CMakeFindDependencyMacro)
 find_dependency(Threads)
 find_dependency(Protobuf)

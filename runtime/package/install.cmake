@@ -21,6 +21,13 @@ if(TARGET gabp-program)
 endif()
 
 if(PROJECT_IS_TOP_LEVEL)
+  # The notices are Debian's, so another system has none to install.
+  execute_process(COMMAND ${CMAKE_CURRENT_LIST_DIR}/notices deb OUTPUT_FILE ${PROJECT_BINARY_DIR}/copyright
+    RESULT_VARIABLE lacks_notices ERROR_QUIET)
+  if(NOT lacks_notices)
+    install(FILES ${PROJECT_BINARY_DIR}/copyright TYPE DOC)
+  endif()
+
   set(CPACK_GENERATOR DEB)
   set(CPACK_PACKAGE_CONTACT "The gabp project" CACHE STRING "The maintainer that the Debian package names")
   set(CPACK_PACKAGE_DESCRIPTION "The gabp command, and a static C++ library with its headers and CMake files.")

@@ -2,7 +2,7 @@
 
 include(${CMAKE_CURRENT_LIST_DIR}/dependencies.cmake)
 if(NOT gabp_dependencies)
-  message(FATAL_ERROR "A dependency is missing; `./run install-packages` installs them all. ${gabp_NOT_FOUND_MESSAGE}")
+  message(FATAL_ERROR "${gabp_NOT_FOUND_MESSAGE}\nOn Debian and Ubuntu, `./run install-packages` installs all that gabp needs.")
 endif()
 find_package(Eigen3 REQUIRED NO_MODULE)
 
@@ -38,6 +38,7 @@ include(${CMAKE_CURRENT_LIST_DIR}/openblas.cmake)
 add_library(gabp STATIC ${sources} ${schema_sources} ${private_blas})
 add_library(gabp::gabp ALIAS gabp)
 gabp_use_internals(gabp)
+gabp_compile_by_folder(gabp)
 target_compile_features(gabp PUBLIC cxx_std_20)
 target_include_directories(gabp PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -46,15 +47,12 @@ target_precompile_headers(gabp PRIVATE <algorithm> <chrono> <filesystem> <functi
   <fmt/core.h> <gabp/v1/control.pb.h> <gabp/v1/nodes.pb.h>)
 # After a precompiled header, g++ 12 cannot compile Eigen's intrinsics without optimisation.
 set_property(SOURCE nodes/multilevel/dense_inverse.cpp PROPERTY SKIP_PRECOMPILE_HEADERS ON)
+# The engine changes one of CAF's macros, and the fuzzers replace a function of machine.cpp at link time.
+set_property(SOURCE nodes/multilevel/dense_inverse.cpp runtime/engine/engine.cpp runtime/support/machine.cpp
+  PROPERTY SKIP_UNITY_BUILD_INCLUSION ON)
 if(GABP_SANITIZE)
   target_link_options(gabp INTERFACE -fsanitize=address,undefined)
 endif()
-
-# matio is loaded at run time, by the name that the library at hand gives itself.
-find_library(GABP_LIBRARY_matio matio REQUIRED)
-file(REAL_PATH ${GABP_LIBRARY_matio} matio_file)
-string(REGEX MATCH "libmatio\\.so\\.[0-9]+" matio_name ${matio_file})
-set_property(SOURCE runtime/files/mat.cpp APPEND PROPERTY COMPILE_DEFINITIONS GABP_MATIO_LIBRARY="${matio_name}")
 
 # The tuned kernels alone may fuse, for speed.
 list(FILTER sources INCLUDE REGEX "^nodes/(formats/|precondition/|saddle/|krylov/eisenstat_|junction/(matrix_v|simplicial_)|multilevel/(block_g|prolong|sparse_))")

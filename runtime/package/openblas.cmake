@@ -23,7 +23,8 @@ endforeach()
 foreach(routine IN ITEMS blas_memory_alloc blas_memory_free)
   list(APPEND renamings --redefine-sym ${routine}=gabp_${routine} --keep-global-symbol gabp_${routine})
 endforeach()
+# Its destructor would unmap its buffers at exit, under any thread that is still eliminating.
 add_custom_command(OUTPUT ${private_blas}
   COMMAND ${GABP_GNU_LINKER} -r -d ${wanted} -o ${private_blas} ${GABP_OPENBLAS_ARCHIVE}
-  COMMAND ${GABP_GNU_OBJCOPY} ${renamings} ${private_blas}
+  COMMAND ${GABP_GNU_OBJCOPY} ${renamings} --remove-section=.fini_array* ${private_blas}
   DEPENDS ${GABP_OPENBLAS_ARCHIVE} VERBATIM)

@@ -4,6 +4,7 @@
 #include <gabp/peer.hpp>
 #include <thread>
 
+#include "nodes/support/process.hpp"
 #include "runtime/cluster/exposure.hpp"
 #include "runtime/engine/watch.hpp"
 #include "runtime/peer/links.hpp"
@@ -57,6 +58,8 @@ class Peer::Driver {
   /// Throws `InputError` unless each row is owned, or about to be.
   void require_owned(std::span<const Index> rows) const;
   void connect(const runtime::Address& address);
+
+  const nodes::Birthplace birthplace;
 
  private:
   void run();

@@ -88,27 +88,38 @@ Peer::Peer(const Matrix& rows, std::span<const double> b, PeerOptions options) {
     throw InputError{"the matrix has no entries, so the peer owns no row"};
   Exposure exposure = expose("peer", options.listen, options.tls, options.insecure);
   if (!exposure.warning.empty() && options.log) options.log("warning: " + exposure.warning);
-  driver_ = std::make_unique<Driver>(std::move(own), rows.rows(), std::move(options), std::move(exposure));
+  driver_.reset(new Driver{std::move(own), rows.rows(), std::move(options), std::move(exposure)});
 }
 
 Peer::Peer(Peer&& other) noexcept = default;
 Peer& Peer::operator=(Peer&& other) noexcept = default;
 Peer::~Peer() = default;
 
+// An inherited one would wait for its parent's threads, and hang up on its parent's neighbours.
+void Peer::Release::operator()(Driver* driver) const {
+  if (!driver->birthplace.inherited()) delete driver;
+}
+
+Peer::Driver& Peer::driver() const {
+  if (driver_->birthplace.inherited())
+    throw InputError{"the peer belongs to the process that made it, and not to a forked child"};
+  return *driver_;
+}
+
 std::string Peer::address() const {
-  return driver_->address();
+  return driver().address();
 }
 
 std::vector<Index> Peer::rows() const {
-  return *driver_->bulletin().rows;
+  return *driver().bulletin().rows;
 }
 
 PeerStatus Peer::status() const {
-  return peer_status(driver_->bulletin().state);
+  return peer_status(driver().bulletin().state);
 }
 
 Result Peer::solve() {
-  const PeerOptions& options = driver_->options();
+  const PeerOptions& options = driver().options();
   const Options limits{.time_limit = options.time_limit, .interrupt = options.interrupt};
   const Watch watch{limits};
   const auto is_final = [](const Driver::Bulletin& news) {
@@ -117,19 +128,19 @@ Result Peer::solve() {
   std::shared_ptr<const Driver::Means> means;
   std::optional<Status> stop;
   for (Stopwatch waiting; !means || (!stop && !is_final(means->bulletin));) {
-    driver_->await_verdict();
-    const Driver::Bulletin news = driver_->bulletin();
+    driver().await_verdict();
+    const Driver::Bulletin news = driver().bulletin();
     if (news.failure) std::rethrow_exception(news.failure);
     if (news.state.status() != "waiting") waiting = {};
     if (options.follow && waiting.seconds() > options.wait && news.verdict && !is_final(news))
       throw ClusterError{fmt::format("after {:g} s, {}", options.wait, whom_it_misses(news.state))};
     if (!is_final(news)) stop = watch.verdict();
-    if (stop || is_final(news)) means = driver_->means(!stop);
+    if (stop || is_final(news)) means = driver().means(!stop);
   }
 
   const Driver::Bulletin& news = means->bulletin;
   Result result;
-  result.rows = result.columns = driver_->declared_rows();
+  result.rows = result.columns = driver().declared_rows();
   // Means from before the stop may be of an earlier system.
   if (!stop) {
     describe_verdict(*news.verdict, options.tolerance, result);
@@ -147,13 +158,13 @@ Result Peer::solve() {
   result.bytes = news.bytes;
   result.variables_woken = std::ssize(result.x);
   result.setup_seconds = news.setup_seconds;
-  result.solve_seconds = std::min(watch.seconds(), driver_->seconds() - news.setup_seconds);
+  result.solve_seconds = std::min(watch.seconds(), driver().seconds() - news.setup_seconds);
   return result;
 }
 
 std::vector<double> Peer::means(std::span<const Index> rows) {
-  driver_->require_owned(rows);
-  const std::shared_ptr<const Driver::Means> means = driver_->means(false);
+  driver().require_owned(rows);
+  const std::shared_ptr<const Driver::Means> means = driver().means(false);
   if (rows.empty()) return means->values;
   const std::vector<Index>& known = *means->bulletin.rows;
   std::vector<double> chosen;
@@ -166,8 +177,8 @@ std::vector<double> Peer::means(std::span<const Index> rows) {
 }
 
 Variances Peer::variances(std::span<const Index> rows) {
-  driver_->require_owned(rows);
-  const std::shared_ptr<const Driver::Precision> found = driver_->precision();
+  driver().require_owned(rows);
+  const std::shared_ptr<const Driver::Precision> found = driver().precision();
   const std::vector<Index>& known = *found->bulletin.rows;
   VarianceOptions wanted;
   for (const Index row : rows) {
@@ -176,7 +187,7 @@ Variances Peer::variances(std::span<const Index> rows) {
     wanted.rows.push_back(static_cast<Index>(place - known.begin()));
   }
   if (known.empty()) return {{}, true, Status::converged, "the peer owns no row"};
-  const PeerOptions& options = driver_->options();
+  const PeerOptions& options = driver().options();
   const MarginalPrecision& precision = found->precision;
   Variances variances = Solver{precision.matrix,
                                {.method = Method::direct,
@@ -200,18 +211,18 @@ Variances Peer::variances(std::span<const Index> rows) {
 }
 
 void Peer::set_b(Index row, double value) {
-  check_edit(driver_->options(), row, value);
-  driver_->edit(row, {.a = {}, .b = {{row, value}}});
+  check_edit(driver().options(), row, value);
+  driver().edit(row, {.a = {}, .b = {{row, value}}});
 }
 
 void Peer::set_a(Index row, Index column, double value) {
-  check_edit(driver_->options(), row, value);
+  check_edit(driver().options(), row, value);
   check_place("column", column);
-  driver_->edit(row, {.a = {{row, {{column, value}}}}, .b = {}});
+  driver().edit(row, {.a = {{row, {{column, value}}}}, .b = {}});
 }
 
 void Peer::connect(const std::string& address) {
-  driver_->connect(neighbour_address(address));
+  driver().connect(neighbour_address(address));
 }
 
 }  // namespace gabp

@@ -17,6 +17,7 @@ namespace gabp::runtime {
 namespace {
 
 constexpr int most_local_workers = 64;
+constexpr std::size_t most_axes = 3;
 
 template <class Number>
 void check_range(const char* flag, Number value, bool holds, const std::string& constraint) {
@@ -135,7 +136,7 @@ void check_hints(const Options& options, const Shape& shape) {
   shape.require_plain(options.block_size > 0       ? "--block-size"
                       : options.null_space.empty() ? "--coordinates"
                                                    : "--null-space");
-  check_columns("--coordinates", options.coordinates, 3);
+  check_columns("--coordinates", options.coordinates, most_axes);
   check_columns("--null-space", options.null_space, nodes::most_modes);
   const std::int64_t rows = shape.rows;
   if (options.block_size > 0 && rows % options.block_size != 0)
@@ -199,6 +200,23 @@ void validate(const Options& options) {
   check_ranges(options);
   check_applicability(options);
   check_workers(options);
+}
+
+Options checked(Options options) {
+  validate(options);
+  // There are at most three axes, so more lists than that can only be points.
+  std::vector<std::vector<double>>& lists = options.coordinates;
+  const auto is_point = [&](const auto& list) {
+    return list.size() == lists.front().size() && list.size() <= most_axes;
+  };
+  if (lists.size() <= most_axes || lists.front().empty() || !std::ranges::all_of(lists, is_point))
+    return options;
+  std::vector<std::vector<double>> axes(lists.front().size());
+  for (const std::vector<double>& point : lists) {
+    for (std::size_t axis = 0; axis < axes.size(); ++axis) axes[axis].push_back(point[axis]);
+  }
+  lists = std::move(axes);
+  return options;
 }
 
 void validate(const Options& options, const Shape& shape) {

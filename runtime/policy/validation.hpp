@@ -9,6 +9,8 @@ namespace gabp::runtime {
 
 /// Throws `InputError` for a value out of range, or an option that does not apply to the method.
 void validate(const Options& options);
+/// The same, and gives them back with the coordinates listed by axis.
+Options checked(Options options);
 /// The same for an option that does not apply to the shape of the system.
 void validate(const Options& options, const Shape& shape);
 

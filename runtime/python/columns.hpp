@@ -34,8 +34,9 @@ inline void judge_together(std::span<const std::vector<double>> b, std::span<Res
 /// Solves for each column of b, from that of `guess` unless that is empty. Both hold `width` columns row by
 /// row, and so does x. With `parts`, each two columns are the real and imaginary parts of one.
 template <class Core, class Scalar>
-Report solve_columns(Core& solver, std::span<const Scalar> b, std::span<const Scalar> guess,
-                     std::size_t width, bool parts, double tolerance, std::vector<Scalar>& x) {
+Report solve_columns(Core& solver, std::span<const Scalar> b, Transpose transpose,
+                     std::span<const Scalar> guess, std::size_t width, bool parts, double tolerance,
+                     std::vector<Scalar>& x) {
   // So many columns at a time are copied out, and their answers in, while they are in the cache.
   const std::size_t batch = guess.empty() ? 32 : parts ? 2 : 1;
   const auto take = [width](std::span<const Scalar> block, std::size_t first,
@@ -53,9 +54,9 @@ Report solve_columns(Core& solver, std::span<const Scalar> b, std::span<const Sc
     take(b, first, sides);
     take(guess, first, starts);
     decltype(solver.solve_block(sides, tolerance)) results;
-    if (starts.empty()) results = solver.solve_block(sides, tolerance);
+    if (starts.empty()) results = solver.solve_block(sides, transpose, tolerance);
     for (std::size_t k = 0; k < starts.size(); ++k)
-      results.push_back(solver.solve(sides[k], starts[k], tolerance));
+      results.push_back(solver.solve(sides[k], transpose, starts[k], tolerance));
     if constexpr (std::is_same_v<Scalar, double>) {
       for (std::size_t k = 0; parts && k < results.size(); k += 2)
         judge_together(std::span{sides}.subspan(k, 2), std::span{results}.subspan(k, 2), tolerance);

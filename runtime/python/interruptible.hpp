@@ -1,11 +1,10 @@
 #pragma once
 
-#include <pybind11/pybind11.h>
-
 #include <atomic>
 #include <utility>
 
 #include "runtime/engine/watch.hpp"
+#include "runtime/python/gil.hpp"
 
 namespace gabp::python {
 
@@ -34,11 +33,22 @@ class Interruptible {
     if (busy_) throw std::runtime_error{"the solver is in use; give each thread its own"};
   }
 
-  /// With the GIL held.
-  void stop(std::exception_ptr raised) {
-    if (!raised_) raised_ = std::move(raised);
-    flag = true;
+  /// From inside the work: does something with the GIL, unless it has raised an exception before. An
+  /// exception stops the work.
+  template <class Step>
+  void with_gil(Step step) {
+    if (released_->exiting()) flag = true;
+    if (raised_ || released_->exiting()) return;
+    const WithGil held{*released_};
+    try {
+      step();
+    } catch (const pybind11::error_already_set&) {
+      raised_ = std::current_exception();
+      flag = true;
+    }
   }
+  /// Since the work began.
+  [[nodiscard]] double seconds() const { return clock_.seconds(); }
 
   /// For `Options::interrupt`.
   std::atomic<bool> flag{false};
@@ -47,10 +57,13 @@ class Interruptible {
   template <class Work>
   auto without_gil(Work& work) {
     const runtime::InterruptPoll poll{[this] {
-      const pybind11::gil_scoped_acquire acquire;
-      if (!raised_ && PyErr_CheckSignals() != 0) stop(std::make_exception_ptr(pybind11::error_already_set{}));
+      with_gil([] {
+        if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set{};
+      });
     }};
-    const pybind11::gil_scoped_release release;
+    clock_ = {};
+    WithoutGil released;
+    released_ = &released;
     if constexpr (std::is_void_v<decltype(work())>) {
       work();
       return nullptr;
@@ -59,9 +72,11 @@ class Interruptible {
     }
   }
 
-  /// The GIL guards both.
+  /// The GIL guards it. The others belong to the thread that has set it.
   bool busy_ = false;
   std::exception_ptr raised_;
+  WithoutGil* released_ = nullptr;
+  runtime::Stopwatch clock_;
 };
 
 }  // namespace gabp::python

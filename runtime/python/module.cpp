@@ -2,7 +2,9 @@
 // dicts.
 #include <bit>
 
+#include "nodes/support/process.hpp"
 #include "runtime/matrix/csr.hpp"
+#include "runtime/matrix/storage.hpp"
 #include "runtime/python/columns.hpp"
 #include "runtime/python/conversions.hpp"
 #include "runtime/python/interruptible.hpp"
@@ -24,10 +26,27 @@ Matrix matrix_of(Index rows, Index columns, const py::buffer& offsets, const py:
     const Borrowed<Integer> starts{offsets};
     const Borrowed<Integer> places{indices};
     const Borrowed<double> numbers{values};
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     return runtime::copy_csr(rows, columns, starts.values(), places.values(), numbers.values());
   };
   return wide ? copy.operator()<std::int64_t>() : copy.operator()<std::int32_t>();
+}
+
+/// A's offsets, indices and values, with its stored zeros; then b and its tolerance.
+py::tuple tuple_of(detail::Snapshot snapshot) {
+  const detail::MatrixStorage& a = snapshot.a.storage();
+  std::vector<std::int64_t> offsets{0};
+  std::vector<Index> indices;
+  std::vector<double> values;
+  auto zero = a.zeros.begin();
+  for (Index row = 0; row < a.rows; offsets.push_back(std::ssize(indices)), ++row) {
+    indices.insert(indices.end(), a.indices.begin() + a.offsets[row], a.indices.begin() + a.offsets[row + 1]);
+    values.insert(values.end(), a.values.begin() + a.offsets[row], a.values.begin() + a.offsets[row + 1]);
+    for (; zero != a.zeros.end() && zero->first == row; ++zero) indices.push_back(zero->second);
+    values.resize(indices.size(), 0.0);
+  }
+  return py::make_tuple(owned(std::move(offsets)), owned(std::move(indices)), owned(std::move(values)),
+                        owned(std::move(snapshot.b)), snapshot.tolerance);
 }
 
 template <class Scalar>
@@ -67,6 +86,7 @@ Options options_of(const py::dict& given) {
   take(given, "block_size", options.block_size);
   take(given, "coordinates", options.coordinates);
   take(given, "null_space", options.null_space);
+  take(given, "unchecked_lu", options.unchecked_lu);
   return options;
 }
 
@@ -79,32 +99,42 @@ class BoundSolver {
     Options options = options_of(given);
     tolerance_ = options.tolerance;
     options.interrupt = &calls.flag;
-    if (!progress_.is_none()) options.progress = [this](const Progress& now) { return tell(now); };
+    if (!progress_.is_none()) {
+      options.progress = [this](const Progress& now) { return tell(now); };
+      options.elimination_progress = [this](double share) { tell_share(share); };
+    }
     if (!checkpoint_.is_none()) options.checkpoint = [this](std::span<const double> x) { hand_over(x); };
     if (!trace_.is_none()) options.message_trace = [this](const BeliefMessage& message) { show(message); };
     calls.run([&] { core.emplace(a, std::move(options)); });
   }
 
-  py::tuple solve(const py::buffer& b, const std::optional<py::buffer>& guess,
+  py::tuple solve(const py::buffer& b, int transpose, const std::optional<py::buffer>& guess,
                   std::optional<double> tolerance) {
     const Borrowed<Scalar> side{b};
     const Borrowed<Scalar> start{guess ? py::handle{*guess} : py::handle{}};
-    auto result =
-        calls.run([&] { return core->solve(side.values(), start.values(), tolerance.value_or(tolerance_)); });
+    auto result = calls.run([&] {
+      return core->solve(side.values(), static_cast<Transpose>(transpose), start.values(), tolerance);
+    });
     return outcome_of(std::move(static_cast<Report&>(result)), std::move(result.x));
   }
 
   /// b, any guess and x hold so many columns, row by row.
-  py::tuple solve_columns(const py::buffer& b, const std::optional<py::buffer>& guess, std::size_t width,
-                          bool parts, std::optional<double> tolerance) {
+  py::tuple solve_columns(const py::buffer& b, int transpose, const std::optional<py::buffer>& guess,
+                          std::size_t width, bool parts, std::optional<double> tolerance) {
     const Borrowed<Scalar> sides{b};
     const Borrowed<Scalar> starts{guess ? py::handle{*guess} : py::handle{}};
     std::vector<Scalar> x;
     Report report = calls.run([&] {
-      return python::solve_columns(*core, sides.values(), starts.values(), width, parts,
-                                   tolerance.value_or(tolerance_), x);
+      return python::solve_columns(*core, sides.values(), static_cast<Transpose>(transpose), starts.values(),
+                                   width, parts, tolerance.value_or(tolerance_), x);
     });
     return outcome_of(std::move(report), std::move(x));
+  }
+
+  py::object precondition(const py::buffer& residual, int transpose) {
+    const Borrowed<Scalar> given{residual};
+    return owned(
+        calls.run([&] { return core->precondition(given.values(), static_cast<Transpose>(transpose)); }));
   }
 
   py::tuple update() {
@@ -142,8 +172,13 @@ class BoundSolver {
     calls.run([&] { core->marginalize(chosen.values()); });
   }
 
+  /// For a short call, which keeps the GIL. In a forked child the first call sets up anew, and is not short.
   Core& idle() {
     calls.require_idle();
+    if (birthplace_.inherited()) {
+      calls.run([this] { core->solve_block({}); });
+      birthplace_ = {};
+    }
     return *core;
   }
 
@@ -151,40 +186,38 @@ class BoundSolver {
   std::optional<Core> core;
 
  private:
-  bool tell(const Progress& now) {
-    const py::gil_scoped_acquire acquire;
-    try {
-      return progress_(now.iteration, now.seconds, now.relative_residual, now.messages).template cast<bool>();
-    } catch (const py::error_already_set&) {
-      calls.stop(std::current_exception());
-      return false;
-    }
+  bool tell(const Progress& now, std::optional<double> share = {}) {
+    bool goes_on = false;
+    calls.with_gil([&] {
+      const py::tuple fields =
+          py::make_tuple(now.iteration, now.seconds, now.relative_residual, now.messages, share);
+      goes_on = call_python(progress_, fields).template cast<bool>();
+    });
+    return goes_on;
+  }
+
+  void tell_share(double share) {
+    if (!tell({.seconds = calls.seconds(), .relative_residual = 1}, share)) calls.flag = true;
   }
 
   void hand_over(std::span<const double> x) {
-    const py::gil_scoped_acquire acquire;
-    try {
-      checkpoint_(owned(std::vector<double>(x.begin(), x.end())));
-    } catch (const py::error_already_set&) {
-      calls.stop(std::current_exception());
-    }
+    calls.with_gil(
+        [&] { call_python(checkpoint_, py::make_tuple(owned(std::vector<double>(x.begin(), x.end())))); });
   }
 
   void show(const BeliefMessage& message) {
-    if (calls.flag) return;
-    const py::gil_scoped_acquire acquire;
-    try {
-      trace_(py::dict{"time"_a = message.seconds, "from"_a = message.from, "to"_a = message.to,
-                      "precision"_a = message.precision, "mean"_a = message.mean});
-    } catch (const py::error_already_set&) {
-      calls.stop(std::current_exception());
-    }
+    calls.with_gil([&] {
+      call_python(trace_, py::make_tuple(py::dict{"time"_a = message.seconds, "from"_a = message.from,
+                                                  "to"_a = message.to, "precision"_a = message.precision,
+                                                  "mean"_a = message.mean}));
+    });
   }
 
   py::object progress_;
   py::object checkpoint_;
   py::object trace_;
   double tolerance_;
+  nodes::Birthplace birthplace_;
 };
 
 template <class Core, class Operand, class Scalar>
@@ -194,7 +227,17 @@ auto bind_solver(py::module_& module, const char* name) {
       .def(py::init<const Operand&, const py::dict&, py::object, py::object, py::object>())
       .def("solve", &Bound::solve)
       .def("solve_columns", &Bound::solve_columns)
+      .def("precondition", &Bound::precondition)
       .def("update", &Bound::update)
+      .def("snapshot",
+           [](Bound& self) {
+             self.calls.require_idle();
+             return tuple_of(self.core->snapshot());
+           })
+      .def("remember",
+           [](Bound& self, const py::buffer& b, double tolerance) {
+             self.idle().remember(Borrowed<double>{b}.values(), tolerance);
+           })
       .def("variances", &Bound::variances)
       .def("add_a", &Bound::add_a)
       .def("add_b", &Bound::add_b)
@@ -268,15 +311,17 @@ void raise_translated(std::exception_ptr thrown) {  // NOLINT(*-unnecessary-valu
 PYBIND11_MODULE(_core, module) {
   module.attr("version") = GABP_VERSION;
   module.def("set_translator", [](py::function translator) { translate = translator.release(); });
+  Py_AtExit(await_work_at_exit);
   py::register_local_exception_translator(raise_translated);
   bind_owned<double>(module, "Reals");
   bind_owned<Complex>(module, "Complexes");
   bind_answer<double>(module, "RealAnswer");
   bind_answer<Complex>(module, "ComplexAnswer");
   bind_owned<Index>(module, "Indices");
+  bind_owned<std::int64_t>(module, "Offsets");
   py::class_<Matrix>(module, "Matrix")
       .def(py::init(&matrix_of))
-      .def("transposed", &Matrix::transposed, py::call_guard<py::gil_scoped_release>{});
+      .def("transposed", &Matrix::transposed, py::call_guard<WithoutGil>{});
   py::class_<ComplexMatrix>(module, "ComplexMatrix").def(py::init<Matrix, Matrix>());
   bind_solver<Solver, Matrix, double>(module, "Solver")
       .def("covariances", covariances)

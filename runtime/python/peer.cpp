@@ -21,7 +21,7 @@ class BoundPeer {
     take(given, "threads", options.threads);
     take(given, "insecure", options.insecure);
     const Borrowed<double> side{b};
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     peer_ = std::make_shared<Peer>(rows, side.values(), std::move(options));
   }
   ~BoundPeer() { leave(); }
@@ -31,7 +31,7 @@ class BoundPeer {
   template <class Work>
   auto call(Work work) {
     std::shared_ptr<Peer> peer = open();
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     return work(*std::exchange(peer, nullptr));
   }
 
@@ -59,7 +59,7 @@ class BoundPeer {
 
   void leave() {
     std::shared_ptr<Peer> leaving = std::move(peer_);
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     leaving.reset();
   }
 

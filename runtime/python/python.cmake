@@ -17,14 +17,15 @@ if(NOT pybind11_FOUND)
 endif()
 
 set(package ${PROJECT_BINARY_DIR}/python/gabp)
-Python_add_library(gabp-module MODULE WITH_SOABI runtime/python/module.cpp runtime/python/peer.cpp)
+Python_add_library(gabp-module MODULE WITH_SOABI runtime/python/module.cpp runtime/python/peer.cpp
+  runtime/python/gil.cpp)
 gabp_use_internals(gabp-module)
+gabp_compile_by_folder(gabp-module)
 target_link_libraries(gabp-module PRIVATE gabp pybind11::headers)
 target_compile_definitions(gabp-module PRIVATE GABP_VERSION="${PROJECT_VERSION}")
 target_compile_options(gabp-module PRIVATE $<$<CONFIG:Release>:-O1>)
-# Other modules bring their own copies of Protobuf's generated code and of the BLAS.
-target_link_options(gabp-module PRIVATE LINKER:--exclude-libs,ALL)
-set_target_properties(gabp-module PROPERTIES
+target_link_options(gabp-module PRIVATE LINKER:--version-script=${CMAKE_CURRENT_LIST_DIR}/exports.map)
+set_target_properties(gabp-module PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_LIST_DIR}/exports.map
   OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package} CXX_VISIBILITY_PRESET hidden)
 if(NOT SKBUILD)
   set_target_properties(gabp-module PROPERTIES EXCLUDE_FROM_ALL ON)
@@ -38,4 +39,9 @@ add_dependencies(gabp-python gabp-module gabp-program)
 
 if(SKBUILD)
   install(TARGETS gabp-module gabp-program DESTINATION gabp COMPONENT python)
+  if(GABP_SELF_CONTAINED)
+    execute_process(COMMAND ${PROJECT_SOURCE_DIR}/runtime/package/notices wheel
+      OUTPUT_FILE ${PROJECT_BINARY_DIR}/NOTICES.txt COMMAND_ERROR_IS_FATAL ANY)
+    install(FILES ${PROJECT_BINARY_DIR}/NOTICES.txt DESTINATION ${SKBUILD_METADATA_DIR}/licenses COMPONENT python)
+  endif()
 endif()

@@ -2,6 +2,7 @@
 
 #include "runtime/accuracy/error_estimate.hpp"
 #include "runtime/inverse/reporting.hpp"
+#include "runtime/solve/transposed_inverse.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -31,7 +32,9 @@ void with_inverse(Selector& selector, Answer& answer, Report& report,
     selector.send_edits();
     Inverse& inverse = *selector.in_hand();
     inverse.collect_traffic(report);
-    work(inverse);
+    if (&answer.model() == &selector.model()) return work(inverse);
+    TransposedInverse transposed{inverse, answer.model()};
+    work(transposed);
   });
 }
 

@@ -9,7 +9,8 @@ namespace gabp::runtime {
 void start_answer(Selector& selector, Answer& answer, std::span<const double> b,
                   std::span<const double> guess);
 
-/// Does the work with the inverse of the attempt in hand, under the selector's guard.
+/// Does the work with the inverse of the attempt in hand, under the selector's guard. If the answer has
+/// another model than the selector, that is the transpose, and so is the inverse.
 void with_inverse(Selector& selector, Answer& answer, Report& report,
                   const std::function<void(Inverse&)>& work);
 

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <mutex>
 #include <system_error>
 #include <thread>
@@ -38,7 +39,14 @@ std::uint64_t stack_bytes() {
 
 }  // namespace
 
-int available_cores() {
+int default_threads() {
+  // OpenMP also allows a list, with a number for each level of nesting.
+  if (const char* text = std::getenv("OMP_NUM_THREADS")) {
+    char* rest = nullptr;
+    const long wanted = std::strtol(text, &rest, 10);
+    if (wanted > 0 && (*rest == '\0' || *rest == ',' || *rest == ' '))
+      return static_cast<int>(std::min<long>(wanted, most_threads));
+  }
   static const int quota = ControlGroups{}.cores().value_or(most_threads);
   return std::min(allowed_cores(), quota);
 }

@@ -6,8 +6,8 @@ namespace gabp::runtime {
 
 inline constexpr int most_threads = 1024;
 
-/// The cores that this process may run on, and has the quota for.
-int available_cores();
+/// What OMP_NUM_THREADS asks for, or else the cores that this process may run on and has the quota for.
+int default_threads();
 
 /// As many as leave most of a limited address space for the data.
 int affordable_threads(int wanted);

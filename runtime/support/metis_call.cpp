@@ -6,12 +6,13 @@
 #include <cstdarg>
 #include <cstdio>
 
+#include "nodes/support/process.hpp"
+
 namespace {
 
-std::mutex& metis_mutex() {
-  static std::mutex mutex;
-  return mutex;
-}
+struct MetisTurns {
+  std::mutex mutex;
+};
 
 thread_local bool in_our_call = false;
 
@@ -56,7 +57,7 @@ void gk_errexit(int signal, const char* format, ...) {  // NOLINT(cert-dcl50-cpp
 
 namespace gabp::runtime {
 
-MetisCall::MetisCall() : turn_{metis_mutex()} {
+MetisCall::MetisCall() : turn_{nodes::per_process<MetisTurns>().mutex} {
   in_our_call = true;
 }
 

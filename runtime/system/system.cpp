@@ -71,6 +71,11 @@ const Matrix& System::graph() const {
   return *graph_;
 }
 
+const Matrix& System::transposed() const {
+  if (!transposed_) transposed_ = matrix().transposed();
+  return *transposed_;
+}
+
 void System::inherit(const System& earlier) {
   growth_ = earlier.growth_;
   forest_ = earlier.forest_;

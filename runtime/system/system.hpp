@@ -80,8 +80,8 @@ class System {
   [[nodiscard]] bool expander() const { return growth().expander(); }
   [[nodiscard]] const Growth& growth() const;
   [[nodiscard]] Points points(const Options& options) const;
-  /// Only if not plain.
-  [[nodiscard]] const Matrix& transposed() const { return *transposed_; }
+  /// Without the changes. Of a plain system, it is made when first asked for.
+  [[nodiscard]] const Matrix& transposed() const;
 
   /// Weights that put every row's residual on one scale, so that huge rows cannot hide the others' error; for
   /// least squares, every column's. Empty if the sizes are alike anyway.
@@ -111,7 +111,7 @@ class System {
   mutable std::optional<Matrix> graph_;
   mutable std::optional<Growth> growth_;
   mutable std::optional<bool> forest_;
-  std::optional<Matrix> transposed_;
+  mutable std::optional<Matrix> transposed_;
   nodes::Buffer<double> residual_weights_;
   /// Of the appended rows, as they were first measured.
   std::vector<double> new_row_sizes_;

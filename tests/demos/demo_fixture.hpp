@@ -1,8 +1,8 @@
 #pragma once
 
-#include <catch2/catch.hpp>
 #include <cmath>
 #include <sstream>
+#include "tests/support/catch.hpp"
 
 #include "tests/support/process.hpp"
 

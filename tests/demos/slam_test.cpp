@@ -57,12 +57,12 @@ TEST_CASE_METHOD(DemoFixture, "The slam demo finds the likeliest path and its co
     }
   }
   CHECK(std::sqrt(dot(gradient, gradient)) < 1e-4);
-  CHECK_THAT(found[0], Catch::Approx(Numbers(7)).margin(1e-12));
+  CHECK_THAT(found[0], Catch::Matchers::Approx(Numbers(7)).margin(1e-12));
   const Dense expected = inverse(precisions);
   for (std::size_t pose = 1, k = 0; pose < 4; ++pose, k += 3) {
-    CHECK_THAT(
-        Numbers(found[pose].begin() + 4, found[pose].end()),
-        Catch::Approx(Numbers{expected[k][k], expected[k][k + 1], expected[k + 1][k + 1]}).margin(1e-6));
+    CHECK_THAT(Numbers(found[pose].begin() + 4, found[pose].end()),
+               Catch::Matchers::Approx(Numbers{expected[k][k], expected[k][k + 1], expected[k + 1][k + 1]})
+                   .margin(1e-6));
   }
   CHECK_THAT(folder.read("after.svg"), Contains("<ellipse"));
 }
@@ -74,7 +74,8 @@ TEST_CASE_METHOD(DemoFixture, "Loop closures one by one give the path that all a
   CHECK(folder.read("before.svg") != folder.read("after.svg"));
   const Dense one_by_one = numbers("poses.csv");
   REQUIRE(one_by_one.size() == 200);
-  for (std::size_t k = 0; k < 200; ++k) CHECK_THAT(one_by_one[k], Catch::Approx(at_once[k]).margin(1e-4));
+  for (std::size_t k = 0; k < 200; ++k)
+    CHECK_THAT(one_by_one[k], Catch::Matchers::Approx(at_once[k]).margin(1e-4));
 }
 
 TEST_CASE_METHOD(DemoFixture, "A g2o file is read as people save it, or refused by name", "[demos]") {
@@ -82,7 +83,8 @@ TEST_CASE_METHOD(DemoFixture, "A g2o file is read as people save it, or refused 
       "a.g2o",
       "\xEF\xBB\xBFMy robot\r\n\r\nvertex_se2\t7 1 2 0\r\nFIX 7\r\nEdge_SE2;3;7;0,5;0;0;4;0;0;4;0;1\r\n");
   run("slam", {"a.g2o"});
-  CHECK_THAT(numbers("poses.csv")[0], Catch::Approx(Numbers{3, 0.5, 2, 0, 0.25, 0, 0.5}).margin(1e-9));
+  CHECK_THAT(numbers("poses.csv")[0],
+             Catch::Matchers::Approx(Numbers{3, 0.5, 2, 0, 0.25, 0, 0.5}).margin(1e-9));
   const auto [line, cause] = GENERATE(
       table<std::string, std::string>({{"VERTEX_SE3:QUAT 9 0 0 0 0 0 0 1", "line 7: VERTEX_SE3:QUAT is not"},
                                        {"VERTEX_SE2 9 0 0 0", "from pose 9"},

@@ -156,3 +156,12 @@ def test_a_pickle_or_a_damaged_file_is_refused(tmp_path):
     for name in ("a.npy", "a.npz", "a.mat", "z.mat"):
         (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-24])
         assert "truncated" in refusal(name)
+
+
+@pytest.mark.parametrize("flag", ["--transpose", "--conjugate-transpose"])
+@both_kinds
+def test_a_wide_matrix_is_transposed_before_b_is_matched_with_it(a, flag):
+    scipy.io.mmwrite("a.mtx", sp.coo_matrix(a[:3]))
+    assert run("a.mtx", "b.npy", flag, "-o", "x.npy").returncode == 0
+    tall = a[:3].T if flag == "--transpose" else a[:3].conj().T
+    assert np.allclose(np.load("x.npy"), np.linalg.lstsq(tall, B, rcond=None)[0])

@@ -8,19 +8,9 @@ import threading
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from systems import grid, noise
 
 import gabp
-
-
-def grid(side, shift=0.0):
-    line = sp.diags([-1.0, 2 + shift / 2, -1.0], [-1, 0, 1], (side, side))
-    return sp.kronsum(line, line, "csr")
-
-
-def noise(*shape, imaginary=False):
-    random = np.random.default_rng(sum(shape))
-    return random.standard_normal(shape) + (1j * random.standard_normal(shape) if imaginary else 0)
-
 
 A = sp.csr_matrix(grid(6, 1) + sp.diags(np.arange(35) % 3, 1, dtype=float))
 B = noise(36)

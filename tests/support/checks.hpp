@@ -1,7 +1,7 @@
 #pragma once
 
-#include <catch2/catch.hpp>
 #include <gabp/gabp.hpp>
+#include "tests/support/catch.hpp"
 
 #include "tests/support/oracle.hpp"
 #include "tests/support/systems.hpp"

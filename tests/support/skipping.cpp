@@ -1,8 +1,10 @@
 #include "tests/support/skipping.hpp"
 
-#define CATCH_CONFIG_EXTERNAL_INTERFACES
-#include <catch2/catch.hpp>
+#include <iostream>
 #include <vector>
+
+#define CATCH_CONFIG_EXTERNAL_INTERFACES
+#include "tests/support/catch.hpp"
 
 namespace gabp::testing {
 namespace {
@@ -14,12 +16,12 @@ std::vector<std::string>& reasons() {
 
 // Catch2 2 has no verdict for a skipped test, and would call one that returns early passed.
 struct SkipReporter : Catch::TestEventListenerBase {
-  using TestEventListenerBase::TestEventListenerBase;
+  using Catch::TestEventListenerBase::TestEventListenerBase;
 
   void testRunEnded(const Catch::TestRunStats& run) override {
-    for (const std::string& reason : reasons()) stream << "Skipped: " << reason << '\n';
-    stream << run.totals.testCases.passed << " passed, " << run.totals.testCases.failed << " failed, "
-           << reasons().size() << " skipped\n";
+    for (const std::string& reason : reasons()) std::cout << "Skipped: " << reason << '\n';
+    std::cout << run.totals.testCases.passed << " passed, " << run.totals.testCases.failed << " failed, "
+              << reasons().size() << " skipped\n";
   }
 };
 

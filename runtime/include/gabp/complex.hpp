@@ -47,6 +47,11 @@ class ComplexSolver {
                       std::optional<double> tolerance = {});
   std::vector<ComplexResult> solve_block(const std::vector<std::vector<Complex>>& right_sides,
                                          std::optional<double> tolerance = {});
+  ComplexResult solve(std::span<const Complex> b, Transpose transpose, std::span<const Complex> guess = {},
+                      std::optional<double> tolerance = {});
+  std::vector<ComplexResult> solve_block(const std::vector<std::vector<Complex>>& right_sides,
+                                         Transpose transpose, std::optional<double> tolerance = {});
+  std::vector<Complex> precondition(std::span<const Complex> residual, Transpose transpose = Transpose::none);
 
   void set_b(Index row, Complex value);
   void set_a(Index row, Index column, Complex value);
@@ -60,6 +65,10 @@ class ComplexSolver {
 
   /// Neither sampled, nor of combinations.
   ComplexVariances variances(const VarianceOptions& options = {});
+
+  /// For the library's own use. These have pairs of real numbers.
+  [[nodiscard]] detail::Snapshot snapshot() const { return solver_.snapshot(); }
+  void remember(std::span<const double> b, double tolerance) { solver_.remember(b, tolerance); }
 
  private:
   Index rows_;

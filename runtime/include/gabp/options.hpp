@@ -16,6 +16,8 @@ enum class Schedule { async, serial, parallel };
 enum class Messages { edge, broadcast };
 enum class Acceleration { none, aitken, steffensen, anderson };
 enum class Smoother { gabp, gauss_seidel };
+/// Whether a solve is with A, its transpose, or its conjugate transpose. For a real A the last two are alike.
+enum class Transpose { none, plain, conjugate };
 
 /// The state of a solve after one iteration.
 struct Progress {
@@ -87,7 +89,7 @@ struct Options {
 
   /// 0 lets the solver choose.
   Index rows_per_actor = 0;
-  /// Threads in this process, or in each local worker; 0 shares out all cores.
+  /// Threads in this process, or in each local worker; 0 shares out OMP_NUM_THREADS, or else all cores.
   int threads = 0;
   /// The HOST:PORT of each `gabp worker` to run the node actors on.
   std::vector<std::string> workers{};
@@ -110,7 +112,7 @@ struct Options {
   /// a mesh. 0 finds that from the pattern.
   int block_size = 0;
   // Hints for the hierarchy of `automatic` and `multilevel` on a symmetric matrix. They change only the time.
-  /// For each axis, every point's position.
+  /// For each axis, every point's position; or, for over three points, each point's position on every axis.
   std::vector<std::vector<double>> coordinates{};
   /// Vectors that A nearly annihilates, such as a body's rigid motions; at most 12.
   std::vector<std::vector<double>> null_space{};
@@ -127,6 +129,9 @@ struct Options {
 
   /// Seconds for which `workers` that are not up yet are dialled again at the start.
   double wait = 0;
+
+  /// For the library's own use: `direct` makes an LU factor for `precondition`, and never asks for the rank.
+  bool unchecked_lu = false;
 };
 
 /// `sampled` gives estimates with standard errors, needs no factor, and is for a positive definite A.

@@ -24,7 +24,7 @@ struct PeerOptions {
   double wait = 60;
   /// Seconds of silence after which a neighbour counts as lost.
   double link_timeout = 6;
-  /// For its own rows; 0 means all cores.
+  /// For its own rows; 0 means OMP_NUM_THREADS, or else all cores.
   int threads = 0;
   Tls tls{};
   /// Allows listening beyond loopback without TLS.
@@ -90,7 +90,13 @@ class Peer {
 
  private:
   class Driver;
-  std::unique_ptr<Driver> driver_;
+  struct Release {
+    void operator()(Driver* driver) const;
+  };
+  /// Throws `InputError` in a forked child.
+  [[nodiscard]] Driver& driver() const;
+
+  std::unique_ptr<Driver, Release> driver_;
 };
 
 }  // namespace gabp

@@ -27,13 +27,22 @@ std::vector<double> evaluated(const Values& values) {
   return {plain.data(), plain.data() + plain.size()};
 }
 
-inline std::span<const double> evaluated(std::span<const double> values) {
-  return values;
+template <class Other>
+requires(!Expression<Other>) const Other& evaluated(const Other& other) {
+  return other;
 }
+
+/// The remembered system, with all changes made.
+struct Snapshot {
+  Matrix a;
+  std::vector<double> b;
+  double tolerance;
+};
 
 }  // namespace detail
 
-/// Holds the actors and their set-up for one matrix. Use each solver from one thread at a time.
+/// Holds the actors and their set-up for one matrix. Use each solver from one thread at a time. In a forked
+/// child, it sets up anew on threads and local workers of its own.
 class Solver {
  public:
   /// Places the rows and sets up. Throws `InputError` or `ClusterError`, as every member may.
@@ -52,16 +61,24 @@ class Solver {
   Result solve(std::span<const double> b, std::span<const double> guess = {});
   /// To a tolerance of its own, which the solver remembers with b.
   Result solve(std::span<const double> b, std::span<const double> guess, double tolerance);
+  /// With the transpose of A, on the same set-up. Such a solve leaves the remembered b and x as they were.
+  Result solve(std::span<const double> b, Transpose transpose, std::span<const double> guess = {},
+               std::optional<double> tolerance = {});
   /// The same for Eigen's dense vectors and expressions.
-  template <class B, class Guess = std::span<const double>, class... Tolerance>
-  requires(detail::Expression<B> || detail::Expression<Guess>) Result
-      solve(const B& b, const Guess& guess = {}, Tolerance... tolerance) {
-    return solve(detail::evaluated(b), detail::evaluated(guess), tolerance...);
+  template <class B, class Second = std::span<const double>, class... Rest>
+  requires(detail::Expression<B> || detail::Expression<Second> || (detail::Expression<Rest> || ...)) Result
+      solve(const B& b, const Second& second = {}, const Rest&... rest) {
+    return solve(detail::evaluated(b), detail::evaluated(second), detail::evaluated(rest)...);
   }
   /// The same for each of several right-hand sides, from zero. Under elimination they share their passes over
   /// the factor, whose time the first of each 32 reports. The solver remembers the last.
   std::vector<Result> solve_block(const std::vector<std::vector<double>>& right_sides);
   std::vector<Result> solve_block(const std::vector<std::vector<double>>& right_sides, double tolerance);
+  std::vector<Result> solve_block(const std::vector<std::vector<double>>& right_sides, Transpose transpose,
+                                  std::optional<double> tolerance = {});
+  /// One linear, unchecked pass of the set-up, as the preconditioner of your own iteration. It needs a square
+  /// A, no ridge, and none of the paper's methods.
+  std::vector<double> precondition(std::span<const double> residual, Transpose transpose = Transpose::none);
 
   /// Change the remembered system, whose b is zero until the first `solve`. An entry of A may be new, or 0.
   void set_b(Index row, double value);
@@ -98,10 +115,19 @@ class Solver {
   LogDeterminant log_determinant(const DeterminantOptions& options);
   Inertia inertia();
 
+  /// For the library's own use, in copying a solver.
+  [[nodiscard]] detail::Snapshot snapshot() const;
+  void remember(std::span<const double> b, double tolerance);
+
  private:
   friend class ComplexSolver;
   class Coordinator;
-  std::unique_ptr<Coordinator> coordinator_;
+  struct Release {
+    void operator()(Coordinator* coordinator) const;
+  };
+  Coordinator& coordinator();
+
+  std::unique_ptr<Coordinator, Release> coordinator_;
 };
 
 }  // namespace gabp

@@ -36,15 +36,27 @@ class _AnySolver:
         self,
         a: Matrix | ComplexMatrix,
         options: dict[str, Any],
-        progress: Callable[[int, float, float, int], bool] | None,
+        progress: Callable[[int, float, float, int, float | None], bool] | None,
         checkpoint: Callable[[Any], object] | None,
         trace: Callable[[Any], object] | None,
         /,
     ) -> None: ...
-    def solve(self, b: NDArray[Any], guess: NDArray[Any] | None, tolerance: float | None, /) -> _Outcome: ...
-    def solve_columns(
-        self, b: NDArray[Any], guess: NDArray[Any] | None, width: int, parts: bool, tolerance: float | None, /
+    def solve(
+        self, b: NDArray[Any], transpose: int, guess: NDArray[Any] | None, tolerance: float | None, /
     ) -> _Outcome: ...
+    def solve_columns(
+        self,
+        b: NDArray[Any],
+        transpose: int,
+        guess: NDArray[Any] | None,
+        width: int,
+        parts: bool,
+        tolerance: float | None,
+        /,
+    ) -> _Outcome: ...
+    def precondition(self, residual: NDArray[Any], transpose: int, /) -> Any: ...
+    def snapshot(self) -> tuple[Any, Any, Any, Any, float]: ...
+    def remember(self, b: NDArray[Any], tolerance: float, /) -> None: ...
     def update(self) -> _Outcome: ...
     def variances(
         self, method: int, rows: NDArray[Any], of: Matrix | None, samples: int, seed: int, /

@@ -1,6 +1,7 @@
 """The solver's keywords."""
 
 import difflib
+import inspect
 import operator
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -69,14 +70,77 @@ _CHOICES = {
 }
 _COUNTS = ("rows_per_actor", "threads", "local_workers", "block_size")
 _CALLBACKS = ("progress", "checkpoint", "trace")
-_OTHER_NAMES = {"tol": "tolerance", "rtol": "tolerance", "maxiter": "max_iterations", "callback": "progress"}
+_TABLES = ("coordinates", "null_space")
+# SciPy's keywords.
+_OTHER_NAMES = {
+    "tol": "'tolerance'?",
+    "rtol": "'tolerance'?",
+    "atol": "'tolerance'? It is relative, so divide by the norm of b",
+    "btol": "'tolerance'?",
+    "maxiter": "'max_iterations'?",
+    "iter_lim": "'max_iterations'?",
+    "callback": "'progress'?",
+    "x0": "'guess'? It is an argument of solve()",
+    "damp": "'ridge'? It is the square of damp",
+}
+_TRANSPOSES = {"N": 0, "T": 1, "H": 2, "n": 0, "t": 1, "h": 2}
+
+_DESCRIPTION = """
+    Options, for which None stands for the default:
+
+    method           "auto" (default), "direct", "krylov" or "multilevel"; or one of the paper's:
+                     "gabp", "jacobi", "gauss-seidel" or "sor"
+    tolerance        The relative residual to reach; default 1e-8
+    max_iterations   Default 100,000
+    time_limit       Seconds for each solve; default none
+    ridge            Minimises |b - A x|^2 + ridge |x|^2
+    threads          Here, or in each local worker; default OMP_NUM_THREADS, or all cores
+    progress         Is given a Progress after each iteration and during a long factorisation;
+                     returning False cancels the solve
+    checkpoint       Is given the latest estimate of x now and then
+
+    block_size       So many consecutive unknowns belong to one point of a mesh
+    coordinates      The points' positions, which help with an elastic body
+    null_space       Up to 12 columns that A nearly annihilates
+    smoother         For krylov and multilevel: "gabp" (default) or "gauss-seidel"
+
+    workers          The HOST:PORT of each `gabp worker` to run on
+    local_workers    Starts so many worker processes on this machine
+    rows_per_actor   Default as the method suits
+    wait             Seconds for which workers that are not up yet are dialled; default 0
+    worker_timeout   Seconds of silence after which a worker counts as lost; default 6
+    tls_certificate, tls_key, tls_authority
+                     The PEM files for mutual TLS with the workers
+
+    schedule         For gabp: "async" (default), "serial" or "parallel"
+    messages         For gabp: "edge" (default) or "broadcast"
+    loading          For gabp: "auto" or a number; makes it converge on any definite matrix
+    trace            For gabp: is given every message, as a dict
+    damping          For gabp and jacobi: the share of the old message that is kept
+    acceleration     For the paper's methods: "none" (default), "aitken", "steffensen" or "anderson"
+    omega            For sor; estimated unless given
+    """
+
+
+def with_options(docstring: str | None) -> str:
+    return "\n\n".join(map(inspect.cleandoc, (docstring or "", _DESCRIPTION)))
 
 
 def _suggestion(typed: str, names: Iterable[str]) -> str:
-    near = (
-        [_OTHER_NAMES[typed]] if typed in _OTHER_NAMES else difflib.get_close_matches(typed, list(names), 1)
-    )
-    return f"; did you mean '{near[0]}'?" if near else ""
+    near = [f"'{name}'?" for name in difflib.get_close_matches(typed, list(names), 1)]
+    meant = _OTHER_NAMES.get(typed, "".join(near))
+    return f"; did you mean {meant}" if meant else ""
+
+
+def unknown_keyword(name: str, known: Iterable[str]) -> TypeError:
+    return TypeError(f"there is no option '{name}'{_suggestion(name, known)}")
+
+
+def transpose_of(trans: str) -> int:
+    """Its place in the library's enumeration."""
+    if not isinstance(trans, str) or trans not in _TRANSPOSES:
+        raise ValueError(f"trans is {trans!r}, but must be 'N', 'T' or 'H'")
+    return _TRANSPOSES[trans]
 
 
 def choice(name: str, value: Any, words: Sequence[str]) -> int:
@@ -139,24 +203,28 @@ def real(name: str, value: Any) -> float:
     return float(value)
 
 
-def _columns(name: str, value: Any) -> Any:
+def _table(name: str, value: Any) -> NDArray[np.float64]:
     array = numbers(name, value)
     if array.ndim not in (1, 2) or array.dtype.kind == "c" or array.size == 0:
         raise ValueError(f"{name} must be a real array with a row for each point or unknown")
-    return array.reshape(len(array), -1).T.tolist()
+    return array.reshape(len(array), -1).copy()
 
 
-def _converted(name: str, value: Any) -> Any:
+def _checked(name: str, value: Any) -> Any:
+    if name in _CALLBACKS:
+        if not callable(value):
+            raise ValueError(f"{name} must be a function, and not {value!r}")
+        return value
     if name in _CHOICES:
-        return choice(name, value, _CHOICES[name])
+        return _CHOICES[name][choice(name, value, _CHOICES[name])]
     if name in _COUNTS or name == "max_iterations":
         return whole(name, value, 31 if name in _COUNTS else 63)
-    if name in ("coordinates", "null_space"):
-        return _columns(name, value)
+    if name in _TABLES:
+        return _table(name, value)
     if name == "loading" and isinstance(value, (str, bool)):
         if value != "auto":
             raise ValueError(f"loading is {value!r}, but must be 'auto' or a real number")
-        return None
+        return "auto"
     if name in ("follow", "insecure"):
         if value not in (True, False):
             raise ValueError(f"{name} is {value!r}, but must be True or False")
@@ -168,15 +236,28 @@ def _converted(name: str, value: Any) -> Any:
     return os.fspath(value) if name.startswith("tls_") else real(name, value)
 
 
-def for_library(
-    options: Mapping[str, Any], known: Collection[str] = Options.__annotations__
-) -> dict[str, Any]:
-    """All but the callbacks."""
+def checked(options: Mapping[str, Any], known: Collection[str] = Options.__annotations__) -> dict[str, Any]:
+    """Those that are given, each in one plain form and none shared with the caller."""
     for name in options:
         if name not in known:
-            raise TypeError(f"there is no option '{name}'{_suggestion(name, known)}")
-    for name in _CALLBACKS:
-        if options.get(name) is not None and not callable(options[name]):
-            raise ValueError(f"{name} must be a function, and not {options[name]!r}")
-    given = {name: value for name, value in options.items() if value is not None and name not in _CALLBACKS}
-    return {name: _converted(name, value) for name, value in given.items()}
+            raise unknown_keyword(name, known)
+    return {name: _checked(name, value) for name, value in options.items() if value is not None}
+
+
+def _converted(name: str, value: Any) -> Any:
+    if name in _CHOICES:
+        return _CHOICES[name].index(value)
+    if name in _TABLES:
+        return value.T.tolist()
+    return None if name == "loading" and value == "auto" else value
+
+
+def for_library(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Takes checked options, and leaves out the callbacks."""
+    return {name: _converted(name, value) for name, value in options.items() if name not in _CALLBACKS}
+
+
+def in_words(options: Mapping[str, Any]) -> str:
+    """As keywords, each after a comma."""
+    brief = {name: "..." if name in _TABLES + _CALLBACKS else repr(value) for name, value in options.items()}
+    return "".join(f", {name}={value}" for name, value in brief.items())

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arrays import CompressedRows, numbers, packed
 from ._errors import warned
-from ._options import PeerOptions, chosen_rows, for_library, real, whole
+from ._options import PeerOptions, checked, chosen_rows, for_library, real, whole
 from ._results import PeerStatus, Result, Variances, fields_of, result_of
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Peer:
     """
 
     def __init__(self, rows: Any, b: ArrayLike, **options: Unpack[PeerOptions]) -> None:
-        settings = for_library(options, PeerOptions.__annotations__)
+        settings = for_library(checked(options, PeerOptions.__annotations__))
         matrix, side = CompressedRows(rows), numbers("b", b)
         if matrix.is_complex or side.dtype.kind == "c":
             raise ValueError("the system is complex, but peers take real ones")

@@ -23,12 +23,17 @@ def block_of(raw: dict[str, Any], rows: int, columns: int) -> tuple[NDArray[np.f
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a solve after one iteration."""
+    """The state of a solve after one iteration, or during a long factorisation.
+
+    `share` is None after an iteration. In a factorisation it is the share that is done, `iteration` is 0,
+    and the residual is 1.
+    """
 
     iteration: int
     seconds: float
     relative_residual: float
     messages: int
+    share: float | None = None
 
 
 class _Deferred:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +14,21 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arrays import CompressedRows, numbers, packed, real_matrix
 from ._errors import NotConverged, warned
-from ._options import Options, choice, chosen_rows, for_library, indices, real, seed_of, whole
+from ._options import (
+    Options,
+    checked,
+    choice,
+    chosen_rows,
+    for_library,
+    in_words,
+    indices,
+    real,
+    seed_of,
+    transpose_of,
+    unknown_keyword,
+    whole,
+    with_options,
+)
 from ._results import (
     Covariances,
     Inertia,
@@ -25,20 +42,23 @@ from ._results import (
     fields_of,
     result_of,
 )
+from ._stored import matrix_in, state_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 # In the order of the library's enumeration.
 _METHODS = ("exact", "bp", "sampled")
+_Trans = Literal["N", "T", "H"]
 
 
-def _with_fields(callback: Callable[[Progress], bool | None]) -> Callable[[int, float, float, int], bool]:
-    def tell(iteration: int, seconds: float, residual: float, messages: int) -> bool:
-        verdict = callback(Progress(iteration, seconds, residual, messages))
-        return verdict is None or bool(verdict)
+def _tell(callback: Callable[[Progress], bool | None], *fields: Any) -> bool:
+    verdict = callback(Progress(*fields))
+    return verdict is None or bool(verdict)
 
-    return tell
+
+def _hand_over(callback: Callable[[NDArray[Any]], object], scalar: np.dtype[Any], x: Any) -> None:
+    callback(np.frombuffer(x, scalar))
 
 
 class Solver:
@@ -46,39 +66,76 @@ class Solver:
 
     A is a SciPy sparse matrix or a NumPy array, real or complex, and is copied. Use each solver from one
     thread at a time. Bad input raises ValueError; a solve that falls short says so in its result.
+    One that is pickled, copied or inherited through a fork has the same A, b and options, and sets up anew.
     """
 
+    # A pickle names the class by this.
+    __module__ = "gabp"
+
     def __init__(self, A: Any, **options: Unpack[Options]) -> None:
-        settings, progress = for_library(options), options.get("progress")
+        self._set_up(A, checked(options))
+
+    def _set_up(self, A: Any, options: dict[str, Any]) -> None:
         rows = CompressedRows(A)
         self.shape = rows.shape
+        self._options = options
         self._holds_b = True
         self._complex = rows.is_complex
+        self._scalar = np.dtype(complex if self._complex else float)
+        progress, checkpoint, trace = map(options.get, ("progress", "checkpoint", "trace"))
+        # The garbage collector cannot see into the library, which therefore gets only weak references.
+        self._callbacks = [
+            None if progress is None else partial(_tell, progress),
+            None if checkpoint is None else partial(_hand_over, checkpoint, self._scalar),
+            None if trace is None else partial(trace),
+        ]
+        weak = [callback and weakref.proxy(callback) for callback in self._callbacks]
         kind = _core.ComplexSolver if self._complex else _core.Solver
-        self._scalar = scalar = np.dtype(complex if self._complex else float)
-        checkpoint = options.get("checkpoint")
-        self._core = kind(
-            rows.matrix(self._complex),
-            settings,
-            _with_fields(progress) if progress else None,
-            (lambda x: checkpoint(np.frombuffer(x, scalar))) if checkpoint else None,
-            options.get("trace"),
-        )
+        self._core = kind(rows.matrix(self._complex), for_library(options), *weak)
+
+    def __repr__(self) -> str:
+        size = "{} x {} {}".format(*self.shape, "complex" if self._complex else "real")
+        return f"<gabp.Solver of a {size} matrix{in_words(self._options)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        ours = ("shape", "_options", "_complex", "_scalar", "_callbacks", "_core", "_holds_b")
+        attributes = {name: value for name, value in vars(self).items() if name not in ours}
+        state = state_of(self._core, self.shape, self._options)
+        return state | {"attributes": attributes} | ({} if self._holds_b else {"b": None})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set_up(matrix_in(state), checked(state["options"]))
+        self._holds_b = state["b"] is not None
+        if self._holds_b:
+            self._core.remember(packed(state["b"], self._scalar), state["tolerance"])
+        vars(self).update(state["attributes"])
 
     def solve(
-        self, b: ArrayLike, guess: ArrayLike | None = None, *, tolerance: float | None = None
+        self,
+        b: ArrayLike,
+        guess: ArrayLike | None = None,
+        *,
+        tolerance: float | None = None,
+        trans: _Trans = "N",
+        **unknown: NoReturn,
     ) -> Result:
-        """Solves for b of shape (n,) or (n, k): by least squares if A is tall, and of least norm if wide."""
-        return warned(self._solve(b, guess, tolerance))
+        """Solves for b of shape (n,) or (n, k): by least squares if A is tall, and of least norm if wide.
 
-    def _solve(self, b: ArrayLike, guess: ArrayLike | None, tolerance: float | None) -> Result:
-        sides = numbers("b", b)
-        if sides.ndim not in (1, 2) or len(sides) != self.shape[0] or sides.size == 0:
-            raise ValueError(f"b has the shape {sides.shape}, but A has {self.shape[0]} rows")
-        shape = (self.shape[1], *sides.shape[1:])
-        start = None if guess is None else numbers("guess", guess)
-        if start is not None and start.shape != shape:
-            raise ValueError(f"guess has the shape {start.shape}, but x has {shape}")
+        With `trans` "T" or "H" it solves with A's transpose or conjugate transpose, on the same set-up, and
+        leaves the b that `update` follows as it was.
+        """
+        for name in unknown:
+            if name in Options.__annotations__:
+                raise TypeError(f"'{name}' is an option of Solver(), and not of its solve()")
+            raise unknown_keyword(name, ("guess", "tolerance", "trans"))
+        return warned(self._solve(b, guess, tolerance, trans))
+
+    def _solve(self, b: ArrayLike, guess: ArrayLike | None, tolerance: float | None, trans: str) -> Result:
+        transpose = transpose_of(trans)
+        sides, start, shape = _operands(self.shape[::-1] if transpose else self.shape, b, guess)
+        if sides.size == 0:
+            none = self._solve(np.zeros((len(sides), 2)), None, tolerance, trans)
+            return replace(none, x=np.zeros(shape, np.result_type(sides, self._scalar)))
         # A real matrix takes the two parts of a complex b as two columns.
         split = not self._complex and (
             sides.dtype.kind == "c" or (start is not None and start.dtype.kind == "c")
@@ -88,13 +145,48 @@ class Solver:
         if tolerance is not None:
             tolerance = real("tolerance", tolerance)
         if sides.ndim == 1 and not split:
-            found = self._core.solve(sides, start, tolerance)
-            self._holds_b = True
+            found = self._core.solve(sides, transpose, start, tolerance)
+            self._holds_b |= not transpose
             return result_of(np.frombuffer(found[0], scalar), *found)
         width = sides.size // len(sides) * (1 + split)
-        self._holds_b = width == 1
-        found = self._core.solve_columns(sides, start, width, split, tolerance)
+        if not transpose:
+            self._holds_b = width == 1
+        found = self._core.solve_columns(sides, transpose, start, width, split, tolerance)
         return result_of(np.frombuffer(found[0], scalar).reshape(shape), *found)
+
+    def _checked_x(self, b: ArrayLike, trans: str) -> NDArray[Any]:
+        return _converged_x(warned(self._solve(b, None, None, trans)))
+
+    def _pass(self, b: ArrayLike, trans: str) -> NDArray[Any]:
+        sides = _operands(self.shape, b, None)[0]
+        if sides.ndim == 2:
+            x = np.empty(sides.shape, np.result_type(sides, self._scalar))
+            for k, column in enumerate(sides.T):
+                x[:, k] = self._pass(column, trans)
+            return x
+        if sides.dtype.kind == "c" and not self._complex:
+            return self._pass(sides.real, trans) + 1j * self._pass(sides.imag, trans)
+        return np.asarray(self._core.precondition(packed(sides, self._scalar), transpose_of(trans)))
+
+    def _operator(self, apply: Callable[..., NDArray[Any]]) -> Any:
+        from scipy.sparse.linalg import LinearOperator
+
+        plain, adjoint = partial(apply, trans="N"), partial(apply, trans="H")
+        return LinearOperator(
+            self.shape[::-1], matvec=plain, matmat=plain, rmatvec=adjoint, rmatmat=adjoint, dtype=self._scalar
+        )
+
+    def as_operator(self) -> Any:
+        """A's inverse as a SciPy LinearOperator of solves. One that falls short raises NotConverged."""
+        return self._operator(self._checked_x)
+
+    def as_preconditioner(self) -> Any:
+        """One linear, unchecked pass of the set-up as a SciPy LinearOperator, for the M of `cg` or `gmres`.
+
+        It needs a square A, no ridge, and none of the paper's methods.
+        """
+        self._pass(np.zeros(self.shape[0]), "N")  # a refusal should come now
+        return self._operator(self._pass)
 
     def _value(self, value: complex) -> complex:
         number = numbers("the value", value)
@@ -232,9 +324,40 @@ class Solver:
         return LogDeterminant(**fields_of(found))
 
 
-def solve(A: Any, b: ArrayLike, guess: ArrayLike | None = None, **options: Unpack[Options]) -> NDArray[Any]:
-    """Returns the x with A x = b. Raises ValueError for bad input, and NotConverged if it falls short."""
-    result = warned(Solver(A, **options)._solve(b, guess, None))
+def _operands(
+    size: tuple[int, ...], b: ArrayLike, guess: ArrayLike | None
+) -> tuple[NDArray[Any], NDArray[Any] | None, tuple[int, ...]]:
+    """b, the guess and the shape of x, for a matrix of this size."""
+    sides = numbers("b", b)
+    if sides.ndim not in (1, 2) or len(sides) != size[0]:
+        raise ValueError(f"b has the shape {sides.shape}, but A has {size[0]} rows")
+    shape = (size[1], *sides.shape[1:])
+    start = None if guess is None else numbers("guess", guess)
+    if start is not None and start.shape != shape:
+        raise ValueError(f"guess has the shape {start.shape}, but x has {shape}")
+    return sides, start, shape
+
+
+def _converged_x(result: Result) -> NDArray[Any]:
     if not result.converged:
         raise NotConverged(result)
     return result.x
+
+
+def solve(
+    A: Any, b: ArrayLike, guess: ArrayLike | None = None, *, trans: _Trans = "N", **options: Unpack[Options]
+) -> NDArray[Any]:
+    """Returns the x with A x = b. Raises ValueError for bad input, and NotConverged if it falls short.
+
+    `trans` is "T" or "H" for A's transpose or conjugate transpose.
+    """
+    size = getattr(A, "shape", ())
+    if len(size) == 2 and 0 in size:
+        checked(options)
+        sides, _, shape = _operands(size[::-1] if transpose_of(trans) else size, b, guess)
+        return np.zeros(shape, np.result_type(sides, complex if np.iscomplexobj(A) else float))
+    return _converged_x(warned(Solver(A, **options)._solve(b, guess, None, trans)))
+
+
+Solver.__doc__ = with_options(Solver.__doc__)
+solve.__doc__ = with_options(solve.__doc__)

@@ -1,6 +1,6 @@
-#include <catch2/catch.hpp>
 #include <cstring>
 #include <limits>
+#include "tests/support/catch.hpp"
 
 #include "nodes/support/memory_account.hpp"
 #include "tests/nodes/actor/seeded_transport.hpp"

@@ -1,5 +1,5 @@
-#include <catch2/catch.hpp>
 #include <set>
+#include "tests/support/catch.hpp"
 
 #include "tests/nodes/actor/seeded_transport.hpp"
 #include "tests/nodes/recipes.hpp"

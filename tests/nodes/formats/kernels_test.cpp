@@ -1,4 +1,4 @@
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "nodes/formats/csr_operator.hpp"
 #include "nodes/formats/level_operator.hpp"

@@ -123,7 +123,7 @@ TEST_CASE("Cliques give the same answer in any order of delivery", "[actors]") {
   Values unit(a.rows(), 0.0);
   unit[equation] = 1 / (job.scaled.scales().rows[equation] * job.scaled.scales().columns[0]);
   const double variance = solved(a, unit, {.method = Method::krylov, .tolerance = 1e-12}).x[0];
-  CHECK_THAT(job.variances, Catch::Approx(Values(8, variance)).margin(1e-9));
+  CHECK_THAT(job.variances, Catch::Matchers::Approx(Values(8, variance)).margin(1e-9));
 }
 
 TEST_CASE("A damaged message makes a clique's actor fail once, or give other numbers, and no more",

@@ -1,5 +1,5 @@
-#include <catch2/catch.hpp>
 #include <numeric>
+#include "tests/support/catch.hpp"
 
 #include "tests/nodes/actor/seeded_transport.hpp"
 #include "tests/nodes/instruction_sets.hpp"

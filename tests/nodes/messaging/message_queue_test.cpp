@@ -1,7 +1,7 @@
 #include "nodes/messaging/message_queue.hpp"
 
-#include <catch2/catch.hpp>
 #include <map>
+#include "tests/support/catch.hpp"
 
 #include "runtime/engine/actor_mailbox.hpp"
 

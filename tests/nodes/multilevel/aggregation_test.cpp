@@ -1,5 +1,5 @@
-#include <catch2/catch.hpp>
 #include <map>
+#include "tests/support/catch.hpp"
 
 #include "nodes/formats/sell.hpp"
 #include "nodes/multilevel/coarsening.hpp"

@@ -1,6 +1,6 @@
 #include "nodes/precondition/pivot_rule.hpp"
 
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "nodes/precondition/eisenstat.hpp"
 #include "tests/nodes/recipes.hpp"
@@ -55,8 +55,8 @@ TEST_CASE("SELL and tiles find the same pivots, compensated ones too", "[actors]
     return pivots;
   };
   const std::vector<float> sliced = pivots_on(v1::STORAGE_SELL, true);
-  CHECK_THAT(pivots_on(v1::STORAGE_TILES, true), Catch::Approx(sliced).epsilon(1e-4));
-  CHECK_THAT(pivots_on(v1::STORAGE_TILES, false), !Catch::Approx(sliced).epsilon(1e-4));
+  CHECK_THAT(pivots_on(v1::STORAGE_TILES, true), Catch::Matchers::Approx(sliced).epsilon(1e-4));
+  CHECK_THAT(pivots_on(v1::STORAGE_TILES, false), !Catch::Matchers::Approx(sliced).epsilon(1e-4));
 }
 
 }  // namespace

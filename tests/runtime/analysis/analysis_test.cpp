@@ -1,4 +1,4 @@
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "runtime/analysis/graph.hpp"
 #include "runtime/system/system_scaling.hpp"

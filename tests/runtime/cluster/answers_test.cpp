@@ -1,9 +1,9 @@
 #include <sys/wait.h>
 
-#include <catch2/catch.hpp>
 #include <csignal>
 #include <future>
 #include <random>
+#include "tests/support/catch.hpp"
 
 #include "tests/runtime/cluster/fixture.hpp"
 #include "tests/runtime/cluster/relay.hpp"

@@ -1,10 +1,10 @@
 #include "runtime/cluster/frames.hpp"
 
-#include <catch2/catch.hpp>
 #include <latch>
 #include <numeric>
 #include <random>
 #include <thread>
+#include "tests/support/catch.hpp"
 
 #include "runtime/cluster/hosted_job.hpp"
 

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 #include <sys/socket.h>
 
-#include <catch2/catch.hpp>
 #include <csignal>
+#include "tests/support/catch.hpp"
 
 #include "runtime/cluster/frames.hpp"
 #include "runtime/cluster/network.hpp"

@@ -2,9 +2,9 @@
 
 #include <fmt/core.h>
 
-#include <catch2/catch.hpp>
 #include <fstream>
 #include <sstream>
+#include "tests/support/catch.hpp"
 
 #include "tests/runtime/cluster/fixture.hpp"
 

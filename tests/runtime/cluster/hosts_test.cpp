@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "tests/runtime/cluster/hosts.hpp"
 #include "tests/runtime/cluster/relay.hpp"

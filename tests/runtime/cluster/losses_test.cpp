@@ -1,9 +1,9 @@
 #include <netinet/in.h>
 #include <sys/socket.h>
 
-#include <catch2/catch.hpp>
 #include <csignal>
 #include <random>
+#include "tests/support/catch.hpp"
 
 #include "tests/runtime/cluster/fixture.hpp"
 #include "tests/runtime/cluster/relay.hpp"

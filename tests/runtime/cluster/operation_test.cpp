@@ -1,8 +1,8 @@
 #include <sys/socket.h>
 
-#include <catch2/catch.hpp>
 #include <csignal>
 #include <nlohmann/json.hpp>
+#include "tests/support/catch.hpp"
 
 #include <numeric>
 #include "tests/runtime/cluster/fixture.hpp"

@@ -1,6 +1,6 @@
-#include <catch2/catch.hpp>
 #include <csignal>
 #include <fstream>
+#include "tests/support/catch.hpp"
 
 #include "runtime/cluster/frames.hpp"
 #include "tests/runtime/cluster/fixture.hpp"

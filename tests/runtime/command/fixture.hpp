@@ -1,9 +1,9 @@
 #pragma once
 
-#include <catch2/catch.hpp>
 #include <gabp/files.hpp>
 #include <nlohmann/json.hpp>
 #include <sstream>
+#include "tests/support/catch.hpp"
 
 #include "tests/support/process.hpp"
 
@@ -45,7 +45,7 @@ inline Numbers numbers_in(const std::string& text) {
 
 inline auto near(const Numbers& expected) {
   // Catch's matcher for vectors keeps a reference, which is enough within one assertion.
-  return Catch::Approx(expected).margin(1e-6);
+  return Catch::Matchers::Approx(expected).margin(1e-6);
 }
 
 }  // namespace gabp::testing

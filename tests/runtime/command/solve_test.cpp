@@ -250,7 +250,9 @@ TEST_CASE_METHOD(CommandFixture, "Hints are read from their files, which no outp
   CHECK(Json::parse(with({"--json"}).out).at("recipe").at("coarsening") == "smoothed-aggregation");
   CHECK_THAT(numbers_in(with({"--null-space", "b.txt"}).out), near({1, 2, 3}));
   CHECK_THAT(with({"-o", "points.csv"}).err, Contains("would overwrite"));
-  folder.write("points.csv", "0,0,0,0\n");
+  folder.write("points.csv", "0,1,0,1\n0,0,1,1\n");
+  CHECK_THAT(with({}).err, Contains("--coordinates has 4 rows"));
+  folder.write("points.csv", "0,0,0,0\n0,0,0,0\n0,0,0,0\n0,0,0,0\n");
   CHECK_THAT(with({}).err, Contains("at most 3"));
 }
 

@@ -51,6 +51,7 @@ TEST_CASE("Eigen's vectors, expressions and views are taken as they are") {
   CHECK(oracle::error(solver.solve(b).x, Values{0.5, 1}) < 1e-8);
   CHECK(oracle::error(solver.solve(4 * b, b, 1e-12).x, Values{2, 4}) < 1e-11);
   CHECK(oracle::error(solver.solve(dense.row(1), Values{1, 1}).x, Values{0, 0.5}) < 1e-8);
+  CHECK(oracle::error(solver.solve(4 * b, Transpose::plain, b, 1e-12).x, Values{2, 4}) < 1e-11);
   CHECK_THROWS_WITH(solver.solve(dense), Contains("solve_block"));
   CHECK(from_eigen(lower.selfadjointView<Eigen::Lower>()).at(0, 1) == 1);
   CHECK(from_eigen(a.cast<Complex>() * Complex{0, 2}).imaginary.at(1, 1) == 6);

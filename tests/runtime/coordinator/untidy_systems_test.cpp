@@ -1,6 +1,6 @@
 #include <algorithm>
-#include <catch2/catch.hpp>
 #include <numeric>
+#include "tests/support/catch.hpp"
 
 #include "tests/support/checks.hpp"
 

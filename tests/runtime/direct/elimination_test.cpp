@@ -8,7 +8,7 @@ namespace {
 using systems::dense;
 
 void check_answer(const Matrix& a, const Values& b, const Values& expected, double ridge = 0) {
-  CHECK_THAT(solve(a, b, direct(ridge)).x, Catch::Approx(expected).epsilon(1e-9).margin(1e-9));
+  CHECK_THAT(solve(a, b, direct(ridge)).x, Catch::Matchers::Approx(expected).epsilon(1e-9).margin(1e-9));
 }
 
 /// A sum of sparse products of small integers, so that its rank is exact.

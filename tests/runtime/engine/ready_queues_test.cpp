@@ -1,7 +1,7 @@
 #include "runtime/engine/ready_queues.hpp"
 
 #include <array>
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 namespace gabp::testing {
 namespace {

@@ -1,5 +1,5 @@
 #include <bit>
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "runtime/files/read.hpp"
 #include "tests/runtime/files/folder.hpp"
@@ -13,7 +13,7 @@ using matrix_tests::Dense;
 using matrix_tests::to_dense;
 using Texts = std::vector<std::string>;
 
-const Dense sample{{4, 0, 0.5}, {-1, 2, 0}, {0, 0, 3}};
+const Dense exported{{4, 0, 0.5}, {-1, 2, 0}, {0, 0, 3}};
 const std::string triplets = "1 1 4\n2 1 -1\n2 2 2\n1 3 0.5\n3 3 3\n";
 
 /// As the command reads it beside a b of this length.
@@ -32,14 +32,14 @@ TEST_CASE("Triplets are read as each tool writes them", "[files]") {
              "0.0e+00 0.0e+00 4\n1.0e+00 0 -1\n1 1 2\n0 2 .5\n2 2 3\n", "Stiffness entries\n\n" + triplets,
              "1 1 1\n1 1 3\n2 1 -1\n2 2 2\n1 3 0.5\n3 3 3\n", "V1 V2 V3\n" + triplets,
              "1 1 4 0\n2 1 -1 0\n2 2 2 0\n1 3 0.5 0\n3 3 3 0\n"})
-    CHECK(read(text, 3) == sample);
+    CHECK(read(text, 3) == exported);
   // A header settles it with no b.
   for (const std::string& text :
        Texts{"Row Col Value\n" + triplets, "i j x\n" + triplets,
              "value,col,row\n4,1,1\n-1,1,2\n2,2,2\n.5,3,1\n3,3,3\n",
              "\"\",\"i\",\"j\",\"x\"\n\"1\",1,1,4\n\"2\",2,1,-1\n\"3\",2,2,2\n\"4\",1,3,0.5\n\"5\",3,3,3\n",
              "# name: A\n# type: sparse matrix\n# nnz: 5\n# rows: 3\n# columns: 3\n" + triplets})
-    CHECK(read(text, {}) == sample);
+    CHECK(read(text, {}) == exported);
   CHECK(read("i,j,x\n1,1,4\n2,2,5\n", {}) == Dense{{4, 0}, {0, 5}});
   CHECK(read("# type: sparse matrix\n# nnz: 1\n# rows: 2\n# columns: 3\n1 2 7\n", {}) ==
         Dense{{0, 7, 0}, {0, 0, 0}});
@@ -48,7 +48,7 @@ TEST_CASE("Triplets are read as each tool writes them", "[files]") {
 TEST_CASE("A file with two readings that both fit is refused, unless its format is given", "[files]") {
   CHECK_THROWS_WITH(read(triplets, {}),
                     Contains("--format table") && Contains("--format triplets") && Contains("3 by 3"));
-  CHECK(read(triplets, {}, Format::triplets) == sample);
+  CHECK(read(triplets, {}, Format::triplets) == exported);
   CHECK(read(triplets, 5).size() == 5);
   CHECK(read(triplets, {}, Format::table).size() == 5);
   CHECK_THROWS_WITH(read("1 1 4\n2 2 5\n3 3 6\n4 4 7\n", 4), Contains("--format"));
@@ -58,11 +58,11 @@ TEST_CASE("A file with two readings that both fit is refused, unless its format 
 
   const std::string indexed = "1,4,0,0.5\n2,-1,2,0\n3,0,0,3\n";
   CHECK_THROWS_WITH(read(indexed, 3), Contains("--format indexed-table"));
-  CHECK(read(indexed, 3, Format::indexed_table) == sample);
+  CHECK(read(indexed, 3, Format::indexed_table) == exported);
   CHECK(read(indexed, 3, Format::table).front().size() == 4);
 }
 
-std::vector<double> read_b(std::string_view bytes, Index rows) {
+std::vector<double> read_one_b(std::string_view bytes, Index rows) {
   INFO(bytes);
   const auto columns =
       runtime::read_any_columns(Folder{}.file("b", bytes), {runtime::Expectation::Kind::columns, rows}).real;
@@ -74,23 +74,23 @@ TEST_CASE("Row numbers in b are never taken for a further right-hand side", "[fi
   for (const char* text :
        {"id,load\n1.0,6\n2.0,8\n3.0,0\n", "Index;f\n0,0;6\n1,0;8\n2,0;0\n", "i b\n1e0 6\n2e0 8\n3e0 0\n",
         "row,col,value\n1,1,6\n2,1,8\n3,1,0\n", "value,row,col\n8,2,1\n6,1,1\n"})
-    CHECK(read_b(text, 3) == std::vector<double>{6, 8, 0});
+    CHECK(read_one_b(text, 3) == std::vector<double>{6, 8, 0});
   for (const char* text :
        {"id,load\n2,8\n1,6\n3,0\n", "load,No\n6,1\n8,2\n0,3\n", "node,f\n-,kN\n1,6\n2,8\n3,0\n",
         "row,col,value,weight\n1,1,6,1\n2,1,8,1\n3,1,0,1\n"})
-    CHECK_THROWS_WITH(read_b(text, 3), Contains("ambiguous") && Contains("order of A's"));
+    CHECK_THROWS_WITH(read_one_b(text, 3), Contains("ambiguous") && Contains("order of A's"));
 }
 
 TEST_CASE("Octave's text means what its header says, or is refused", "[files]") {
   CHECK(read("# type: diagonal matrix\n# rows: 2\n# columns: 3\n4\n5\n", 2) == Dense{{4, 0, 0}, {0, 5, 0}});
   const std::string range = "# name: b\n# type: double_range\n# base, limit, increment\n";
-  CHECK(read_b(range + "1 3 1\n", 3) == std::vector<double>{1, 2, 3});
-  CHECK(read_b(range + "5 -2 -3\n", 3) == std::vector<double>{5, 2, -1});
-  CHECK(read_b(range + "0 0.3 0.1\n", 4) == std::vector<double>{0, 0.1, 0.2, 0.3});
-  CHECK_THROWS_WITH(read_b(range + "1 1e15 1\n", 3), Contains("past the limit"));
+  CHECK(read_one_b(range + "1 3 1\n", 3) == std::vector<double>{1, 2, 3});
+  CHECK(read_one_b(range + "5 -2 -3\n", 3) == std::vector<double>{5, 2, -1});
+  CHECK(read_one_b(range + "0 0.3 0.1\n", 4) == std::vector<double>{0, 0.1, 0.2, 0.3});
+  CHECK_THROWS_WITH(read_one_b(range + "1 1e15 1\n", 3), Contains("past the limit"));
   CHECK_THROWS_WITH(read("# name: P\n# type: permutation matrix\n# size: 2\n# orient: c\n2\n1\n", 2),
                     Contains("-v7"));
-  CHECK_THROWS_WITH(read_b("# name: b\n# type: int32 matrix\n# ndims: 2\n 2 1\n 4\n 5\n", 2),
+  CHECK_THROWS_WITH(read_one_b("# name: b\n# type: int32 matrix\n# ndims: 2\n 2 1\n 4\n 5\n", 2),
                     Contains("-v7"));
 }
 
@@ -113,10 +113,10 @@ TEMPLATE_TEST_CASE("PETSc's binary files are read, whatever its sizes of numbers
   const auto values = big_endian<typename TestType::second_type>;
   const std::string a = indices({1211216, 3, 3, 5, 2, 2, 1, 0, 2, 0, 1, 2}) + values({4, 0.5, -1, 2, 3});
   const std::string b = indices({1211214, 3}) + values({6, 8, 0.25});
-  CHECK(read(a, {}) == sample);
-  CHECK(read(a + b + b, {}) == sample);
-  CHECK(read(indices({1211216, 3, 3, -1}) + values({4, 0, 0.5, -1, 2, 0, 0, 0, 3}), {}) == sample);
-  CHECK(read_b(a + b, 3) == std::vector<double>{6, 8, 0.25});
+  CHECK(read(a, {}) == exported);
+  CHECK(read(a + b + b, {}) == exported);
+  CHECK(read(indices({1211216, 3, 3, -1}) + values({4, 0, 0.5, -1, 2, 0, 0, 0, 3}), {}) == exported);
+  CHECK(read_one_b(a + b, 3) == std::vector<double>{6, 8, 0.25});
   CHECK_THROWS_WITH(read(a.substr(0, a.size() - 2), {}), Contains("truncated"));
   CHECK_THROWS_WITH(read(indices({1211216, 2, 2, 2, 1, 1, 0, 2}) + values({4, 5}), {}), Contains("damaged"));
 }
@@ -164,7 +164,7 @@ TEST_CASE("Harwell-Boeing's fields may touch, lack a point, or be scaled", "[fil
              file("rua", "(4i1) (5i1) (5f4.1)\n1346\n12213\n  40 -10  20   5  30\n"),
              file("RUA",
                   "(2I2) (9I2) (1P,5ES9.2E2)\r\n 1 3\r\n 4 6\r\n 1 2 2 1 3\r\n40. -1.0E0 2.E0 5. 3.0e0\r\n")})
-    CHECK(read(text, {}) == sample);
+    CHECK(read(text, {}) == exported);
   CHECK(read(file("RUA",
                   "(4I1) (5I1) (5E12.4)\n1346\n12213\n   12345E+02                     2.0         0.5       "
                   "  3.0\n"),

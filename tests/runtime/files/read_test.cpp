@@ -3,11 +3,11 @@
 #include <zlib.h>
 
 #include <array>
-#include <catch2/catch.hpp>
 #include <cmath>
 #include <gabp/error.hpp>
 #include <gabp/files.hpp>
 #include <random>
+#include "tests/support/catch.hpp"
 
 #include "runtime/files/read.hpp"
 #include "tests/runtime/files/folder.hpp"

@@ -1,10 +1,10 @@
 #include <sys/resource.h>
 
-#include <catch2/catch.hpp>
 #include <csignal>
 #include <gabp/error.hpp>
 #include <gabp/files.hpp>
 #include <limits>
+#include "tests/support/catch.hpp"
 
 #include "runtime/files/columns.hpp"
 #include "runtime/files/output.hpp"

@@ -1,9 +1,9 @@
 #include "runtime/inspect/inspection.hpp"
 
-#include <catch2/catch.hpp>
 #include <cmath>
 #include <numbers>
 #include <random>
+#include "tests/support/catch.hpp"
 
 #include "runtime/inspect/relaxation.hpp"
 #include "tests/runtime/matrix/dense.hpp"

@@ -65,6 +65,24 @@ TEST_CASE("Every inverse solves for a block, plain and transposed, before and af
   }
 }
 
+TEST_CASE("A solver's transposed solve runs the recipe of its plain one, and is judged by the transpose",
+          "[actors]") {
+  Random random{4};
+  const Case each = GENERATE(from_range(cases()));
+  CAPTURE(each.name);
+  const Values b = systems::noise(each.a.rows(), random);
+  Solver solver{each.a, each.options};
+  const Result plain = solver.solve(b);
+  const Result transposed = solver.solve(b, Transpose::plain);
+  CHECK(transposed.converged());
+  CHECK(transposed.choice == plain.choice);
+  CHECK(transposed.relative_residual ==
+        Approx(oracle::residual(each.a.transposed(), b, transposed.x)).margin(1e-14));
+  CHECK(transposed.relative_residual <= 1e-8);
+  CHECK(std::ranges::equal(solver.solution(), plain.x));
+  CHECK(solver.solve_block({b, b}, Transpose::conjugate).back().relative_residual <= 1e-8);
+}
+
 TEST_CASE("A transposed solve sees the entries that were edited", "[actors]") {
   Random random{2};
   const Matrix a = systems::grid(20, 0.3, GENERATE(0.0, 0.5));

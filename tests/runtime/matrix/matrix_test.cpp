@@ -1,9 +1,9 @@
 #include <algorithm>
-#include <catch2/catch.hpp>
 #include <gabp/eigen.hpp>
 #include <gabp/matrix.hpp>
 #include <limits>
 #include <random>
+#include "tests/support/catch.hpp"
 
 #include "runtime/matrix/storage.hpp"
 #include "tests/runtime/matrix/dense.hpp"

@@ -6,13 +6,13 @@ namespace {
 
 using namespace checks;
 using Catch::Contains;
-using Words = std::set<std::string>;
+using WordSet = std::set<std::string>;
 
 /// Runs to the end, and checks x against the oracle.
 void check_solves(Simulation& peers, double allowed_error = 1e-5) {
   peers.run();
   const Division& system = peers.division;
-  REQUIRE(peers.outcomes() == Words{"converged"});
+  REQUIRE(peers.outcomes() == WordSet{"converged"});
   CHECK(peers.refusals.empty());
   const wire::Verdict& verdict = *peers[0].verdict();
   const double residual = oracle::residual(system.a, system.b, peers.x());
@@ -171,12 +171,12 @@ TEST_CASE("A singular system ends for all peers alike, and is never called accur
   const std::vector<int> owners = loops ? Division::tiles(9, 3) : Division::runs(81, 3);
   Simulation inconsistent{{a, Values(81, 1.0), owners}, {}, 9};
   inconsistent.run();
-  CHECK(inconsistent.outcomes() == Words{"stagnated"});
+  CHECK(inconsistent.outcomes() == WordSet{"stagnated"});
   CHECK_THAT(inconsistent[0].verdict()->cause(), Contains("singular"));
 
   Simulation consistent{{a, a.multiply(systems::noise(81, random)), owners}, {}, 10};
   consistent.run();
-  REQUIRE(consistent.outcomes() == Words{"converged"});
+  REQUIRE(consistent.outcomes() == WordSet{"converged"});
   CHECK(oracle::residual(a, consistent.division.b, consistent.x()) <= 1.01e-8);
   CHECK(consistent[0].verdict()->error_estimate() > 0.1);
 }
@@ -184,12 +184,12 @@ TEST_CASE("A singular system ends for all peers alike, and is never called accur
 TEST_CASE("A peer whose own block is singular says so to all", "[peers][actors]") {
   Simulation peers{{systems::dense({{2, 1, 0}, {1, 2, 1}, {0, 1, 0}}), {1, 2, 3}, {0, 1, 2}}, {}, 11};
   peers.run();
-  CHECK(peers.outcomes() == Words{"singular"});
+  CHECK(peers.outcomes() == WordSet{"singular"});
   CHECK_THAT(peers[0].verdict()->cause(),
              Contains("peer:3") && Contains("row 3 (counted from 1) has no entry"));
   Simulation others{{systems::dense({{1, 1, 1}, {1, 1, 0}, {1, 0, 1}}), {1, 2, 3}, {0, 0, 1}}, {}, 12};
   others.run();
-  CHECK(others.outcomes() == Words{"singular"});
+  CHECK(others.outcomes() == WordSet{"singular"});
   CHECK_THAT(others[1].verdict()->cause(), Contains("peer:1") && Contains("singular block"));
 }
 

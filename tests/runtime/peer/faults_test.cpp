@@ -6,7 +6,7 @@ namespace {
 
 using namespace checks;
 using Catch::Contains;
-using Words = std::set<std::string>;
+using WordSet = std::set<std::string>;
 
 /// By turns a chain, loops on which beliefs converge, and loops on which they do not.
 Division some_system(int seed, Random& random) {
@@ -37,7 +37,7 @@ std::optional<int> harm(Simulation& peers, Random& random) {
 }
 
 void check_answer(Simulation& peers, const Matrix& a, const Values& b) {
-  REQUIRE(peers.outcomes() == Words{"converged"});
+  REQUIRE(peers.outcomes() == WordSet{"converged"});
   CHECK(oracle::residual(a, b, peers.x()) <= 1.01e-8);
   CHECK(oracle::error(peers.x(), oracle::solve(a, b)) < 1e-4);
 }
@@ -60,7 +60,7 @@ TEST_CASE("Peers that are killed, frozen and cut off at random moments give no w
     }
     peers.run();
     CHECK(peers.refusals.empty());
-    if (peers.outcomes() == Words{"converged"}) {
+    if (peers.outcomes() == WordSet{"converged"}) {
       check_answer(peers, peers.division.a, peers.division.b);
       ++whole;
       continue;
@@ -87,7 +87,7 @@ TEST_CASE("Beliefs go on beside a frozen peer, and end its wait when it thaws", 
   const std::uint64_t before = peers.state(8).iterations();
   for (int step = 0; step < 2000; ++step) peers.step();
   CHECK(peers.state(8).iterations() > before + 20);
-  CHECK(peers.outcomes() == Words{"none"});
+  CHECK(peers.outcomes() == WordSet{"none"});
   peers.freeze(0, false);
   peers.run();
   check_answer(peers, peers.division.a, peers.division.b);
@@ -98,7 +98,7 @@ TEST_CASE("Without the owner of a row, all peers give up after their wait, and n
   Simulation peers{{systems::chain(8), Values(8, 1.0), Division::runs(8, 4)}, {.wait = 5}, 3};
   peers.kill(3);
   peers.run();
-  CHECK(peers.outcomes() == Words{"abandoned"});
+  CHECK(peers.outcomes() == WordSet{"abandoned"});
   CHECK_THAT(peers[0].verdict()->cause(),
              Contains("after 5 s, the peer at peer:3 needs row 7 (counted from 1)") &&
                  Contains("links with peer:2, and misses peer:4"));
@@ -137,7 +137,7 @@ TEST_CASE("Following peers absorb changes at any moment, through faults", "[peer
     }
     CHECK(peers.outcome(owners[row]) != "converged");
     work(peers, random, 300);
-    if (peers.outcomes() == Words{"converged"}) check_answer(peers, a, b);
+    if (peers.outcomes() == WordSet{"converged"}) check_answer(peers, a, b);
   }
   peers.run();
   CHECK(peers.refusals.empty());
@@ -164,7 +164,7 @@ TEST_CASE("Following peers miss a lost one everywhere, gain and lose variables, 
   peers.run();
   peers.kill(2);
   peers.run();
-  CHECK(peers.outcomes() == Words{"waiting"});
+  CHECK(peers.outcomes() == WordSet{"waiting"});
   CHECK(peers.state(0).missing() == "peer:3,");
   CHECK(oracle::error(peers.x(), std::span<const double>{oracle::solve(a, Values(6, 1.0))}.first(4)) < 1e-9);
   peers.start(2);
@@ -173,7 +173,7 @@ TEST_CASE("Following peers miss a lost one everywhere, gain and lose variables, 
 
   peers.set_b(0, 6, 1);
   peers.run();
-  CHECK(peers.outcomes() == Words{"singular"});
+  CHECK(peers.outcomes() == WordSet{"singular"});
   peers.set_a(0, 6, 6, 2);
   peers.set_a(0, 6, 3, 1);
   peers.run();
@@ -183,12 +183,12 @@ TEST_CASE("Following peers miss a lost one everywhere, gain and lose variables, 
 
   peers.set_a(2, 6, 6, 1);
   peers.run();
-  CHECK(peers.outcomes() == Words{"conflict"});
+  CHECK(peers.outcomes() == WordSet{"conflict"});
   CHECK(peers.state(1).cause() == "row 7 (counted from 1) is owned by both peer:1 and peer:3");
   peers.set_a(2, 6, 6, 0);
   for (Index row = 0; row < 7; ++row) peers.set_b(row / 2 % 3, row, 0);
   peers.run();
-  CHECK(peers.outcomes() == Words{"converged"});
+  CHECK(peers.outcomes() == WordSet{"converged"});
   CHECK(peers.x() == Values(7, 0.0));
 }
 

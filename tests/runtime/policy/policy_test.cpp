@@ -1,6 +1,6 @@
 #include "runtime/policy/policy.hpp"
 
-#include <catch2/catch.hpp>
+#include "tests/support/catch.hpp"
 
 #include "tests/support/systems.hpp"
 

@@ -1,9 +1,9 @@
 #include <fmt/core.h>
 #include <zlib.h>
 
-#include <catch2/catch.hpp>
 #include <nlohmann/json.hpp>
 #include <random>
+#include "tests/support/catch.hpp"
 
 #include "runtime/cluster/deployment.hpp"
 #include "runtime/files/read.hpp"

@@ -1,5 +1,5 @@
-#include <catch2/catch.hpp>
 #include <csignal>
+#include "tests/support/catch.hpp"
 
 #include "tests/runtime/cluster/relay.hpp"
 #include "tests/runtime/streaming/fixture.hpp"
