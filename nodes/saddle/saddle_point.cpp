@@ -59,6 +59,7 @@ class SaddlePoint final : public Preconditioner {
 
   Task apply(const double* r, double* z) override {
     for (const auto& [whole, own] : multipliers.slots) multipliers.r[own] = r[whole];
+    if (context_->linear_cycles) co_await subtract_primal_step(r, z);
     co_await multipliers.inverse->apply(multipliers.r.data(), multipliers.z.data());
     std::array<double, 1> total{};
     if (constant_inverse_ != 0) {
@@ -87,6 +88,17 @@ class SaddlePoint final : public Preconditioner {
   Field multipliers;
 
  private:
+  /// The block triangle's transpose, which makes a pass symmetric. GCR does as well without it.
+  Task subtract_primal_step(const double* r, double* z) {
+    for (const auto& [whole, own] : primal.slots) primal.r[own] = r[whole];
+    co_await primal.inverse->apply(primal.r.data(), primal.z.data());
+    std::fill_n(z, forces_.size(), 0);
+    for (const auto& [whole, own] : primal.slots) z[whole] = primal.z[own];
+    Product<double> product{z, forces_.data()};
+    co_await whole_->multiply({&product, 1});
+    for (const auto& [whole, own] : multipliers.slots) multipliers.r[own] -= forces_[whole];
+  }
+
   Context* context_;
   Operator* whole_;
   double constant_inverse_ = 0;

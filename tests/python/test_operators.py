@@ -124,6 +124,15 @@ def test_the_preconditioner_is_linear_and_symmetric_and_speeds_up_cg(method, mos
     assert info == 0 and len(steps) <= most_steps and error(a @ x, u) < 1e-4
 
 
+def test_the_preconditioner_of_a_saddle_point_is_symmetric_too():
+    constraints = sp.kron(sp.eye(40), sp.diags([1.0, -1], [0, 1], (20, 40)))
+    a, (u, v) = sp.bmat([[grid(40), constraints.T], [constraints, None]]), noise(2, 2400)
+    solver = gabp.Solver(a, method="multilevel")
+    m = solver.as_preconditioner()
+    assert abs(u @ (m @ v) - v @ (m @ u)) < 1e-5 * np.linalg.norm(m @ u)
+    assert solver.solve(u).recipe["preconditioner"].startswith("schur")
+
+
 @pytest.mark.parametrize(("method", "allowed"), [("direct", 1e-12), ("krylov", 1e-2)])
 def test_the_preconditioner_has_an_adjoint(method, allowed):
     a, (u, v) = WINDY + 0.1j * sp.eye(1600), noise(2, 1600, imaginary=True)
