@@ -216,8 +216,13 @@ TableLayout detect_layout(const LineReader& text, std::span<const Record> sample
     layout.numbered_rows =
         !expected.is_part &&
         heads_row_numbers(header, sample[first - 1].text.starts_with('"'), std::span{rows}.subspan(first));
-    if (header.size() >= 3 && header.size() <= 4)
-      layout.entry_columns = entry_columns_in(std::span{header}.last(3));
+    width = layout.remarks.value_or(width);
+    // Units may come between the names and the numbers.
+    for (const Row& names : std::span{rows}.first(first)) {
+      const auto cells = std::span{names}.first(std::min(names.size(), layout.remarks.value_or(names.size())));
+      if (!layout.entry_columns && cells.size() >= 3 && cells.size() <= 4)
+        layout.entry_columns = entry_columns_in(cells.last(3));
+    }
     // An entry's row may be called i, and count up for a while.
     if (layout.entry_columns && width == 3) layout.numbered_rows = false;
   }

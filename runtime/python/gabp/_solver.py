@@ -89,7 +89,7 @@ class Solver:
             None if checkpoint is None else partial(_hand_over, checkpoint, self._scalar),
             None if trace is None else partial(trace),
         ]
-        weak = [callback and weakref.proxy(callback) for callback in self._callbacks]
+        weak: list[Any] = [callback and weakref.proxy(callback) for callback in self._callbacks]
         kind = _core.ComplexSolver if self._complex else _core.Solver
         self._core = kind(rows.matrix(self._complex), for_library(options), *weak)
 
@@ -165,7 +165,7 @@ class Solver:
                 x[:, k] = self._pass(column, trans)
             return x
         if sides.dtype.kind == "c" and not self._complex:
-            return self._pass(sides.real, trans) + 1j * self._pass(sides.imag, trans)
+            return np.asarray(self._pass(sides.real, trans) + 1j * self._pass(sides.imag, trans))
         return np.asarray(self._core.precondition(packed(sides, self._scalar), transpose_of(trans)))
 
     def _operator(self, apply: Callable[..., NDArray[Any]]) -> Any:

@@ -81,6 +81,11 @@ TEST_CASE("Row numbers in b are never taken for a further right-hand side", "[fi
     CHECK_THROWS_WITH(read_one_b(text, 3), Contains("ambiguous") && Contains("order of A's"));
 }
 
+TEST_CASE("A header of triplets counts above a line of units, and beside a column of remarks", "[files]") {
+  for (const char* text : {"row,col,value\n-,-,kN\n1,1,6\n2,2,8\n", "row,col,value,note\n1,1,6,ok\n2,2,8,ok\n"})
+    CHECK(read(text, {}) == Dense{{6, 0}, {0, 8}});
+}
+
 TEST_CASE("Octave's text means what its header says, or is refused", "[files]") {
   CHECK(read("# type: diagonal matrix\n# rows: 2\n# columns: 3\n4\n5\n", 2) == Dense{{4, 0, 0}, {0, 5, 0}});
   const std::string range = "# name: b\n# type: double_range\n# base, limit, increment\n";
