@@ -221,10 +221,11 @@ bool Elimination::step_onto(Rung rung) {
 void Elimination::shorten(std::vector<Index> order) {
   const Matrix tall = least_norm() ? system_->transposed() : system_->matrix();
   factor_.reset();
-  const Matrix r =
+  const auto [r, doubt] =
       context_.deployment.watch().await(tall.nonzeros() >= long_shortening_from,
                                         [tall, order = std::move(order)] { return shortened(tall, order); });
   shortened_ = least_norm() ? r.transposed() : r;
+  doubt_of_shortening_ = doubt;
   install(augmented_recipe());
 }
 

@@ -171,6 +171,7 @@ class Elimination final : public Inverse {
   Checked checked_ = Checked::nothing;
   /// What stands for A in the augmented matrix, after that rung.
   std::optional<Matrix> shortened_;
+  double doubt_of_shortening_ = 0;
   std::vector<Index> grounded_;
   std::optional<Factorization> factor_;
 };

@@ -65,7 +65,8 @@ double Elimination::inverse_error() {
         smallest_pivot());
     edited_since_measured_ = false;
   }
-  return std::min(1.0, measured_->first * (edited_since_measured_ ? tolerable_fall : 1));
+  const double of_factor = measured_->first * (edited_since_measured_ ? tolerable_fall : 1);
+  return std::min(1.0, std::max(of_factor, shortened_ ? doubt_of_shortening_ : 0));
 }
 
 std::vector<double> Elimination::inverse_entries(std::vector<Place> wanted) {

@@ -3,157 +3,21 @@
 #include <algorithm>
 #include <cmath>
 
-#include "nodes/kernels/instruction_set.hpp"
 #include "runtime/analysis/facts.hpp"
 #include "runtime/analysis/graph.hpp"
+#include "runtime/direct/sparse_qr.hpp"
 #include "runtime/matrix/assembly.hpp"
 
 namespace gabp::runtime {
 namespace {
 
-// So many rows stay in the cache while they are reflected into a triangle.
-constexpr std::size_t batch_rows = 32;
-// Beside a column whose largest entry is about 1, a smaller square is the rounding of a rounding.
-constexpr double negligible_square = 1e-70;
-
-/// Its columns ascend, and go by their place in the order.
-struct Row {
-  std::span<const Index> columns;
-  const double* values;
-  /// Null for a row of A.
-  std::shared_ptr<const void> owner{};
-};
-
-/// The dense R of all the rows that it has been given.
-class Triangle {
- public:
-  explicit Triangle(std::vector<Index> columns)
-      : columns_{std::move(columns)}, size_{columns_.size()}, values_(size_ * size_, 0.0), sums_(size_) {}
-
-  [[nodiscard]] Row row(std::size_t k) const {
-    return {std::span{columns_}.subspan(k), &values_[k * size_ + k]};
-  }
-
-  /// Householder's reflections, each of which clears one column of some dense rows. These are zero before
-  /// `first`.
-  void absorb(std::span<double> rows, std::size_t first) {
-    nodes::vectorized([&] {
-      for (std::size_t k = first; k < size_; ++k) reflect(rows, k);
-    });
-  }
-
- private:
-  GABP_INLINE void reflect(std::span<double> rows, std::size_t k) {
-    double square = 0;
-    for (std::size_t start = 0; start < rows.size(); start += size_)
-      square += rows[start + k] * rows[start + k];
-    if (square < negligible_square) return;
-    double* __restrict own = &values_[k * size_];
-    double* __restrict sums = sums_.data();
-    const double diagonal = -std::copysign(std::sqrt(square + own[k] * own[k]), own[k]);
-    const double head = own[k] - diagonal;
-    for (std::size_t j = k + 1; j < size_; ++j) sums[j] = head * own[j];
-    for (std::size_t start = 0; start < rows.size(); start += size_) {
-      const double* __restrict row = &rows[start];
-      for (std::size_t j = k + 1; j < size_; ++j) sums[j] += row[k] * row[j];
-    }
-    const double factor = 1 / (diagonal * head);
-    own[k] = diagonal;
-    for (std::size_t j = k + 1; j < size_; ++j) own[j] += factor * head * sums[j];
-    for (std::size_t start = 0; start < rows.size(); start += size_) {
-      double* __restrict row = &rows[start];
-      const double share = factor * row[k];
-      for (std::size_t j = k + 1; j < size_; ++j) row[j] += share * sums[j];
-    }
-  }
-
-  std::vector<Index> columns_;
-  std::size_t size_;
-  nodes::Buffer<double> values_;
-  nodes::Buffer<double> sums_;
-};
-
-/// Multifrontal QR. Each row waits at a column; a front takes those of some consecutive columns, and hands on
-/// the rows of its triangle that lie beyond them.
-class Fronts {
- public:
-  explicit Fronts(Index columns) : waiting_(columns), place_in_front_(columns, none) {}
-
-  void add(Row row) { waiting_[row.columns.front()].push_back(std::move(row)); }
-
-  /// Calls `take(row)` for each row of R.
-  template <class Take>
-  void factor(Take take) {
-    for (Index next = 0; next < std::ssize(waiting_);) {
-      next = gather_from(next);
-      const auto triangle = std::make_shared<const Triangle>(reduce());
-      const auto beyond = std::ranges::lower_bound(columns_, next);
-      for (auto column = columns_.begin(); column != columns_.end(); ++column) {
-        place_in_front_[*column] = none;
-        Row row = triangle->row(column - columns_.begin());
-        if (*row.values == 0) continue;
-        row.owner = triangle;
-        column < beyond ? take(row) : waiting_[*beyond].push_back(std::move(row));
-      }
-    }
-  }
-
- private:
-  static constexpr Index none = -1;
-
-  void note_columns_at(Index place) {
-    for (const Row& row : waiting_[place]) {
-      for (const Index column : row.columns) {
-        if (std::exchange(place_in_front_[column], 0) == none) columns_.push_back(column);
-      }
-    }
-  }
-
-  /// Takes further columns while they widen the front by little. Returns the first that it has left.
-  Index gather_from(Index first) {
-    columns_.clear();
-    note_columns_at(first);
-    rows_ = std::exchange(waiting_[first], {});
-    const std::size_t widest = columns_.size() + columns_.size() / 4;
-    for (Index place = first;;) {
-      if (++place == std::ssize(waiting_) || place_in_front_[place] == none) return place;
-      const std::size_t width = columns_.size();
-      note_columns_at(place);
-      if (columns_.size() > widest) {
-        for (; columns_.size() > width; columns_.pop_back()) place_in_front_[columns_.back()] = none;
-        return place;
-      }
-      std::ranges::move(std::exchange(waiting_[place], {}), std::back_inserter(rows_));
-    }
-  }
-
-  Triangle reduce() {
-    std::ranges::sort(columns_);
-    for (Index k = 0; k < std::ssize(columns_); ++k) place_in_front_[columns_[k]] = k;
-    const auto first_column = [](const Row& row) { return row.columns.front(); };
-    if (!std::ranges::is_sorted(rows_, {}, first_column)) std::ranges::stable_sort(rows_, {}, first_column);
-    const std::size_t width = columns_.size();
-    Triangle triangle{columns_};
-    for (std::size_t first = 0; first < rows_.size(); first += batch_rows) {
-      const std::size_t count = std::min(batch_rows, rows_.size() - first);
-      batch_.assign(count * width, 0.0);
-      for (std::size_t i = 0; i < count; ++i) {
-        const Row& row = rows_[first + i];
-        for (std::size_t k = 0; k < row.columns.size(); ++k)
-          batch_[i * width + place_in_front_[row.columns[k]]] = row.values[k];
-      }
-      triangle.absorb(batch_, place_in_front_[rows_[first].columns.front()]);
-    }
-    return triangle;
-  }
-
-  std::vector<nodes::Buffer<Row>> waiting_;
-  std::vector<Index> place_in_front_;
-  // Of the front in hand.
-  std::vector<Index> columns_;
-  nodes::Buffer<Row> rows_;
-  std::vector<double> batch_;
-};
+// What rounding leaves of a column that depends on others, beside the terms that cancel.
+constexpr double reflection_error = 16 * std::numeric_limits<double>::epsilon();
+// Only a column that has shrunk to this share can be such a one.
+constexpr double suspect_remainder = 1e-6;
+// Each takes a substitution through R, and each pass a factorisation.
+constexpr int most_suspects = 1000;
+constexpr int most_qr_passes = 4;
 
 /// Moves each column to its place, and scales it.
 Matrix with_columns(const Matrix& a, std::span<const Index> place_of, std::span<const double> scales) {
@@ -166,9 +30,73 @@ Matrix with_columns(const Matrix& a, std::span<const Index> place_of, std::span<
   return canonical_matrix(std::move(moved));
 }
 
+/// An R in which a column that depends on earlier ones has no row. Any scaling would make what rounding has
+/// left of it look like a true pivot.
+class RankedTriangle {
+ public:
+  RankedTriangle(std::span<const QrRow> given, Index columns) : norms_(columns, 0.0), negligible_(columns) {
+    for (const QrRow& row : given) {
+      for (std::size_t k = 0; k < row.columns.size(); ++k)
+        norms_[row.columns[k]] += row.values[k] * row.values[k];
+    }
+    for (Index k = 0; k < columns; ++k)
+      negligible_[k] = reflection_error * (norms_[k] = std::sqrt(norms_[k]));
+    const double batches = 1 + static_cast<double>(given.size()) / qr_batch_rows;
+    for (int pass = 0; pass < most_qr_passes; ++pass) {
+      rows = triangle_of(given, negligible_);
+      if (!find_dependent_columns(std::sqrt(batches))) break;
+    }
+  }
+
+  std::vector<QrRow> rows;
+  /// The largest share of a pivot that may be rounding.
+  double doubt = 0;
+
+ private:
+  /// A small column may be the difference of large ones, whose rounding it then has. Says whether any is.
+  bool find_dependent_columns(double margin) {
+    bool found = false;
+    std::vector<const QrRow*> pivots;
+    doubt = 0;
+    int suspects = 0;
+    for (const QrRow& row : rows) {
+      const Index column = row.columns.front();
+      const double pivot = std::abs(*row.values);
+      const bool suspect = pivot < suspect_remainder * norms_[column] && ++suspects <= most_suspects;
+      const double noise = reflection_error * (suspect ? terms_of(column, pivots) : norms_[column]);
+      doubt = std::max(doubt, noise / pivot);
+      if (pivot > margin * noise) {
+        pivots.push_back(&row);
+      } else if (pivot > negligible_[column]) {
+        negligible_[column] = std::max(pivot, noise);
+        found = true;
+      }
+    }
+    return found;
+  }
+
+  /// The norm of the terms in a column's best fit by these earlier ones.
+  [[nodiscard]] double terms_of(Index column, std::span<const QrRow* const> pivots) const {
+    std::vector<double> shares(norms_.size(), 0.0);
+    shares[column] = 1;
+    double terms = norms_[column];
+    for (auto each = pivots.rbegin(); each != pivots.rend(); ++each) {
+      const auto& [columns, values, owner] = **each;
+      double sum = 0;
+      for (std::size_t k = 1; k < columns.size(); ++k) sum -= values[k] * shares[columns[k]];
+      shares[columns.front()] = sum / *values;
+      terms = std::hypot(terms, shares[columns.front()] * norms_[columns.front()]);
+    }
+    return terms;
+  }
+
+  std::vector<double> norms_;
+  std::vector<double> negligible_;
+};
+
 }  // namespace
 
-Matrix shortened(const Matrix& a, std::span<const Index> order) {
+Shortened shortened(const Matrix& a, std::span<const Index> order) {
   std::vector<Index> place_of(a.columns());
   for (Index place = 0; place < a.columns(); ++place) place_of[order[place]] = place;
   std::vector<double> scales(a.columns(), 0.0);
@@ -179,25 +107,27 @@ Matrix shortened(const Matrix& a, std::span<const Index> order) {
 
   MatrixBuilder entries;
   Index rows = 0;
-  const auto keep = [&](const Row& row) {
+  const auto keep = [&](const QrRow& row) {
     for (std::size_t k = 0; k < row.columns.size(); ++k) {
       const Index column = order[row.columns[k]];
       entries.add(rows, column, row.values[k] / scales[column]);
     }
     ++rows;
   };
-  Fronts fronts{a.columns()};
+  nodes::Buffer<QrRow> sparse_rows;
+  sparse_rows.reserve(a.rows());
   const Matrix ordered = with_columns(a, place_of, scales);
   const RowBlock given = MatrixSource{ordered}.read(0, a.rows());
   const std::int64_t dense = hub_length(a.nonzeros(), a.rows());
   for (Index k = 0; k < given.end; ++k) {
-    Row row{{given.indices + given.offsets[k], given.indices + given.offsets[k + 1]},
-            given.values + given.offsets[k]};
+    QrRow row{{given.indices + given.offsets[k], given.indices + given.offsets[k + 1]},
+              given.values + given.offsets[k]};
     if (row.columns.empty()) continue;
-    std::ssize(row.columns) > dense ? keep(row) : fronts.add(std::move(row));
+    std::ssize(row.columns) > dense ? keep(row) : sparse_rows.push_back(std::move(row));
   }
-  fronts.factor(keep);
-  return std::move(entries).finish(rows, a.columns());
+  const RankedTriangle triangle{sparse_rows, a.columns()};
+  std::ranges::for_each(triangle.rows, keep);
+  return {std::move(entries).finish(rows, a.columns()), triangle.doubt};
 }
 
 }  // namespace gabp::runtime

@@ -219,7 +219,8 @@ TableLayout detect_layout(const LineReader& text, std::span<const Record> sample
     width = layout.remarks.value_or(width);
     // Units may come between the names and the numbers.
     for (const Row& names : std::span{rows}.first(first)) {
-      const auto cells = std::span{names}.first(std::min(names.size(), layout.remarks.value_or(names.size())));
+      const auto cells =
+          std::span{names}.first(std::min(names.size(), layout.remarks.value_or(names.size())));
       if (!layout.entry_columns && cells.size() >= 3 && cells.size() <= 4)
         layout.entry_columns = entry_columns_in(cells.last(3));
     }

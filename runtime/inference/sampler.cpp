@@ -37,7 +37,8 @@ Elimination& definite_factor(Selector& selector) {
 }  // namespace
 
 void require_precision_matrix(const System& system) {
-  if (!system.symmetric()) refuse_as_precision("this one is not symmetric");
+  if (!system.symmetric())
+    refuse_as_precision("this one is not symmetric; if rounding alone is to blame, give (A + A') / 2");
   if (std::ranges::min(system.original_rows().diagonal()) <= 0)
     refuse_as_precision("this one has an entry on its diagonal that is not positive");
 }

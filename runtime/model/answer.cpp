@@ -76,7 +76,8 @@ void Answer::check(std::span<const double> new_b, std::span<const double> guess)
   check_vector("the starting guess", guess, static_cast<Index>(x.size()), "columns", model_->engine());
   if (model_->system.least_norm())
     throw InputError{
-        "a starting guess does not apply to a wide matrix: the answer would not have the least norm"};
+        "a starting guess does not apply to a wide matrix, or to the transpose of a tall one: the answer "
+        "would not have the least norm"};
 }
 
 void Answer::start(std::span<const double> new_b, std::span<const double> guess, bool factored) {

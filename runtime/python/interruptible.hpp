@@ -3,6 +3,7 @@
 #include <atomic>
 #include <utility>
 
+#include "nodes/support/process.hpp"
 #include "runtime/engine/watch.hpp"
 #include "runtime/python/gil.hpp"
 
@@ -16,6 +17,7 @@ class Interruptible {
   auto run(Work work) {
     require_idle();
     busy_ = true;
+    busy_since_ = {};
     const std::unique_ptr<bool, void (*)(bool*)> in_use{&busy_, [](bool* busy) { *busy = false; }};
     flag = false;
     try {
@@ -30,7 +32,10 @@ class Interruptible {
   [[nodiscard]] bool busy() const { return busy_; }
   /// For a call too short to give up the GIL.
   void require_idle() const {
-    if (busy_) throw std::runtime_error{"the solver is in use; give each thread its own"};
+    if (!busy_) return;
+    throw std::runtime_error{
+        busy_since_.inherited() ? "the solver was in use when this process was forked; fork between its calls"
+                                : "the solver is in use; give each thread its own"};
   }
 
   /// From inside the work: does something with the GIL, unless it has raised an exception before. An
@@ -74,6 +79,7 @@ class Interruptible {
 
   /// The GIL guards it. The others belong to the thread that has set it.
   bool busy_ = false;
+  nodes::Birthplace busy_since_;
   std::exception_ptr raised_;
   WithoutGil* released_ = nullptr;
   runtime::Stopwatch clock_;

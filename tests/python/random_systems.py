@@ -144,6 +144,21 @@ def rectangle(random, n):
     return a * 10.0 ** random.integers(-4, 5, n) if kind == 1 else np.c_[a, a[:, 0]][: n + max(extra, 2)]
 
 
+def design(random, n):
+    """A regression with many rows, in which some columns depend on others, as dummies or as differences."""
+    rows, levels = n + random.integers(5, 60), random.integers(2, 5)
+    born, age = random.integers(1900, 2000, rows), random.integers(0, 9, rows)
+    parts = [
+        np.c_[np.ones(rows), np.eye(levels)[random.integers(levels, size=rows)]],
+        np.c_[born, born + age, age],
+    ]
+    a = np.c_[parts[random.integers(2)], random.standard_normal((rows, random.integers(3)))]
+    a = np.c_[a, a[:, -1]] if random.integers(3) == 0 else a
+    a = a[:, random.permutation(a.shape[1])]
+    a = a.T if random.integers(3) == 0 else a
+    return System(a, some_b(random, a))
+
+
 def tall(random, n):
     a = rectangle(random, n)
     return System(a, some_b(random, a))
@@ -165,7 +180,7 @@ def batched(random, n):
     return System(block_diag(*parts), b, benign=True, blocks=(0, n, 2 * n))
 
 
-KINDS = (scaled, graded, singular, bordered, tall, wide, batched)
+KINDS = (scaled, graded, singular, bordered, tall, wide, batched, design)
 
 
 def system_of(seed):

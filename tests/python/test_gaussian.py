@@ -172,3 +172,12 @@ def test_bad_questions_name_their_cause():
     ]:
         with pytest.raises(ValueError, match=cause):
             call()
+
+
+@pytest.mark.parametrize("rows", [7, 30, 3000])
+def test_a_fit_with_dependent_columns_has_no_covariances_and_a_nearly_dependent_one_no_exact_ones(rows):
+    design = np.c_[np.ones(rows), np.eye(3)[np.arange(rows) % 3], np.sqrt(np.arange(rows))]
+    solver = gabp.Solver(design)
+    assert solver.variances().status == solver.joint_covariance([4]).status == "singular"
+    design[:, 0] += 1e-12 * np.cos(np.arange(rows))
+    assert not gabp.Solver(design).variances().exact

@@ -1,5 +1,6 @@
 """gabp.linalg beside SciPy's functions of the same names."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -72,6 +73,15 @@ def test_an_x_that_cannot_be_trusted_comes_with_a_warning():
     with pytest.warns(gabp.AccuracyWarning, match="singular"):
         x = spsolve(a, noise(20))
     assert abs(a @ x - noise(20)).max() < 1e-14 * abs(x).max()
+
+
+def test_a_b_that_overflows_spoils_no_later_solve():
+    factor = splu(sp.csc_matrix([[1e-10, 0], [1e-11, 1]]))
+    with pytest.warns(gabp.AccuracyWarning, match="for this b"):
+        factor.solve([1e300, 1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert error(factor.solve([1e-10, 1]), np.array([1, 1 - 1e-11])) < 1e-15
 
 
 @pytest.mark.parametrize("rows", [[[1, 2], [2, 4]], [[1, 2], [3, 6]], [[0, 1], [0, 0]], [[0, 0], [0, 0]]])

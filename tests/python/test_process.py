@@ -131,6 +131,16 @@ def test_an_inherited_solver_works_or_is_deleted_and_the_parents_goes_on(options
 
 
 @forks
+def test_a_solver_that_was_in_use_at_the_fork_says_so():
+    def refused():
+        with pytest.raises(RuntimeError, match="in use when this process was forked"):
+            solver.solve([1, 1])
+
+    solver = gabp.Solver([[2, 1], [1, 2]], method="direct", progress=lambda _: in_a_child(refused))
+    assert solver.solve([1, 1]).converged
+
+
+@forks
 def test_an_inherited_peer_refuses_calls_and_closing_it_spares_the_parents():
     with gabp.Peer([[4, 1], [0, 0]], [5]) as first:
 

@@ -132,7 +132,7 @@ class Solver:
 
     def _solve(self, b: ArrayLike, guess: ArrayLike | None, tolerance: float | None, trans: str) -> Result:
         transpose = transpose_of(trans)
-        sides, start, shape = _operands(self.shape[::-1] if transpose else self.shape, b, guess)
+        sides, start, shape = _operands(self.shape, transpose, b, guess)
         if sides.size == 0:
             none = self._solve(np.zeros((len(sides), 2)), None, tolerance, trans)
             return replace(none, x=np.zeros(shape, np.result_type(sides, self._scalar)))
@@ -158,7 +158,7 @@ class Solver:
         return _converged_x(warned(self._solve(b, None, None, trans)))
 
     def _pass(self, b: ArrayLike, trans: str) -> NDArray[Any]:
-        sides = _operands(self.shape, b, None)[0]
+        sides = _operands(self.shape, 0, b, None)[0]
         if sides.ndim == 2:
             x = np.empty(sides.shape, np.result_type(sides, self._scalar))
             for k, column in enumerate(sides.T):
@@ -325,13 +325,16 @@ class Solver:
 
 
 def _operands(
-    size: tuple[int, ...], b: ArrayLike, guess: ArrayLike | None
+    size: tuple[int, ...], transpose: int, b: ArrayLike, guess: ArrayLike | None
 ) -> tuple[NDArray[Any], NDArray[Any] | None, tuple[int, ...]]:
     """b, the guess and the shape of x, for a matrix of this size."""
     sides = numbers("b", b)
-    if sides.ndim not in (1, 2) or len(sides) != size[0]:
-        raise ValueError(f"b has the shape {sides.shape}, but A has {size[0]} rows")
-    shape = (size[1], *sides.shape[1:])
+    rows, columns = size[::-1] if transpose else size
+    if sides.ndim not in (1, 2) or len(sides) != rows:
+        raise ValueError(
+            f"b has the shape {sides.shape}, but A has {rows} {'columns' if transpose else 'rows'}"
+        )
+    shape = (columns, *sides.shape[1:])
     start = None if guess is None else numbers("guess", guess)
     if start is not None and start.shape != shape:
         raise ValueError(f"guess has the shape {start.shape}, but x has {shape}")
@@ -354,7 +357,7 @@ def solve(
     size = getattr(A, "shape", ())
     if len(size) == 2 and 0 in size:
         checked(options)
-        sides, _, shape = _operands(size[::-1] if transpose_of(trans) else size, b, guess)
+        sides, _, shape = _operands(size, transpose_of(trans), b, guess)
         return np.zeros(shape, np.result_type(sides, complex if np.iscomplexobj(A) else float))
     return _converged_x(warned(Solver(A, **options)._solve(b, guess, None, trans)))
 

@@ -4,6 +4,7 @@ They solve by elimination, and refine x until it is right to about the last digi
 SuperLU or choose UMFPACK are accepted, and have no effect.
 """
 
+import os
 import threading
 import warnings
 from collections.abc import Callable
@@ -26,11 +27,8 @@ _TOLERANCE = 1e-14
 _USABLE_ERROR = 1e-2
 # So many columns of a sparse b are dense at one time.
 _BLOCK_WIDTH = 32
+_EXACTLY_SINGULAR = "Factor is exactly singular"
 _NOT_OFFERED = ("L", "U", "perm_c", "perm_r", "nnz")
-
-
-class _ExactlySingular(RuntimeError):
-    pass
 
 
 def _matrix(A: Any) -> Any:
@@ -52,7 +50,8 @@ class SuperLU:
         self._dtype = np.promote_types(matrix.dtype, np.float32)
         self._solver = Solver(matrix, method="direct", tolerance=_TOLERANCE) if self.shape[0] else None
         self._singular = False
-        self._turn = threading.Lock()
+        # By process, as a forked child may inherit a lock that nobody will free.
+        self._turns: dict[int, threading.Lock] = {}
 
     def __repr__(self) -> str:
         return "<gabp.linalg.SuperLU of a {} x {} matrix>".format(*self.shape)
@@ -75,22 +74,23 @@ class SuperLU:
         return x.astype(np.promote_types(self._dtype, b.dtype), copy=False)
 
     def _find(self, b: NDArray[Any], trans: str) -> tuple[NDArray[Any], str]:
-        with self._turn:
+        with self._turns.setdefault(os.getpid(), threading.Lock()):
             if self._solver is None:
                 return np.zeros(b.shape), ""
             if not self._singular:
                 result = self._solver._solve(b, None, None, trans)
-                if (result.converged and not result.warning) or _is_usable(result):
+                if result.converged and not result.warning:
                     return result.x, ""
+                if result.rank == result.rows:
+                    if (result.error_estimate or 1) < _USABLE_ERROR:
+                        return result.x, ""
+                    return self._solver._pass(
+                        b, trans
+                    ), "x cannot be trusted: A is too ill-conditioned for this b"
                 self._solver = _unchecked(self._solver)
                 self._singular = True
             x = self._solver._pass(b, trans)
         return x, "the matrix is singular as far as double precision can tell, so x may be huge and inexact"
-
-
-def _is_usable(result: Any) -> bool:
-    error = result.error_estimate
-    return result.rank == result.rows and error is not None and error < _USABLE_ERROR
 
 
 def _unchecked(solver: Solver) -> Solver:
@@ -101,7 +101,7 @@ def _unchecked(solver: Solver) -> Solver:
         plain._pass(np.ones(solver.shape[0]), "N")
     except ValueError as error:
         if "exactly singular" in str(error):
-            raise _ExactlySingular("Factor is exactly singular") from None
+            raise RuntimeError(_EXACTLY_SINGULAR) from None
         raise
     return plain
 
@@ -143,6 +143,8 @@ def spsolve(A: Any, b: Any, permc_spec: str | None = None, use_umfpack: bool = T
         return kind(sp.hstack(blocks, "csc"))
     try:
         return factor._solve(sides)
-    except _ExactlySingular:
+    except RuntimeError as error:
+        if str(error) != _EXACTLY_SINGULAR:
+            raise
         warnings.warn("Matrix is exactly singular", MatrixRankWarning, stacklevel=2)
         return np.full(sides.shape, np.nan, np.promote_types(factor._dtype, sides.dtype))

@@ -120,7 +120,7 @@ TEST_CASE("The R of a QR factorisation has the normal equations of A", "[actors]
   std::vector<Index> order(columns);
   std::iota(order.begin(), order.end(), 0);
   std::ranges::shuffle(order, random);
-  const Matrix c = runtime::shortened(a, order);
+  const Matrix c = runtime::shortened(a, order).matrix;
   CHECK(c.rows() <= columns + 1);
   const Values x = systems::noise(columns, random);
   CHECK(oracle::error(c.transposed().multiply(c.multiply(x)), a.transposed().multiply(a.multiply(x))) <

@@ -82,7 +82,8 @@ TEST_CASE("Row numbers in b are never taken for a further right-hand side", "[fi
 }
 
 TEST_CASE("A header of triplets counts above a line of units, and beside a column of remarks", "[files]") {
-  for (const char* text : {"row,col,value\n-,-,kN\n1,1,6\n2,2,8\n", "row,col,value,note\n1,1,6,ok\n2,2,8,ok\n"})
+  for (const char* text :
+       {"row,col,value\n-,-,kN\n1,1,6\n2,2,8\n", "row,col,value,note\n1,1,6,ok\n2,2,8,ok\n"})
     CHECK(read(text, {}) == Dense{{6, 0}, {0, 8}});
 }
 
