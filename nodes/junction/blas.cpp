@@ -18,6 +18,12 @@ void gabp_dtrsm(const char*, const char*, const char*, const char*, const int*, 
 void gabp_dpotrf(const char*, const int*, double*, const int*, int*);
 void gabp_dgetrf(const int*, const int*, double*, const int*, int*, int*);
 
+/// In place of that copy's own, which in later versions reserves a workspace for its threads before `main`,
+/// and tries forever if it cannot.
+int gabp_blas_thread_init() {
+  return 0;
+}
+
 /// That copy's `getenv`. It starts no threads, as the actors' are enough. It also picks its kernels by
 /// instruction set, where OpenBLAS would give a processor newer than itself the slowest ones.
 const char* gabp_blas_getenv(const char* name) {

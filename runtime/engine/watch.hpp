@@ -121,16 +121,20 @@ class Watch {
     if (!long_work) return work();
     const auto task = std::make_shared<std::packaged_task<decltype(work())()>>(std::move(work));
     auto result = task->get_future();
+    std::thread thread;
     try {
-      std::thread{[task] { (*task)(); }}.detach();
+      thread = std::thread{[task] { (*task)(); }};
     } catch (const std::system_error&) {
       (*task)();
       return result.get();
     }
-    while (result.wait_for(poll_interval) != std::future_status::ready) {
-      announce_share(0);
-      check_in();
+    try {
+      for (; result.wait_for(poll_interval) != std::future_status::ready; check_in()) announce_share(0);
+    } catch (...) {
+      thread.detach();
+      throw;
     }
+    thread.join();
     return result.get();
   }
 

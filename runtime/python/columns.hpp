@@ -53,7 +53,7 @@ Report solve_columns(Core& solver, std::span<const Scalar> b, Transpose transpos
     sides.resize(std::min(batch, width - first));
     take(b, first, sides);
     take(guess, first, starts);
-    decltype(solver.solve_block(sides, tolerance)) results;
+    decltype(solver.solve_block(sides)) results;
     if (starts.empty()) results = solver.solve_block(sides, transpose, tolerance);
     for (std::size_t k = 0; k < starts.size(); ++k)
       results.push_back(solver.solve(sides[k], transpose, starts[k], tolerance));

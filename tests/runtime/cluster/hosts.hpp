@@ -28,7 +28,7 @@ class Certificates {
     return {folder.file(name + ".pem"), folder.file(name + ".key"), folder.file("ca.pem")};
   }
 
-  /// Makes a further one. A negative number of days makes one that has expired.
+  /// Makes a further one. With no days, it expires within the second.
   void sign(const std::string& name, const std::string& authority, const std::string& extension,
             int days = 100) const {
     folder.write("extension", extension + "\n");

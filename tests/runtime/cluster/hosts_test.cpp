@@ -89,7 +89,8 @@ TEST_CASE("A worker does not start with TLS files that it cannot use, nor beyond
     return run.err;
   };
   CHECK_THAT(complaint("192.0.2.1:0", {}), Contains("--tls-cert") && Contains("--insecure"));
-  certificates.sign("old", "ca", "basicConstraints=CA:FALSE", -1);
+  certificates.sign("old", "ca", "basicConstraints=CA:FALSE", 0);
+  std::this_thread::sleep_for(std::chrono::milliseconds{1100});
   CHECK_THAT(complaint("127.0.0.1:0", flags_for(certificates.of("old"))),
              Contains("old.pem: the certificate expired on 2"));
   certificates.sign("client", "ca", "extendedKeyUsage=clientAuth");
