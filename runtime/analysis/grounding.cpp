@@ -84,8 +84,8 @@ bool plainly_unbalanced(const RowSource& a) {
 }
 
 /// A part is a mode if all its `sums` are zero. A variable whose line `across` is empty is one by itself.
-ConstantModes modes_of(Components& components, const std::vector<Balance>& sums,
-                       const std::vector<Balance>& across) {
+ConstantModes constant_modes(Components& components, const std::vector<Balance>& sums,
+                             const std::vector<Balance>& across) {
   const auto count = static_cast<Index>(sums.size());
   // Each balanced part is named by its first member that is not a mode by itself.
   nodes::Buffer<Index> names(count, count);
@@ -145,7 +145,7 @@ Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric) {
     columns[column].add(value);
     if (!symmetric || column < row) components.join(row, column);
   });
-  return {modes_of(components, columns, rows), modes_of(components, rows, columns)};
+  return {constant_modes(components, columns, rows), constant_modes(components, rows, columns)};
 }
 
 }  // namespace gabp::runtime

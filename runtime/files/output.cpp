@@ -20,12 +20,12 @@ namespace fs = std::filesystem;
 
 constexpr int most_links = 40;
 
-[[noreturn]] void refuse(const fs::path& path, std::string_view cause) {
+[[noreturn]] void refuse_output(const fs::path& path, std::string_view cause) {
   throw InputError{fmt::format("{}: cannot write it: {}", path.string(), cause)};
 }
 
-[[noreturn]] void refuse(const fs::path& path, int error) {
-  refuse(path, std::generic_category().message(error));
+[[noreturn]] void refuse_output(const fs::path& path, int error) {
+  refuse_output(path, std::generic_category().message(error));
 }
 
 /// The end of a chain of symbolic links, which need not exist yet.
@@ -37,7 +37,7 @@ fs::path link_target(const fs::path& path) {
     if (not_a_link) return target;
     target = target.parent_path() / next;
   }
-  refuse(path, ELOOP);
+  refuse_output(path, ELOOP);
 }
 
 fs::path folder_of(const fs::path& path) {
@@ -48,11 +48,11 @@ fs::path folder_of(const fs::path& path) {
 std::optional<struct stat> existing_file(const fs::path& path) {
   struct stat status {};
   if (stat(path.c_str(), &status) != 0) {
-    if (errno != ENOENT) refuse(path, errno);
+    if (errno != ENOENT) refuse_output(path, errno);
     return {};
   }
-  if (S_ISDIR(status.st_mode)) refuse(path, "it is a directory");
-  if (access(path.c_str(), W_OK) != 0) refuse(path, errno);
+  if (S_ISDIR(status.st_mode)) refuse_output(path, "it is a directory");
+  if (access(path.c_str(), W_OK) != 0) refuse_output(path, errno);
   return status;
 }
 
@@ -64,22 +64,22 @@ void write_and_close(const fs::path& path, int descriptor, const TextMaker& make
     make([&](std::string_view text) {
       while (!text.empty()) {
         const ssize_t count = write(descriptor, text.data(), text.size());
-        if (count < 0 && errno != EINTR) refuse(path, errno);
+        if (count < 0 && errno != EINTR) refuse_output(path, errno);
         text.remove_prefix(std::max<ssize_t>(count, 0));
       }
     });
-    if (to_disk && fdatasync(descriptor) != 0 && errno != EINVAL) refuse(path, errno);
+    if (to_disk && fdatasync(descriptor) != 0 && errno != EINVAL) refuse_output(path, errno);
   } catch (...) {
     close(descriptor);
     throw;
   }
-  if (close(descriptor) != 0) refuse(path, errno);
+  if (close(descriptor) != 0) refuse_output(path, errno);
 }
 
 /// A pipe or a device has to be written in place.
 void write_in_place(const fs::path& path, const TextMaker& make) {
   const int descriptor = open(path.c_str(), O_WRONLY | O_CLOEXEC);
-  if (descriptor < 0) refuse(path, errno);
+  if (descriptor < 0) refuse_output(path, errno);
   write_and_close(path, descriptor, make, false);
 }
 
@@ -97,7 +97,7 @@ OutputFormat output_format(const fs::path& path) {
   if (extension == ".tsv") return OutputFormat::tsv;
   if (extension == ".npy") return OutputFormat::npy;
   if (extension == ".txt" || is_device(path)) return OutputFormat::text;
-  refuse(path, "its extension gives the format, and must be .mtx, .csv, .tsv, .txt or .npy");
+  refuse_output(path, "its extension gives the format, and must be .mtx, .csv, .tsv, .txt or .npy");
 }
 
 void check_output_path(const fs::path& path) {
@@ -111,7 +111,7 @@ void check_writable(const fs::path& path) {
   const fs::path folder = folder_of(link_target(path));
   if (access(folder.c_str(), W_OK | X_OK) != 0) {
     const std::string_view fault = errno == ENOENT ? "does not exist" : "is not writable";
-    refuse(path, fmt::format("the folder {} {}", folder.string(), fault));
+    refuse_output(path, fmt::format("the folder {} {}", folder.string(), fault));
   }
 }
 
@@ -129,7 +129,7 @@ void write_atomically(const fs::path& path, const TextMaker& make) {
   while (descriptor < 0) {
     temporary = folder_of(target) / fmt::format(".gabp-{}-{}.tmp", getpid(), serial++);
     descriptor = open(temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, existing ? 0600 : 0666);
-    if (descriptor < 0 && errno != EEXIST) refuse(path, errno);
+    if (descriptor < 0 && errno != EEXIST) refuse_output(path, errno);
   }
   if (existing) {
     // Both are best efforts: only root may give a file away, and some file systems have no modes.
@@ -139,7 +139,7 @@ void write_atomically(const fs::path& path, const TextMaker& make) {
   try {
     // Waiting for the disk matters only where a crash could otherwise cost the old contents too.
     write_and_close(path, descriptor, make, existing.has_value());
-    if (rename(temporary.c_str(), target.c_str()) != 0) refuse(path, errno);
+    if (rename(temporary.c_str(), target.c_str()) != 0) refuse_output(path, errno);
   } catch (...) {
     unlink(temporary.c_str());
     throw;

@@ -107,7 +107,7 @@ nodes::Buffer<char> read_all(ByteSource& bytes, const FilePlace& file) {
   return data;
 }
 
-Contents contents_of(const FilePlace& file, const Object& object) {
+Contents petsc_contents(const FilePlace& file, const Object& object) {
   const auto rows = static_cast<Index>(object.rows);
   const auto columns = static_cast<Index>(object.columns);
   if (object.row_lengths.count == 0) return dense_contents(file, object.values, rows, columns, false);
@@ -152,7 +152,7 @@ Contents read_petsc(ByteSource& bytes, const FilePlace& file, const Expectation&
   }
   const Object& chosen = objects[choose_variable(file, variables, expected, variable)];
   check_shape(file, expected, chosen.rows, chosen.columns);
-  return contents_of(file, chosen);
+  return petsc_contents(file, chosen);
 }
 
 }  // namespace gabp::runtime
