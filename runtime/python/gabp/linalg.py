@@ -1,6 +1,6 @@
 """SciPy's `spsolve`, `splu` and `factorized`, with its arguments, shapes and types.
 
-They solve by elimination, and refine x until it is right to about the last digit. The arguments that tune
+They solve by elimination, and refine x until it is right to about 14 digits. The arguments that tune
 SuperLU or choose UMFPACK are accepted, and have no effect.
 """
 
@@ -28,6 +28,7 @@ _USABLE_ERROR = 1e-2
 # So many columns of a sparse b are dense at one time.
 _BLOCK_WIDTH = 32
 _EXACTLY_SINGULAR = "Factor is exactly singular"
+_UNTRUSTED = "x cannot be trusted: A is too ill-conditioned for this b"
 _NOT_OFFERED = ("L", "U", "perm_c", "perm_r", "nnz")
 
 
@@ -84,9 +85,7 @@ class SuperLU:
                 if result.rank == result.rows:
                     if (result.error_estimate or 1) < _USABLE_ERROR:
                         return result.x, ""
-                    return self._solver._pass(
-                        b, trans
-                    ), "x cannot be trusted: A is too ill-conditioned for this b"
+                    return self._solver._pass(b, trans), _UNTRUSTED
                 self._solver = _unchecked(self._solver)
                 self._singular = True
             x = self._solver._pass(b, trans)
