@@ -152,8 +152,9 @@ GABP_INLINE void judge_rows(const Batch& batch, Index count, Facts& part,
   std::int64_t smallest = std::bit_cast<std::int64_t>(part.smallest_row) - 1;
   for (Index k = 0; k < count; ++k) {
     const double slack = batch.sum[k] / batch.diagonal[k];
-    const auto bits = std::min(std::bit_cast<std::int64_t>(slack), std::bit_cast<std::int64_t>(1.0));
-    exponents += ((slack > least_slack ? bits : std::bit_cast<std::int64_t>(least_slack)) >> 52) - 1023;
+    const double size = std::abs(slack);
+    const auto bits = std::min(std::bit_cast<std::int64_t>(size), std::bit_cast<std::int64_t>(1.0));
+    exponents += ((size > least_slack ? bits : std::bit_cast<std::int64_t>(least_slack)) >> 52) - 1023;
     overdrawn += static_cast<std::int64_t>(slack < -least_slack);
     // Sizes are in the order of their bits, and this puts that of an empty row last.
     smallest = std::min(smallest, (std::bit_cast<std::int64_t>(batch.size[k]) - 1) & INT64_MAX);

@@ -57,7 +57,8 @@ struct Facts {
   std::int64_t nearly_balanced_rows = 0;
   /// Rows whose sum clearly has the other sign than their diagonal, as in Helmholtz's equation.
   std::int64_t overdrawn_rows = 0;
-  /// The binary exponents of the rows' slacks: of each row's sum over its diagonal, kept between 2^-30 and 1.
+  /// The binary exponents of the rows' slacks: of each row's sum over its diagonal, in magnitude, and kept
+  /// between 2^-30 and 1.
   std::int64_t slack_exponents = 0;
   /// Entries so far from the diagonal that a division in file order would probably cut them.
   std::int64_t far_entries = 0;

@@ -45,7 +45,7 @@ void Elimination::clear() {
   outdate();
   factor_.reset();
   shortened_.reset();
-  context_.worth = HUGE_VAL;
+  context_.worth = {};
 }
 
 void Elimination::load(const System& system) {

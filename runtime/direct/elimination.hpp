@@ -32,14 +32,14 @@ class Elimination final : public Inverse {
   [[nodiscard]] bool takes_edits() const override;
   void edit(std::span<const Place> places) override;
 
+  /// Orders the variables, unless that has been done. A new order may throw `FactorTooDear`.
+  void order_within(Worth worth) {
+    context_.worth = worth;
+    factor_->update_tree();
+    context_.worth = {};
+  }
   /// Brings the factor up to date; the members below do so too.
   void prepare();
-  /// The same, but a first ordering throws `FactorTooDear` beyond so many operations.
-  void prepare_within(double operations) {
-    context_.worth = operations;
-    prepare();
-    context_.worth = HUGE_VAL;
-  }
 
   /// One pass serves for any reduction if the factor is regular. A transposed one is never refined.
   Solution apply(std::span<const double> b, const Effort& effort = {}) override;

@@ -162,7 +162,7 @@ void Factorization::reorder_top() {
   changed_.insert(old_size, tree_->size());
 }
 
-Budget Factorization::budget(double worth) {
+Budget Factorization::budget(Worth worth) {
   const bool asked = context_->deployment.options().method == Method::direct;
   return {total_memory(), asked ? HUGE_VAL : thresholds::most_unasked_operations, a_->symmetric() ? 1 : 2,
           worth};
@@ -175,7 +175,7 @@ void Factorization::update_tree() {
   try {
     tree_ = context_->deployment.watch().await(
         a_->pattern().entry_count() >= long_ordering_from,
-        [a = a_, limits = budget(std::exchange(context_->worth, HUGE_VAL)),
+        [a = a_, limits = budget(std::exchange(context_->worth, {})),
          allowed = expect_changes_ ? ThinSubtrees::small : ThinSubtrees::any, may_split = may_split_,
          newest = std::min(context_->newest, most_newest)] {
           return JunctionTree{*a, limits, allowed, may_split, newest};
@@ -395,7 +395,7 @@ double Factorization::work_of_including(std::span<const std::pair<Index, Index>>
       graph.neighbours.push_back(edge->second);
   }
   const Fill fill = elimination_tree(graph, order_of(0, a_->size())).fill;
-  if (!budget(HUGE_VAL).allows(fill)) return HUGE_VAL;
+  if (!budget().allows(fill)) return HUGE_VAL;
   return tree_->work() + entry_handling * pattern.entry_count() +
          (1 + inversion_ratio) * std::max(0.0, fill.operations - tree_->fill().operations);
 }

@@ -12,7 +12,7 @@ struct FactorContext {
   /// What its actors have encoded since this was last taken.
   nodes::Traffic traffic{};
   /// As in `Budget`, for the next ordering only.
-  double worth = HUGE_VAL;
+  Worth worth{};
   /// If the model grows, the variables that it has gained last. The next ones are likely to join these.
   Index newest = 0;
 };
@@ -31,6 +31,8 @@ class Factorization {
   [[nodiscard]] const v1::Recipe& recipe() const { return recipe_; }
   [[nodiscard]] int actors() const { return job_ ? job_->actors() : 0; }
   [[nodiscard]] std::int64_t bytes() const { return pivots_.factor_bytes(); }
+  /// Of both triangles, if it has two.
+  [[nodiscard]] Fill fill() const { return tree_->fill().times(a_->symmetric() ? 1 : 2); }
   /// The variables in the cliques that were eliminated last, and how often the whole matrix has been ordered.
   [[nodiscard]] std::int64_t eliminated_variables() const { return eliminated_variables_; }
   [[nodiscard]] int orderings() const { return orderings_; }
@@ -40,6 +42,8 @@ class Factorization {
   /// Of the block triangular form; 1 if the matrix is factored whole.
   [[nodiscard]] std::size_t stages() const { return tree_->form ? tree_->form->stages.size() : 1; }
 
+  /// Orders the variables, unless that has been done. No actor starts yet.
+  void update_tree();
   /// The variables from `first` up to `end`, counted from `first`, in the order of their elimination.
   std::vector<Index> order_of(Index first, Index end);
 
@@ -83,8 +87,7 @@ class Factorization {
   void note(const ScaledMatrix::Change& change);
   void drop_tree();
   void reorder_top();
-  [[nodiscard]] Budget budget(double worth);
-  void update_tree();
+  [[nodiscard]] Budget budget(Worth worth = {});
   void eliminate();
   void factorize();
   template <class Move>

@@ -8,11 +8,6 @@
 
 namespace gabp::runtime {
 
-/// The factor would cost more than another method is expected to.
-struct FactorTooDear {
-  double operations;
-};
-
 /// An undirected graph, each of whose vertices stands for `weights` variables that are eliminated together.
 struct Graph {
   nodes::Buffer<Index> offsets{0};
@@ -40,11 +35,28 @@ struct Fill {
     entries += own * (shared + (own + 1) / 2);
     operations += own * (shared * (shared + own + 1) + (own + 1) * (2 * own + 1) * (1.0 / 6));
   }
+  [[nodiscard]] Fill times(double factor) const { return {factor * entries, factor * operations}; }
   Fill& operator+=(Fill other) {
     entries += other.entries;
     operations += other.operations;
     return *this;
   }
+};
+
+/// What a factor may cost before another method is expected to cost less.
+struct Worth {
+  double limit = HUGE_VAL;
+  double per_operation = 0;
+  double per_entry = 0;
+
+  [[nodiscard]] double cost_of(Fill fill) const {
+    return per_operation * fill.operations + per_entry * fill.entries;
+  }
+};
+
+/// The factor is not worth its cost. This counts both triangles of L U.
+struct FactorTooDear {
+  Fill fill;
 };
 
 /// What eliminating the vertices in an order does. Each array goes by place in that order.
@@ -67,8 +79,7 @@ struct Budget {
   double operations;
   /// 1 for a symmetric matrix, and 2 for any other.
   int triangles;
-  /// The operations beyond which it throws `FactorTooDear`.
-  double worth = HUGE_VAL;
+  Worth worth{};
 
   /// Whether the factor is within `slack` times the memory, and its square times the operations.
   [[nodiscard]] bool allows(Fill fill, double slack = 1) const;

@@ -58,8 +58,9 @@ Indices nested_dissection(Graph graph) {
   return status == METIS_OK ? order : Indices{};
 }
 
-void require_worth(const Budget& budget, double operations) {
-  if (operations > budget.worth) throw FactorTooDear{operations};
+void require_worth(const Budget& budget, Fill triangle) {
+  const Fill fill = triangle.times(budget.triangles);
+  if (budget.worth.cost_of(fill) > budget.worth.limit) throw FactorTooDear{fill};
 }
 
 /// A twisted factorisation. Minimum degree takes a narrow band from one end, so that every clique waits for
@@ -145,7 +146,7 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last
     const Graph minor = minor_of(graph);
     const Fill fill = elimination_tree(minor, minimum_degree(minor)).fill;
     if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
-    require_worth(budget, budget.triangles * fill.operations / 2);
+    require_worth(budget, fill.times(0.5));
   }
   std::vector<int> stages(last == 0 ? 0 : graph.size(), 0);
   std::fill(stages.end() - last, stages.end(), 1);
@@ -154,9 +155,10 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last
   const auto edges = static_cast<double>(graph.neighbours.size() + graph.size());
   const bool dear = budget.triangles * tree.fill.operations > thresholds::dissection_from * edges;
   if ((dear || !budget.allows(tree.fill)) && budget.allows(tree.fill, dissection_gain)) {
-    const double operations = budget.triangles * tree.fill.operations;
-    require_worth(
-        budget, std::min(operations, thresholds::dissection_from * edges / 2 + operations / dissection_gain));
+    const double dissecting = thresholds::dissection_from * edges / 2 / budget.triangles;
+    require_worth(budget,
+                  {tree.fill.entries / std::sqrt(dissection_gain),
+                   std::min(tree.fill.operations, dissecting + tree.fill.operations / dissection_gain)});
     if (Indices order = nested_dissection(graph); !order.empty()) {
       std::stable_partition(order.begin(), order.end(),
                             [&](Index vertex) { return vertex < graph.size() - last; });
@@ -166,7 +168,7 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last
   }
   if (last == 0) twist(graph, tree);
   budget.require(tree.fill, "about");
-  require_worth(budget, budget.triangles * tree.fill.operations);
+  require_worth(budget, tree.fill);
   return tree;
 }
 

@@ -91,7 +91,8 @@ void Iterations::edit(std::span<const Place> places) {
   transposed_.current = false;
 }
 
-void Iterations::note_overrun(const v1::Done& done) {
+void Iterations::note_run(const v1::Done& done) {
+  uncounted_iterations_ += done.iterations();
   if (done.outcome() == v1::OUTCOME_OVER_BUDGET) overrun_ = done.remaining_iterations();
 }
 
@@ -109,7 +110,7 @@ Solution Iterations::apply(std::span<const double> b, const Effort& effort) {
   const double budget = stale() || budget_ == 0 ? 0 : std::max(budget_, proven);
   const v1::Done done =
       effort.reduction == 0 ? correction.run_one_pass() : correction.run(effort.iterations, budget, false);
-  note_overrun(done);
+  note_run(done);
   if (overrun_ || done.outcome() == v1::OUTCOME_STOPPED) throw Abandoned{};
   return {correction.take_answer(), done.outcome()};
 }
@@ -171,7 +172,7 @@ Solution Iterations::improve(Iterate iterate, Report& report) {
     throw;
   }
   ran_.Swap(done.mutable_recipe());
-  note_overrun(done);
+  note_run(done);
   if (stale()) {
     excess_iterations_ += std::max<std::int64_t>(0, done.iterations() - fresh_iterations_);
   } else {

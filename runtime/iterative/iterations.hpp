@@ -35,6 +35,8 @@ class Iterations final : public Inverse {
   }
   /// The iterations that a run would still have needed, if one has passed its budget since the last call.
   std::optional<double> take_overrun() { return std::exchange(overrun_, std::nullopt); }
+  /// Those of all runs since the last call.
+  std::int64_t take_iterations() { return std::exchange(uncounted_iterations_, 0); }
 
   void describe(Report& report) override;
   void collect_traffic(Report& report) override;
@@ -62,7 +64,7 @@ class Iterations final : public Inverse {
   void launch_anew(const System& system, std::unique_ptr<Job> earlier);
   /// Whether a stale set-up has cost as many further iterations as a solve takes, or was never measured.
   [[nodiscard]] bool worn() const { return fresh_iterations_ == 0 || excess_iterations_ > fresh_iterations_; }
-  void note_overrun(const v1::Done& done);
+  void note_run(const v1::Done& done);
   Operands operands(bool transposed);
   void load_transposed();
 
@@ -83,6 +85,7 @@ class Iterations final : public Inverse {
   /// The iterations that a solve took while the set-up was fresh, and those spent beyond that since.
   std::int64_t fresh_iterations_ = 0;
   std::int64_t excess_iterations_ = 0;
+  std::int64_t uncounted_iterations_ = 0;
   std::optional<double> overrun_;
   /// The recipe that the nodes returned from the user's last run.
   v1::Recipe ran_;

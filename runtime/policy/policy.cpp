@@ -21,8 +21,6 @@ constexpr double sweeps_per_cycle = 3;
 constexpr double second_opinion = 10;
 // Finding near-null vectors, and building the hierarchy again on them, costs about so many cycles.
 constexpr double cycles_worth_improving = 60;
-// A solve by a factor costs at most about this share of the factor.
-constexpr double substitution_share = 0.04;
 
 double rounded(double count) {
   const double unit = std::pow(10, std::floor(std::log10(std::max(count, 1.0))));
@@ -45,26 +43,34 @@ void Policy::inherit(const Policy& earlier) {
   elimination_refused_ =
       earlier.elimination_refused_ && candidates_.size() > 1 && candidates_.back().direct();
   if (elimination_refused_) candidates_.pop_back();
-  for (Candidate& candidate : candidates_) {
+  std::optional<std::size_t> kept;
+  for (std::size_t k = 0; k < candidates_.size(); ++k) {
+    Candidate& candidate = candidates_[k];
     const auto same = std::ranges::find_if(earlier.candidates_, [&](const Candidate& other) {
       return std::ranges::equal(candidate.route.attempts, other.route.attempts, {}, &Attempt::description,
                                 &Attempt::description);
     });
     // What has broken down altogether on other values gets another chance.
-    if (same == earlier.candidates_.end() || !same->open() || !same->corrected) continue;
+    if (same == earlier.candidates_.end() || !same->open()) continue;
+    candidate.missed = same->missed;
+    if (!same->corrected) continue;
     candidate.route.cost = same->route.cost;
     candidate.next = same->next;
     candidate.priced = same->priced;
+    candidate.proven = same->proven;
     candidate.corrected = true;
     setback_ = earlier.setback_;
+    if (same->proven && &*same == &earlier.candidates_[earlier.current_]) kept = k;
   }
-  choose();
+  kept ? take(*kept) : choose();
 }
 
 const Attempt& Policy::attempt() {
   Candidate& candidate = candidates_[current_];
   Attempt& attempt = candidate.route.attempts[candidate.next];
-  if (candidate.completed <= candidate.next) complete_setup(*system_, resources_, attempt.recipe);
+  // `Elimination` chooses its own parts.
+  if (!eliminates() && candidate.completed <= candidate.next)
+    complete_setup(*system_, resources_, attempt.recipe);
   candidate.completed = std::max(candidate.completed, candidate.next + 1);
   return attempt;
 }
@@ -73,67 +79,90 @@ void Policy::add_reason(std::string& description) const {
   const Candidate& candidate = candidates_[current_];
   if (!setback_.empty()) {
     description.append(", after ").append(setback_);
-  } else if (candidate.direct() && elimination_credit_ > 0 && std::isfinite(elimination_credit_)) {
+  } else if (expected_ && std::isfinite(expected_->cost)) {
     description += ", as each further solve then costs less";
   } else if (*candidate.route.merit != '\0') {
     description.append(", as ").append(candidate.route.merit);
   }
 }
 
-double Policy::rival_cost() const {
+// What iterations have wasted counts in elimination's favour, so that together they never spend much more
+// than it costs.
+double Policy::price_of(const Candidate& candidate) const {
+  if (!candidate.open()) return HUGE_VAL;
+  return candidate.direct() ? std::max(candidate.total() - wasted_, 0.0) : candidate.total();
+}
+
+double Policy::rival_price(double risk) const {
   double least = HUGE_VAL;
   for (std::size_t k = 0; k < candidates_.size(); ++k) {
-    const Candidate& rival = candidates_[k];
-    if (k != current_ && rival.open())
-      least = std::min(least, (rival.direct() ? 1 : risk_of_iterations) * rival.total());
+    if (k != current_)
+      least = std::min(least, (candidates_[k].direct() ? 1 : risk) * price_of(candidates_[k]));
   }
   return least;
 }
 
 double Policy::iteration_budget() const {
-  const Cost& cost = candidates_[current_].route.cost;
+  const Candidate& candidate = candidates_[current_];
+  const Cost& cost = candidate.route.cost;
   // A method that has served once keeps its place while it does about as well.
-  const double budget = std::max(rival_cost(), least_excess * last_solve_) / (cost.iteration * cost.estimate);
-  if (candidates_[current_].improvable())
-    return std::min(std::max(budget, cost.iterations), cycles_worth_improving);
-  return std::isfinite(budget) ? std::max(budget, cost.iterations) : 0;
+  const double budget = std::max(rival_price(risk_of_iterations) / (cost.iteration * cost.estimate),
+                                 (candidate.proven ? least_excess : 1) * cost.iterations);
+  if (candidate.improvable()) return std::min(budget, cycles_worth_improving);
+  return std::isfinite(budget) ? budget : 0;
 }
 
-// The ordering has been paid for by the time that this is asked.
-double Policy::operation_budget() const {
-  if (candidates_[current_].priced) return HUGE_VAL;
-  return costs_.operations_for(std::max(rival_cost(), elimination_credit_) - costs_.elimination(0).setup / 2);
+Worth Policy::factor_budget() const {
+  return costs_.worth_of(expected_.value_or(Use{1, 1, rival_price(1) + wasted_}));
+}
+
+void Policy::note_iterations(std::int64_t iterations) {
+  spent_ += candidates_[current_].route.cost.iteration * static_cast<double>(iterations);
+}
+
+void Policy::give_up(std::string setback) {
+  Candidate& candidate = candidates_[current_];
+  candidate.corrected = true;
+  candidate.proven = false;
+  if (!eliminates()) wasted_ += candidate.route.cost.setup() + spent_;
+  setback_ = std::move(setback);
 }
 
 void Policy::note_remaining_iterations(double iterations) {
   Candidate& candidate = candidates_[current_];
-  candidate.corrected = true;
   Cost& cost = candidate.route.cost;
   const Attempt& given_up = candidate.route.attempts[candidate.next];
-  setback_ =
-      fmt::format("{} was on course for some {} more iterations", given_up.description, rounded(iterations));
+  const double budget = iteration_budget();
+  give_up(
+      fmt::format("{} was on course for some {} more iterations", given_up.description, rounded(iterations)));
   if (candidate.improvable()) {
     ++candidate.next;
-    cost.setup += cycles_worth_improving * cost.iteration / 2;
+    cost.analysis += cycles_worth_improving * cost.iteration / 2;
     return choose();
   }
-  cost.iterations = std::max(least_excess * iteration_budget(), iterations);
+  cost.iterations = std::max(least_excess * budget, iterations);
   for (Candidate& other : candidates_) {
     if (given_up.method != Method::multilevel || other.route.attempts.front().method != Method::krylov)
       continue;
     other.route.cost.iterations = std::max(other.route.cost.iterations, sweeps_per_cycle * cost.iterations);
     other.corrected = true;
   }
+  const std::size_t slow = current_;
   choose();
+  paused_ = slow;
 }
 
-void Policy::note_operations(double operations) {
+void Policy::note_factor(Fill fill) {
   Candidate& candidate = candidates_[current_];
-  candidate.route.cost = candidate.first_cost = costs_.elimination(operations);
+  candidate.route.cost = candidate.first_cost = costs_.elimination(fill);
   candidate.priced = candidate.corrected = true;
-  elimination_credit_ = 0;
-  setback_ = "the ordering showed that elimination would cost more";
-  choose();
+}
+
+void Policy::note_dear_factor(Fill fill) {
+  note_factor(fill);
+  if (!paused_ || !candidates_[*paused_].proven)
+    setback_ = "the ordering showed that elimination would cost more";
+  paused_ ? take(*paused_) : choose();
 }
 
 void Policy::refuse_elimination() {
@@ -147,9 +176,8 @@ void Policy::refuse_elimination() {
 
 bool Policy::drop_attempt() {
   Candidate& candidate = candidates_[last_dropped_ = current_];
-  setback_ = candidate.route.attempts[candidate.next].description + " fell short";
+  give_up(candidate.route.attempts[candidate.next].description + " fell short");
   ++candidate.next;
-  candidate.corrected = true;
   // What is left of the route is sturdier, and slower.
   candidate.route.cost.iterations *= least_excess;
   const bool any = std::any_of(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open));
@@ -159,6 +187,7 @@ bool Policy::drop_attempt() {
       each.route.cost = each.first_cost;
     }
     setback_.clear();
+    wasted_ = 0;
   }
   choose();
   return any;
@@ -174,9 +203,9 @@ bool Policy::extend_patience() {
 bool Policy::turn_to_elimination(const char* why) {
   const std::size_t last = candidates_.size() - 1;
   if (!candidates_[last].direct()) return false;
-  if (current_ != last) setback_ = why;
-  elimination_credit_ = HUGE_VAL;
+  if (current_ != last) give_up(why);
   take(last);
+  expected_ = Use{1, 1, HUGE_VAL};
   return true;
 }
 
@@ -184,59 +213,82 @@ bool Policy::turn_from_elimination() {
   const auto first = std::find_if(candidates_.begin(), candidates_.end(), std::mem_fn(&Candidate::open));
   if (first->direct()) return false;
   Candidate& elimination = candidates_.back();
-  elimination.route.cost.setup =
-      second_opinion * std::max(elimination.first_cost.setup, first->first_cost.total());
+  elimination.route.cost.analysis =
+      wasted_ + second_opinion * std::max(elimination.first_cost.total(), first->first_cost.total());
   elimination.priced = true;
-  setback_ = "elimination was unsure of the rank";
+  give_up("elimination was unsure of the rank");
   choose();
   return true;
 }
 
 void Policy::note_solved(std::int64_t iterations) {
-  const double spent = candidates_[current_].route.cost.iteration * static_cast<double>(iterations);
-  if (last_solve_ > 0) further_solves_ += spent;
-  last_solve_ = std::max(last_solve_, spent);
+  Candidate& served = candidates_[current_];
+  Cost& cost = served.route.cost;
+  Use use{static_cast<double>(std::exchange(new_values_, false)), 1};
+  use.cost = eliminates() ? cost.of(use) : use.loads * cost.load + spent_;
+  for (Candidate& other : candidates_) {
+    other.missed = other.missed + use;
+    if (&other == &served || other.missed.cost <= other.route.cost.of(other.missed)) other.missed = {};
+  }
+  if (!eliminates()) cost.iterations = static_cast<double>(std::max<std::int64_t>(iterations, 1));
+  served.proven = served.corrected = true;
+  spent_ = wasted_ = 0;
 }
 
-// Once further solves have cost as much as a factor would have, as many again are likely to follow.
-void Policy::begin_solve() {
-  const Candidate& last = candidates_.back();
-  if (!last.direct() || &last == &candidates_[current_] || further_solves_ < last.total() ||
-      last_solve_ < least_excess * substitution_share * last.total())
+// As much use again is likely to follow. If none does, this has cost at most twice what foresight would have.
+void Policy::begin_solve(bool new_values) {
+  new_values_ = new_values_ || new_values;
+  spent_ = 0;
+  if (!candidates_[current_].proven) return;
+  Use next{static_cast<double>(new_values_), 1};
+  next.cost = candidates_[current_].route.cost.of(next);
+  for (std::size_t k = candidates_.size(); k-- > 0;) {
+    const Candidate& other = candidates_[k];
+    if (k == current_ || !other.open() || !(other.direct() || other.proven)) continue;
+    Use use = other.missed + next;
+    use.loads += 1 - next.loads;
+    if (other.route.cost.analysis + other.route.cost.of(use) > use.cost) continue;
+    setback_.clear();
+    const std::size_t dearer = current_;
+    take(k);
+    paused_ = dearer;
+    expected_ = use;
     return;
-  setback_.clear();
-  elimination_credit_ = last_solve_ / (least_excess * substitution_share);
-  take(candidates_.size() - 1);
+  }
 }
 
 void Policy::note_resizings(int count) {
-  const double spent = count * std::max(candidates_[current_].total(), costs_.one_level(false).setup);
+  const double spent = count * std::max(candidates_[current_].total(), costs_.one_level(false).setup());
   if (!candidates_.back().direct() || eliminates() || spent < candidates_.back().total()) return;
-  elimination_credit_ = least_excess * spent;
   take(candidates_.size() - 1);
+  expected_ = Use{1, 1, least_excess * spent};
 }
 
-double Policy::operations_worth(double solves, std::int64_t iterations) const {
+Worth Policy::worth_of(double solves, std::int64_t iterations) const {
+  if (eliminates()) return {};
   const Candidate& candidate = candidates_[current_];
   // A method that the user has named comes with no cost.
   Cost cost = candidate.route.cost.iteration > 0                              ? candidate.route.cost
               : candidate.route.attempts.front().method == Method::multilevel ? costs_.multilevel()
                                                                               : costs_.one_level(false);
   if (iterations > 0) cost.iterations = static_cast<double>(iterations);
-  const double spent = solves * (cost.iterations * cost.iteration + costs_.check());
+  const double spent = solves * (cost.solve() + costs_.check());
   const Cost factor = candidates_.back().direct() ? candidates_.back().route.cost : costs_.elimination();
-  return spent < factor.total() ? 0 : costs_.operations_for(spent);
+  return spent < factor.total() ? Worth{.limit = 0} : costs_.worth_of({1, 1, spent});
 }
 
 void Policy::choose() {
-  const auto price = [](const Candidate& each) { return each.open() ? each.total() : HUGE_VAL; };
-  const auto cheapest = std::ranges::min_element(candidates_, {}, price);
+  const auto cheapest =
+      std::ranges::min_element(candidates_, {}, [this](const Candidate& each) { return price_of(each); });
   take(cheapest - candidates_.begin());
 }
 
 void Policy::take(std::size_t candidate) {
   current_ = candidate;
   ++turn_;
+  spent_ = 0;
+  expected_.reset();
+  paused_.reset();
 }
 
 }  // namespace gabp::runtime

@@ -204,8 +204,7 @@ struct Planner {
         routes.push_back(finish(costs.tree(), "the graph is a tree"));
       }
       add_krylov(Method::krylov);
-      const bool fused =
-          !facts.nearly_symmetric || attempts.front().recipe.setup().form() == v1::FORM_EISENSTAT;
+      const bool fused = attempts.front().recipe.setup().form() == v1::FORM_EISENSTAT;
       routes.push_back(finish(costs.one_level(fused),
                               facts.mostly(facts.damped_rows) ? "the diagonal is strong enough for one level"
                               : system.growth().expansion > 0
@@ -226,11 +225,11 @@ struct Planner {
     }
     Cost elimination = costs.elimination();
     // Whoever chooses the actors' rows wants them to be used, and elimination's actors hold cliques.
-    if (options.rows_per_actor > 0) elimination.setup += 2 * routes.back().cost.total();
+    if (options.rows_per_actor > 0) elimination.analysis += 2 * routes.back().cost.total();
     // It brings a streamed matrix here, which is worth some time to avoid, but less where iterations often
     // fail.
     if (system.streamed())
-      elimination.setup += 2 * (facts.may_be_definite() ? routes.back().cost : costs.multilevel()).total();
+      elimination.analysis += 2 * (facts.may_be_definite() ? routes.back().cost : costs.multilevel()).total();
     add_direct();
     routes.push_back(finish(elimination, "iterations would cost more"));
     for (Route& route : routes) {

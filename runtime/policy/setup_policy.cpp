@@ -96,7 +96,6 @@ v1::Storage storage_for_eisenstat(const System& system, const Options& options, 
 }
 
 void complete_setup(const System& system, const Resources& resources, v1::Recipe& recipe) {
-  if (recipe.iteration() == v1::ITERATION_ELIMINATION) return;  // `Elimination` chooses its own parts
   const Facts& facts = system.facts();
   const bool beliefs = nodes::passes_beliefs(recipe);
   v1::Setup& setup = *recipe.mutable_setup();

@@ -16,7 +16,7 @@ void announce_progress(const Answer& answer, const Report& report) {
 void start_answer(Selector& selector, Answer& answer, std::span<const double> b,
                   std::span<const double> guess) {
   if (selector.folding_pays()) selector.fold_changes();
-  answer.start(b, guess, selector.factored());
+  answer.start(b, guess, selector.eliminates());
 }
 
 void with_inverse(Selector& selector, Answer& answer, Report& report,

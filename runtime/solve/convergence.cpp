@@ -74,8 +74,8 @@ class Convergence {
     answer_.solved = true;
     if (!answer_.eliminated) answer_.note_singular(conditioning_.singular());
     if (report_.choice.empty()) selector_.guard([&] { announce(selector_, report_); });
-    if (job() != nullptr && !answer_.eliminated)
-      selector_.policy().note_solved(std::min(report_.iterations, selector_.iterations().usual_iterations()));
+    if (const Inverse* inverse = selector_.in_hand(); inverse != nullptr && report_.iterations > 0)
+      selector_.policy().note_solved(inverse->usual_iterations());
     if (answer_.refined) report_.choice += refined;
     return false;
   }

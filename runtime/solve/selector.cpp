@@ -7,13 +7,14 @@ Selector::Selector(Model& model) : model_{&model} {
 }
 
 Policy& Selector::policy() {
-  if (policy_ && !outdated_policy_) return *policy_;
+  // Elimination makes no use of what a policy finds out about the values.
+  if (policy_ && (!outdated_policy_ || (inherits_policy_ && eliminates()))) return *policy_;
   Policy next{model_->system.for_nodes(), model_->options(), model_->deployment.resources()};
   if (policy_ && inherits_policy_) next.inherit(*policy_);
   // Where message passing has already failed, a change is unlikely to mend it.
   if (eliminates()) next.turn_to_elimination("");
   if (resizings_ > 0) next.note_resizings(resizings_);
-  outdated_policy_ = false;
+  outdated_policy_ = new_values_ = false;
   inherits_policy_ = true;
   return policy_.emplace(std::move(next));
 }
@@ -37,6 +38,7 @@ void Selector::guard(const std::function<void()>& work) {
     iterations_.clear();
     throw;
   }
+  if (policy_) policy_->note_iterations(iterations_.take_iterations());
   if (const auto remaining = iterations_.take_overrun()) policy().note_remaining_iterations(*remaining);
 }
 
@@ -59,16 +61,18 @@ Elimination& Selector::invertible_factor(bool symmetric) {
 
 bool Selector::factor_pays(double solves) {
   if (elimination_.loaded()) return true;
-  const double worth =
-      policy().eliminates() ? HUGE_VAL : policy().operations_worth(solves, iterations_.usual_iterations());
-  if (worth <= least_operations_) return false;
+  const Worth worth = policy().worth_of(solves, iterations_.usual_iterations());
+  if (worth.limit <= least_worth_) return false;
   try {
-    with_elimination([&] { elimination_.prepare_within(worth); });
-  } catch (const FactorTooDear& price) {
+    with_elimination([&] {
+      elimination_.order_within(worth);
+      elimination_.prepare();
+    });
+  } catch (const FactorTooDear& dear) {
     // Orderings are dear too, so the next must have more to gain.
-    least_operations_ = std::max(price.operations, 2 * worth);
+    least_worth_ = std::max(worth.cost_of(dear.fill), 2 * worth.limit);
   } catch (const FactorTooLarge&) {
-    least_operations_ = HUGE_VAL;
+    least_worth_ = HUGE_VAL;
   }
   return elimination_.loaded();
 }
@@ -80,16 +84,28 @@ void Selector::give_up_elimination(const FactorTooLarge& refusal) {
   policy().refuse_elimination();
 }
 
+// The actors of iterations stay meanwhile, as they may yet be wanted.
+void Selector::order() {
+  if (!policy().needs_price()) return;
+  elimination_.order_within(policy().factor_budget());
+  policy().note_factor(elimination_.factor().fill());
+}
+
 bool Selector::set_up_attempt() {
   const bool factor_due = policy().eliminates() && (!elimination_.loaded() || model_->has_edits());
   while (policy().eliminates()) {
-    iterations_.clear();
+    // The shards need the actors' room to move.
+    if (model_->system.streamed()) iterations_.clear();
     try {
       if (elimination_.loaded()) send_edits();
-      with_elimination([this] { elimination_.prepare_within(policy().operation_budget()); });
+      with_elimination([&] {
+        order();
+        iterations_.clear();
+        elimination_.prepare();
+      });
       return factor_due;
-    } catch (const FactorTooDear& price) {
-      policy().note_operations(price.operations);
+    } catch (const FactorTooDear& dear) {
+      policy().note_dear_factor(dear.fill);
     } catch (const FactorTooLarge& refusal) {
       give_up_elimination(refusal);
     }
@@ -119,7 +135,10 @@ void Selector::send_edits() {
 }
 
 void Selector::begin_solve() {
-  if (policy_ && !outdated_policy_) policy_->begin_solve();
+  if (!policy_ || (outdated_policy_ && !inherits_policy_)) return;
+  const bool eliminated = eliminates();
+  policy_->begin_solve(std::exchange(new_values_, false));
+  if (eliminated && !eliminates()) elimination_.clear();
 }
 
 void Selector::take_back_workers() {
@@ -144,9 +163,9 @@ void Selector::take_matrix(const Matrix& a, bool may_inherit) {
   if (!model_->set_matrix(a) || !may_inherit) {
     inherits_policy_ = false;
     factor_refusal_.clear();
-    least_operations_ = 0;
+    least_worth_ = 0;
   }
-  outdated_policy_ = true;
+  outdated_policy_ = new_values_ = true;
   iterations_.outdate();
   elimination_.outdate();
   unreported_seconds += taking.seconds();

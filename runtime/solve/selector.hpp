@@ -36,7 +36,7 @@ class Selector {
   void send_edits();
   /// Before any work: drops the set-up if a lost worker has returned.
   void take_back_workers();
-  /// Before a new b, for which the policy may find that a factor now pays.
+  /// Before a new b, for which the policy may find that another method now pays.
   void begin_solve();
 
   /// For what only one kind can do.
@@ -61,6 +61,8 @@ class Selector {
 
  private:
   void take_matrix(const Matrix& a, bool may_inherit);
+  /// Has the factor counted, if the policy has only guessed its cost. May throw `FactorTooDear`.
+  void order();
   /// Says whether there was anything to do.
   bool set_up_attempt();
   /// Loads the model unless the factor has it, and runs the step. If either throws, the factor is dropped.
@@ -73,12 +75,14 @@ class Selector {
   /// Whether the policy was made for earlier values, and whether the next one may take over what it learned.
   bool outdated_policy_ = false;
   bool inherits_policy_ = false;
+  /// Whether the policy has yet to hear of new values.
+  bool new_values_ = false;
   std::optional<Attempt> attempt_after_edits_;
   Iterations iterations_{model_->deployment};
   Elimination elimination_{model_->deployment};
   std::string factor_refusal_;
-  /// The operations that a factor of this pattern is known to need at least.
-  double least_operations_ = 0;
+  /// What a factor of this pattern must be worth for another ordering to be tried.
+  double least_worth_ = 0;
   /// How often the model has been set up anew with other variables.
   int resizings_ = 0;
 };

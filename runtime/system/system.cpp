@@ -33,10 +33,16 @@ System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
       facts_{facts_of(*source_, engine)} {
   if (!plain()) transposed_ = a.transposed();
   find_residual_weights(engine);
-  if (!may_pivot || !plain() || facts_.dominant_rows == a.rows() || facts_.leading_diagonals == a.rows())
-    return;
-  equations_ = order_of_equations(a, facts_, matching_);
-  if (!equations_.empty()) pivoted_ = std::make_unique<System>(with_rows(a, equations_), 0, false, engine);
+  if (may_pivot && plain() && facts_.dominant_rows < a.rows() && facts_.leading_diagonals < a.rows())
+    pivoting_engine_ = &engine;
+}
+
+void System::order_equations() const {
+  nodes::Buffer<Index> order = order_of_equations(matrix(), facts_, matching_);
+  if (!order.empty())
+    pivoted_ = std::make_unique<System>(with_rows(matrix(), order), 0, false, *pivoting_engine_);
+  equations_ = std::move(order);
+  pivoting_engine_ = nullptr;
 }
 
 System::System(std::shared_ptr<const ShardedMatrix> shards, Engine& engine)
@@ -79,7 +85,7 @@ const Matrix& System::transposed() const {
 void System::inherit(const System& earlier) {
   growth_ = earlier.growth_;
   forest_ = earlier.forest_;
-  if (pivoted_ && equations_ == earlier.equations_) pivoted_->inherit(*earlier.pivoted_);
+  if (earlier.pivoted_ && equations() == earlier.equations_) pivoted_->inherit(*earlier.pivoted_);
 }
 
 bool System::forest() const {

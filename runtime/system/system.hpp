@@ -19,7 +19,7 @@ class ShardedMatrix;
 /// The user's matrix as it was last set up, what is known about it, and the entries changed since.
 class System {
  public:
-  /// With `may_pivot`, looks for a better order of the equations.
+  /// With `may_pivot`, looks for a better order of the equations when that is first asked for.
   System(const Matrix& a, double ridge, bool may_pivot, Engine& engine);
   System(std::shared_ptr<const ShardedMatrix> shards, Engine& engine);
 
@@ -58,12 +58,15 @@ class System {
 
   /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
   /// with each equation moved to its own unknown.
-  [[nodiscard]] const System& for_nodes() const { return pivoted_ ? *pivoted_ : *this; }
-  /// That of `matrix()` as a nonsymmetric one, if finding that order took it.
+  [[nodiscard]] const System& for_nodes() const { return pivoted() ? *pivoted_ : *this; }
+  /// That of `matrix()` as a nonsymmetric one, if finding that order has taken it.
   [[nodiscard]] const std::optional<Matching>& matching() const { return matching_; }
-  [[nodiscard]] const nodes::Buffer<Index>& equations() const { return equations_; }
-  [[nodiscard]] bool pivoted() const { return pivoted_ != nullptr; }
-  [[nodiscard]] Index equation_of(Index unknown) const { return pivoted_ ? equations_[unknown] : unknown; }
+  [[nodiscard]] const nodes::Buffer<Index>& equations() const {
+    if (pivoting_engine_ != nullptr) order_equations();
+    return equations_;
+  }
+  [[nodiscard]] bool pivoted() const { return !equations().empty(); }
+  [[nodiscard]] Index equation_of(Index unknown) const { return pivoted() ? equations_[unknown] : unknown; }
   /// If square, the matrix with a symmetric pattern. It is made when first asked for.
   [[nodiscard]] const Matrix& graph() const;
   /// Calls `visit(other)` for those that share an entry with a variable, or have done so. Some may come
@@ -97,6 +100,7 @@ class System {
 
  private:
   void find_residual_weights(Engine& engine);
+  void order_equations() const;
   MatrixSource& gathered() const;
 
   Index rows_;
@@ -115,9 +119,11 @@ class System {
   nodes::Buffer<double> residual_weights_;
   /// Of the appended rows, as they were first measured.
   std::vector<double> new_row_sizes_;
-  nodes::Buffer<Index> equations_;
-  std::optional<Matching> matching_;
-  std::unique_ptr<System> pivoted_;
+  /// Null unless the order of the equations is still to be found.
+  mutable Engine* pivoting_engine_ = nullptr;
+  mutable nodes::Buffer<Index> equations_;
+  mutable std::optional<Matching> matching_;
+  mutable std::unique_ptr<System> pivoted_;
 };
 
 }  // namespace gabp::runtime

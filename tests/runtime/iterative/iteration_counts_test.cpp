@@ -32,7 +32,9 @@ TEST_CASE("A preconditioner in single precision still gives an answer in double"
   Random random{8};
   const Matrix a = systems::grid(144, shift, wind);
   REQUIRE(a.nonzeros() > 100'000);
-  const Result result = solved(a, systems::noise(a.rows(), random), {.tolerance = 1e-12, .threads = 2});
+  const Result result =
+      solved(a, systems::noise(a.rows(), random),
+             {.method = wind == 0 ? Method::multilevel : Method::krylov, .tolerance = 1e-12, .threads = 2});
   CHECK(parts_of(result) ==
         (wind == 0 ? "cg plain dilu aggregation sell mixed" : "bicgstab plain dilu none sell mixed"));
   CHECK(result.iterations < 50);

@@ -63,14 +63,14 @@ TEST_CASE("The policy turns to elimination when a run is slow, and back when the
   policy.add_reason(reason);
   CHECK_THAT(reason, Catch::Contains("1000 more iterations"));
 
-  const double worth = policy.operation_budget();
-  policy.note_operations(10 * worth);
+  const runtime::Worth worth = policy.factor_budget();
+  policy.note_dear_factor({.operations = 10 * worth.limit / worth.per_operation});
   REQUIRE(planned.method() != Method::direct);
   CHECK(policy.iteration_budget() > 10 * first_budget);
 
   policy.note_remaining_iterations(1e6);
   while (planned.method() != Method::direct) policy.note_remaining_iterations(1e6);
-  CHECK(std::isinf(policy.operation_budget()));
+  CHECK_FALSE(policy.needs_price());
   policy.refuse_elimination();
   CHECK(planned.method() != Method::direct);
   CHECK_FALSE(policy.turn_to_elimination(""));
