@@ -75,6 +75,7 @@ void race(Bench& bench);
 void race_shuffled(Bench& bench);
 void race_field(Bench& bench);
 void race_loops(Bench& bench);
+void measure_regret(Bench& bench);
 void measure_switching(Bench& bench);
 void measure_structures(Bench& bench);
 void measure_python(Bench& bench);

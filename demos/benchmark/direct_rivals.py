@@ -1,4 +1,4 @@
-"""gabp's `direct` and its rivals behind one interface: analyse and factor, load new values, and solve."""
+"""gabp's methods and the direct rivals behind one interface: set up, load new values, and solve."""
 
 import ctypes
 import sys
@@ -11,6 +11,9 @@ import scipy.sparse
 
 class DirectSolver:
     """A rival gets each matrix in its own format, and that conversion is not timed."""
+
+    # A loop is cut short after so many seconds, and its remaining steps count as a late one.
+    loop_seconds = 2.0
 
     def __init__(self, a: Any, symmetric: bool) -> None:
         raise NotImplementedError
@@ -36,9 +39,10 @@ def pointer_to(array: Any) -> ctypes.c_void_p:
 
 class Gabp(DirectSolver):
     package: Any
+    method = "direct"
 
     def __init__(self, a: Any, symmetric: bool) -> None:
-        self.solver = self.package.Solver(a, method="direct", threads=2)
+        self.solver = self.package.Solver(a, method=self.method, threads=2)
 
     @classmethod
     def open_library(cls) -> None:
@@ -51,6 +55,20 @@ class Gabp(DirectSolver):
 
     def solve(self, b: Any) -> Any:
         return self.solver.solve(b).x
+
+
+class Auto(Gabp):
+    """Its loops run for long enough to see it change its method."""
+
+    method, loop_seconds = "auto", 4.0
+
+
+class Krylov(Gabp):
+    method, loop_seconds = "krylov", 0.5
+
+
+class Multilevel(Gabp):
+    method, loop_seconds = "multilevel", 0.5
 
 
 class Klu(DirectSolver):
@@ -206,7 +224,10 @@ class Umfpack(Cholmod):
 
 
 SOLVERS: dict[str, type[DirectSolver]] = {
-    "gabp": Gabp,
+    "direct": Gabp,
+    "auto": Auto,
+    "krylov": Krylov,
+    "multilevel": Multilevel,
     "PARDISO": Pardiso,
     "KLU": Klu,
     "CHOLMOD": Cholmod,

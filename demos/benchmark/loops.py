@@ -1,4 +1,4 @@
-"""Times one direct solver, warm, on the loops that programs run, for a system that the benchmark stored.
+"""Times one solver, warm, on the loops that programs run, for a system that the benchmark stored.
 
 It prints `started`, and then `seconds` with three times: set-up and one solve, set-up and 100 right-hand
 sides in turn, and 20 matrices on one pattern. A first solve that passes the limit ends the process by
@@ -19,8 +19,6 @@ from python_rivals import load
 
 RIGHT_SIDES = 100
 MATRICES = 20
-# A loop is cut short after so many seconds, and its remaining steps count as its median one.
-LOOP_SECONDS = 2.0
 
 
 def in_other_units(a: Any, random: np.random.Generator) -> Any:
@@ -68,9 +66,9 @@ def main() -> None:
 
     def loop(count: int, changing: bool) -> float:
         steps: list[float] = []
-        while len(steps) < count and sum(steps) < LOOP_SECONDS:
+        while len(steps) < count and sum(steps) < make.loop_seconds:
             steps.append(step(len(steps) + 1 if changing else 0))
-        return sum(steps) + (count - len(steps)) * statistics.median(steps)
+        return sum(steps) + (count - len(steps)) * statistics.median(steps[len(steps) // 2 :])
 
     make.open_library()
     print("started", flush=True)

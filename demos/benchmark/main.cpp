@@ -18,12 +18,13 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 22> sections{{
+constexpr std::array<Section, 23> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
     {"field", "Against the fastest of eight rivals, on any matrices", race_field},
     {"loops", "Many right-hand sides and changing values, against PARDISO, CHOLMOD, UMFPACK and KLU",
      race_loops},
+    {"regret", "No options against the best method that could have been named", measure_regret},
     {"switching", "Transposed solves, and gabp.linalg against SciPy's splu", measure_switching},
     {"structures", "Elasticity, fourth order and saddle points", measure_structures},
     {"python", "From Python, against SciPy and PyAMG", measure_python},
@@ -108,10 +109,10 @@ int main(int count, char** arguments) {
   command_line.add("--sections", section_names, "The sections to run, with commas; all unless given");
   command_line.add("--systems", system_names,
                    "The systems for race, shuffled, python and iterations; the first eight unless given");
-  command_line.add(
-      "--matrices", bench.matrices,
-      "Files of square matrices, for field, loops, switching, peers and live in place of generated ones; the "
-      "first three take folders too");
+  command_line.add("--matrices", bench.matrices,
+                   "Files of square matrices, for field, loops, regret, switching, peers and live in place "
+                   "of generated ones; the "
+                   "first four take folders too");
   command_line.add("--n", bench.unknowns,
                    "Unknowns; some sections take a fraction of this, or ten times as many", 1000, 20'000'000);
   command_line.add("--repeats", bench.repeats, "Runs of each measurement, whose median is shown", 1, 99);

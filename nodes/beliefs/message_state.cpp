@@ -21,7 +21,7 @@ void MessageState::decode_means(int neighbour, std::span<const double> means, do
 }
 
 Norms MessageState::residual(const double* x) const {
-  return norms_of(*rows_, [&](int row) { return b_[row] - row_product(*rows_, row, x); });
+  return norms_of(*rows_, [&](int row) { return b_[row] - scattered_row_product(*rows_, row, x); });
 }
 
 std::unique_ptr<MessageState> make_message_state(const Rows& rows, const Halo& halo, int first_row,

@@ -16,9 +16,7 @@ class CsrOperator final : public StoredOperator {
 
   Task multiply(std::span<Product<double>> products) override {
     co_await exchange_all(context_->mailbox, halo, products, rows_->count());
-    for (int row = 0; row < rows_->count(); ++row) {
-      for (auto& [x, y, energy] : products) energy += x[row] * (y[row] = row_product(*rows_, row, x));
-    }
+    for (Product<double>& product : products) product.energy += multiply(product.x, product.y);
   }
 
   void read_column(int row, std::vector<RowEntry>& into) override {
@@ -28,6 +26,13 @@ class CsrOperator final : public StoredOperator {
   const Halo halo;
 
  private:
+  double multiply(const double* x, double* __restrict y) const {
+    double energy = 0;
+    for (int row = 0, count = rows_->count(); row < count; ++row)
+      energy += x[row] * (y[row] = row_product(*rows_, row, x));
+    return energy;
+  }
+
   Context* context_;
   const Rows* rows_;
 };

@@ -52,8 +52,10 @@ struct EveryLane {
     // A backward pass reads memory in one descending stream, which the processor can then prefetch.
     const auto group = [count](Offset k) { return std::size_t{Backward ? count - 1 - k : k}; };
     if (end.index - start.index == end.value - start.value) {
-      for (Offset k = 0; k != count; ++k)
+      for (Offset k = 0; k != count; ++k) {
+        prefetch_stream<Backward>(index + lanes * group(k));
         visit(Entry<false>{start.value + lanes * group(k), index + lanes * group(k)});
+      }
     } else {
       for (Offset k = 0; k != count; ++k)
         visit(Entry<true>{start.value + lanes * group(k), index + group(k)});
@@ -64,8 +66,10 @@ struct EveryLane {
   template <class Stored, class Real>
   GABP_INLINE Pack<Real> product(const Part& part, const Buffer<Stored>& entries, const Real* x) const {
     Pack<Real> sum{};
-    for_each_entry(part,
-                   [&](auto entry) { sum += load_pack<Real>(entries.data() + entry.place) * entry.of(x); });
+    for_each_entry(part, [&](auto entry) {
+      prefetch_stream<Backward>(entries.data() + entry.place);
+      sum += load_pack<Real>(entries.data() + entry.place) * entry.of(x);
+    });
     return sum;
   }
 };

@@ -6,6 +6,7 @@
 
 #include "nodes/junction/blas_workspace.hpp"
 #include "nodes/junction/matrix_vector.hpp"
+#include "nodes/junction/small_triangle.hpp"
 
 // The build gives a private copy of OpenBLAS these names, so the host program's own BLAS is left alone.
 extern "C" {
@@ -46,8 +47,6 @@ namespace {
 
 constexpr double one = 1;
 constexpr double minus_one = -1;
-// OpenBLAS solves with a triangle at a third of the speed of its product, so larger ones are halved.
-constexpr int undivided_triangle = 32;
 
 }  // namespace
 
@@ -80,7 +79,10 @@ void divide(Dense b, Side side, Dense t, Triangle triangle, Use use) {
   const char* unit = triangle == Triangle::unit_lower ? "U" : "N";
   if (left && b.columns == 1)
     return divide_vector(b.data, t.column_range(0, size).row_range(0, size), triangle, use);
-  if (size <= undivided_triangle) {
+  // A product is several times as fast as a solve, so larger triangles are halved.
+  if (size <= largest_small_triangle) {
+    if (left && triangle == Triangle::unit_lower && use == Use::plain)
+      return divide_by_small_unit_lower(b, t);
     const Workspace workspace;
     return gabp_dtrsm(&side_letter, half, &use_letter, unit, &b.rows, &b.columns, &one, t.data, &t.stride,
                       b.data, &b.stride);

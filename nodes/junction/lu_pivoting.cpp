@@ -1,6 +1,8 @@
 #include <utility>
 
 #include "nodes/junction/pivoting.hpp"
+#include "nodes/kernels/instruction_set.hpp"
+#include "nodes/support/sums.hpp"
 
 namespace gabp::nodes {
 namespace {
@@ -46,16 +48,14 @@ class Lu {
     double* x = x_.data;
     std::copy_n(a_.column(j), a_.rows, x);
     const Dense l = pending();
-    for (int k = 0; k < l.columns; ++k) {
-      for (int i = k + 1; i < l.columns; ++i) x[applied_ + i] -= l(i, k) * x[applied_ + k];
-    }
+    blas::divide(x_.row_range(applied_, done_), Side::left, l, Triangle::unit_lower, Use::plain);
     blas::subtract_product(x_.below(done_), l.below(l.columns), Use::plain, x_.row_range(applied_, done_),
                            Use::plain);
 
     const auto smaller = [](double a, double b) { return std::abs(a) < std::abs(b); };
     const auto row = static_cast<int>(std::max_element(x + done_, x + a_.columns, smaller) - x);
-    double largest = std::abs(x[row]);
-    for (int i = a_.columns; i < a_.rows; ++i) largest = std::max(largest, std::abs(x[i]));
+    const double largest = std::max(
+        std::abs(x[row]), vectorized([x, a = a_] { return largest_of(x + a.columns, a.rows - a.columns); }));
     const bool null = largest <= null_column;
     if (!null && !(std::abs(x[row]) >= pivot_threshold * largest)) return false;
 
@@ -72,7 +72,9 @@ class Lu {
       front_.note_pivot(std::abs(column[done_]));
     }
     const double inverse = 1 / column[done_];
-    for (int i = ++done_; i < a_.rows; ++i) column[i] *= inverse;
+    vectorized([column, inverse, first = ++done_, end = a_.rows] {
+      for (int i = first; i < end; ++i) column[i] *= inverse;
+    });
     return true;
   }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <type_traits>
 
 #include "nodes/kernels/instruction_set.hpp"
@@ -61,6 +62,15 @@ struct [[gnu::packed]] Unaligned {
 template <class Vector, class T>
 GABP_INLINE Vector read_unaligned(const T* from) {
   return reinterpret_cast<const Unaligned<Vector>*>(from)->values;
+}
+
+/// Asks for what a pass will read about a thousand bytes on, which may lie past the array's end. A gather
+/// keeps so many loads in flight that the processor's own prefetching falls behind.
+template <bool Backward = false>
+GABP_INLINE void prefetch_stream(const void* place) {
+  constexpr std::intptr_t distance = Backward ? -1024 : 1024;
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::intptr_t>(place) + distance));
 }
 
 GABP_INLINE EightDoubles widened(FourFloats low, FourFloats high) {

@@ -7,8 +7,9 @@
 namespace gabp::nodes {
 namespace {
 
-// Every weak direction of A has a part of about 1 in the scaled probe, so with less residual none is hidden.
-constexpr double resolved_probe = 0.05;
+// A weak direction of A has a random part of about 1 in the scaled probe. This much residual hides it with
+// about this chance.
+constexpr double resolved_probe = 1e-4;
 // The peers go on until the estimated error is within so many tolerances, and at least has its first digits.
 constexpr double error_goal = 1e3;
 constexpr double loosest_error_goal = 0.01;

@@ -19,7 +19,7 @@ constexpr double hopeless_growth = 1e18;
 constexpr double clear_growth = 1e3;
 
 // A rate means little until a run has had this share of its budget, and so many iterations.
-constexpr double trial_share = 0.1;
+constexpr double trial_share = 0.2;
 constexpr std::int64_t least_trial = 4;
 // Krylov methods often stand still for a while, so a rate is believed only this far ahead of the run.
 constexpr double longest_extrapolation = 50;

@@ -36,18 +36,41 @@ Buffer<int> number_ghosts_by_table(Buffer<int>& columns, Range own, int total) {
   return ghosts;
 }
 
-void renumber(Buffer<int>& columns, Range own, const Buffer<int>& ghosts) {
-  for (int& column : columns)
-    column = own.holds(column) ? column - own.first : own.count + place_in(ghosts, column);
+GABP_INLINE Offset count_outside(std::span<const int> columns, Range own) {
+  Offset count = 0;
+  for (const int column : columns) count += static_cast<Offset>(!own.holds(column));
+  return count;
 }
 
-Buffer<int> number_ghosts_by_sorting(Buffer<int>& columns, Range own, std::int64_t cut) {
-  Buffer<int> ghosts;
-  ghosts.reserve(cut);
-  std::copy_if(columns.begin(), columns.end(), std::back_inserter(ghosts),
-               [own](int column) { return !own.holds(column); });
+/// Counts the columns from the first own row, and lists the entries whose columns are others' rows.
+Buffer<Offset> shift_columns(Buffer<int>& columns, Range own) {
+  // The vector units pass over so many at a time, as most have no such entry among them.
+  constexpr std::size_t run_length = 64;
+  Buffer<Offset> cut;
+  vectorized([&, own] {
+    for (std::size_t first = 0; first < columns.size(); first += run_length) {
+      const auto run = std::span{columns}.subspan(first, std::min(run_length, columns.size() - first));
+      for (Offset k = 0, left = count_outside(run, own); left > 0; ++k) {
+        if (own.holds(run[k])) continue;
+        cut.push_back(static_cast<Offset>(first + k));
+        --left;
+      }
+      for (int& column : run) column -= own.first;
+    }
+  });
+  return cut;
+}
+
+void number_ghosts(Buffer<int>& columns, std::span<const Offset> cut, Range own, const Buffer<int>& ghosts) {
+  for (const Offset k : cut) columns[k] = own.count + place_in(ghosts, columns[k] + own.first);
+}
+
+Buffer<int> number_ghosts_by_sorting(Buffer<int>& columns, Range own) {
+  const Buffer<Offset> cut = shift_columns(columns, own);
+  Buffer<int> ghosts(cut.size());
+  std::ranges::transform(cut, ghosts.begin(), [&](Offset k) { return columns[k] + own.first; });
   sort_unique(ghosts);
-  renumber(columns, own, ghosts);
+  number_ghosts(columns, cut, own, ghosts);
   return ghosts;
 }
 
@@ -72,8 +95,11 @@ void find_boundary(Halo& halo, const Rows& rows) {
   std::vector<Buffer<int>> lists(halo.neighbours.size());
   const int count = rows.count();
   int row = 0;
-  for (Offset k = 0; k < rows.columns.size(); ++k) {
-    if (rows.columns[k] < count) continue;
+  const int* columns = rows.columns.data();
+  for (Offset k = 0, end = rows.offsets.back(); k < end; ++k) {
+    k = static_cast<Offset>(
+        std::find_if(columns + k, columns + end, [count](int column) { return column >= count; }) - columns);
+    if (k == end) break;
     while (rows.offsets[row + 1] <= k) ++row;
     auto& list = lists[halo.owner_of_ghost(rows.columns[k] - count)];
     if (list.empty() || list.back() != row) list.push_back(row);
@@ -129,11 +155,10 @@ bool set_entry(Rows& rows, const Halo& halo, int first_row, const NewEntry& entr
 
 Halo localize(Rows& rows, const v1::Plan& plan, Team team, int actor) {
   const Range own{plan.starts(actor), rows.count()};
-  const auto cut = std::count_if(rows.columns.begin(), rows.columns.end(),
-                                 [own](int column) { return !own.holds(column); });
+  const std::int64_t cut = vectorized([&rows, own] { return count_outside(rows.columns, own); });
   Halo halo;
   halo.ghosts = cut > row_count(plan) / 16 ? number_ghosts_by_table(rows.columns, own, row_count(plan))
-                                           : number_ghosts_by_sorting(rows.columns, own, cut);
+                                           : number_ghosts_by_sorting(rows.columns, own);
   find_neighbours(halo, plan, team, actor);
   if (cut > 0) find_boundary(halo, rows);
   return halo;
@@ -146,7 +171,8 @@ Halo localize(Rows& rows, Context& context, Team team) {
   // Many ghosts are numbered sooner by a table than by searching the halo.
   if (!halo || std::ssize(halo->ghosts) > rows.count() / 16)
     return halo.emplace(localize(rows, context.plan, team, context.mailbox.self()));
-  renumber(rows.columns, {context.first_row(), rows.count()}, halo->ghosts);
+  const Range own{context.first_row(), rows.count()};
+  number_ghosts(rows.columns, shift_columns(rows.columns, own), own, halo->ghosts);
   return *halo;
 }
 

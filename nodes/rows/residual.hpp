@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "nodes/kernels/pack.hpp"
 #include "nodes/rows/rows.hpp"
 
 namespace gabp::nodes {
@@ -29,8 +30,8 @@ Norms norms_of(const Rows& rows, Residual residual_at) {
   return norms;
 }
 
-/// One localized row times `x`, which has the ghosts after the own rows.
-inline double row_product(const Rows& rows, int row, const double* x) {
+/// One localized row times `x`, which has the ghosts after the own rows. For columns that may be anywhere.
+inline double scattered_row_product(const Rows& rows, int row, const double* x) {
   const int* columns = rows.columns.data();
   const Offset last = rows.offsets.back() - 1;
   double sum = rows.diagonal[row] * x[row];
@@ -39,6 +40,22 @@ inline double row_product(const Rows& rows, int row, const double* x) {
     sum += rows.values[k] * x[columns[k]];
   }
   return sum;
+}
+
+/// The same for columns that are near the row. With two sums, fewer additions wait for each other.
+inline double row_product(const Rows& rows, int row, const double* x) {
+  const int* columns = rows.columns.data();
+  const double* values = rows.values.data();
+  double even = rows.diagonal[row] * x[row];
+  double odd = 0;
+  std::size_t k = rows.offsets[row];
+  const std::size_t end = rows.offsets[row + 1];
+  prefetch_stream(values + k);
+  for (; k + 1 < end; k += 2) {
+    even += values[k] * x[columns[k]];
+    odd += values[k + 1] * x[columns[k + 1]];
+  }
+  return even + (k < end ? odd + values[k] * x[columns[k]] : odd);
 }
 
 }  // namespace gabp::nodes

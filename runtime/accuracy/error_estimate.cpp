@@ -74,11 +74,21 @@ bool accept_unrefined(Answer& answer, Inverse& inverse, Vector x, double goal) {
 bool accept_refined(Answer& answer, Inverse& inverse, Vector x, double goal) {
   inverse.check_rank();
   if (!inverse.factor_facts()->regular) return false;
-  const double error = refine_by_passes(answer.model(), inverse, answer.fitted_b(), x, goal).error;
-  if (error > goal || !answer.adopt(std::move(x), true)) return false;
-  answer.set_refined_error(error);
+  const Refinement found = refine_by_passes(answer.model(), inverse, answer.fitted_b(), x, goal);
+  std::optional<double>& error_of_pass = answer.model().conditioning.error_of_pass;
+  error_of_pass = std::max(error_of_pass.value_or(0), found.first_error);
+  if (found.error > goal || !answer.adopt(std::move(x), true)) return false;
+  answer.set_refined_error(found.error);
   if (!answer.passes()) answer.forget_error();
   return answer.passes();
+}
+
+/// The estimate that spares a pass its refinement. Once refinement has shown this factor's passes to be
+/// within the goal, `auto` asks no more of the estimate than it does after iterations.
+double goal_for_pass(const Answer& answer, double goal) {
+  const Model& model = answer.model();
+  const bool needless = model.conditioning.error_of_pass.value_or(1) <= goal;
+  return needless && model.options().method == Method::automatic ? answer.unremarkable_error() : goal;
 }
 
 }  // namespace
@@ -133,10 +143,12 @@ bool accept_pass(Answer& answer, Inverse& inverse, Vector x) {
   answer.model().conditioning.forget_null_vectors();
   const double goal = std::min(answer.defect.tolerance(), answer.unremarkable_error());
   bool& needs_refinement = answer.model().conditioning.needs_refinement;
-  if (needs_refinement || !accept_unrefined(answer, inverse, std::exchange(x, {}), goal)) {
+  if (needs_refinement ||
+      !accept_unrefined(answer, inverse, std::exchange(x, {}), goal_for_pass(answer, goal))) {
     if (x.empty()) x = nodes::copy_of<double>(answer.x);
     if (!accept_refined(answer, inverse, std::move(x), goal)) return false;
-    needs_refinement = answer.model().conditioning.measured() && known_error(answer) > goal;
+    needs_refinement =
+        answer.model().conditioning.measured() && known_error(answer) > goal_for_pass(answer, goal);
   }
   answer.note_singular(false);
   return answer.eliminated = true;

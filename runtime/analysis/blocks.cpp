@@ -20,10 +20,17 @@ Blocks blocks_of(const RowSource& a, const Facts* facts) {
   const bool mirrored = has_diagonal && facts->symmetric_pattern();
   const Index middle = a.columns() / 2;
   if (count > 1) {
+    components.flatten();
     a.for_each_row([&](const RowBlock& rows, Index row) {
       if (count == 1 || (mirrored && components.root_of(row) == components.root_of(middle))) return;
-      for (auto k = rows.start_of(row) + 1; k < rows.start_of(row + 1); ++k)
-        join(rows.indices[k - 1], rows.indices[k]);
+      const auto start = rows.start_of(row);
+      const auto end = rows.start_of(row + 1);
+      Index root = start < end ? components.root_of(rows.indices[start]) : 0;
+      for (auto k = start + 1; k < end; ++k) {
+        if (components.hangs_from(rows.indices[k], root)) continue;
+        join(root, rows.indices[k]);
+        root = components.root_of(root);
+      }
     });
   }
   if (count == 1) return {};

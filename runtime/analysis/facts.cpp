@@ -189,6 +189,10 @@ bool Facts::mostly(std::int64_t count) const {
   return static_cast<double>(count) >= most_rows * static_cast<double>(rows);
 }
 
+bool Facts::strongly_damped() const {
+  return mostly(damped_rows) && slack() > strong_damping;
+}
+
 double Facts::unit() const {
   return inverse_power_of_two(largest) * (negative_diagonals > positive_diagonals ? -1 : 1);
 }

@@ -109,6 +109,8 @@ struct Facts {
   [[nodiscard]] double slack() const {
     return std::exp2(static_cast<double>(slack_exponents) / static_cast<double>(rows) + 0.5);
   }
+  /// Whether a few sweeps are likely to be enough.
+  [[nodiscard]] bool strongly_damped() const;
   /// A power of two that brings the entries near 1, negative if most of the diagonal is.
   [[nodiscard]] double unit() const;
 };

@@ -83,6 +83,20 @@ bool plainly_unbalanced(const RowSource& a) {
   return all;
 }
 
+/// The same of the columns. A part's first column comes first in every row that has it.
+bool has_plainly_unbalanced_columns(const RowSource& a) {
+  std::vector<Balance> firsts(a.rows());
+  std::vector<Index> starters;
+  a.for_each_row([&](const RowBlock& block, Index row) {
+    auto k = block.start_of(row);
+    const auto end = block.start_of(row + 1);
+    while (k < end && block.values[k] == 0) ++k;
+    if (k < end) firsts[block.indices[k]].add(block.values[k]);
+    if (k == end || block.indices[k] >= row) starters.push_back(row);
+  });
+  return std::ranges::none_of(starters, [&](Index column) { return firsts[column].zero(); });
+}
+
 /// A part is a mode if all its `sums` are zero. A variable whose line `across` is empty is one by itself.
 ConstantModes constant_modes(Components& components, const std::vector<Balance>& sums,
                              const std::vector<Balance>& across) {
@@ -132,10 +146,10 @@ double ConstantModes::remove_from(std::span<double> values) const {
   return static_cast<double>(std::sqrt(square));
 }
 
-Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric) {
+Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric, bool has_diagonal) {
   if (is_chained(a, thresholds::strong_edge * facts.largest))
     return {.left = {}, .right = {}, .chained = symmetric || has_dominant_columns(a)};
-  if (symmetric && plainly_unbalanced(a)) return {};
+  if ((symmetric || (has_diagonal && has_plainly_unbalanced_columns(a))) && plainly_unbalanced(a)) return {};
   std::vector<Balance> rows(a.rows());
   std::vector<Balance> columns(a.rows());
   Components components{a.rows()};

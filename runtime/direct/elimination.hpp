@@ -35,7 +35,7 @@ class Elimination final : public Inverse {
   /// Orders the variables, unless that has been done. A new order may throw `FactorTooDear`.
   void order_within(Worth worth) {
     context_.worth = worth;
-    factor_->update_tree();
+    factor_->order();
     context_.worth = {};
   }
   /// Brings the factor up to date; the members below do so too.

@@ -188,6 +188,16 @@ void Factorization::update_tree() {
   ++orderings_;
 }
 
+void Factorization::order() {
+  for (;;) {
+    try {
+      return update_tree();
+    } catch (const WorkerLost&) {
+      context_->deployment.watch().check_in();
+    }
+  }
+}
+
 void Factorization::eliminate() {
   update_tree();
   // The first change is the sign that messages are worth their memory.

@@ -43,7 +43,7 @@ class Factorization {
   [[nodiscard]] std::size_t stages() const { return tree_->form ? tree_->form->stages.size() : 1; }
 
   /// Orders the variables, unless that has been done. No actor starts yet.
-  void update_tree();
+  void order();
   /// The variables from `first` up to `end`, counted from `first`, in the order of their elimination.
   std::vector<Index> order_of(Index first, Index end);
 
@@ -88,6 +88,7 @@ class Factorization {
   void drop_tree();
   void reorder_top();
   [[nodiscard]] Budget budget(Worth worth = {});
+  void update_tree();
   void eliminate();
   void factorize();
   template <class Move>

@@ -145,8 +145,8 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last
   if (graph.size() >= 2 * minor_size && !budget.allows(dense_minor, 1.25)) {
     const Graph minor = minor_of(graph);
     const Fill fill = elimination_tree(minor, minimum_degree(minor)).fill;
-    if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
     require_worth(budget, fill.times(0.5));
+    if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
   }
   std::vector<int> stages(last == 0 ? 0 : graph.size(), 0);
   std::fill(stages.end() - last, stages.end(), 1);
@@ -167,8 +167,8 @@ EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last
     }
   }
   if (last == 0) twist(graph, tree);
-  budget.require(tree.fill, "about");
   require_worth(budget, tree.fill);
+  budget.require(tree.fill, "about");
   return tree;
 }
 

@@ -25,8 +25,8 @@ class Contraction {
   /// `size` is the latest step beside x, and the backward error that of the x before it.
   bool goes_on(Magnitude size, double backward_error, double goal, Refinement& result) {
     const double rate = size.scaled == 0 ? 0 : std::min(1.0, size.scaled / last_.scaled);
-    result = {size.scaled < std::sqrt(settled_step),
-              std::clamp(rate_margin * rate * size.user, epsilon, 1.0)};
+    result.settled = size.scaled < std::sqrt(settled_step);
+    result.error = std::clamp(rate_margin * rate * size.user, epsilon, 1.0);
     const bool improves = (backward_error > settled_residual && backward_error < last_backward_error_ / 2) ||
                           (size.scaled * rate > settled_step && rate < 0.5) ||
                           (size.user * rate > settled_step && size.user < last_.user / 2);
@@ -60,6 +60,7 @@ Refinement refine(const Refiner& refiner, Vector& x, double goal) {
     }
     const Magnitude whole = refiner.magnitude_of(x);
     const Magnitude size{share(moved.scaled, whole.scaled), share(moved.user, whole.user)};
+    if (round == 0) result.first_error = size.user;
     if (!contraction.goes_on(size, backward_error, goal, result)) return result;
   }
   return {false, result.error};

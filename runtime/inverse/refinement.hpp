@@ -29,6 +29,8 @@ struct Refinement {
   bool settled = false;
   /// An estimate of x's largest error beside its largest value, in the user's units.
   double error = 1;
+  /// The same before the first step, where magnitudes are known.
+  double first_error = 1;
 };
 
 /// Corrects x by residuals in twice the precision, until its error is within the goal or no longer shrinks.

@@ -71,11 +71,7 @@ void Iterations::launch_anew(const System& system, std::unique_ptr<Job> earlier)
     earlier.reset();
     v1::Recipe without = recipe_;
     without.mutable_setup()->set_modes(without.setup().modes() - wanted_modes_);
-    if (!job_ || !nodes::share_setup(job_->recipe(), without)) {
-      job_.reset();
-      job_ = launch(*deployment_, system.for_nodes(), without);
-    }
-    found_modes_ = find_slow_modes(system, *job_, deployment_->watch(), deployment_->engine(), wanted_modes_);
+    found_modes_ = find_slow_modes(*deployment_, system, without, std::move(job_), wanted_modes_);
   }
   job_.reset();
   job_ = launch(*deployment_, system.for_nodes(), recipe_, std::span{found_modes_}.first(wanted_modes_),

@@ -40,6 +40,7 @@ class Iterations final : public Inverse {
 
   void describe(Report& report) override;
   void collect_traffic(Report& report) override;
+  [[nodiscard]] bool has_actors() const { return job_ != nullptr; }
   /// Null unless the actors have the system's values.
   [[nodiscard]] Job* job() const { return system_ == nullptr ? nullptr : job_.get(); }
 

@@ -73,7 +73,7 @@ bool Model::set_matrix(const Matrix& a) {
   if (keeps_pattern) next.inherit(system);
   ++revision_;
   edits_.clear();
-  conditioning = {};
+  conditioning.note_new_values(keeps_pattern && !system.changed());
   system = std::move(next);
   return keeps_pattern;
 }

@@ -55,5 +55,5 @@ if(GABP_SANITIZE)
 endif()
 
 # The tuned kernels alone may fuse, for speed.
-list(FILTER sources INCLUDE REGEX "^nodes/(formats/|precondition/|saddle/|krylov/eisenstat_|junction/(matrix_v|simplicial_)|multilevel/(block_g|prolong|sparse_))")
+list(FILTER sources INCLUDE REGEX "^nodes/(formats/|precondition/|saddle/|krylov/eisenstat_|junction/(matrix_v|simplicial_|small_)|multilevel/(block_g|prolong|sparse_))")
 set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=fast)

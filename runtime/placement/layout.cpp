@@ -46,15 +46,24 @@ void find_mirrors(const Layout& layout, Index first, nodes::Rows& rows) {
   const auto indices = layout.graph.indices();
   const auto values = layout.graph.values();
   rows.mirrors.resize(rows.values.size());
+  // While the rows come in the user's order, each mirror is the entry after the last one in its row.
+  const Index listed = layout.division.order.empty() ? rows.count() : 0;
+  nodes::Buffer<std::int64_t> next(offsets.begin() + first, offsets.begin() + first + listed);
   for (Index row = 0; row < rows.count(); ++row) {
     const Index source = layout.division.user_row(first + row);
+    if (row < listed) ++next[row];
     for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-      auto place = offsets[rows.columns[k]];
-      const auto end = offsets[rows.columns[k] + 1];
-      if (end - place > short_row) {
-        place = std::lower_bound(indices.begin() + place, indices.begin() + end, source) - indices.begin();
+      const Index column = rows.columns[k];
+      const bool is_listed = column >= first && column - first < listed;
+      const auto end = offsets[column + 1];
+      auto place = is_listed ? next[column - first] : end;
+      if (place >= end || indices[place] != source) {
+        place = offsets[column];
+        if (end - place > short_row)
+          place = std::lower_bound(indices.begin() + place, indices.begin() + end, source) - indices.begin();
+        while (place < end && indices[place] < source) ++place;
       }
-      while (place < end && indices[place] < source) ++place;
+      if (is_listed) next[column - first] = place + 1;
       rows.mirrors[k] = place < end && indices[place] == source ? layout.scaling.unit * values[place] : 0;
     }
   }

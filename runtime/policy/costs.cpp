@@ -8,6 +8,8 @@ namespace {
 // Measured, in entries: a row's share of the vectors, and the least that keeps a further thread busy.
 constexpr double row_entries = 6;
 constexpr double entries_per_thread = 100'000;
+// A matrix that is too small to share stays in one core's cache, where a pass is this much faster.
+constexpr double speed_in_cache = 1.6;
 // A round trip between the coordinator and the actors, or a sum among them.
 constexpr double latency_on_threads = 1500;
 constexpr double latency_on_workers = 100'000;
@@ -79,7 +81,8 @@ CostModel::CostModel(const System& system, double tolerance, int threads, bool r
   serial_pass_ = system.plain()
                      ? entries + row_entries * system.rows()
                      : 2 * entries + row_entries * (static_cast<double>(system.rows()) + system.columns());
-  pass_ = serial_pass_ / std::clamp(std::floor(serial_pass_ / entries_per_thread), 1.0, threads_);
+  const double busy_threads = std::floor(serial_pass_ / entries_per_thread);
+  pass_ = serial_pass_ / (busy_threads < 2 ? speed_in_cache : std::min(busy_threads, threads_));
 }
 
 double CostModel::cost_of(Step step) const {
@@ -127,8 +130,8 @@ Cost CostModel::one_level(bool fused) const {
   const double sweeps_each = facts.nearly_symmetric ? 1 : 2;
   Cost cost = iterating(setup, sweeps_each * each, guessed_sweeps() / sweeps_each,
                         facts.damped_rows == facts.rows ? 1 : with_probe);
-  // The row sums tell little, unless they show a smooth vector that is nearly a null vector.
-  if (!facts.keeps_constants()) {
+  // The row sums tell little, unless they show an eigenvalue near zero or beyond it.
+  if (!facts.keeps_constants() && !facts.mostly(facts.overdrawn_rows)) {
     const double hope = trial_worth * (setup + trial_sweeps * each);
     cost.iterations = std::min(cost.iterations, (hope - setup) / (cost.iteration * cost.estimate));
   }

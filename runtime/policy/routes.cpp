@@ -85,9 +85,11 @@ struct Planner {
   }
 
   /// Gives the last attempt further near-null vectors: as many as a point has rotations, or a plane has
-  /// slopes. If it is the first, it stays as it is too, for where constants are enough.
+  /// slopes. If it is the first, it stays as it is too, for where constants are enough. They never are where
+  /// stiff parts can turn within soft ones.
   void add_found_modes() {
-    if (attempts.size() == 1) attempts.emplace_back(Attempt{attempts.back()});
+    const bool several_materials = points().size > 1 && facts.largest > stiff_contrast * facts.smallest_row;
+    if (attempts.size() == 1 && !several_materials) attempts.emplace_back(Attempt{attempts.back()});
     Attempt& attempt = attempts.back();
     v1::Setup& setup = *attempt.recipe.mutable_setup();
     attempt.found_modes = std::min(setup.modes() == 2   ? 1
@@ -137,8 +139,8 @@ struct Planner {
     };
     if (const std::optional<v1::Setup> single = in_single_precision(setup)) {
       // Only a nonsymmetric pipeline has no compensation, so it gets little time to show that it needs none.
-      add_with(*single, suited, single->form() == v1::FORM_EISENSTAT && !definite ? brisk_with_levels : quick,
-               shortest_restart);
+      const bool uncompensated = single->storage() == v1::STORAGE_PIPELINED_TILES && !definite;
+      add_with(*single, suited, uncompensated ? brisk_with_levels : quick, shortest_restart);
     }
     add_with(setup, suited, definite ? slow : quick, short_restart);
     const int restart = long_restart(system.rows());
@@ -177,7 +179,7 @@ struct Planner {
       // Few edges of a directed graph go both ways, and only those carry a precision.
       const bool directed = !facts.nearly_symmetric && storage == v1::STORAGE_PIPELINED_TILES &&
                             options.smoother != Smoother::gabp;
-      if (directed || (facts.nearly_symmetric && benign)) {
+      if (directed || (benign && (facts.nearly_symmetric || storage == v1::STORAGE_SELL))) {
         if (directed) setup.set_preconditioner(v1::PRECONDITIONER_GAUSS_SEIDEL);
         setup.set_form(v1::FORM_EISENSTAT);
         setup.set_storage(storage);

@@ -72,9 +72,12 @@ void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
       (system.plain() ? system.expander() : growth_of(augmented(a, system.transposed(), 1, 1, 1)).expander());
   const std::int64_t rows = system.plain() ? a.rows() : std::int64_t{a.rows()} + a.columns();
   const auto entries = [&] { return system.plain() ? system.graph().nonzeros() : 2 * a.nonzeros() + rows; };
+  // A few sweeps over vectors that stay in the cache would not repay a better order.
+  const bool brief = system.plain() && !beliefs && setup.coarsening() == v1::COARSENING_NONE &&
+                     rows <= cached_rows && system.facts().strongly_damped();
   v1::Placement& placement = *setup.mutable_placement();
   placement.set_breadth_first(
-      far && !expander &&
+      far && !expander && !brief &&
       (placement.rows_per_actor() == 0 || placement.rows_per_actor() > std::max(1, placement.block_size())) &&
       rows >= (beliefs ? beliefs_reordered_from : reordered_from));
   placement.set_partition(!tiled && (!expander || entries() <= partitioned_expander_entries));

@@ -38,8 +38,15 @@ void Conditioning::note_change(Index row) {
   if (singular()) *this = {};
   blocks_.reset();
   grounding_.reset();
+  error_of_pass.reset();
   changed_ = true;
   if (measured_ && std::isfinite(weakening_)) changed_rows_.push_back(row);
+}
+
+void Conditioning::note_new_values(bool same_pattern) {
+  std::optional<Blocks> kept = same_pattern ? std::move(blocks_) : std::nullopt;
+  *this = {};
+  blocks_ = std::move(kept);
 }
 
 const Blocks& Conditioning::blocks(const System& system) {
@@ -58,7 +65,8 @@ const Grounding& Conditioning::grounding(const System& system) {
     found.chained = system.shards().dominant_columns;
   } else if (system.changed() || facts.damped_rows < facts.rows) {
     found = grounding_of(solved.current_rows(), facts,
-                         facts.nearly_symmetric && facts.symmetric_pattern() && solved.symmetric_changes());
+                         facts.nearly_symmetric && facts.symmetric_pattern() && solved.symmetric_changes(),
+                         facts.zero_diagonals == 0 && !system.changed());
   }
   return grounding_.emplace(std::move(found));
 }

@@ -10,6 +10,7 @@ namespace gabp::runtime {
 class Conditioning {
  public:
   void note_change(Index row);
+  void note_new_values(bool same_pattern);
 
   /// A streamed matrix counts as one, since its rows would have to come here.
   const Blocks& blocks(const System& system);
@@ -35,6 +36,8 @@ class Conditioning {
   /// Whether even a refined x's residual was too large to show its error within the tolerance. The next
   /// pass through the factor is then refined without being judged first.
   bool needs_refinement = false;
+  /// The largest error that refinement has found in a pass, beside x; none until it has run.
+  std::optional<double> error_of_pass;
 
   /// Orthonormal, and orthogonal to the constant ones.
   std::vector<Vector> null_vectors;

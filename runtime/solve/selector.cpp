@@ -107,7 +107,9 @@ bool Selector::set_up_attempt() {
     } catch (const FactorTooDear& dear) {
       policy().note_dear_factor(dear.fill);
     } catch (const FactorTooLarge& refusal) {
-      give_up_elimination(refusal);
+      // It may fit once the actors of iterations have gone.
+      if (!iterations_.has_actors()) give_up_elimination(refusal);
+      iterations_.clear();
     }
   }
   if (model_->system.grown()) return false;

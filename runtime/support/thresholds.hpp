@@ -18,6 +18,8 @@ inline constexpr double heavy_row_excess = 2;
 /// With a diagonal this far above the rest, information fades within some tens of edges, and levels do not
 /// pay.
 inline constexpr double damping_margin = 0.008;
+/// With this slack, it fades within a few edges.
+inline constexpr double strong_damping = 0.25;
 /// An entry is far if it lies 1/this of the rows from the diagonal, where a division would probably cut it.
 inline constexpr int far_distance = 16;
 /// With more than this share of far entries, the given order is not worth keeping.
@@ -43,6 +45,8 @@ inline constexpr std::int64_t partitioned_expander_entries = 1'000'000;
 /// it keeps the user's for as long as speed allows.
 inline constexpr int reordered_from = 200;
 inline constexpr int beliefs_reordered_from = 1 << 15;
+/// A vector of so many rows stays in a core's cache.
+inline constexpr int cached_rows = 1 << 17;
 /// The rows of a coarse level that make an actor's share of a visit outweigh its round trips.
 inline constexpr int agglomeration_rows_on_threads = 3000;
 inline constexpr int agglomeration_rows_on_workers = 10'000;
@@ -50,6 +54,8 @@ inline constexpr int agglomeration_rows_on_workers = 10'000;
 inline constexpr int one_row_per_actor_up_to = 10'000;
 /// A matrix with entries in more than this share of its places is no mesh.
 inline constexpr double sparse_share = 0.1;
+/// Rows of a structure that are further apart in size than this probably belong to different materials.
+inline constexpr double stiff_contrast = 1e3;
 /// A row of a saddle point's H is like a mass matrix's, not a Laplacian's, if it adds up to this share of its
 /// diagonal. B D^-1 B' is then close to the Schur complement.
 inline constexpr double mass_like_slack = 0.1;

@@ -85,7 +85,6 @@ const Matrix& System::transposed() const {
 void System::inherit(const System& earlier) {
   growth_ = earlier.growth_;
   forest_ = earlier.forest_;
-  if (earlier.pivoted_ && equations() == earlier.equations_) pivoted_->inherit(*earlier.pivoted_);
 }
 
 bool System::forest() const {

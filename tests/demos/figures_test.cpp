@@ -211,7 +211,7 @@ TEST_CASE_METHOD(DemoFixture, "After its updates the sensors' field is the poste
 }
 
 TEST_CASE_METHOD(DemoFixture, "A new reading among many wakes only a part of the grid", "[demos]") {
-  const std::string out = run("sensors", {"--side", "100", "--readings", "4000", "--updates", "3"});
+  const std::string out = run("sensors", {"--side", "200", "--readings", "16000", "--updates", "3"});
   const double woken = number_after(out, "each woke");
   CHECK((woken > 1 && woken < 2500));
 }

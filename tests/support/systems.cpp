@@ -143,6 +143,39 @@ Matrix elasticity(Index side) {
   return Matrix::from_triplets(2 * side * side, 2 * side * side, entries);
 }
 
+Matrix truss(Index side, double contrast, Random& random, Values& coordinates) {
+  constexpr Index lump_spacing = 8;
+  const auto place_of = [side](Index point) {
+    return std::array{point / side / side, point / side % side, point % side};
+  };
+  const auto in_lump = [&](Index point) {
+    return std::ranges::all_of(place_of(point), [](Index place) { return place % lump_spacing >= 3; });
+  };
+  const Index points = side * side * side;
+  coordinates.clear();
+  for (Index point = 0; point < points; ++point) {
+    for (const Index place : place_of(point)) coordinates.push_back(place + uniform(random, -0.2, 0.2));
+  }
+  std::vector<Triplet> entries;
+  const auto add_bar = [&](Index from, Index to) {
+    const auto along = [&](Index axis) { return coordinates[3 * to + axis] - coordinates[3 * from + axis]; };
+    for (Index k = 0; k < 9; ++k) {
+      const double value = (in_lump(from) && in_lump(to) ? contrast : 1) * (along(k / 3) * along(k % 3));
+      for (const auto& [one, other] : {std::pair{from, to}, std::pair{to, from}})
+        entries.insert(entries.end(), {{3 * one + k / 3, 3 * one + k % 3, value},
+                                       {3 * one + k / 3, 3 * other + k % 3, -value}});
+    }
+  };
+  for (Index point = 0; point < points; ++point) {
+    for (Index corner = 1; corner < 8; ++corner) {
+      const auto [x, y, z] = place_of(point);
+      const std::array far{x + corner / 4, y + corner / 2 % 2, z + corner % 2};
+      if (std::ranges::max(far) < side) add_bar(point, (far[0] * side + far[1]) * side + far[2]);
+    }
+  }
+  return Matrix::from_triplets(3 * points, 3 * points, entries);
+}
+
 Matrix distorted_mesh(Index side, Random& random) {
   std::vector<std::complex<double>> points;
   std::vector<Triplet> entries;

@@ -34,6 +34,9 @@ Matrix grid(Index side, double shift = 0, double wind = 0);
 Matrix rough(Index side, Random& random);
 /// Plane strain on square elements, with both displacements of each point together.
 Matrix elasticity(Index side);
+/// A cube of bars between points at uneven places, which it fills in. Nothing holds it. Bars within a few
+/// separate lumps are `contrast` times as stiff as the rest.
+Matrix truss(Index side, double contrast, Random& random, Values& coordinates);
 /// Linear triangles on a grid whose points are moved so far that many have obtuse angles, and positive
 /// entries.
 Matrix distorted_mesh(Index side, Random& random);

@@ -36,7 +36,7 @@ TEST_CASE("A preconditioner in single precision still gives an answer in double"
       solved(a, systems::noise(a.rows(), random),
              {.method = wind == 0 ? Method::multilevel : Method::krylov, .tolerance = 1e-12, .threads = 2});
   CHECK(parts_of(result) ==
-        (wind == 0 ? "cg plain dilu aggregation sell mixed" : "bicgstab plain dilu none sell mixed"));
+        (wind == 0 ? "cg plain dilu aggregation sell mixed" : "bicgstab eisenstat dilu none sell single"));
   CHECK(result.iterations < 50);
 }
 

@@ -14,6 +14,20 @@ Matrix disguised(const Matrix& a, Random& random) {
   return systems::scaled(a, signs, signs);
 }
 
+/// Two chains with rungs between them, held at one end.
+Matrix ladder(Index rungs, double damping) {
+  std::vector<Triplet> entries{{0, 0, 1}};
+  const auto join = [&](Index i, Index j) {
+    entries.insert(entries.end(), {{i, i, 1}, {j, j, 1}, {i, j, -1}, {j, i, -1}});
+  };
+  for (Index row = 0; row < 2 * rungs; ++row) {
+    entries.push_back({row, row, damping});
+    if (row % 2 == 1) join(row, row - 1);
+    if (row >= 2) join(row, row - 2);
+  }
+  return Matrix::from_triplets(2 * rungs, 2 * rungs, entries);
+}
+
 TEST_CASE("Auto soon leaves iterations that would cost more than elimination, and repeats to the bit",
           "[actors]") {
   Random random{1};
@@ -58,6 +72,41 @@ TEST_CASE("A solver that is used again moves to elimination only if that makes e
   };
   CHECK(methods_of(systems::network(20'000, random)) == std::vector{Method::krylov});
   CHECK(methods_of(systems::rough(150, random)) == std::vector{Method::multilevel, Method::direct});
+}
+
+TEST_CASE("New values turn a solver to elimination only if that makes each set cheaper", "[actors]") {
+  Random random{4};
+  const auto last_method = [&](const Matrix& a) {
+    Solver solver{a, {.threads = 2}};
+    Result result;
+    for (int set = 0; set < 8; ++set) {
+      const Matrix next = systems::scaled(a, 1.0 + set);
+      solver.set_matrix(next);
+      const Values b = systems::noise(a.rows(), random);
+      result = solver.solve(b);
+      CHECK(oracle::residual(next, b, result.x) <= 1e-8);
+      if (set == 0) CHECK(result.method == Method::krylov);
+    }
+    return result.method;
+  };
+  CHECK(last_method(systems::grid(150, 1)) == Method::krylov);
+  CHECK(last_method(ladder(10'000, 0.1)) == Method::direct);
+}
+
+TEST_CASE("Auto stops refining a factor's answers once refinement has shown them to be right", "[actors]") {
+  Random random{5};
+  const Matrix a = ladder(20'000, 0);
+  const Values x = systems::noise(a.rows(), random);
+  const Values b = a.multiply(x);
+  for (const Method method : {Method::automatic, Method::direct}) {
+    Solver solver{a, {.method = method}};
+    const Result first = solver.solve(b);
+    const Result second = solver.solve(b);
+    REQUIRE(second.method == Method::direct);
+    CHECK(first.error_estimate.value() <= 1e-8);
+    CHECK((second.error_estimate.value() > 1e-8) == (method == Method::automatic));
+    CHECK(oracle::error(second.x, x) <= 1e-8);
+  }
 }
 
 TEST_CASE("Solvers start no threads of their own") {

@@ -90,6 +90,49 @@ TEST_CASE("For new values, the policy keeps what runs and orderings have shown",
   CHECK(next_method() != Method::direct);
 }
 
+/// The solves after which the policy changes its mind, if each takes so many iterations.
+int solves_until_change(runtime::Policy& policy, bool new_values, std::int64_t iterations) {
+  const bool eliminated = policy.eliminates();
+  int solves = 0;
+  for (; solves < 1000; ++solves) {
+    policy.begin_solve(new_values);
+    if (policy.eliminates() != eliminated) break;
+    policy.note_iterations(eliminated ? 0 : iterations);
+    policy.note_solved(iterations);
+  }
+  return solves;
+}
+
+TEST_CASE("The policy moves to a factor once that would have paid, and back when the use changes",
+          "[policy]") {
+  const Matrix a = systems::grid(144, 1);
+  Planned slow{a};
+  const int when_slow = solves_until_change(slow.policy, false, 100);
+  Planned planned{a};
+  const int when_quick = solves_until_change(planned.policy, false, 25);
+  CHECK(when_slow > 0);
+  CHECK(when_quick > 3 * when_slow);
+  REQUIRE(planned.method() == Method::direct);
+
+  planned.policy.note_factor({.entries = 2e6, .operations = 1e9});
+  CHECK(solves_until_change(planned.policy, true, 1) < 5);
+  CHECK(planned.method() == Method::krylov);
+  CHECK(solves_until_change(planned.policy, true, 25) == 1000);
+}
+
+TEST_CASE("What iterations have wasted shortens the budget of the next", "[policy]") {
+  const auto budget_after = [](std::int64_t wasted) {
+    Planned planned{systems::grid(144)};
+    planned.policy.note_iterations(wasted);
+    planned.policy.drop_attempt();
+    planned.policy.turn_to_elimination("");
+    planned.policy.note_dear_factor({.entries = 1e7});
+    REQUIRE(planned.method() == Method::multilevel);
+    return planned.policy.iteration_budget();
+  };
+  CHECK(budget_after(20) == Approx(budget_after(0) - 20));
+}
+
 TEST_CASE("The policy pipelines a random graph only on a few actors", "[policy]") {
   Random random{1};
   const Matrix network = systems::network(60'000, random);

@@ -28,7 +28,7 @@ TEST_CASE("Every recipe solves the systems that it is chosen for, at the first a
       {"gcr plain dilu aggregation sell double", systems::grid(30, 0, 1), {.method = Method::multilevel}},
       {"cg plain dilu aggregation sell mixed", systems::grid(144), {.threads = 2}},
       {"gcr plain dilu aggregation sell mixed", systems::grid(144, 0, 1), {.threads = 2}},
-      {"bicgstab plain dilu none sell mixed", systems::grid(144, 1, 1)},
+      {"bicgstab eisenstat dilu none sell single", systems::grid(144, 1, 1)},
       {"cg eisenstat dilu none sell single", systems::grid(144, 1), {.rows_per_actor = 11'000}},
       {"cg eisenstat dilu none pipelined-tiles single", network, {.threads = 2}},
       {"cg eisenstat dilu none tiles single", network, {.rows_per_actor = 7'000}},
