@@ -99,13 +99,13 @@ TEST_CASE("Auto stops refining a factor's answers once refinement has shown them
   const Values x = systems::noise(a.rows(), random);
   const Values b = a.multiply(x);
   for (const Method method : {Method::automatic, Method::direct}) {
-    Solver solver{a, {.method = method}};
+    Solver solver{a, {.method = method, .tolerance = 1e-9}};
     const Result first = solver.solve(b);
     const Result second = solver.solve(b);
     REQUIRE(second.method == Method::direct);
-    CHECK(first.error_estimate.value() <= 1e-8);
-    CHECK((second.error_estimate.value() > 1e-8) == (method == Method::automatic));
-    CHECK(oracle::error(second.x, x) <= 1e-8);
+    CHECK(first.error_estimate.value() <= 1e-9);
+    CHECK((second.error_estimate.value() > 1e-9) == (method == Method::automatic));
+    CHECK(oracle::error(second.x, x) <= 1e-9);
   }
 }
 

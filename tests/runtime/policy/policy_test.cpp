@@ -126,7 +126,7 @@ TEST_CASE("What iterations have wasted shortens the budget of the next", "[polic
     planned.policy.note_iterations(wasted);
     planned.policy.drop_attempt();
     planned.policy.turn_to_elimination("");
-    planned.policy.note_dear_factor({.entries = 1e7});
+    planned.policy.note_dear_factor({.entries = 5e6});
     REQUIRE(planned.method() == Method::multilevel);
     return planned.policy.iteration_budget();
   };
