@@ -77,8 +77,7 @@ void race_loops(Bench& bench) {
 void measure_regret(Bench& bench) {
   bench.paragraph(
       "Milliseconds from Python, with set-up, in a warm process: no options, the fastest method that could "
-      "have "
-      "been named, and the regret, which is their ratio.");
+      "have been named, and the regret, which is their ratio.");
   race_workloads(bench, "auto", named_methods, "Best method", "Regret");
 }
 

@@ -111,8 +111,7 @@ int main(int count, char** arguments) {
                    "The systems for race, shuffled, python and iterations; the first eight unless given");
   command_line.add("--matrices", bench.matrices,
                    "Files of square matrices, for field, loops, regret, switching, peers and live in place "
-                   "of generated ones; the "
-                   "first four take folders too");
+                   "of generated ones; the first four take folders too");
   command_line.add("--n", bench.unknowns,
                    "Unknowns; some sections take a fraction of this, or ten times as many", 1000, 20'000'000);
   command_line.add("--repeats", bench.repeats, "Runs of each measurement, whose median is shown", 1, 99);

@@ -97,11 +97,9 @@ void find_boundary(Halo& halo, const Rows& rows) {
   int row = 0;
   const int* columns = rows.columns.data();
   for (Offset k = 0, end = rows.offsets.back(); k < end; ++k) {
-    k = static_cast<Offset>(
-        std::find_if(columns + k, columns + end, [count](int column) { return column >= count; }) - columns);
-    if (k == end) break;
+    if (columns[k] < count) continue;
     while (rows.offsets[row + 1] <= k) ++row;
-    auto& list = lists[halo.owner_of_ghost(rows.columns[k] - count)];
+    auto& list = lists[halo.owner_of_ghost(columns[k] - count)];
     if (list.empty() || list.back() != row) list.push_back(row);
     if (lists.size() == 1) k = rows.offsets[row + 1] - 1;
   }

@@ -45,7 +45,6 @@ void Elimination::clear() {
   outdate();
   factor_.reset();
   shortened_.reset();
-  context_.worth = {};
 }
 
 void Elimination::load(const System& system) {

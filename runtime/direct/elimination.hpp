@@ -33,11 +33,7 @@ class Elimination final : public Inverse {
   void edit(std::span<const Place> places) override;
 
   /// Orders the variables, unless that has been done. A new order may throw `FactorTooDear`.
-  void order_within(Worth worth) {
-    context_.worth = worth;
-    factor_->order();
-    context_.worth = {};
-  }
+  void order_within(Worth worth) { factor_->order_within(worth); }
   /// Brings the factor up to date; the members below do so too.
   void prepare();
 

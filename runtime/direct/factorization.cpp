@@ -168,16 +168,15 @@ Budget Factorization::budget(Worth worth) {
           worth};
 }
 
-void Factorization::update_tree() {
+void Factorization::update_tree(Worth worth) {
   if (!newly_joined_.empty()) reorder_top();
   if (tree_) return;
   a_->renew_pattern();
   try {
     tree_ = context_->deployment.watch().await(
         a_->pattern().entry_count() >= long_ordering_from,
-        [a = a_, limits = budget(std::exchange(context_->worth, {})),
-         allowed = expect_changes_ ? ThinSubtrees::small : ThinSubtrees::any, may_split = may_split_,
-         newest = std::min(context_->newest, most_newest)] {
+        [a = a_, limits = budget(worth), allowed = expect_changes_ ? ThinSubtrees::small : ThinSubtrees::any,
+         may_split = may_split_, newest = std::min(context_->newest, most_newest)] {
           return JunctionTree{*a, limits, allowed, may_split, newest};
         });
   } catch (const Abandoned&) {
@@ -188,10 +187,10 @@ void Factorization::update_tree() {
   ++orderings_;
 }
 
-void Factorization::order() {
+void Factorization::order_within(Worth worth) {
   for (;;) {
     try {
-      return update_tree();
+      return update_tree(worth);
     } catch (const WorkerLost&) {
       context_->deployment.watch().check_in();
     }

@@ -11,8 +11,6 @@ struct FactorContext {
   Deployment& deployment;
   /// What its actors have encoded since this was last taken.
   nodes::Traffic traffic{};
-  /// As in `Budget`, for the next ordering only.
-  Worth worth{};
   /// If the model grows, the variables that it has gained last. The next ones are likely to join these.
   Index newest = 0;
 };
@@ -42,8 +40,8 @@ class Factorization {
   /// Of the block triangular form; 1 if the matrix is factored whole.
   [[nodiscard]] std::size_t stages() const { return tree_->form ? tree_->form->stages.size() : 1; }
 
-  /// Orders the variables, unless that has been done. No actor starts yet.
-  void order();
+  /// Orders the variables, unless that has been done, and starts no actor. May throw `FactorTooDear`.
+  void order_within(Worth worth);
   /// The variables from `first` up to `end`, counted from `first`, in the order of their elimination.
   std::vector<Index> order_of(Index first, Index end);
 
@@ -88,7 +86,7 @@ class Factorization {
   void drop_tree();
   void reorder_top();
   [[nodiscard]] Budget budget(Worth worth = {});
-  void update_tree();
+  void update_tree(Worth worth = {});
   void eliminate();
   void factorize();
   template <class Move>

@@ -236,8 +236,7 @@ void Policy::note_solved(std::int64_t iterations) {
 }
 
 // As much use again is likely to follow. If none does, this has cost at most twice what foresight would have.
-void Policy::begin_solve(bool new_values) {
-  new_values_ = new_values_ || new_values;
+void Policy::begin_solve() {
   spent_ = wasted_ = 0;
   if (!candidates_[current_].proven) return;
   Use next{static_cast<double>(new_values_), 1};

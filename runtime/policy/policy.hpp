@@ -54,8 +54,10 @@ class Policy {
   /// Elimination is unsure of the rank, so iterations get a generous try. False if none is left.
   bool turn_from_elimination();
 
+  /// The next solve has new values.
+  void note_new_values() { new_values_ = true; }
   /// A solve is about to begin, or has ended well by an attempt that usually takes so many iterations.
-  void begin_solve(bool new_values);
+  void begin_solve();
   void note_solved(std::int64_t iterations);
   /// The model has been set up anew so many times because it grew or shrank, which a factor would have
   /// followed.

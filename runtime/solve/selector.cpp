@@ -14,7 +14,7 @@ Policy& Selector::policy() {
   // Where message passing has already failed, a change is unlikely to mend it.
   if (eliminates()) next.turn_to_elimination("");
   if (resizings_ > 0) next.note_resizings(resizings_);
-  outdated_policy_ = new_values_ = false;
+  outdated_policy_ = false;
   inherits_policy_ = true;
   return policy_.emplace(std::move(next));
 }
@@ -139,7 +139,7 @@ void Selector::send_edits() {
 void Selector::begin_solve() {
   if (!policy_ || (outdated_policy_ && !inherits_policy_)) return;
   const bool eliminated = eliminates();
-  policy_->begin_solve(std::exchange(new_values_, false));
+  policy_->begin_solve();
   if (eliminated && !eliminates()) elimination_.clear();
 }
 
@@ -167,7 +167,8 @@ void Selector::take_matrix(const Matrix& a, bool may_inherit) {
     factor_refusal_.clear();
     least_worth_ = 0;
   }
-  outdated_policy_ = new_values_ = true;
+  outdated_policy_ = true;
+  if (policy_) policy_->note_new_values();
   iterations_.outdate();
   elimination_.outdate();
   unreported_seconds += taking.seconds();

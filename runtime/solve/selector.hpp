@@ -75,8 +75,6 @@ class Selector {
   /// Whether the policy was made for earlier values, and whether the next one may take over what it learned.
   bool outdated_policy_ = false;
   bool inherits_policy_ = false;
-  /// Whether the policy has yet to hear of new values.
-  bool new_values_ = false;
   std::optional<Attempt> attempt_after_edits_;
   Iterations iterations_{model_->deployment};
   Elimination elimination_{model_->deployment};

@@ -95,7 +95,8 @@ int solves_until_change(runtime::Policy& policy, bool new_values, std::int64_t i
   const bool eliminated = policy.eliminates();
   int solves = 0;
   for (; solves < 1000; ++solves) {
-    policy.begin_solve(new_values);
+    if (new_values) policy.note_new_values();
+    policy.begin_solve();
     if (policy.eliminates() != eliminated) break;
     policy.note_iterations(eliminated ? 0 : iterations);
     policy.note_solved(iterations);

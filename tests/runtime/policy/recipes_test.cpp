@@ -15,6 +15,8 @@ TEST_CASE("Every recipe solves the systems that it is chosen for, at the first a
   const Matrix windy = systems::grid(20, 1, 1);
   const Matrix network = systems::network(20'000, random);
   const Matrix tall = systems::rectangular(90, 60, random);
+  Values signs(std::size_t{144} * 144, 1.0);
+  signs[5000] = -1;
   const std::vector<Case> cases{
       {"tree plain none none csr double", systems::chain(50)},
       {"gabp plain none none csr double", systems::grid(5, 1), {.method = Method::gabp}},
@@ -28,6 +30,9 @@ TEST_CASE("Every recipe solves the systems that it is chosen for, at the first a
       {"gcr plain dilu aggregation sell double", systems::grid(30, 0, 1), {.method = Method::multilevel}},
       {"cg plain dilu aggregation sell mixed", systems::grid(144), {.threads = 2}},
       {"gcr plain dilu aggregation sell mixed", systems::grid(144, 0, 1), {.threads = 2}},
+      {"bicgstab plain dilu none sell mixed",
+       systems::scaled(systems::grid(144, 1, 1), signs, Values(signs.size(), 1.0)),
+       {.method = Method::krylov}},
       {"bicgstab eisenstat dilu none sell single", systems::grid(144, 1, 1)},
       {"cg eisenstat dilu none sell single", systems::grid(144, 1), {.rows_per_actor = 11'000}},
       {"cg eisenstat dilu none pipelined-tiles single", network, {.threads = 2}},
