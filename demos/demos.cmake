@@ -39,3 +39,8 @@ foreach(name IN LISTS folders)
     add_dependencies(demos demo-${name})
   endif()
 endforeach()
+
+# It times the library's own loops too, beside one of fused multiply-adds.
+gabp_use_internals(demo-benchmark)
+set_source_files_properties(demos/benchmark/kernels.cpp PROPERTIES
+  COMPILE_OPTIONS -ffp-contract=fast SKIP_UNITY_BUILD_INCLUSION ON)

@@ -94,5 +94,6 @@ void measure_variances(Bench& bench);
 void measure_gaussian(Bench& bench);
 void measure_reading(Bench& bench);
 void measure_bandwidth(Bench& bench);
+void measure_kernels(Bench& bench);
 
 }  // namespace gabp::benchmark

@@ -27,6 +27,24 @@ void measure_structures(Bench& bench) {
     bench.row({name, figure(problem.rows()), cell(plain), cell(levels), hinted, cell(large),
                figure(large.seconds() / plain.seconds())});
   }
+
+  bench.paragraph(
+      "Bodies of several materials under `--method multilevel`, for a b that is A times a random vector.");
+  bench.table({"System", "Unknowns", "Without coordinates", "With them"});
+  const int body_unknowns = bench.unknowns / 6;
+  for (const char* name : {"composite", "inclusions"}) {
+    const StoredProblem problem{kind_named(name), body_unknowns};
+    const auto solve_with = [&](const Coordinates& coordinates) {
+      Options options{.method = Method::multilevel, .threads = cores};
+      options.coordinates = coordinates;
+      return cell(median_of(bench.repeats, [&] {
+        Problem loaded = problem.load();
+        loaded.b = loaded.a.multiply(loaded.b);
+        return try_solving(loaded, options);
+      }));
+    };
+    bench.row({name, figure(problem.rows()), solve_with({}), solve_with(body_coordinates(body_unknowns))});
+  }
 }
 
 }  // namespace gabp::benchmark

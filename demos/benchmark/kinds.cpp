@@ -155,12 +155,14 @@ Matrix small_world(int unknowns, Random& random) {
   return network.finish();
 }
 
-constexpr std::array<Kind, 7> other_kinds{{
+constexpr std::array<Kind, 9> other_kinds{{
     {"pagerank", pagerank, true},
     {"small-world", small_world, true},
     {"elasticity", held_cube, true},
     {"beam", beam, false},
     {"sheet", sheet, false},
+    {"composite", composite, false},
+    {"inclusions", inclusions, false},
     {"matern", matern, false},
     {"stokes", stokes, true},
 }};

@@ -18,12 +18,11 @@ struct Section {
   void (*run)(Bench& bench);
 };
 
-constexpr std::array<Section, 23> sections{{
+constexpr std::array<Section, 24> sections{{
     {"race", "Against PETSc, hypre and the direct solvers", race},
     {"shuffled", "The same systems, shuffled", race_shuffled},
     {"field", "Against the fastest of eight rivals, on any matrices", race_field},
-    {"loops", "Many right-hand sides and changing values, against PARDISO, CHOLMOD, UMFPACK and KLU",
-     race_loops},
+    {"loops", "One solve, many right-hand sides and changing values, against nine rivals", race_loops},
     {"regret", "No options against the best method that could have been named", measure_regret},
     {"switching", "Transposed solves, and gabp.linalg against SciPy's splu", measure_switching},
     {"structures", "Elasticity, fourth order and saddle points", measure_structures},
@@ -43,6 +42,7 @@ constexpr std::array<Section, 23> sections{{
     {"variances", "Variances", measure_variances},
     {"gaussian", "Samples, estimates and growing models, against iSAM2", measure_gaussian},
     {"bandwidth", "Memory bandwidth", measure_bandwidth},
+    {"kernels", "The hot loops, beside the machine's own rates", measure_kernels},
 }};
 
 const Section& section_named(std::string_view name) {

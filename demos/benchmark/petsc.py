@@ -1,7 +1,8 @@
 """Times the rivals through PETSc, set-up included, on a system that the benchmark stored. Run under mpirun.
 
-For each rival it prints `rival-started LIMIT`, then `rival-solved SECONDS ITERATIONS`, `rival-overran` or
-`rival-failed`. A set-up cannot be interrupted, so one that passes the limit ends the process by SIGALRM.
+For each rival it prints `rival-started LIMIT`, then `rival-solved SECONDS ITERATIONS SETUP_SECONDS`,
+`rival-overran` or `rival-failed`. A set-up cannot be interrupted, so one that passes the limit ends the
+process by SIGALRM.
 """
 
 import argparse
@@ -65,6 +66,7 @@ class Trial:
     seconds: float
     iterations: int
     solved: bool
+    setup_seconds: float
 
 
 def load(path: str) -> tuple[PETSc.Mat, PETSc.Vec, bool]:
@@ -123,10 +125,12 @@ def attempt(a: PETSc.Mat, b: PETSc.Vec, rival: str, symmetric: bool, tolerance: 
     signal.setitimer(signal.ITIMER_REAL, limit)
     solver.setUp()
     signal.setitimer(signal.ITIMER_REAL, 0)
+    setup_seconds = time.perf_counter() - start
     solver.solve(b, x)
     seconds = agreed(time.perf_counter() - start)
     # A Krylov method's own residual drifts from the true one; the rivals get the benefit of the doubt.
-    trial = Trial(seconds, 0 if direct else solver.getIterationNumber(), (b - a * x).norm() <= 2 * target)
+    solved = (b - a * x).norm() <= 2 * target
+    trial = Trial(seconds, 0 if direct else solver.getIterationNumber(), solved, setup_seconds)
     solver.destroy()
     return trial
 
@@ -160,7 +164,7 @@ def main() -> None:
         solved = sorted(trial for trial in trials if trial.solved)
         median = solved[len(solved) // 2]
         fastest = min(fastest, median.seconds)
-        say("rival-solved", median.seconds, median.iterations)
+        say("rival-solved", median.seconds, median.iterations, median.setup_seconds)
 
 
 if __name__ == "__main__":

@@ -65,7 +65,9 @@ std::vector<std::string> Rivals::run(const std::vector<std::string>& names, int 
         words >> seconds;
       } else if (event == "rival-solved" && cells.size() > first) {
         int iterations = 0;
-        words >> seconds >> iterations;
+        double setup_seconds = 0;
+        words >> seconds >> iterations >> setup_seconds;
+        finishes_.push_back({names[cells.size() - 1], seconds, setup_seconds});
         cells.back() = figure(seconds) + (iterations > 0 ? fmt::format(" ({})", iterations) : "");
         if (seconds <= fastest_.value_or(seconds)) fastest_name_ = names[cells.size() - 1];
         fastest_ = std::min(fastest_.value_or(seconds), seconds);
@@ -80,14 +82,13 @@ std::vector<std::string> Rivals::run(const std::vector<std::string>& names, int 
   return cells;
 }
 
-void summarise_ratios(Bench& bench, const std::vector<double>& ratios) {
+void summarise_ratios(Bench& bench, const std::vector<double>& ratios, std::string_view what) {
   if (ratios.empty()) return bench.paragraph("No rival solved any of these systems in time.");
   double logarithms = 0;
   for (const double ratio : ratios) logarithms += std::log(ratio);
-  bench.paragraph(
-      fmt::format("Our time over the fastest rival's, on {} systems: geometric mean {:.2f}, worst {:.2f}.",
-                  ratios.size(), std::exp(logarithms / static_cast<double>(ratios.size())),
-                  *std::max_element(ratios.begin(), ratios.end())));
+  bench.paragraph(fmt::format("{}, on {} systems: geometric mean {:.2f}, worst {:.2f}.", what, ratios.size(),
+                              std::exp(logarithms / static_cast<double>(ratios.size())),
+                              *std::max_element(ratios.begin(), ratios.end())));
 }
 
 }  // namespace gabp::benchmark

@@ -1,5 +1,8 @@
 #include "demos/benchmark/structures.hpp"
 
+#include <Eigen/Core>
+#include <Eigen/LU>
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -7,6 +10,9 @@ namespace gabp::benchmark {
 namespace {
 
 using Place = std::array<Index, 3>;
+
+// For a Poisson's ratio of 0.3.
+constexpr double lambda_over_mu = 1.5;
 
 /// Points in up to three dimensions. The last axis varies fastest.
 struct Lattice {
@@ -80,9 +86,7 @@ double gradients(std::span<const Overlap> axes, int i, int j) {
   return product;
 }
 
-/// With a Poisson's ratio of 0.3.
 Matrix elastic_box(const Lattice& lattice, bool held_all_round) {
-  constexpr double lambda_over_mu = 1.5;
   const int d = lattice.dimensions;
   std::vector<Triplet> entries;
   std::vector<Overlap> axes(d);
@@ -129,7 +133,109 @@ Lattice sheet_lattice(int unknowns) {
   return Lattice::of(unknowns / 2, {3, 1});
 }
 
+/// A box whose points lie at random about those of a lattice. Each cell is cut into six tetrahedra.
+class Body {
+ public:
+  explicit Body(int unknowns)
+      : lattice_{Lattice::of(unknowns / 3, {2, 1, 1})}, held_{lattice_.sides[1] * lattice_.sides[2]} {
+    ++lattice_.sides[0];
+    Random random;
+    std::uniform_real_distribution<double> shift{-0.25, 0.25};
+    for (Index point = 0; point < lattice_.count(); ++point) {
+      const Place place = lattice_.place_of(point);
+      Eigen::Vector3d& position = points_.emplace_back();
+      for (int axis = 0; axis < 3; ++axis) position[axis] = place.at(axis) + shift(random);
+    }
+  }
+
+  [[nodiscard]] double width() const { return lattice_.sides[1]; }
+  [[nodiscard]] std::vector<Eigen::Vector3d> random_points(int count, Random& random) const {
+    std::vector<Eigen::Vector3d> chosen(count);
+    for (Eigen::Vector3d& point : chosen) point = points_[random() % points_.size()];
+    return chosen;
+  }
+  [[nodiscard]] Coordinates coordinates() const {
+    Coordinates axes(3);
+    for (const Eigen::Vector3d& point : std::span{points_}.subspan(held_)) {
+      for (int axis = 0; axis < 3; ++axis) axes[axis].push_back(point[axis]);
+    }
+    return axes;
+  }
+
+  [[nodiscard]] Matrix stiffness(const std::function<double(const Eigen::Vector3d&)>& modulus_at) const {
+    std::vector<Triplet> entries;
+    for (Index point = 0; point < lattice_.count(); ++point) {
+      std::array<int, 3> axes{0, 1, 2};
+      do {
+        std::array<Index, 4> corners{point};
+        Place place = lattice_.place_of(point);
+        for (int step = 0; step < 3; ++step) {
+          ++place.at(axes.at(step));
+          corners.at(step + 1) = lattice_.point_at(place);
+        }
+        if (corners[3] >= 0) add_element(corners, modulus_at, entries);
+      } while (std::next_permutation(axes.begin(), axes.end()));
+    }
+    const Index count = 3 * (lattice_.count() - held_);
+    return Matrix::from_triplets(count, count, entries);
+  }
+
+ private:
+  void add_element(const std::array<Index, 4>& corners,
+                   const std::function<double(const Eigen::Vector3d&)>& modulus_at,
+                   std::vector<Triplet>& entries) const {
+    Eigen::Matrix4d frame = Eigen::Matrix4d::Ones();
+    for (int k = 0; k < 4; ++k) frame.row(k).head<3>() = points_[corners.at(k)];
+    const Eigen::Matrix4d slopes = frame.inverse();
+    const double weight = modulus_at(frame.colwise().mean().head<3>()) * std::abs(frame.determinant()) / 6;
+    for (int pair = 0; pair < 16; ++pair) {
+      const int a = pair / 4;
+      const int b = pair % 4;
+      if (std::min(corners.at(a), corners.at(b)) < held_) continue;
+      const double laplacian = slopes.col(a).head<3>().dot(slopes.col(b).head<3>());
+      for (int i = 0; i < 3; ++i) {
+        for (int j = 0; j < 3; ++j) {
+          const double value = lambda_over_mu * (slopes(i, a) * slopes(j, b)) + slopes(j, a) * slopes(i, b) +
+                               (i == j ? laplacian : 0);
+          entries.push_back(
+              {3 * (corners.at(a) - held_) + i, 3 * (corners.at(b) - held_) + j, weight * value});
+        }
+      }
+    }
+  }
+
+  Lattice lattice_;
+  /// So many of the first points.
+  Index held_;
+  std::vector<Eigen::Vector3d> points_;
+};
+
+std::size_t nearest_to(const Eigen::Vector3d& point, const std::vector<Eigen::Vector3d>& centres) {
+  const auto distance = [&](const Eigen::Vector3d& centre) { return (centre - point).squaredNorm(); };
+  return std::ranges::min_element(centres, {}, distance) - centres.begin();
+}
+
 }  // namespace
+
+Matrix composite(int unknowns, Random& random) {
+  const Body body{unknowns};
+  const std::vector<Eigen::Vector3d> centres = body.random_points(24, random);
+  return body.stiffness(
+      [&](const Eigen::Vector3d& point) { return std::pow(100, nearest_to(point, centres) % 4); });
+}
+
+Matrix inclusions(int unknowns, Random& random) {
+  const Body body{unknowns};
+  const std::vector<Eigen::Vector3d> centres = body.random_points(12, random);
+  return body.stiffness([&](const Eigen::Vector3d& point) {
+    const std::size_t sphere = nearest_to(point, centres);
+    return (centres[sphere] - point).norm() < 0.22 * body.width() ? std::pow(100, 1 + sphere % 3) : 1;
+  });
+}
+
+Coordinates body_coordinates(int unknowns) {
+  return Body{unknowns}.coordinates();
+}
 
 Matrix held_cube(int unknowns, Random& /*random*/) {
   return elastic_box(Lattice::of(unknowns / 3, {1, 1, 1}), true);

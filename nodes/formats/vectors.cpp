@@ -49,12 +49,20 @@ double Vectors<Real>::weighted_square(const Real* x, const Real* weights) const 
 }
 
 template <class Real>
-double Vectors<Real>::combine(Real* result, double a, const Real* x, double b, const Real* y) const {
+void Vectors<Real>::combine(Real* result, double a, const Real* x, double b, const Real* y) const {
+  vectorized([=, *this] {
+    for (AllLanes at{0}; at.slice < slices; ++at.slice)
+      at.store(result, static_cast<Real>(a) * at.load<Real>(x) + static_cast<Real>(b) * at.load<Real>(y));
+  });
+}
+
+template <class Real>
+double Vectors<Real>::add_and_square(Real* x, double a, const Real* y) const {
   return vectorized([=, *this] {
     Dot square;
     for (AllLanes at{0}; at.slice < slices; ++at.slice) {
-      const auto sum = static_cast<Real>(a) * at.load<Real>(x) + static_cast<Real>(b) * at.load<Real>(y);
-      at.store(result, sum);
+      const auto sum = at.load<Real>(x) + static_cast<Real>(a) * at.load<Real>(y);
+      at.store(x, sum);
       square.add(sum, sum);
     }
     return square.total();
@@ -83,19 +91,14 @@ void Vectors<Real>::project(std::span<const Buffer<Real>> basis, const Real* x, 
 }
 
 template <class Real>
-double Vectors<Real>::accumulate(Real* x, double factor, std::span<const Buffer<Real>> basis,
-                                 const double* weights) const {
-  double square = 0;
+void Vectors<Real>::accumulate(Real* x, double factor, std::span<const Buffer<Real>> basis,
+                               const double* weights) const {
   for (int first = 0; first < slices; first += block_slices) {
     const Vectors block{std::min(block_slices, slices - first)};
     const std::size_t slot = AllLanes{first}.slot();
-    double latest = 0;
-    for (std::size_t k = 0; k < basis.size(); ++k) {
-      latest = block.combine(x + slot, 1, x + slot, factor * weights[k], &basis[k][slot]);
-    }
-    square += latest;
+    for (std::size_t k = 0; k < basis.size(); ++k)
+      block.combine(x + slot, 1, x + slot, factor * weights[k], &basis[k][slot]);
   }
-  return square;
 }
 
 template struct Vectors<float>;

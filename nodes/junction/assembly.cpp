@@ -100,15 +100,32 @@ void Assembly::map_rows(std::span<const int> labels) {
   std::ranges::transform(labels, map_.begin(), [this](int label) { return row_places[label]; });
 }
 
-/// Calls `visit(row, column, value)`, with places in the front of a nonsymmetric matrix.
+/// Calls `visit(row, column, value)` with places in the front of a nonsymmetric matrix, for the complement's
+/// rows and columns up to the last that is fully summed. Returns the place in the boundary after that.
 template <class Visitor>
-void Assembly::for_each_in_general_complement(Visitor visit) {
+int Assembly::for_each_in_general_complement(Visitor visit) {
   const std::span<const int> boundary = simplicial_->boundary();
   map_rows(boundary);
   listed_.resize(boundary.size());
   std::ranges::transform(boundary, listed_.begin(), [this](int label) { return column_places[label]; });
-  simplicial_->for_each_in_complement(
-      [&](int row, int column, double value) { visit(map_[row], listed_[column], value); });
+  auto end = static_cast<int>(boundary.size());
+  while (end > 0 && std::min(map_[end - 1], listed_[end - 1]) >= front_->fully_summed) --end;
+  for (int place = 0; place < end; ++place) {
+    const auto [diagonal, others, column, row] = simplicial_->complement(place);
+    visit(map_[place], listed_[place], diagonal);
+    for (std::size_t k = 0; k < others.size(); ++k) {
+      visit(map_[others[k]], listed_[place], column[k]);
+      visit(map_[place], listed_[others[k]], row[k]);
+    }
+  }
+  return end;
+}
+
+/// The place in the map from which it ascends.
+int Assembly::start_of_ascent() const {
+  int start = std::max(static_cast<int>(map_.size()) - 1, 0);
+  while (start > 0 && map_[start - 1] < map_[start]) --start;
+  return start;
 }
 
 void Assembly::find_runs(int first) {
@@ -146,8 +163,7 @@ void Assembly::add_symmetric(CliqueMessage& child, Panel target, bool fully_summ
   const int* map = map_.data();
   const int split = front_->fully_summed;
   const int shift = fully_summed ? 0 : front_->pivots;
-  int ascending = std::max(child.size() - 1, 0);
-  while (ascending > 0 && map[ascending - 1] < map[ascending]) --ascending;
+  const int ascending = start_of_ascent();
   // Delayed or reordered variables may fall on either side of the diagonal.
   for (int j = 0; j < ascending; ++j) {
     if (!fully_summed && map[j] < split) continue;
@@ -177,11 +193,21 @@ void Assembly::add_symmetric_complement(Panel target, bool fully_summed) {
   const int split = front_->fully_summed;
   const int shift = fully_summed ? 0 : front_->pivots;
   map_rows(simplicial_->boundary());
-  simplicial_->for_each_in_complement([&, map = map_.data()](int row, int column, double value) {
-    const int low = std::min(map[row], map[column]);
-    if ((low < split) == fully_summed)
-      target.column(low - shift)[std::max(map[row], map[column]) - shift] += value;
-  });
+  const int* map = map_.data();
+  const int ascending = start_of_ascent();
+  for (int place = 0; place < std::ssize(map_); ++place) {
+    const auto [diagonal, others, values, unused] = simplicial_->complement(place);
+    if ((map[place] < split) == fully_summed) {
+      double* column = target.column(map[place] - shift) - shift;
+      column[map[place]] += diagonal;
+      for (std::size_t k = 0; place >= ascending && k < others.size(); ++k)
+        column[map[others[k]]] += values[k];
+    }
+    for (std::size_t k = 0; place < ascending && k < others.size(); ++k) {
+      const auto [low, high] = std::minmax(map[others[k]], map[place]);
+      if ((low < split) == fully_summed) target.column(low - shift)[high - shift] += values[k];
+    }
+  }
 }
 
 void Assembly::fill_fully_summed_columns() {
@@ -202,17 +228,19 @@ void Assembly::fill_fully_summed_columns() {
   });
   for (CliqueMessage* child : children_) {
     map_rows(child->rows);
-    for (int j = 0; j < child->size(); ++j) {
-      const int column = column_places[child->columns[j]];
-      if (column >= front.fully_summed) continue;
-      const double* from = child->precisions().column(j);
-      double* to = lower.column(column);
-      for (int i = 0; i < child->size(); ++i) to[map_[i]] += from[i];
-    }
+    find_runs(0);
+    vectorized([&] {
+      for (int j = 0; j < child->size(); ++j) {
+        const int column = column_places[child->columns[j]];
+        if (column < front.fully_summed)
+          add_runs(child->precisions().column(j), lower.column(column), 0, runs_.data());
+      }
+    });
   }
 }
 
 CliqueMessage Assembly::eliminate(bool keep_children) {
+  const FlushToZero flushing;
   Front& front = *front_;
   fill_fully_summed_columns();
   if (!symmetric_) {
@@ -267,13 +295,24 @@ CliqueMessage Assembly::general_message(bool keep_children) {
   for_each_own_entry(true, [&](int variable, int label, double value) {
     add(row_places[own_->variables[variable]], column_places[label], value);
   });
-  for_each_in_general_complement(add);
+  for (int place = for_each_in_general_complement(add); place < std::ssize(map_); ++place) {
+    const auto [diagonal, others, column, row] = simplicial_->complement(place);
+    const int i = map_[place] - pivots;
+    const int j = listed_[place] - pivots;
+    rest(i, j) += diagonal;
+    for (std::size_t k = 0; k < others.size(); ++k) {
+      rest(map_[others[k]] - pivots, j) += column[k];
+      rest(i, listed_[others[k]] - pivots) += row[k];
+    }
+  }
   for (CliqueMessage* child : children_) {
     map_rows(child->rows);
     const int* map = map_.data();
     const int size = child->size();
     int past_pivots = size;
     while (past_pivots > 0 && map[past_pivots - 1] >= pivots) --past_pivots;
+    const auto in_upper = static_cast<int>(
+        std::ranges::find_if(map_, [pivots](int row) { return row >= pivots; }) - map_.begin());
     find_runs(past_pivots);
     work_->in_strips(0, size, DenseWork::memory_operations * size * size, [&](int first, int end) {
       vectorized([&] {
@@ -282,8 +321,10 @@ CliqueMessage Assembly::general_message(bool keep_children) {
           if (column < message.delayed) continue;
           const double* __restrict from = child->precisions().column(j);
           double* __restrict to = rest.column(column);
-          for (int i = 0; i < past_pivots; ++i)
-            (map[i] < pivots ? upper(map[i], column) : to[map[i] - pivots]) += from[i];
+          double* __restrict top = upper.column(column);
+          for (int i = 0; i < in_upper; ++i) top[map[i]] += from[i];
+          for (int i = in_upper; i < past_pivots; ++i)
+            (map[i] < pivots ? top[map[i]] : to[map[i] - pivots]) += from[i];
           add_runs(from, to - pivots, past_pivots, runs_.data());
         }
       });

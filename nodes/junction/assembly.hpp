@@ -38,7 +38,8 @@ class Assembly {
   void find_runs(int first);
   void add_runs(const double* from, double* to, int row, const Run* run) const;
   template <class Visitor>
-  void for_each_in_general_complement(Visitor visit);
+  int for_each_in_general_complement(Visitor visit);
+  [[nodiscard]] int start_of_ascent() const;
   void add_symmetric(CliqueMessage& child, Panel target, bool fully_summed);
   void add_symmetric_complement(Panel target, bool fully_summed);
   template <class Visitor>

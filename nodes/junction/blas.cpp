@@ -54,8 +54,8 @@ void subtract_product(Dense c, Dense a, Use a_use, Dense b, Use b_use, double ke
   const int depth = a_use == Use::plain ? a.columns : a.rows;
   for (int j = 0; depth == 0 && kept == 0 && j < c.columns; ++j) std::fill_n(c.column(j), c.rows, 0.0);
   if (c.rows == 0 || c.columns == 0 || depth == 0) return;
-  if (c.columns == 1 && kept != 0 && b_use == Use::plain)
-    return subtract_vector_product(c.data, a, a_use, b.data);
+  if (c.columns <= most_vectors && kept != 0 && b_use == Use::plain)
+    return subtract_vector_products(c, a, a_use, b);
   const auto a_letter = static_cast<char>(a_use);
   const auto b_letter = static_cast<char>(b_use);
   const Workspace workspace;
@@ -77,8 +77,8 @@ void divide(Dense b, Side side, Dense t, Triangle triangle, Use use) {
   const auto use_letter = static_cast<char>(use);
   const char* half = triangle == Triangle::upper ? "U" : "L";
   const char* unit = triangle == Triangle::unit_lower ? "U" : "N";
-  if (left && b.columns == 1)
-    return divide_vector(b.data, t.column_range(0, size).row_range(0, size), triangle, use);
+  if (left && b.columns <= most_vectors)
+    return divide_vectors(b, t.column_range(0, size).row_range(0, size), triangle, use);
   // A product is several times as fast as a solve, so larger triangles are halved.
   if (size <= largest_small_triangle) {
     if (left && triangle == Triangle::unit_lower && use == Use::plain)

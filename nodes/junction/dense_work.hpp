@@ -1,6 +1,7 @@
 #pragma once
 
 #include "nodes/junction/front.hpp"
+#include "nodes/kernels/instruction_set.hpp"
 #include "nodes/messaging/context.hpp"
 
 namespace gabp::nodes {
@@ -24,8 +25,24 @@ class DenseWork {
       body(std::max(first, start), std::min(end, start + width));
     };
     const int strips = (end - 1) / width - first / width + 1;
-    if (shared) return context_->mailbox.transport().share_work(strips, strip);
+    if (shared) {
+      // Each thread has its own mode.
+      return context_->mailbox.transport().share_work(strips, [&](int index) {
+        const FlushToZero flushing;
+        strip(index);
+      });
+    }
     for (int index = 0; index < strips; ++index) strip(index);
+  }
+
+  /// y -= a x, for an x of few columns.
+  void subtract_product(Dense y, Dense a, blas::Use use, Dense x) {
+    const double operations = (memory_operations + 2.0 * x.columns) * a.rows * a.columns;
+    if (operations < shared_from) return blas::subtract_product(y, a, use, x, blas::Use::plain);
+    in_strips(0, y.rows, operations, [&](int first, int end) {
+      const Dense part = use == blas::Use::plain ? a.row_range(first, end) : a.column_range(first, end);
+      blas::subtract_product(y.row_range(first, end), part, use, x, blas::Use::plain);
+    });
   }
 
   /// Fills the buffer with zeros for a panel of this shape.

@@ -49,8 +49,7 @@ class Lu {
     std::copy_n(a_.column(j), a_.rows, x);
     const Dense l = pending();
     blas::divide(x_.row_range(applied_, done_), Side::left, l, Triangle::unit_lower, Use::plain);
-    blas::subtract_product(x_.below(done_), l.below(l.columns), Use::plain, x_.row_range(applied_, done_),
-                           Use::plain);
+    work_.subtract_product(x_.below(done_), l.below(l.columns), Use::plain, x_.row_range(applied_, done_));
 
     const auto smaller = [](double a, double b) { return std::abs(a) < std::abs(b); };
     const auto row = static_cast<int>(std::max_element(x + done_, x + a_.columns, smaller) - x);

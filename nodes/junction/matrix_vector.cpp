@@ -69,7 +69,7 @@ GABP_INLINE void subtract_group(double* y, Dense a, Use use, const double* x, st
   }
 }
 
-/// The same as `divide_vector`, for a triangle of a group's size.
+/// The same as `divide_vectors`, for a triangle of a group's size.
 GABP_INLINE void divide_group(double* x, Dense t, Triangle triangle, Use use, bool forwards) {
   for (int step = 0; step < t.columns; ++step) {
     const int j = forwards ? step : t.columns - 1 - step;
@@ -81,7 +81,7 @@ GABP_INLINE void divide_group(double* x, Dense t, Triangle triangle, Use use, bo
 }
 
 template <bool Upper, Use Used>
-GABP_INLINE void divide_by_groups(double* x, Dense t, Triangle triangle) {
+GABP_INLINE void divide_by_groups(Dense vectors, Dense t, Triangle triangle) {
   constexpr bool forwards = Upper == (Used == Use::transposed);
   const std::ptrdiff_t lead = forwards ? lead_of(t) : -lead_of(t);
   const int groups = (t.columns + together - 1) / together;
@@ -90,31 +90,37 @@ GABP_INLINE void divide_by_groups(double* x, Dense t, Triangle triangle) {
     const int end = std::min(first + together, t.columns);
     const Dense group = t.column_range(first, end);
     const Dense others = Upper ? group.row_range(0, first) : group.below(end);
-    double* other_values = Upper ? x : x + end;
     __builtin_prefetch(group.data + first + lead);
-    if (Used == Use::transposed) subtract_group(x + first, others, Used, other_values, lead);
-    if (group.columns == together) {
-      divide_group(x + first, {group.data + first, together, together, t.stride}, triangle, Used, forwards);
-    } else {
-      divide_group(x + first, group.below(first), triangle, Used, forwards);
+    for (int side = 0; side < vectors.columns; ++side) {
+      double* x = vectors.column(side);
+      double* other_values = Upper ? x : x + end;
+      if (Used == Use::transposed) subtract_group(x + first, others, Used, other_values, lead);
+      if (group.columns == together) {
+        divide_group(x + first, {group.data + first, together, together, t.stride}, triangle, Used, forwards);
+      } else {
+        divide_group(x + first, group.below(first), triangle, Used, forwards);
+      }
+      if (Used == Use::plain) subtract_group(other_values, others, Used, x + first, lead);
     }
-    if (Used == Use::plain) subtract_group(other_values, others, Used, x + first, lead);
   }
 }
 
 }  // namespace
 
-void subtract_vector_product(double* y, Dense a, Use use, const double* x) {
+void subtract_vector_products(Dense y, Dense a, Use use, Dense x) {
   vectorized([=] {
     for (int first = 0; first < a.columns; first += together) {
       const Dense group = a.column_range(first, std::min(first + together, a.columns));
-      use == Use::plain ? subtract_group(y, group, Use::plain, x + first, lead_of(a))
-                        : subtract_group(y + first, group, Use::transposed, x, lead_of(a));
+      for (int side = 0; side < y.columns; ++side) {
+        use == Use::plain
+            ? subtract_group(y.column(side), group, Use::plain, x.column(side) + first, lead_of(a))
+            : subtract_group(y.column(side) + first, group, Use::transposed, x.column(side), lead_of(a));
+      }
     }
   });
 }
 
-void divide_vector(double* x, Dense t, Triangle triangle, Use use) {
+void divide_vectors(Dense x, Dense t, Triangle triangle, Use use) {
   vectorized([=] {
     if (triangle == Triangle::upper) {
       use == Use::plain ? divide_by_groups<true, Use::plain>(x, t, triangle)

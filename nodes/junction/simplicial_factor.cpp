@@ -2,11 +2,22 @@
 
 #include "nodes/junction/pivoting.hpp"
 #include "nodes/kernels/instruction_set.hpp"
+#include "nodes/support/width.hpp"
 
 namespace gabp::nodes {
 namespace {
 
-constexpr std::integral_constant<std::size_t, 1> one_column;
+/// A variable's values for all right-hand sides: in registers if they are few, and otherwise where they lie.
+template <class Width>
+GABP_INLINE auto held(double* values, Width /*width*/) {
+  if constexpr (std::is_same_v<Width, std::size_t>) {
+    return values;
+  } else {
+    std::array<double, Width::value> copy;
+    for (std::size_t side = 0; side < copy.size(); ++side) copy[side] = values[side];
+    return copy;
+  }
+}
 
 }  // namespace
 
@@ -118,12 +129,11 @@ void SimplicialFactor::forward(double* potentials, Width width, bool transposed)
   double* own = potentials + first_ * width;
   for (int j = 0; j < count_; ++j, own += width) {
     for (std::size_t side = 0; transposed && side < width; ++side) own[side] *= inverses_[j];
-    const double only = *own;
+    const auto sent = held(own, width);
     for (int k = starts[j], end = starts[j + 1]; k < end; ++k) {
       double* __restrict target = potentials + rows[k] * width;
       const double value = values[k];
-      for (std::size_t side = 0; side < width; ++side)
-        target[side] -= value * (width == 1 ? only : own[side]);
+      for (std::size_t side = 0; side < width; ++side) target[side] -= value * sent[side];
     }
     for (std::size_t side = 0; symmetric_ && side < width; ++side) own[side] *= inverses_[j];
   }
@@ -147,8 +157,7 @@ void SimplicialFactor::backward(const double* potentials, double* means, Width w
   const double* values = by_upper ? upper_.data() : lower_.data();
   for (int j = count_ - 1; j >= 0; --j) {
     const std::size_t place = (first_ + j) * width;
-    double only = 0;
-    double* __restrict own = std::is_same_v<Width, std::size_t> ? means + place : &only;
+    auto own = held(means + place, width);
     for (std::size_t side = 0; side < width; ++side) own[side] = potentials[place + side];
     // The nearest row's mean is the latest to be found, so it comes last.
     for (int k = starts[j + 1] - 1, first = starts[j]; k >= first; --k) {
@@ -156,18 +165,16 @@ void SimplicialFactor::backward(const double* potentials, double* means, Width w
       const double value = values[k];
       for (std::size_t side = 0; side < width; ++side) own[side] -= value * source[side];
     }
-    for (std::size_t side = 0; by_upper && side < width; ++side) own[side] *= inverses_[j];
-    if constexpr (!std::is_same_v<Width, std::size_t>) means[place] = only;
+    for (std::size_t side = 0; side < width; ++side)
+      means[place + side] = by_upper ? own[side] * inverses_[j] : own[side];
   }
 }
 
 void SimplicialFactor::pass_up(double* potentials, int width, bool transposed) const {
   if (count_ == 0) return;
   transposed = transposed && !symmetric_;
-  vectorized([=, this] {
-    width == 1 ? forward(potentials, one_column, transposed)
-               : forward<std::size_t>(potentials, width, transposed);
-  });
+  with_width(width,
+             [=, this](auto sides) { vectorized([=, this] { forward(potentials, sides, transposed); }); });
 }
 
 void SimplicialFactor::divide_by_root_of_diagonal(double* potentials, std::size_t width) const {
@@ -184,9 +191,8 @@ void SimplicialFactor::divide_by_root_of_diagonal(double* potentials, std::size_
 
 void SimplicialFactor::pass_down(const double* potentials, double* means, int width, bool transposed) const {
   if (count_ == 0) return;
-  vectorized([=, this] {
-    width == 1 ? backward(potentials, means, one_column, transposed)
-               : backward<std::size_t>(potentials, means, width, transposed);
+  with_width(width, [=, this](auto sides) {
+    vectorized([=, this] { backward(potentials, means, sides, transposed); });
   });
 }
 

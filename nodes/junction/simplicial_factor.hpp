@@ -46,18 +46,21 @@ class SimplicialFactor {
   /// Calls `visit(determinant, first entry)` for each pivot, of 1 by 1 or 2 by 2.
   void for_each_pivot(const std::function<void(double, double)>& visit) const;
 
-  /// Calls `visit(row, column, value)` with what elimination adds to the boundary's entries, its Schur
-  /// complement. Of a symmetric matrix, that is one triangle. Rows and columns are places in `boundary`.
-  template <class Visitor>
-  void for_each_in_complement(Visitor visit) const {
-    const int* row = complement_rows_.data();
-    for (int column = 0; column < std::ssize(boundary_); ++column) {
-      visit(column, column, diagonal_[count_ + column]);
-      for (int k = starts_[count_ + column], end = starts_[count_ + column + 1]; k < end; ++k, ++row) {
-        visit(*row, column, lower_[k]);
-        if (!symmetric_) visit(column, *row, upper_[k]);
-      }
-    }
+  /// What elimination adds to the boundary's entries, its Schur complement, for one place in `boundary`.
+  struct Complement {
+    double diagonal;
+    /// Later places, and the entries there of this one's column and, unless the matrix is symmetric, its row.
+    std::span<const int> others;
+    const double* column;
+    const double* row;
+  };
+  [[nodiscard]] Complement complement(int place) const {
+    const int first = starts_[count_ + place];
+    const auto length = static_cast<std::size_t>(starts_[count_ + place + 1] - first);
+    return {diagonal_[count_ + place],
+            {complement_rows_.data() + (first - starts_[count_]), length},
+            lower_.data() + first,
+            symmetric_ ? nullptr : upper_.data() + first};
   }
 
   /// Forward and back substitution. Both arrays have `width` values for every label.

@@ -1,3 +1,4 @@
+#include <bit>
 #include <numeric>
 
 #include "nodes/junction/simplicial_factor.hpp"
@@ -21,6 +22,7 @@ class SimplicialFactor::Analysis {
 
  private:
   static constexpr int none = -1;
+  static constexpr std::size_t word_bits = 64;
 
   [[nodiscard]] int size() const { return count_ + static_cast<int>(factor_.boundary_.size()); }
   [[nodiscard]] int label_of(int row) const {
@@ -117,23 +119,38 @@ class SimplicialFactor::Analysis {
     }
   }
 
-  /// The root of each subtree joins all that any of its columns does.
+  /// The root of each subtree joins all that any of its columns does. Each place in the boundary gets a set
+  /// of bits for those that it is joined to, which takes far less room than the front does.
   void add_complement() {
     Buffer<int>& rows = factor_.rows_;
-    Buffer<int> last_column(size() - count_, none);
-    for (int column = count_; column < size(); ++column) {
-      for (int k = factor_.update_starts_[column]; k < factor_.update_starts_[column + 1]; ++k) {
-        if (parents_[vertex_of_[columns_[k]]] < count_) continue;
-        for (int entry = factor_.updates_[k].first + 1; entry < factor_.updates_[k].end; ++entry) {
-          const int label = rows[entry];
-          const int place = places_[label];
-          if (std::exchange(last_column[place], column) == column) continue;
-          rows.push_back(label);
-          factor_.complement_rows_.push_back(place);
-        }
+    const std::size_t places = factor_.boundary_.size();
+    const std::size_t words = (places + word_bits - 1) / word_bits;
+    Buffer<std::uint64_t> joined(places * words, 0);
+    std::vector<std::pair<std::size_t, std::uint64_t>> later;
+    for (int variable = 0; variable < count_; ++variable) {
+      if (parents_[variable] < count_) continue;
+      later.clear();
+      for (int k = factor_.starts_[variable + 1] - 1; k >= factor_.starts_[variable]; --k) {
+        const std::size_t place = places_[rows[k]];
+        for (const auto& [word, bits] : later) joined[place * words + word] |= bits;
+        if (later.empty() || later.back().first != place / word_bits)
+          later.emplace_back(place / word_bits, 0);
+        later.back().second |= std::uint64_t{1} << place % word_bits;
       }
-      require(rows.size() < INT32_MAX / 2, "a simplicial factor is too large");
-      factor_.starts_[column + 1] = static_cast<int>(rows.size());
+    }
+    std::size_t count = 0;
+    for (const std::uint64_t bits : joined) count += std::popcount(bits);
+    require(rows.size() + count < INT32_MAX / 2, "a simplicial factor is too large");
+    auto end = static_cast<int>(rows.size());
+    rows.resize(end + count);
+    factor_.complement_rows_.resize(count);
+    int* next = factor_.complement_rows_.data();
+    for (std::size_t place = 0; place < places; factor_.starts_[count_ + ++place] = end) {
+      for (std::size_t word = place / word_bits; word < words; ++word) {
+        for (std::uint64_t bits = joined[place * words + word]; bits != 0; bits &= bits - 1)
+          rows[end++] =
+              factor_.boundary_[*next++ = static_cast<int>(word * word_bits) + std::countr_zero(bits)];
+      }
     }
   }
 

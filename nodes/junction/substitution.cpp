@@ -53,13 +53,7 @@ void Substitution::scatter(Dense x, int end, const Buffer<int>& labels, Buffer<d
 void Substitution::subtract_product(Dense y, Dense a, Use use, Dense x, bool shared) {
   // A root has no separator, and so no array to cut into strips.
   if (a.rows == 0 || a.columns == 0) return;
-  if (!shared) return blas::subtract_product(y, a, use, x, Use::plain);
-  const double operations = (DenseWork::memory_operations + 2.0 * width_) * a.rows * a.columns;
-  work_->in_strips(0, y.rows, operations, [&](int first, int end) {
-    blas::subtract_product(y.row_range(first, end),
-                           use == Use::plain ? a.row_range(first, end) : a.column_range(first, end), use, x,
-                           Use::plain);
-  });
+  shared ? work_->subtract_product(y, a, use, x) : blas::subtract_product(y, a, use, x, Use::plain);
 }
 
 void Substitution::divide_by_lower(Front& front, Use use, Dense x, bool shared) {
@@ -69,8 +63,8 @@ void Substitution::divide_by_lower(Front& front, Use use, Dense x, bool shared) 
     const int end = std::min(first + Panel::width, front.pivots);
     const Dense l = front.lower().part(first, first, end);
     const Dense own = x.row_range(first, end);
-    if (width_ == 1 && !shared) {
-      blas::divide_vector(own.data, l, front.lower_triangle(), use);
+    if (width_ <= blas::most_vectors && !shared) {
+      blas::divide_vectors(own, l, front.lower_triangle(), use);
       continue;
     }
     if (use == Use::transposed) subtract_product(own, l.below(l.columns), use, x.below(end), shared);

@@ -93,8 +93,8 @@ class Ldlt {
     std::copy(a_.column(j) + j, a_.column(j) + a_.rows, column.data + j);
     std::array<double, pending_pivots + 1> factors;
     for (int k = 0; k < pending_; ++k) factors[k] = ld_(j, k);
-    blas::subtract_product(column.below(done_), l_.column_range(0, pending_).below(done_), Use::plain,
-                           {factors.data(), pending_, 1}, Use::plain);
+    work_.subtract_product(column.below(done_), l_.column_range(0, pending_).below(done_), Use::plain,
+                           {factors.data(), pending_, 1});
     return column.data;
   }
 

@@ -26,12 +26,17 @@ template <class Loop>
 
 #ifdef __x86_64__
 /// A sweep's values fade with distance from a point source, and some processors crawl on subnormal numbers.
+/// Changing the mode stalls the processor, so one of these around many short loops saves time.
 class FlushToZero {
  public:
-  FlushToZero() { _mm_setcsr(before_ | _MM_FLUSH_ZERO_ON); }
-  ~FlushToZero() { _mm_setcsr(before_); }
+  FlushToZero() { set(before_ | _MM_FLUSH_ZERO_ON); }
+  ~FlushToZero() { set(before_); }
 
  private:
+  void set(unsigned mode) const {
+    if ((before_ & _MM_FLUSH_ZERO_ON) == 0) _mm_setcsr(mode);
+  }
+
   unsigned before_ = _mm_getcsr();
 };
 
@@ -44,6 +49,8 @@ template <class Loop>
 [[gnu::flatten, gnu::target("avx512f,avx512vl,avx512dq,fma")]] auto with_avx512(Loop loop) {
   return loop();
 }
+#else
+struct [[maybe_unused]] FlushToZero {};
 #endif
 
 /// Compiles the loop once for each instruction set, and runs the chosen one.

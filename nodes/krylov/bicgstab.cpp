@@ -29,7 +29,7 @@ Task bicgstab(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, 
     co_await space.allreduce(second);
     const double omega = second[1] > 0 ? second[0] / second[1] : 0;
     vectors.combine(x.data(), 1, x.data(), omega, z.data());
-    const double square = vectors.combine(r.data(), 1, r.data(), -omega, t.data());
+    const double square = vectors.add_and_square(r.data(), -omega, t.data());
     co_await space.check(monitor, space.norms_of(r, square));
     if (space.replacement_due()) {
       co_await space.replace_residual(monitor, x, r);

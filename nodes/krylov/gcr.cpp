@@ -90,7 +90,7 @@ Task gcr(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffe
     }
     basis.squares.push_back(sums[0]);
     basis.steps.push_back(step);
-    std::array<double, 1> square{vectors.combine(r.data(), 1, r.data(), -step, basis.products[k].data())};
+    std::array<double, 1> square{vectors.add_and_square(r.data(), -step, basis.products[k].data())};
     co_await space.check(monitor, space.norms_of(r, square[0]));
     co_await space.allreduce(square);
     if (!monitor.running()) monitor.last_step = std::abs(step) * vectors.largest(basis.directions[k].data());

@@ -83,7 +83,7 @@ Task run_cg(Space<double>& space, ConvergenceMonitor& monitor, Buffer<double>& r
     if (!(curvature[0] > 0)) co_return monitor.end(v1::OUTCOME_INDEFINITE);
     const double alpha = square[0] / curvature[0];
     matrix.append(alpha, beta);
-    square[0] = space.vectors().combine(v.r, 1, v.r, -alpha, v.q);
+    square[0] = space.vectors().add_and_square(v.r, -alpha, v.q);
     co_await monitor.check({square[0], 0});
   }
 }

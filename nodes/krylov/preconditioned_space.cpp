@@ -123,7 +123,7 @@ class PreconditionedSpace final : public Space<double> {
   }
 
   Norms update_residual(CgVectors<double> v, double alpha) override {
-    return weighted(v.r, vectors().combine(v.r, 1, v.r, -alpha, v.q));
+    return weighted(v.r, vectors().add_and_square(v.r, -alpha, v.q));
   }
 
  private:

@@ -70,7 +70,7 @@ class Pool {
     add_gap(block, size);
     used_ -= size;
     peak_ = std::max(peak_, used_ + size);
-    if (peak_ > kept_when_idle && used_ < peak_ / 16) release_locked(SIZE_MAX);
+    if (peak_ > kept_when_idle && used_ < peak_ / 16) release_locked(SIZE_MAX, kept_when_idle);
   }
 
   void release(std::size_t bytes) {
@@ -130,10 +130,13 @@ class Pool {
     throw std::bad_alloc{};
   }
 
-  /// Smaller gaps go first: the largest is often address space that was never touched.
-  void release_locked(std::size_t wanted) {
+  /// Smaller gaps go first: the largest is often address space that was never touched. What is `kept` are
+  /// their starts, which the next blocks will take.
+  void release_locked(std::size_t wanted, std::size_t kept = 0) {
     for (const auto& [size, block] : std::set{by_size_}) {
-      const auto [pages, room] = huge_pages_in(block, size);
+      const std::size_t spared = std::min(size, kept);
+      kept -= spared;
+      const auto [pages, room] = huge_pages_in(block + spared, size - spared);
       const std::size_t length = std::min(room, wanted / huge_page * huge_page);
       if (length == 0 || munmap(pages, length) != 0) continue;
       wanted -= length;

@@ -15,8 +15,8 @@ namespace gabp::nodes {
 /// small pages can cost more than the whole solve.
 void* allocate_block(std::size_t bytes);
 void free_block(void* block, std::size_t bytes) noexcept;
-/// Returns about so many bytes of the pool's free pages to the system. It returns all by itself when nearly
-/// all are free.
+/// Returns about so many bytes of the pool's free pages to the system. When nearly all are free, it
+/// returns all but 128 MB by itself.
 void release_free_blocks(std::size_t bytes = SIZE_MAX);
 /// Address space that is mapped, but free for further blocks.
 std::size_t free_block_bytes();

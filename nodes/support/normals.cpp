@@ -9,7 +9,6 @@
 namespace gabp::nodes {
 namespace {
 
-constexpr std::uint64_t golden_ratio = 0x9e3779b97f4a7c15;
 // So many layers of this area each cover the density. The lowest includes the tail.
 constexpr std::size_t layers = 256;
 constexpr double layer_area = 0.004928673233974658;
@@ -17,12 +16,6 @@ constexpr double tail_start = 3.6541528853610088;
 
 /// Each layer's width, from the bottom up.
 using Widths = std::array<double, layers + 1>;
-
-std::uint64_t mixed(std::uint64_t bits) {
-  bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
-  bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
-  return bits ^ bits >> 31;
-}
 
 double density(double x) {
   return std::exp(-x * x / 2);
@@ -42,10 +35,9 @@ double point_of(std::uint64_t bits, const Widths& widths) {
 
 /// For the one point in seventy that is not surely under the density.
 double by_rejection(std::uint64_t bits, const Widths& widths) {
-  std::uint64_t state = bits;
-  const auto next = [&state] { return mixed(state += golden_ratio); };
-  const auto uniform = [&next] { return static_cast<double>((next() >> 11) + 1) * 0x1p-53; };
-  for (;; bits = next()) {
+  RandomBits further{bits};
+  const auto uniform = [&further] { return static_cast<double>((further.next() >> 11) + 1) * 0x1p-53; };
+  for (;; bits = further.next()) {
     const std::size_t layer = bits % layers;
     const double x = point_of(bits, widths);
     if (std::abs(x) < widths[layer + 1]) return x;
@@ -59,14 +51,12 @@ double by_rejection(std::uint64_t bits, const Widths& widths) {
 
 }  // namespace
 
-Normals::Normals(std::uint64_t seed, std::uint64_t sequence)
-    : key_{mixed(mixed(seed + golden_ratio) ^ mixed(sequence * golden_ratio + 1))} {}
-
 void Normals::fill(std::uint64_t first_place, std::span<double> values) const {
   static const Widths widths = layer_widths();
-  std::uint64_t state = key_ + first_place * golden_ratio;
+  RandomBits source = start_;
+  source.skip(first_place);
   for (double& value : values) {
-    const std::uint64_t bits = mixed(state += golden_ratio);
+    const std::uint64_t bits = source.next();
     value = point_of(bits, widths);
     if (std::abs(value) >= widths[bits % layers + 1]) value = by_rejection(bits, widths);
   }

@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <span>
 
+#include "nodes/support/random_bits.hpp"
+
 namespace gabp::nodes {
 
 /// Standard normal numbers that are a function of their place, so that any thread or host can draw any of
@@ -10,12 +12,12 @@ namespace gabp::nodes {
 class Normals {
  public:
   /// Each seed has any number of independent sequences.
-  Normals(std::uint64_t seed, std::uint64_t sequence);
+  Normals(std::uint64_t seed, std::uint64_t sequence) : start_{seed, sequence} {}
 
   void fill(std::uint64_t first_place, std::span<double> values) const;
 
  private:
-  std::uint64_t key_;
+  RandomBits start_;
 };
 
 }  // namespace gabp::nodes

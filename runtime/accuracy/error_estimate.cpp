@@ -140,15 +140,20 @@ Refinement refine_by_passes(const Model& model, Inverse& inverse, std::span<cons
 }
 
 bool accept_pass(Answer& answer, Inverse& inverse, Vector x) {
-  answer.model().conditioning.forget_null_vectors();
+  Model& model = answer.model();
+  model.conditioning.forget_null_vectors();
+  if (x.empty()) {
+    const bool probe_due = !model.conditioning.measured() && !model.system.changed() &&
+                           model.system.facts().inverse_margins.empty();
+    x = probe_due ? pass_with_probe(model, inverse, answer.fitted_b()) : inverse.apply(answer.fitted_b()).x;
+  }
   const double goal = std::min(answer.defect.tolerance(), answer.unremarkable_error());
-  bool& needs_refinement = answer.model().conditioning.needs_refinement;
+  bool& needs_refinement = model.conditioning.needs_refinement;
   if (needs_refinement ||
       !accept_unrefined(answer, inverse, std::exchange(x, {}), goal_for_pass(answer, goal))) {
     if (x.empty()) x = nodes::copy_of<double>(answer.x);
     if (!accept_refined(answer, inverse, std::move(x), goal)) return false;
-    needs_refinement =
-        answer.model().conditioning.measured() && known_error(answer) > goal_for_pass(answer, goal);
+    needs_refinement = model.conditioning.measured() && known_error(answer) > goal_for_pass(answer, goal);
   }
   answer.note_singular(false);
   return answer.eliminated = true;

@@ -18,8 +18,9 @@ double known_error(const Answer& answer, double smallest_pivot = 0);
 /// to be singular, x loses its part in the null space.
 void estimate_error(Answer& answer, Inverse& inverse, double goal);
 
-/// Takes an x from one pass through a regular factor, and refines it if its error is not within the
-/// tolerance. Says whether its residual and its error then are, and if so sets that error.
+/// Takes an x from one pass through a regular factor, which it makes if x is empty, and refines it if its
+/// error is not within the tolerance. Says whether its residual and its error then are, and if so sets that
+/// error.
 bool accept_pass(Answer& answer, Inverse& inverse, Vector x);
 
 /// Refines x by iterations, until its error is within `goal` or no longer shrinks.

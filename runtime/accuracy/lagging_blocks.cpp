@@ -36,14 +36,18 @@ std::vector<Measures> measures_of(const Answer& answer, const Blocks& blocks) {
   const bool dominant = system.plain() && !system.changed() && !inverse_margins.empty();
   const auto square = [](long double value) { return value * value; };
   std::vector<Measures> measures(blocks.count);
-  for (std::size_t k = 0; k < defect.size(); ++k) {
-    if (block_of[k] < 0) continue;
-    Measures& own = measures[block_of[k]];
-    own.defect += square(defect[k]);
-    own.weighted_defect += square(weights.empty() ? defect[k] : weights[k] * defect[k]);
-    own.reference += square(reference[k]);
-    own.error_bound =
-        dominant ? std::max(own.error_bound, std::abs(defect[k]) * inverse_margins[k]) : HUGE_VAL;
+  for (std::size_t k = 0; k < defect.size();) {
+    const Index block = block_of[k];
+    // A run of rows is added up in registers.
+    Measures own = block < 0 ? Measures{} : measures[block];
+    for (; k < defect.size() && block_of[k] == block; ++k) {
+      own.defect += square(defect[k]);
+      own.weighted_defect += square(weights.empty() ? defect[k] : weights[k] * defect[k]);
+      own.reference += square(reference[k]);
+      own.error_bound =
+          dominant ? std::max(own.error_bound, std::abs(defect[k]) * inverse_margins[k]) : HUGE_VAL;
+    }
+    if (block >= 0) measures[block] = own;
   }
   for (std::size_t k = 0; k < answer.x.size(); ++k) {
     double& largest = measures[blocks.of_columns[k]].largest_value;

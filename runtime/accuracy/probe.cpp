@@ -1,5 +1,6 @@
 #include "runtime/accuracy/probe.hpp"
 
+#include "runtime/inverse/columns.hpp"
 #include "runtime/residual/precise_residual.hpp"
 #include "runtime/support/random_vector.hpp"
 #include "runtime/support/thresholds.hpp"
@@ -51,10 +52,14 @@ Vector random_defect(const System& system, int number) {
   const auto weights = system.residual_weights();
   const double largest = system.facts().largest;
   const double size = system.least_squares() ? std::abs(system.facts().unit()) * largest * largest : largest;
-  double least_weight = weights.empty() ? 1 : HUGE_VAL;
-  for (const double weight : weights) least_weight = std::min(least_weight, weight);
-  for (std::size_t k = 0; k < defect.size(); ++k)
-    defect[k] *= weights.empty() ? size : size * (least_weight / weights[k]);
+  nodes::vectorized([=, values = std::span{defect}] {
+    // Weights are in the order of their bits, and the compiler vectorises a minimum of integers.
+    std::int64_t least_bits = INT64_MAX;
+    for (const double weight : weights)
+      least_bits = std::min(least_bits, std::bit_cast<std::int64_t>(weight));
+    for (std::size_t k = 0; k < values.size(); ++k)
+      values[k] *= weights.empty() ? size : size * (std::bit_cast<double>(least_bits) / weights[k]);
+  });
   return defect;
 }
 
@@ -94,7 +99,7 @@ Sample probe_once(Model& model, Inverse& inverse, Vector defect, std::int64_t it
   if (!step.reached) return {sensitivity, false};
   const double tolerable = tolerable_drift / std::sqrt(count) * step.before;
   const bool solved = step.left <= tolerable;
-  const bool positive = std::ranges::min(step.x) > 0;
+  const bool positive = std::ranges::all_of(step.x, [](double value) { return value > 0; });
   if (inverse.factor_facts() || (solved && size <= singular_growth)) return {sensitivity, solved, positive};
   // Mixed units and a growing answer look the same as a null vector does, until it is refined.
   const Step further = step_for(model, inverse, std::move(step.rest), effort);
@@ -134,15 +139,15 @@ Sample probe(Model& model, Inverse& inverse, std::int64_t iterations) {
 }
 
 /// Probes by passes through a regular factor. The residuals of its solves show whether it is accurate.
-void probe_by_pass(Model& model, Inverse& inverse, double smallest_pivot) {
+/// The first has been made, with this defect and this answer.
+void probe_by_passes(Model& model, Inverse& inverse, const Vector& defect, const Vector& answer) {
   const System& system = model.system;
-  const Vector defect = random_defect(system, 0);
-  double size = largest_in(inverse.apply(defect).x);
+  double size = largest_in(answer);
   for (int number = 1; size > harmless_growth && number < affordable_probes(system, inverse); ++number)
     size = std::max(size, largest_in(inverse.apply(random_defect(system, number)).x));
   const double sensitivity = sensitivity_of(size, norm_of(defect, system.residual_weights()), defect.size());
   model.conditioning.set_sensitivity(system, size <= singular_growth ? sensitivity : HUGE_VAL,
-                                     smallest_pivot);
+                                     inverse.factor_facts()->smallest_pivot);
 }
 
 /// A z can be tiny beside z only because the answers of a regular A grow, as along a triangle. Such a z fades
@@ -196,7 +201,10 @@ Step step_for(Model& model, Inverse& inverse, Vector defect, const Effort& effor
 void measure_sensitivity(Model& model, Inverse& inverse) {
   Conditioning& conditioning = model.conditioning;
   if (const std::optional<FactorFacts> factor = inverse.factor_facts()) {
-    if (factor->regular) return probe_by_pass(model, inverse, factor->smallest_pivot);
+    if (factor->regular) {
+      const Vector defect = random_defect(model.system, 0);
+      return probe_by_passes(model, inverse, defect, inverse.apply(defect).x);
+    }
     if (!probe(model, inverse, 1).sure) conditioning.set_sensitivity(model.system, HUGE_VAL);
     return;
   }
@@ -212,6 +220,14 @@ void measure_sensitivity(Model& model, Inverse& inverse) {
   if (conditioning.witness.empty())
     conditioning.set_sensitivity(model.system,
                                  std::max(conditioning.sensitivity(model.system), probed.sensitivity));
+}
+
+Vector pass_with_probe(Model& model, Inverse& inverse, std::span<const double> b) {
+  const Vector defect = random_defect(model.system, 0);
+  const Vector block = inverse.apply(side_by_side(std::array{b, std::span{defect}}), {.width = 2}).x;
+  std::vector<Vector> answers = columns_of(block, 2);
+  probe_by_passes(model, inverse, defect, answers[1]);
+  return std::move(answers[0]);
 }
 
 void seek_null_vector(Model& model, Inverse& inverse) {

@@ -23,6 +23,10 @@ Step step_for(Model& model, Inverse& inverse, Vector defect, const Effort& effor
 /// the usual iterations, it looks for a null vector.
 void measure_sensitivity(Model& model, Inverse& inverse);
 
+/// Passes b through a regular factor, and measures the sensitivity on the way: the factor is read once for
+/// both.
+Vector pass_with_probe(Model& model, Inverse& inverse, std::span<const double> b);
+
 /// Solves A z = 0 from a random start. What remains, if anything, is the conditioning's new witness.
 void seek_null_vector(Model& model, Inverse& inverse);
 

@@ -4,39 +4,58 @@
 
 namespace gabp::runtime {
 
-// One edge for each row joins up most graphs. If the pattern is symmetric, what is left shows from the rows
-// outside any one part, and the part of the middle row is likely to be large.
-Blocks blocks_of(const RowSource& a, const Facts* facts) {
-  Components components{a.columns()};
-  Index count = a.columns();
+namespace {
+
+/// Marks columns that are in one block with the first row of several entries, and the rows that can add
+/// nothing to that. One pass in order finds nearly all of a mesh, or of a random graph, with far less than a
+/// search's scattered reads.
+void spread(const RowSource& a, bool mirrored, std::vector<std::uint8_t>& columns,
+            std::vector<std::uint8_t>& rows) {
+  bool begun = false;
+  a.for_each_row([&, reached = columns.data()](const RowBlock& block, Index row) {
+    const std::span<const Index> own{block.indices + block.start_of(row),
+                                     block.indices + block.start_of(row + 1)};
+    if (own.size() < 2) return;
+    if (std::exchange(begun, true) &&
+        std::ranges::none_of(own, [reached](Index column) { return reached[column]; }))
+      return;
+    // Where the marks are dense already, the other columns' own rows will find this one.
+    const bool enough = mirrored && reached[own.front()] != 0;
+    for (const Index column : enough ? std::span{&row, 1} : own) reached[column] = 1;
+    rows[row] = 1;
+  });
+}
+
+}  // namespace
+
+Blocks blocks_of(const RowSource& a, bool mirrored) {
+  const Index columns = a.columns();
+  std::vector<std::uint8_t> reached(columns, 0);
+  std::vector<std::uint8_t> done(a.rows(), 0);
+  spread(a, mirrored, reached, done);
+  const auto first = static_cast<Index>(std::ranges::find(reached, 1) - reached.begin());
+  if (std::ranges::find(reached, 0) == reached.end()) return {};
+  Components components{columns};
+  Index count = columns;
   const auto join = [&](Index one, Index other) { count -= static_cast<Index>(components.join(one, other)); };
-  const bool has_diagonal = facts != nullptr && a.rows() == a.columns() && facts->zero_diagonals == 0;
-  if (has_diagonal) {
-    a.for_each_row([&](const RowBlock& rows, Index row) {
-      const auto start = rows.start_of(row);
-      if (start < rows.start_of(row + 1)) join(row, rows.indices[start]);
-    });
+  for (Index column = first + 1; column < columns; ++column) {
+    if (reached[column] != 0) join(first, column);
   }
-  const bool mirrored = has_diagonal && facts->symmetric_pattern();
-  const Index middle = a.columns() / 2;
-  if (count > 1) {
-    components.flatten();
-    a.for_each_row([&](const RowBlock& rows, Index row) {
-      if (count == 1 || (mirrored && components.root_of(row) == components.root_of(middle))) return;
-      const auto start = rows.start_of(row);
-      const auto end = rows.start_of(row + 1);
-      Index root = start < end ? components.root_of(rows.indices[start]) : 0;
-      for (auto k = start + 1; k < end; ++k) {
-        if (components.hangs_from(rows.indices[k], root)) continue;
-        join(root, rows.indices[k]);
-        root = components.root_of(root);
-      }
-    });
-  }
+  a.for_each_row([&](const RowBlock& rows, Index row) {
+    const auto start = rows.start_of(row);
+    const auto end = rows.start_of(row + 1);
+    if (done[row] != 0 || start == end) return;
+    Index root = components.root_of(rows.indices[start]);
+    for (auto k = start + 1; k < end; ++k) {
+      if (components.hangs_from(rows.indices[k], root)) continue;
+      join(root, rows.indices[k]);
+      root = components.root_of(root);
+    }
+  });
   if (count == 1) return {};
-  Blocks blocks{0, nodes::Buffer<Index>(a.rows()), nodes::Buffer<Index>(a.columns())};
+  Blocks blocks{0, nodes::Buffer<Index>(a.rows()), nodes::Buffer<Index>(columns)};
   // A root is the first of its part.
-  for (Index column = 0; column < a.columns(); ++column) {
+  for (Index column = 0; column < columns; ++column) {
     const Index root = components.root_of(column);
     blocks.of_columns[column] = root == column ? blocks.count++ : blocks.of_columns[root];
   }

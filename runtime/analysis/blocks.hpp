@@ -1,6 +1,6 @@
 #pragma once
 
-#include "runtime/analysis/facts.hpp"
+#include "runtime/analysis/row_source.hpp"
 
 namespace gabp::runtime {
 
@@ -12,7 +12,8 @@ struct Blocks {
   nodes::Buffer<Index> of_columns{};
 };
 
-/// The facts only save time.
-Blocks blocks_of(const RowSource& a, const Facts* facts = nullptr);
+/// It takes less time if A is known to be `mirrored`: of a symmetric pattern, with the diagonal in every row
+/// that is not empty.
+Blocks blocks_of(const RowSource& a, bool mirrored = false);
 
 }  // namespace gabp::runtime

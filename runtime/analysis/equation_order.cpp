@@ -2,6 +2,7 @@
 
 #include "runtime/analysis/graph.hpp"
 #include "runtime/analysis/matching.hpp"
+#include "runtime/analysis/symmetry.hpp"
 
 namespace gabp::runtime {
 namespace {
@@ -73,8 +74,7 @@ bool has_alike_lengths(const Matrix& a, const Matrix& transposed) {
 }
 
 bool has_mostly_symmetric_pattern(const Matrix& a) {
-  const auto added = static_cast<double>(with_symmetric_pattern(a).nonzeros() - a.nonzeros());
-  return added <= (1 - symmetric_share) * static_cast<double>(a.nonzeros() - a.rows());
+  return mirrored_share(a) >= symmetric_share;
 }
 
 }  // namespace
@@ -92,10 +92,11 @@ nodes::Buffer<Index> order_of_equations(const Matrix& a, const Facts& facts,
   for (Index column = 0; column < a.rows(); ++column)
     work += std::pow(transposed.offsets()[column + 1] - transposed.offsets()[column], 2);
   if (work <= most_products * static_cast<double>(a.nonzeros()) && has_alike_lengths(a, transposed)) {
-    order = match(by_centrality(a, transposed), false).row_of_column;
+    order = match(by_centrality(a, transposed)).row_of_column;
     if (has_mostly_symmetric_pattern(with_rows(a, order))) return order;
   }
-  return matching.emplace(match(a, false)).row_of_column;
+  if (!matching) matching = match(a);
+  return matching->row_of_column;
 }
 
 }  // namespace gabp::runtime

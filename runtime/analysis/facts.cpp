@@ -165,20 +165,23 @@ GABP_INLINE void judge_rows(const Batch& batch, Index count, Facts& part,
   part.largest = std::max(part.largest, nodes::largest_of(batch.size.data(), count));
   part.strictly_dominant_rows +=
       rows_with([&](Index k, double own, double) { return margin_of(own, batch.weight[k]) > 0; });
+  part.weakly_dominant_rows +=
+      rows_with([&](Index k, double own, double) { return margin_of(own, batch.weight[k]) >= 0; });
   for (Index k = 0; inverse_margins != nullptr && k < count; ++k)
     inverse_margins[k] = 1 / margin_of(std::abs(batch.diagonal[k]), batch.weight[k]);
 }
 
-GABP_INLINE Facts measure(const RowBlock& block, Index far, double* row_sizes, double* inverse_margins) {
+GABP_INLINE Facts measure(const RowBlock& block, Index far, RowFacts rows) {
   Facts part;
   part.rows = block.end - block.first;
   Batch batch;
   for (Index done = 0; done < part.rows; done += Batch::length) {
     const Index count = std::min(Batch::length, block.end - block.first - done);
     sum_rows(block, block.first + done, count, far, batch, part);
-    std::copy_n(batch.size.begin(), count, row_sizes + done);
-    const bool all_dominant = inverse_margins != nullptr && part.strictly_dominant_rows == done;
-    judge_rows(batch, count, part, all_dominant ? inverse_margins + done : nullptr);
+    if (rows.sizes != nullptr) std::copy_n(batch.size.begin(), count, rows.sizes + done);
+    if (rows.diagonal != nullptr) std::copy_n(batch.diagonal.begin(), count, rows.diagonal + done);
+    const bool all_dominant = rows.inverse_margins != nullptr && part.strictly_dominant_rows == done;
+    judge_rows(batch, count, part, all_dominant ? rows.inverse_margins + done : nullptr);
   }
   return part;
 }
@@ -211,10 +214,8 @@ bool Facts::has_far_entries() const {
   return static_cast<double>(far_entries) > tolerable_far_share * static_cast<double>(off_diagonals);
 }
 
-Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes,
-               double* inverse_margins) {
-  Facts part = nodes::vectorized(
-      [&, far = all_rows / far_distance] { return measure(block, far, row_sizes, inverse_margins); });
+Facts facts_of(const RowBlock& block, Index all_rows, bool square, RowFacts rows) {
+  Facts part = nodes::vectorized([&, far = all_rows / far_distance] { return measure(block, far, rows); });
   if (square) part.asymmetry = asymmetry_of(block);
   return part;
 }
@@ -224,10 +225,12 @@ Facts facts_of(const RowSource& a, Engine& engine) {
   Facts total;
   total.row_sizes.resize(a.rows());
   total.inverse_margins.resize(a.rows());
+  total.diagonal.resize(square ? a.rows() : 0);
   std::mutex mutex;
   engine.for_each_range(a.rows(), [&](Index first, Index end) {
-    const Facts part = facts_of(a.read(first, end), a.rows(), square, &total.row_sizes[first],
-                                &total.inverse_margins[first]);
+    const Facts part = facts_of(
+        a.read(first, end), a.rows(), square,
+        {&total.row_sizes[first], &total.inverse_margins[first], square ? &total.diagonal[first] : nullptr});
     const std::lock_guard lock{mutex};
     total += part;
   });
@@ -237,8 +240,12 @@ Facts facts_of(const RowSource& a, Engine& engine) {
   return total;
 }
 
+nodes::Buffer<double> diagonal_of(const RowSource& a, const Facts& facts) {
+  return facts.diagonal.empty() ? a.diagonal() : nodes::copy_of<double>(facts.diagonal);
+}
+
 ColumnDominance column_dominance(const RowSource& a, const Facts& facts, std::span<const double> factors) {
-  nodes::Buffer<double> diagonals = a.diagonal();
+  nodes::Buffer<double> diagonals = diagonal_of(a, facts);
   for (std::size_t k = 0; k < diagonals.size(); ++k)
     diagonals[k] = std::abs(diagonals[k]) * (factors.empty() ? 1 : factors[k]);
   nodes::Buffer<double> others = a.column_weights(factors);

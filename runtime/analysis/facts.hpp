@@ -26,6 +26,8 @@ struct Facts {
   nodes::Buffer<double> row_sizes;
   /// Of each row's `margin_of`. Empty unless all are positive.
   nodes::Buffer<double> inverse_margins;
+  /// Empty unless the matrix is square and in memory.
+  nodes::Buffer<double> diagonal;
   std::int64_t rows = 0;
   double largest = 0;
   /// Among rows that are not empty.
@@ -46,8 +48,9 @@ struct Facts {
   /// Rows whose diagonal about matches or outweighs the rest, and those where it clearly outweighs it.
   std::int64_t dominant_rows = 0;
   std::int64_t damped_rows = 0;
-  /// Rows with a positive margin.
+  /// Rows with a positive margin, and those with none below zero.
   std::int64_t strictly_dominant_rows = 0;
+  std::int64_t weakly_dominant_rows = 0;
   /// Rows whose diagonal is their largest entry.
   std::int64_t leading_diagonals = 0;
   /// Rows whose diagonal the rest clearly outweighs.
@@ -79,7 +82,8 @@ struct Facts {
                       &Facts::far_entries,
                       &Facts::overdrawn_rows,
                       &Facts::slack_exponents,
-                      &Facts::strictly_dominant_rows};
+                      &Facts::strictly_dominant_rows,
+                      &Facts::weakly_dominant_rows};
   }
   Facts& operator+=(const Facts& part);
 
@@ -117,9 +121,18 @@ struct Facts {
 
 /// Several threads read the source at once.
 Facts facts_of(const RowSource& a, Engine& engine);
-/// One block's share, with the sizes of its rows apart.
-Facts facts_of(const RowBlock& block, Index all_rows, bool square, double* row_sizes,
-               double* inverse_margins = nullptr);
+
+/// Where a block's parts of the arrays in `Facts` go. Each may be null.
+struct RowFacts {
+  double* sizes = nullptr;
+  double* inverse_margins = nullptr;
+  double* diagonal = nullptr;
+};
+/// One block's share of the sums.
+Facts facts_of(const RowBlock& block, Index all_rows, bool square, RowFacts rows = {});
+
+/// That of the facts, if they have it.
+nodes::Buffer<double> diagonal_of(const RowSource& a, const Facts& facts);
 
 /// The columns that are dominant, and those that are heavy, as `Facts` counts rows.
 struct ColumnDominance {

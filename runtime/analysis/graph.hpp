@@ -28,11 +28,8 @@ class Components {
     while (parents_[row] != row) row = parents_[row] = parents_[parents_[row]];
     return row;
   }
-  /// A quick test that may miss a row of the set, though not right after `flatten`.
+  /// A quick test that may miss a row of the set.
   [[nodiscard]] bool hangs_from(Index row, Index root) const { return parents_[row] == root; }
-  void flatten() {
-    for (Index& parent : parents_) parent = parents_[parent];
-  }
   /// False if the two were already joined.
   bool join(Index a, Index b) {
     a = root_of(a);

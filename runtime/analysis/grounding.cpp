@@ -33,9 +33,15 @@ bool has_dominant_columns(const RowSource& a) {
   return std::all_of(margins.begin(), margins.end(), [](double margin) { return margin >= 0; });
 }
 
-// One pass in order grounds nearly all the rows of a mesh, and only the others need their edges joined. That
-// forgets an edge's direction, which does not matter if the columns are dominant too: what flows into a
-// region then flows out.
+bool has_dominant_rows(const RowSource& a) {
+  bool all = true;
+  a.for_each_row([&](const RowBlock& rows, Index row) { all = all && margin_of(rows, row) >= 0; });
+  return all;
+}
+
+// For dominant rows. One pass in order grounds nearly all the rows of a mesh, and only the others need their
+// edges joined. That forgets an edge's direction, which does not matter if the columns are dominant too: what
+// flows into a region then flows out.
 bool is_chained(const RowSource& a, double strong) {
   const Index count = a.rows();
   std::vector<char> grounded(count, 0);
@@ -43,13 +49,12 @@ bool is_chained(const RowSource& a, double strong) {
   for (Index row = 0; row < count;) {
     const RowBlock rows = a.read(row, row + std::min(Engine::range_length, count - row));
     for (; row < rows.end; ++row) {
-      const double margin = margin_of(rows, row);
-      if (margin < 0) return false;
       const auto start = rows.start_of(row);
       const auto end = rows.start_of(row + 1);
       const auto is_strong = [&](std::int64_t k) { return std::abs(rows.values[k]) >= strong; };
-      bool found = grounds(rows, row, margin, strong);
+      bool found = false;
       for (auto k = start; k < end && !found; ++k) found = grounded[rows.indices[k]] != 0 && is_strong(k);
+      found = found || grounds(rows, row, margin_of(rows, row), strong);
       grounded[row] = static_cast<char>(found);
       if (found) continue;
       if (!components) components.emplace(count);
@@ -146,10 +151,14 @@ double ConstantModes::remove_from(std::span<double> values) const {
   return static_cast<double>(std::sqrt(square));
 }
 
-Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric, bool has_diagonal) {
-  if (is_chained(a, thresholds::strong_edge * facts.largest))
+Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric, bool current) {
+  const bool dominant = current ? facts.weakly_dominant_rows == facts.rows : has_dominant_rows(a);
+  if (dominant && is_chained(a, thresholds::strong_edge * facts.largest))
     return {.left = {}, .right = {}, .chained = symmetric || has_dominant_columns(a)};
-  if ((symmetric || (has_diagonal && has_plainly_unbalanced_columns(a))) && plainly_unbalanced(a)) return {};
+  const bool has_diagonal = current && facts.zero_diagonals == 0;
+  if ((symmetric || (has_diagonal && has_plainly_unbalanced_columns(a))) &&
+      ((current && facts.balanced_rows == 0) || plainly_unbalanced(a)))
+    return {};
   std::vector<Balance> rows(a.rows());
   std::vector<Balance> columns(a.rows());
   Components components{a.rows()};

@@ -33,8 +33,8 @@ struct Grounding {
   bool chained = false;
 };
 
-/// The facts may be older than the rows. `has_diagonal` if only an empty row can lack its diagonal.
-Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric, bool has_diagonal);
+/// Unless the facts are `current`, the rows have changed since.
+Grounding grounding_of(const RowSource& a, const Facts& facts, bool symmetric, bool current);
 
 inline double margin_of(const RowBlock& rows, Index row) {
   double weight = 0;

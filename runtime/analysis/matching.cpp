@@ -6,6 +6,8 @@
 #include <limits>
 #include <utility>
 
+#include "nodes/kernels/instruction_set.hpp"
+
 namespace gabp::runtime {
 namespace {
 
@@ -22,10 +24,14 @@ int cost_of(double value) {
   return 1023 * steps_per_octave - static_cast<int>(bits / ((std::uint64_t{1} << 52) / steps_per_octave));
 }
 
-/// For the mean of two duals.
-double power_of_two(int first, int second) {
-  const int biased = (first + second + 1023 * 2 * steps_per_octave) / (2 * steps_per_octave);
-  return std::bit_cast<double>(static_cast<std::uint64_t>(std::clamp(biased, 3, 2043)) << 52);
+/// For the means of two duals.
+nodes::Buffer<double> powers_of_two(const nodes::Buffer<int>& firsts, const nodes::Buffer<int>& seconds) {
+  nodes::Buffer<double> powers(firsts.size());
+  std::ranges::transform(firsts, seconds, powers.begin(), [](int first, int second) {
+    const int biased = (first + second + 1023 * 2 * steps_per_octave) / (2 * steps_per_octave);
+    return std::bit_cast<double>(static_cast<std::uint64_t>(std::clamp(biased, 3, 2043)) << 52);
+  });
+  return powers;
 }
 
 /// The Hungarian method by shortest augmenting paths, as Duff and Koster apply it to sparse matrices. Each
@@ -42,20 +48,25 @@ class Hungarian {
         costs_(a.nonzeros()),
         distance_(a.rows(), unreached),
         through_(a.rows()) {
-    std::transform(a.values().begin(), a.values().end(), costs_.begin(), cost_of);
+    nodes::vectorized([values = a.values(), costs = costs_.data()] {
+      std::ranges::transform(values, costs, [](double value) { return cost_of(value); });
+    });
     for (Index row = 0; row < a.rows(); ++row) {
       if (offsets_[row] < offsets_[row + 1])
         row_dual[row] = *std::min_element(&costs_[offsets_[row]], costs_.data() + offsets_[row + 1]);
       if (row_dual[row] >= unreached) row_dual[row] = 0;
     }
     tighten_columns();
-    for (const bool only_diagonal : {true, false}) {
-      for (Index row = 0; row < a.rows(); ++row) {
-        for (auto k = offsets_[row]; k < offsets_[row + 1] && column_of[row] == none; ++k) {
-          const Index column = indices_[k];
-          if ((!only_diagonal || column == row) && row_of[column] == none && slack(row, k) == 0)
-            row_of[column_of[row] = column] = row;
-        }
+    for (Index row = 0; row < a.rows(); ++row) {
+      auto k = offsets_[row];
+      while (k < offsets_[row + 1] && indices_[k] < row) ++k;
+      if (k < offsets_[row + 1] && indices_[k] == row && slack(row, k) == 0)
+        row_of[row] = column_of[row] = row;
+    }
+    for (Index row = 0; row < a.rows(); ++row) {
+      for (auto k = offsets_[row]; column_of[row] == none && k < offsets_[row + 1]; ++k) {
+        if ((static_cast<int>(row_of[indices_[k]] == none) & static_cast<int>(slack(row, k) == 0)) != 0)
+          row_of[column_of[row] = indices_[k]] = row;
       }
     }
     for (Index row = 0; row < a.rows(); ++row) {
@@ -78,8 +89,9 @@ class Hungarian {
   void tighten_columns() {
     std::fill(column_dual.begin(), column_dual.end(), unreached);
     for (Index row = 0; row < std::ssize(row_dual); ++row) {
-      for (auto k = offsets_[row]; k < offsets_[row + 1]; ++k)
-        column_dual[indices_[k]] = std::min(column_dual[indices_[k]], costs_[k] - row_dual[row]);
+      const int dual = row_dual[row];
+      for (auto k = offsets_[row], end = offsets_[row + 1]; k < end; ++k)
+        column_dual[indices_[k]] = std::min(column_dual[indices_[k]], costs_[k] - dual);
     }
     std::replace(column_dual.begin(), column_dual.end(), unreached, 0);
   }
@@ -91,9 +103,10 @@ class Hungarian {
     Index end = none;
     int distance = 0;
     const auto scan = [&](Index row) {
-      for (auto k = offsets_[row]; k < offsets_[row + 1]; ++k) {
+      const int so_far = distance - row_dual[row];
+      for (auto k = offsets_[row], last = offsets_[row + 1]; k < last; ++k) {
         const Index column = indices_[k];
-        const int reached = distance + slack(row, k);
+        const int reached = so_far + costs_[k] - column_dual[column];
         if (reached >= std::min(shortest, distance_[column]) || distance_[column] == dead) continue;
         if (std::exchange(distance_[column], reached) == unreached) touched_.push_back(column);
         through_[column] = row;
@@ -152,20 +165,23 @@ class Hungarian {
 
 }  // namespace
 
-Matching match(const Matrix& a, bool symmetric) {
+nodes::Buffer<double> Matching::row_scales(bool symmetric) const {
+  return powers_of_two(row_duals, symmetric ? column_duals : row_duals);
+}
+
+nodes::Buffer<double> Matching::column_scales(bool symmetric) const {
+  return powers_of_two(column_duals, symmetric ? row_duals : column_duals);
+}
+
+Matching match(const Matrix& a) {
   Hungarian found{a};
-  const Index count = a.rows();
-  Matching result{std::move(found.row_of), nodes::Buffer<double>(count), nodes::Buffer<double>(count)};
-  for (Index k = 0, spare = 0; k < count; ++k) {
-    const int row = found.row_dual[k];
-    const int column = found.column_dual[k];
-    result.row_scale[k] = power_of_two(row, symmetric ? column : row);
-    result.column_scale[k] = power_of_two(column, symmetric ? row : column);
-    if (result.row_of_column[k] != none) continue;
+  Index spare = 0;
+  for (Index& row : found.row_of) {
+    if (row != none) continue;
     while (found.column_of[spare] != none) ++spare;
-    result.row_of_column[k] = spare++;
+    row = spare++;
   }
-  return result;
+  return {std::move(found.row_of), std::move(found.row_dual), std::move(found.column_dual)};
 }
 
 }  // namespace gabp::runtime

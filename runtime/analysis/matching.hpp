@@ -12,11 +12,15 @@ namespace gabp::runtime {
 struct Matching {
   /// Always a permutation: where the pattern alone makes the matrix singular, some pairs have no entry.
   nodes::Buffer<Index> row_of_column;
-  nodes::Buffer<double> row_scale;
-  nodes::Buffer<double> column_scale;
+  /// The scales' logarithms.
+  nodes::Buffer<int> row_duals;
+  nodes::Buffer<int> column_duals;
+
+  /// With `symmetric`, the rows and the columns get the same ones.
+  [[nodiscard]] nodes::Buffer<double> row_scales(bool symmetric) const;
+  [[nodiscard]] nodes::Buffer<double> column_scales(bool symmetric) const;
 };
 
-/// With `symmetric`, the rows and the columns get the same scale.
-Matching match(const Matrix& a, bool symmetric);
+Matching match(const Matrix& a);
 
 }  // namespace gabp::runtime

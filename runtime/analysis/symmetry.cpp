@@ -2,6 +2,7 @@
 
 #include <bit>
 #include <cmath>
+#include <random>
 
 #include "nodes/kernels/instruction_set.hpp"
 #include "runtime/analysis/graph.hpp"
@@ -9,6 +10,9 @@
 
 namespace gabp::runtime {
 namespace {
+
+constexpr std::int64_t sampled_entries = 1500;
+constexpr Index telling_rows = 256;
 
 /// A hash of an entry that changes sign with its mirror image. The sum over a matrix cancels if it is
 /// symmetric, and otherwise with a chance near 2^-64; unlike a search for each mirror, this reads the entries
@@ -73,7 +77,7 @@ bool has_nearly_symmetric_rows(const RowBlock& block, Index first, Index last) {
 bool is_nearly_symmetric(const RowSource& a) {
   // Most matrices that are not symmetric show it within their first rows, which spares a pass over all.
   const RowBlock start = a.read(0, std::min(Engine::range_length, a.rows()));
-  if (!has_nearly_symmetric_rows(start, 0, start.end)) return false;
+  if (!has_nearly_symmetric_rows(start, 0, std::min(start.end, telling_rows))) return false;
   nodes::Buffer<double> differences(a.rows(), 0.0);
   nodes::Buffer<double> sizes(a.rows(), 0.0);
   a.for_each_row([&](const RowBlock& block, Index row) {
@@ -96,6 +100,25 @@ bool is_nearly_symmetric(const RowSource& a) {
       [](double difference, double size) { return std::abs(difference) <= rounding_asymmetry * size; });
 }
 
+double mirrored_share(const Matrix& a) {
+  const RowBlock rows = MatrixSource{a}.read(0, a.rows());
+  const std::int64_t stride = 1 + a.nonzeros() / sampled_entries;
+  std::minstd_rand random;
+  double taken = 0;
+  double mirrored = 0;
+  Index row = 0;
+  for (std::int64_t first = 0; first + stride <= a.nonzeros(); first += stride) {
+    const auto k = first + static_cast<std::int64_t>(random() % stride);
+    while (rows.offsets[row + 1] <= k) ++row;
+    const Index column = rows.indices[k];
+    if (column == row) continue;
+    ++taken;
+    mirrored += static_cast<int>(std::binary_search(rows.indices + rows.offsets[column],
+                                                    rows.indices + rows.offsets[column + 1], row));
+  }
+  return taken == 0 ? 1 : mirrored / taken;
+}
+
 Matrix symmetric_part(const Matrix& a) {
   MatrixBuilder halves;
   MatrixSource{a}.for_each_entry([&](Index row, Index column, double value) {
@@ -109,17 +132,25 @@ Matrix with_symmetric_pattern(const Matrix& a) {
   const RowBlock own = MatrixSource{a}.read(0, a.rows());
   const RowBlock other = MatrixSource{transposed}.read(0, a.rows());
   const auto result = square_storage(a.rows(), a.nonzeros() + transposed.nonzeros());
-  for (Index row = 0; row < own.end; ++row, result->end_row()) {
-    auto k = own.offsets[row];
+  result->indices.resize(a.nonzeros() + transposed.nonzeros());
+  result->values.resize(result->indices.size());
+  Index* indices = result->indices.data();
+  double* values = result->values.data();
+  std::int64_t count = 0;
+  for (Index row = 0; row < own.end; ++row, result->offsets.push_back(count)) {
     auto l = other.offsets[row];
-    while (k < own.offsets[row + 1] || l < other.offsets[row + 1]) {
-      const bool stored =
-          k < own.offsets[row + 1] && (l == other.offsets[row + 1] || own.indices[k] <= other.indices[l]);
-      const Index column = stored ? own.indices[k] : other.indices[l];
-      result->add(column, stored ? own.values[k++] : 0);
-      if (l < other.offsets[row + 1] && other.indices[l] == column) ++l;
+    const auto pad_up_to = [&, last = other.offsets[row + 1]](Index column) {
+      for (; l < last && other.indices[l] < column; values[count++] = 0) indices[count] = other.indices[l++];
+      l += static_cast<int>(l < last && other.indices[l] == column);
+    };
+    for (auto k = own.offsets[row], end = own.offsets[row + 1]; k < end; values[count++] = own.values[k++]) {
+      pad_up_to(own.indices[k]);
+      indices[count] = own.indices[k];
     }
+    pad_up_to(own.end);
   }
+  result->indices.resize(count);
+  result->values.resize(count);
   return Matrix{result};
 }
 

@@ -19,6 +19,9 @@ bool is_nearly_symmetric(const RowSource& a);
 /// The same for the rows from `first` up to `last`, within a block that starts at row 0.
 bool has_nearly_symmetric_rows(const RowBlock& block, Index first, Index last);
 
+/// The share of the entries off the diagonal that have a mirror, from a sample of a thousand or so.
+double mirrored_share(const Matrix& a);
+
 /// (A + A') / 2.
 Matrix symmetric_part(const Matrix& a);
 /// A square matrix with a stored zero wherever only its transpose has an entry.

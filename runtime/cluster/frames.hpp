@@ -11,7 +11,7 @@
 namespace gabp::runtime {
 
 /// Raised by any change that an earlier process would misread. A worker refuses every other version.
-inline constexpr std::uint32_t protocol_version = 8;
+inline constexpr std::uint32_t protocol_version = 9;
 inline constexpr double shortest_timeout = 1;
 inline constexpr double longest_timeout = 86400;
 

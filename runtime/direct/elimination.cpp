@@ -78,16 +78,17 @@ void Elimination::load(const System& system) {
   // A matching takes longer than a thin factor does, so the last one's scales stay while they serve.
   if (factor_ && regular_ && !augmented() && (facts.symmetric() || !needs_symmetry_) &&
       factor_->recipe().setup().scaling() == v1::SCALING_EQUILIBRATION &&
-      facts.symmetric() == factor_->matrix().symmetric() && factor_->matrix().scales_serve(a)) {
+      facts.symmetric() == factor_->matrix().symmetric() &&
+      factor_->matrix().scales_serve(a, context_.deployment.engine())) {
     factor_->load(a, std::nullopt, recipe_for(true, facts.symmetric(), false, facts.one_signed()));
     return begin_ladder(true);
   }
-  std::optional<Scales> scales = facts.zero_diagonals == 0 ? diagonal_scales(a) : std::nullopt;
+  std::optional<Scales> scales = diagonal_scales(a, facts, context_.deployment.engine());
   // Refinement makes up for a difference from symmetry only if the scaling does not magnify it.
   const bool symmetric = facts.symmetric() || (facts.nearly_symmetric &&
                                                (needs_symmetry_ || (scales && facts.symmetric_pattern())));
   const v1::Recipe recipe = recipe_for(true, symmetric, scales.has_value(), facts.one_signed());
-  install(recipe, std::move(scales), system.matching());
+  install(recipe, std::move(scales));
 }
 
 // The augmented matrix is [ridge I, A'; A, -I], or [I, A'; A, 0] for the least norm. Either way the
@@ -106,8 +107,7 @@ void Elimination::calm(const Matrix& square, Scales& scales, const v1::Setup& se
                   plain || least_norm() ? unknowns() : square.rows());
 }
 
-void Elimination::install(const v1::Recipe& recipe, std::optional<Scales> scales,
-                          const std::optional<Matching>& known) {
+void Elimination::install(const v1::Recipe& recipe, std::optional<Scales> scales) {
   const v1::Setup& setup = recipe.setup();
   const bool plain = setup.form() == v1::FORM_PLAIN;
   const bool symmetric = setup.symmetric();
@@ -116,9 +116,14 @@ void Elimination::install(const v1::Recipe& recipe, std::optional<Scales> scales
   if (!scales) {
     // A matching that is abandoned leaves the ladder half climbed, so the system must then be loaded again.
     const System* system = std::exchange(system_, nullptr);
-    scales = context_.deployment.watch().await(
-        !known && square.nonzeros() >= long_matching_from,
-        [square, symmetric, known] { return matched_scales(square, symmetric, known); });
+    std::optional<Matching> own;
+    std::optional<Matching>& matching =
+        &square.storage() == &system->matrix().storage() ? system->matching : own;
+    if (!matching) {
+      matching = context_.deployment.watch().await(square.nonzeros() >= long_matching_from,
+                                                   [square] { return match(square); });
+    }
+    scales = matched_scales(*matching, symmetric);
     system_ = system;
   }
   calm(square, *scales, setup);
@@ -126,7 +131,9 @@ void Elimination::install(const v1::Recipe& recipe, std::optional<Scales> scales
   if (factor_) {
     factor_->load(square, std::move(scales), recipe);
   } else {
-    factor_.emplace(context_, ScaledMatrix{square, symmetric, std::move(*scales)}, recipe, expect_changes_,
+    factor_.emplace(context_,
+                    ScaledMatrix{square, symmetric, std::move(*scales), context_.deployment.engine()}, recipe,
+                    expect_changes_,
                     !symmetric && !system_->facts().symmetric_pattern() && !expect_changes_ && !unchecked());
   }
   begin_ladder(false);

@@ -113,8 +113,7 @@ class Elimination final : public Inverse {
   void take_new_variables();
   void calm(const Matrix& square, Scales& scales, const v1::Setup& setup) const;
   /// Without scales, it finds them by a matching.
-  void install(const v1::Recipe& recipe, std::optional<Scales> scales = {},
-               const std::optional<Matching>& known = {});
+  void install(const v1::Recipe& recipe, std::optional<Scales> scales = {});
   void begin_ladder(bool inherited_scales);
   /// Each says whether the factor has changed.
   bool climb(Symptom symptom);

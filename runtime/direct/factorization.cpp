@@ -1,10 +1,11 @@
 #include "runtime/direct/factorization.hpp"
 
 #include <numeric>
-#include <random>
 
 #include "nodes/junction/pivoting.hpp"
+#include "nodes/support/normals.hpp"
 #include "nodes/support/sorted.hpp"
+#include "nodes/support/width.hpp"
 #include "runtime/direct/mapping.hpp"
 #include "runtime/direct/ordering.hpp"
 #include "runtime/support/machine.hpp"
@@ -99,8 +100,10 @@ void Factorization::set(Index equation, Index unknown, double value) {
 }
 
 void Factorization::load(const Matrix& a, std::optional<Scales> scales, v1::Recipe recipe) {
-  const ScaledMatrix::Changes changes = a_->load(a, std::move(scales));
+  const ScaledMatrix::Changes changes = a_->load(a, std::move(scales), context_->deployment.engine());
   least_scale_ = 0;
+  factorizations_ = changes.new_pattern ? 1 : factorizations_ + static_cast<int>(changes.everywhere);
+  if (tree_ && changes.everywhere && factorizations_ > tree_->worth_improving_after()) drop_tree();
   // A model that has grown piece by piece gains from a fresh order, if all is to be eliminated again anyway.
   if (changes.new_pattern || a_->has_many_stale_entries() ||
       (changes.everywhere && context_->newest > 0 && a_->pattern().has_added_entries()))
@@ -164,8 +167,12 @@ void Factorization::reorder_top() {
 
 Budget Factorization::budget(Worth worth) {
   const bool asked = context_->deployment.options().method == Method::direct;
-  return {total_memory(), asked ? HUGE_VAL : thresholds::most_unasked_operations, a_->symmetric() ? 1 : 2,
-          worth};
+  return {total_memory(),
+          asked ? HUGE_VAL : thresholds::most_unasked_operations,
+          a_->symmetric() ? 1 : 2,
+          worth,
+          context_->deployment.engine().threads(),
+          factorizations_};
 }
 
 void Factorization::update_tree(Worth worth) {
@@ -244,10 +251,7 @@ void Factorization::factorize() {
     terms.set_width(rank_probes);
     terms.set_rounding(rank_roundings * std::numeric_limits<double>::epsilon() *
                        std::max(1.0, pivots_.largest()));
-    std::mt19937_64 random;
-    std::normal_distribution<double> normal;
-    std::generate_n(job_->potentials(rank_probes), std::size_t{rank_probes} * a_->size(),
-                    [&] { return normal(random); });
+    nodes::Normals{0, 0}.fill(0, {job_->potentials(rank_probes), std::size_t{rank_probes} * a_->size()});
     pivots_ = job_->substitute(terms);
   }
   changed_.clear();
@@ -309,15 +313,14 @@ void Factorization::for_each_value(bool of_equations, std::size_t width, Move mo
   const double* scales = (of_equations ? a_->scales().rows : a_->scales().columns).data();
   const Pattern& pattern = a_->pattern();
   context_->deployment.engine().for_each_light_range(a_->size(), [=, &pattern](Index first, Index end) {
-    if (width == 1 && (!of_equations || pattern.equations().empty())) {
-      for (Index k = first; k < end; ++k) move(k, label_of[k], scales[k]);
-      return;
-    }
-    for (Index k = first; k < end; ++k) {
-      const std::size_t label = label_of[of_equations ? pattern.row_of(k) : k];
-      const double scale = scales[k];
-      for (std::size_t side = 0; side < width; ++side) move(k * width + side, label * width + side, scale);
-    }
+    const bool moved = of_equations && !pattern.equations().empty();
+    nodes::with_width(width, [=, &pattern](auto sides) {
+      for (Index k = first; k < end; ++k) {
+        const std::size_t label = label_of[moved ? pattern.row_of(k) : k];
+        const double scale = scales[k];
+        for (std::size_t side = 0; side < sides; ++side) move(k * sides + side, label * sides + side, scale);
+      }
+    });
   });
 }
 

@@ -121,6 +121,8 @@ class Factorization {
   double least_scale_ = 0;
   double fresh_work_ = 0;
   std::int64_t eliminated_variables_ = 0;
+  /// Times that all values have changed, and one more.
+  double factorizations_ = 1;
   int orderings_ = 0;
   int launches_ = 0;
 };

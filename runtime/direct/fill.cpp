@@ -98,6 +98,18 @@ EliminationTree elimination_tree(const Graph& graph, std::span<const Index> orde
   return tree;
 }
 
+EliminationTree in_postorder(const EliminationTree& tree) {
+  const std::size_t n = tree.order.size();
+  const Indices moved = postorder_places(tree.parents);
+  EliminationTree sorted{Indices(n), Indices(n), Indices(n), tree.fill, tree.worth_improving_after};
+  for (std::size_t k = 0; k < n; ++k) {
+    sorted.order[moved[k]] = tree.order[k];
+    sorted.parents[moved[k]] = moved[tree.parents[k]];
+    sorted.separators[moved[k]] = tree.separators[k];
+  }
+  return sorted;
+}
+
 bool Budget::allows(Fill fill, double slack) const {
   return sizeof(double) * triangles * fill.entries <= slack * bytes &&
          triangles * fill.operations <= slack * slack * operations;

@@ -67,11 +67,16 @@ struct EliminationTree {
   /// The variables that a vertex is joined to when its turn comes.
   nodes::Buffer<Index> separators;
   Fill fill;
+  /// So many factorisations would repay the search for a better order.
+  double worth_improving_after = HUGE_VAL;
 };
 
 /// Counts the factor without forming it, in time nearly linear in the graph. The order that comes back fills
 /// as the given one does, and has every subtree in one run.
 EliminationTree elimination_tree(const Graph& graph, std::span<const Index> order);
+
+/// The same tree with every subtree in one run.
+EliminationTree in_postorder(const EliminationTree& tree);
 
 /// What a factor may cost.
 struct Budget {
@@ -80,6 +85,10 @@ struct Budget {
   /// 1 for a symmetric matrix, and 2 for any other.
   int triangles;
   Worth worth{};
+  /// For the ordering.
+  int threads = 1;
+  /// That are expected of the order.
+  double factorizations = 1;
 
   /// Whether the factor is within `slack` times the memory, and its square times the operations.
   [[nodiscard]] bool allows(Fill fill, double slack = 1) const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "nodes/support/sorted.hpp"
+#include "runtime/direct/minimum_degree.hpp"
 #include "runtime/direct/ordering.hpp"
 
 namespace gabp::runtime {
@@ -205,7 +206,7 @@ void JunctionTree::reorder_top(const Pattern& pattern, CliqueSet& top, std::span
   std::fill_n(stages.begin(), own, 1);
   for (const Index variable : recent) stages[vertex_of_[variable]] = 2;
   for (const Index variable : groups.members) vertex_of_[variable] = -1;
-  order.tree = order_graph_in_stages(graph, stages);
+  order.tree = elimination_tree(graph, minimum_degree_in_stages(graph, stages));
 
   for (const int clique : top.ids()) {
     work_ -= cliques[clique].work();

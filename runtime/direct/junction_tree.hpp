@@ -57,6 +57,11 @@ struct JunctionTree {
   [[nodiscard]] Fill fill() const;
   [[nodiscard]] double work() const { return work_; }
 
+  /// So many whole factorisations would repay the search for a better order.
+  [[nodiscard]] double worth_improving_after() const {
+    return order_ ? order_->tree.worth_improving_after : HUGE_VAL;
+  }
+
   /// Cuts the same order into cliques again, with these variables in fronts, where pivots can be chosen.
   /// False if the top has been reordered since, so that the order is no longer known.
   bool move_to_fronts(std::span<const Index> unstable);

@@ -1,15 +1,12 @@
 #include "runtime/direct/ordering.hpp"
 
-#include <metis.h>
-#include <suitesparse/amd.h>
-#include <suitesparse/camd.h>
-
 #include <algorithm>
-#include <array>
 #include <random>
 
+#include "runtime/direct/dissection.hpp"
+#include "runtime/direct/minimum_degree.hpp"
+#include "runtime/direct/peeling.hpp"
 #include "runtime/direct/supernodes.hpp"
-#include "runtime/support/metis_call.hpp"
 #include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
@@ -21,42 +18,16 @@ constexpr Index minor_size = 50'000;
 constexpr std::size_t minor_degree = 16;
 // About the most that nested dissection saves in entries.
 constexpr double dissection_gain = 3;
+// Measured: what an entry of the factor takes to store and to read, in operations.
+constexpr double operations_per_entry = 400;
+// For each edge: making the cliques again for a new order. They are kept until that has been missed several
+// times over, since the saving is only a hope.
+constexpr double cost_of_new_cliques = 10'000;
+constexpr double doubt_of_saving = 3;
 // A path is reversed if it has this share of the vertices, and if that multiplies the work by no more than
 // this.
 constexpr double least_path_share = 0.15;
 constexpr double tolerable_reversal = 1.2;
-
-// AMD's inner routine, which spares the outer one's checks and copies of a graph that is symmetric already.
-Indices minimum_degree(const Graph& graph) {
-  const Index n = graph.size();
-  const auto edges = static_cast<Index>(graph.neighbours.size());
-  const auto room =
-      static_cast<Index>(std::min<std::int64_t>(INT32_MAX, edges + std::int64_t{edges} / 2 + n));
-  Indices lists(room);
-  std::copy(graph.neighbours.begin(), graph.neighbours.end(), lists.begin());
-  Indices order(n);
-  Indices arrays(std::size_t{8} * n);
-  const auto array = [&](std::size_t index) { return &arrays[index * n]; };
-  for (Index vertex = 0; vertex < n; ++vertex) {
-    array(0)[vertex] = graph.offsets[vertex];
-    array(1)[vertex] = graph.offsets[vertex + 1] - graph.offsets[vertex];
-  }
-  amd_2(n, array(0), lists.data(), array(1), room, edges, array(2), array(3), order.data(), array(4),
-        array(5), array(6), array(7), nullptr, nullptr);
-  return order;
-}
-
-/// Empty if METIS fails.
-Indices nested_dissection(Graph graph) {
-  static_assert(std::is_same_v<idx_t, Index>);
-  idx_t n = graph.size();
-  Indices order(n);
-  Indices places(n);
-  const MetisCall call;
-  const int status = METIS_NodeND(&n, graph.offsets.data(), graph.neighbours.data(), graph.weights.data(),
-                                  nullptr, order.data(), places.data());
-  return status == METIS_OK ? order : Indices{};
-}
 
 void require_worth(const Budget& budget, Fill triangle) {
   const Fill fill = triangle.times(budget.triangles);
@@ -77,7 +48,7 @@ void twist(const Graph& graph, EliminationTree& tree) {
   for (Index place = 0; place < n; ++place) {
     if (!is_upper(place)) order.push_back(tree.order[place]);
   }
-  if (n - std::ssize(order) < least_path_share * n) return;
+  if (n == 0 || n - std::ssize(order) < least_path_share * n) return;
   // What the lower half touches must come last, or the halves would still wait for each other, as in a ring.
   Index lower_root = 0;
   for (Index place = 0; place < n; ++place) {
@@ -135,58 +106,82 @@ Graph minor_of(const Graph& graph) {
   return minor;
 }
 
+/// Orders what peeling has left, which has cost a fill of its own.
+class CoreOrdering {
+ public:
+  CoreOrdering(const Graph& graph, const Budget& budget, Fill peeled, Index last)
+      : graph_{graph}, budget_{budget}, peeled_{peeled}, last_{last} {}
+
+  EliminationTree run() && {
+    judge_minor();
+    best_ = elimination_tree(graph_, minimum_degree(graph_, last_));
+    const Fill hoped{best_.fill.entries / std::sqrt(dissection_gain),
+                     best_.fill.operations / dissection_gain};
+    if (worth_trying(thresholds::level_set_dissection_cost, hoped))
+      try_order(dissect_by_level_sets(graph_, std::cbrt(best_.fill.operations / 2), budget_.threads));
+    if (worth_trying(thresholds::metis_cost, hoped)) try_order(dissect_by_metis(graph_));
+    if (last_ == 0) twist(graph_, best_);
+    require_worth(budget_, whole(best_.fill));
+    budget_.require(whole(best_.fill), "about");
+    best_.worth_improving_after = worth_improving_after_;
+    return std::move(best_);
+  }
+
+ private:
+  [[nodiscard]] Fill whole(Fill fill) const { return fill += peeled_; }
+
+  // Ordering a large graph without small separators takes minutes, so a minor of it is judged first, if even
+  // a dense one would be refused.
+  void judge_minor() const {
+    Fill dense_minor;
+    dense_minor.add(minor_size, 0);
+    if (graph_.size() < 2 * minor_size || budget_.allows(dense_minor, 1.25)) return;
+    const Graph minor = minor_of(graph_);
+    const Fill fill = elimination_tree(minor, minimum_degree(minor)).fill;
+    require_worth(budget_, fill.times(0.5));
+    if (!budget_.allows(fill, 1.25)) budget_.require(fill, "at least");
+  }
+
+  /// For a dissection that costs so many operations for each edge.
+  [[nodiscard]] bool worth_trying(double cost_per_edge, Fill hoped) {
+    const double edges = static_cast<double>(graph_.neighbours.size() + graph_.size()) / budget_.triangles;
+    const double cost = cost_per_edge * edges;
+    const Fill now = best_.fill;
+    if (!budget_.allows(whole(now), dissection_gain)) return false;
+    const double saving =
+        now.operations - hoped.operations + operations_per_entry * (now.entries - hoped.entries);
+    if (budget_.factorizations * saving <= cost && budget_.allows(whole(now))) {
+      const double again = doubt_of_saving * (cost + cost_of_new_cliques * edges);
+      if (saving > 0) worth_improving_after_ = std::min(worth_improving_after_, again / saving);
+      return false;
+    }
+    require_worth(budget_, whole({hoped.entries, std::min(now.operations, hoped.operations + cost)}));
+    return true;
+  }
+
+  void try_order(Indices order) {
+    if (order.empty()) return;
+    if (last_ > 0)
+      std::stable_partition(order.begin(), order.end(),
+                            [&](Index vertex) { return vertex < graph_.size() - last_; });
+    EliminationTree rival = elimination_tree(graph_, order);
+    if (rival.fill.operations < best_.fill.operations) best_ = std::move(rival);
+  }
+
+  const Graph& graph_;
+  const Budget& budget_;
+  Fill peeled_;
+  Index last_;
+  EliminationTree best_;
+  double worth_improving_after_ = HUGE_VAL;
+};
+
 }  // namespace
 
 EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last) {
-  // Ordering a large graph without small separators takes minutes, so a minor of it is judged first, if even
-  // a dense one would be refused.
-  Fill dense_minor;
-  dense_minor.add(minor_size, 0);
-  if (graph.size() >= 2 * minor_size && !budget.allows(dense_minor, 1.25)) {
-    const Graph minor = minor_of(graph);
-    const Fill fill = elimination_tree(minor, minimum_degree(minor)).fill;
-    require_worth(budget, fill.times(0.5));
-    if (!budget.allows(fill, 1.25)) budget.require(fill, "at least");
-  }
-  std::vector<int> stages(last == 0 ? 0 : graph.size(), 0);
-  std::fill(stages.end() - last, stages.end(), 1);
-  EliminationTree tree =
-      last == 0 ? elimination_tree(graph, minimum_degree(graph)) : order_graph_in_stages(graph, stages);
-  const auto edges = static_cast<double>(graph.neighbours.size() + graph.size());
-  const bool dear = budget.triangles * tree.fill.operations > thresholds::dissection_from * edges;
-  if ((dear || !budget.allows(tree.fill)) && budget.allows(tree.fill, dissection_gain)) {
-    const double dissecting = thresholds::dissection_from * edges / 2 / budget.triangles;
-    require_worth(budget,
-                  {tree.fill.entries / std::sqrt(dissection_gain),
-                   std::min(tree.fill.operations, dissecting + tree.fill.operations / dissection_gain)});
-    if (Indices order = nested_dissection(graph); !order.empty()) {
-      std::stable_partition(order.begin(), order.end(),
-                            [&](Index vertex) { return vertex < graph.size() - last; });
-      EliminationTree rival = elimination_tree(graph, order);
-      if (rival.fill.operations < tree.fill.operations) tree = std::move(rival);
-    }
-  }
-  if (last == 0) twist(graph, tree);
-  require_worth(budget, tree.fill);
-  budget.require(tree.fill, "about");
-  return tree;
-}
-
-EliminationTree order_graph_in_stages(const Graph& graph, std::span<const int> stages) {
-  Indices order(graph.size());
-  // CAMD wants an array even where there are no edges, and stages below the number of vertices.
-  const Index no_edge = 0;
-  std::vector<int> bounded(stages.begin(), stages.end());
-  for (int& stage : bounded) stage = std::min(stage, graph.size() - 1);
-  std::array<double, CAMD_CONTROL> settings{};
-  camd_defaults(settings.data());
-  settings[CAMD_DENSE] = -1;
-  if (camd_order(graph.size(), graph.offsets.data(),
-                 graph.neighbours.empty() ? &no_edge : graph.neighbours.data(), order.data(), settings.data(),
-                 nullptr, bounded.data()) < CAMD_OK)
-    throw std::bad_alloc{};
-  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return stages[a] < stages[b]; });
-  return elimination_tree(graph, order);
+  const std::optional<PeeledGraph> peeled = last == 0 ? PeeledGraph::of(graph) : std::nullopt;
+  if (!peeled) return CoreOrdering{graph, budget, {}, last}.run();
+  return peeled->with(CoreOrdering{peeled->core(), budget, peeled->fill(), 0}.run());
 }
 
 }  // namespace gabp::runtime

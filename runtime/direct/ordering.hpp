@@ -8,7 +8,4 @@ namespace gabp::runtime {
 /// `FactorTooDear`. So many of the final vertices are ordered `last`.
 EliminationTree order_graph(const Graph& graph, const Budget& budget, Index last = 0);
 
-/// By minimum degree, with all vertices of a lower stage before those of a higher.
-EliminationTree order_graph_in_stages(const Graph& graph, std::span<const int> stages);
-
 }  // namespace gabp::runtime

@@ -45,7 +45,7 @@ class Pattern {
   [[nodiscard]] Index first_in_row(Index row) const {
     return static_cast<Index>(offset_of(equation_of(row)));
   }
-  [[nodiscard]] std::span<const Index> columns_of(Index row) const {
+  [[nodiscard, gnu::always_inline]] std::span<const Index> columns_of(Index row) const {
     const Index equation = equation_of(row);
     return {indices_ + offset_of(equation), indices_ + offset_of(equation + 1)};
   }

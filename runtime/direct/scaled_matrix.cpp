@@ -23,12 +23,12 @@ nodes::Buffer<Index> order_of_equations(bool symmetric, const Scales& scales) {
 
 }  // namespace
 
-ScaledMatrix::ScaledMatrix(const Matrix& a, bool symmetric, Scales scales)
+ScaledMatrix::ScaledMatrix(const Matrix& a, bool symmetric, Scales scales, Engine& engine)
     : scales_{std::move(scales)},
       pattern_{a, symmetric, order_of_equations(symmetric, scales_)},
       values_(a.nonzeros()) {
   Changes changes{.listed{}, .everywhere = true};
-  load_same_pattern(a, changes);
+  load_same_pattern(a, changes, engine);
 }
 
 RowBlock ScaledMatrix::read(Index first, Index end) const {
@@ -43,30 +43,33 @@ RowBlock ScaledMatrix::read(Index first, Index end) const {
   return {first, end, rows->offsets.data(), rows->indices.data(), rows->values.data(), rows};
 }
 
-bool ScaledMatrix::scales_serve(const Matrix& a) const {
+bool ScaledMatrix::scales_serve(const Matrix& a, Engine& engine) const {
   const RowBlock rows = MatrixSource{a}.read(0, size());
-  for (Index equation = 0; equation < rows.end; ++equation) {
-    double largest = 0;
-    double sum = 0;
-    for (auto k = rows.offsets[equation]; k < rows.offsets[equation + 1]; ++k) {
-      const double size = std::abs(rows.values[k]) * scales_.columns[rows.indices[k]];
-      largest = std::max(largest, size);
-      sum += size;
+  std::atomic<bool> serve{true};
+  engine.for_each_range(rows.end, [&](Index first, Index end) {
+    for (Index equation = first; equation < end && serve.load(std::memory_order_relaxed); ++equation) {
+      double largest = 0;
+      double sum = 0;
+      for (auto k = rows.offsets[equation]; k < rows.offsets[equation + 1]; ++k) {
+        const double size = std::abs(rows.values[k]) * scales_.columns[rows.indices[k]];
+        largest = std::max(largest, size);
+        sum += size;
+      }
+      const double scale = std::abs(scales_.rows[equation]);
+      if (scale * largest > tolerable_drift || scale * sum < 1 / tolerable_drift) serve = false;
     }
-    const double scale = std::abs(scales_.rows[equation]);
-    if (scale * largest > tolerable_drift || scale * sum < 1 / tolerable_drift) return false;
-  }
-  return true;
+  });
+  return serve;
 }
 
-ScaledMatrix::Changes ScaledMatrix::load(const Matrix& a, std::optional<Scales> scales) {
+ScaledMatrix::Changes ScaledMatrix::load(const Matrix& a, std::optional<Scales> scales, Engine& engine) {
   if (scales) scales_ = std::move(*scales);
   Changes changes;
-  pattern_.adopt(a) ? load_same_pattern(a, changes) : load_other_pattern(a, changes);
+  pattern_.adopt(a) ? load_same_pattern(a, changes, engine) : load_other_pattern(a, changes);
   return changes;
 }
 
-void ScaledMatrix::load_same_pattern(const Matrix& a, Changes& changes) {
+void ScaledMatrix::load_same_pattern(const Matrix& a, Changes& changes, Engine& engine) {
   const RowBlock rows = MatrixSource{a}.read(0, size());
   Index equation = 0;
   for (; equation < rows.end && !changes.everywhere; ++equation) {
@@ -78,12 +81,15 @@ void ScaledMatrix::load_same_pattern(const Matrix& a, Changes& changes) {
     changes.everywhere = std::ssize(changes.listed) > thresholds::many_changes(size());
   }
   if (changes.everywhere) changes.listed.clear();
-  const double* columns = scales_.columns.data();
-  for (double* __restrict values = values_.data(); equation < rows.end; ++equation) {
-    const double scale = scales_.rows[equation];
-    for (auto k = rows.offsets[equation], end = rows.offsets[equation + 1]; k < end; ++k)
-      values[k] = rows.values[k] * scale * columns[rows.indices[k]];
-  }
+  engine.for_each_range(rows.end, [&](Index first, Index end) {
+    const double* columns = scales_.columns.data();
+    double* __restrict values = values_.data();
+    for (Index row = std::max(first, equation); row < end; ++row) {
+      const double scale = scales_.rows[row];
+      for (auto k = rows.offsets[row], last = rows.offsets[row + 1]; k < last; ++k)
+        values[k] = rows.values[k] * scale * columns[rows.indices[k]];
+    }
+  });
   idle_loads_.clear();
   stale_entries_ = 0;
 }

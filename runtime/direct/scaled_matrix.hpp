@@ -27,7 +27,7 @@ class ScaledMatrix final : public RowSource {
   };
 
   /// A nonsymmetric matrix takes the order of its equations from the scales' matching, and then keeps it.
-  ScaledMatrix(const Matrix& a, bool symmetric, Scales scales);
+  ScaledMatrix(const Matrix& a, bool symmetric, Scales scales, Engine& engine);
 
   [[nodiscard]] const Pattern& pattern() const { return pattern_; }
   [[nodiscard]] const Scales& scales() const { return scales_; }
@@ -42,9 +42,9 @@ class ScaledMatrix final : public RowSource {
   [[nodiscard]] RowBlock read(Index first, Index end) const override;
 
   /// Whether the scales would still bring every row of this matrix near 1.
-  [[nodiscard]] bool scales_serve(const Matrix& a) const;
+  [[nodiscard]] bool scales_serve(const Matrix& a, Engine& engine) const;
   /// Takes all values anew, on any pattern. Without scales it keeps its own.
-  Changes load(const Matrix& a, std::optional<Scales> scales);
+  Changes load(const Matrix& a, std::optional<Scales> scales, Engine& engine);
   /// Appends a variable with no entries for each of these scales.
   void grow(std::span<const double> scales);
   /// Takes an entry as it is given.
@@ -63,7 +63,7 @@ class ScaledMatrix final : public RowSource {
   [[nodiscard]] nodes::Buffer<Index> partners() const;
 
  private:
-  void load_same_pattern(const Matrix& a, Changes& changes);
+  void load_same_pattern(const Matrix& a, Changes& changes, Engine& engine);
   void load_other_pattern(const Matrix& a, Changes& changes);
   void renew_pattern(std::span<const Triplet> further);
   [[nodiscard]] double scaled(Index equation, Index unknown, double value) const {

@@ -1,10 +1,10 @@
 #include "runtime/direct/scales.hpp"
 
+#include <bit>
 #include <numbers>
 
-#include "runtime/analysis/facts.hpp"
+#include "nodes/kernels/instruction_set.hpp"
 #include "runtime/analysis/graph.hpp"
-#include "runtime/analysis/scaling.hpp"
 #include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime {
@@ -16,19 +16,48 @@ constexpr int tolerable_grading = 12;
 // Of a dense row's magnitudes. A power of two.
 constexpr double tolerable_sum = 4;
 
+bool has_entry_above(double limit, const Matrix& a, const double* scales, Engine& engine) {
+  std::atomic<bool> found{false};
+  const RowBlock rows = MatrixSource{a}.read(0, a.rows());
+  engine.for_each_range(rows.end, [&found, rows, scales, limit](Index first, Index end) {
+    if (found) return;
+    bool any = false;
+    for (Index row = first; row < end; ++row) {
+      const double allowed = limit / scales[row];
+      for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k)
+        any |= std::abs(rows.values[k]) * scales[rows.indices[k]] > allowed;
+    }
+    if (any) found = true;
+  });
+  return found;
+}
+
 }  // namespace
 
-std::optional<Scales> diagonal_scales(const Matrix& a) {
-  nodes::Buffer<double> roots = inverse_roots_of_diagonal(a, thresholds::largest_unmatched_entry);
-  if (roots.empty()) return std::nullopt;
+std::optional<Scales> diagonal_scales(const Matrix& a, const Facts& facts, Engine& engine) {
+  nodes::Buffer<double> roots = diagonal_of(MatrixSource{a}, facts);
+  const std::int64_t least_exponent = nodes::vectorized([values = std::span{roots}] {
+    std::int64_t least = 1;
+    for (double& value : values) {
+      const std::int64_t exponent = std::bit_cast<std::int64_t>(std::abs(value)) >> 52;
+      least = std::min(least, exponent);
+      value = std::bit_cast<double>((1023 - ((exponent - 1022) >> 1)) << 52);
+    }
+    return least;
+  });
+  if (least_exponent == 0) return std::nullopt;
+  // An entry below both its row's diagonal and its column's is below their geometric mean.
+  const bool bounded = facts.leading_diagonals == facts.rows && facts.symmetric();
+  if (!bounded && has_entry_above(thresholds::largest_unmatched_entry, a, roots.data(), engine))
+    return std::nullopt;
   Scales scales{nodes::copy_of<double>(roots), {}};
   scales.columns = std::move(roots);
   return scales;
 }
 
-Scales matched_scales(const Matrix& a, bool symmetric, const std::optional<Matching>& known) {
-  Matching matching = known && !symmetric ? *known : match(a, symmetric);
-  return {std::move(matching.row_scale), std::move(matching.column_scale), std::move(matching.row_of_column)};
+Scales matched_scales(const Matching& matching, bool symmetric) {
+  return {matching.row_scales(symmetric), matching.column_scales(symmetric),
+          nodes::copy_of<Index>(matching.row_of_column)};
 }
 
 std::vector<double> scales_of_new_variables(const MatrixSource& a, const Scales& known) {

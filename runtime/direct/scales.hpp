@@ -2,8 +2,8 @@
 
 #include <optional>
 
+#include "runtime/analysis/facts.hpp"
 #include "runtime/analysis/matching.hpp"
-#include "runtime/analysis/row_source.hpp"
 
 namespace gabp::runtime {
 
@@ -17,9 +17,8 @@ struct Scales {
 };
 
 /// From the diagonal. None if that has a zero, or leaves entries too large for it to give the pivots.
-std::optional<Scales> diagonal_scales(const Matrix& a);
-/// `known` is A's matching as a nonsymmetric matrix.
-Scales matched_scales(const Matrix& a, bool symmetric, const std::optional<Matching>& known);
+std::optional<Scales> diagonal_scales(const Matrix& a, const Facts& facts, Engine& engine);
+Scales matched_scales(const Matching& matching, bool symmetric);
 
 /// For the variables that a matrix has beyond those with `known` scales, and for their equations.
 std::vector<double> scales_of_new_variables(const MatrixSource& a, const Scales& known);

@@ -1,5 +1,7 @@
 #include "runtime/direct/staged_solve.hpp"
 
+#include "nodes/support/width.hpp"
+
 namespace gabp::runtime {
 
 StagedSolve::StagedSolve(const Pattern& pattern, const JunctionTree& tree) {
@@ -85,7 +87,7 @@ void StagedSolve::solve(CliqueJob& job, v1::Substitute terms) const {
     }
   };
   terms.set_sparse(true);
-  const auto run = [&](auto stride) {
+  nodes::with_width(width, [&](auto stride) {
     for (auto stage = stages_.begin(); !terms.transposed() && stage != stages_.end(); ++stage) {
       subtract_known(*stage, values, stride);
       solve_block(*stage);
@@ -94,8 +96,7 @@ void StagedSolve::solve(CliqueJob& job, v1::Substitute terms) const {
       solve_block(*stage);
       subtract_known_transposed(*stage, values, stride);
     }
-  };
-  width == 1 ? run(std::integral_constant<std::size_t, 1>{}) : run(width);
+  });
 }
 
 }  // namespace gabp::runtime

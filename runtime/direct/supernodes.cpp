@@ -18,8 +18,9 @@ constexpr double column_cost = 800;
 constexpr double sparse_entry_cost = 250;
 constexpr double sparse_operation_cost = 12;
 
-// A longer column is eliminated sooner in a front.
-constexpr Index longest_simplicial = 28;
+// A longer column is eliminated sooner in a front. The second is for a matrix that keeps changing.
+constexpr Index longest_simplicial = 40;
+constexpr Index longest_small_simplicial = 28;
 // So many simplicial variables make a clique's own cost negligible. Larger factors are divided where that is
 // cheap, so that actors can share them and a change redoes little. The second is for a matrix that keeps
 // changing.
@@ -38,14 +39,13 @@ class Cutter {
   }
 
   /// The subtrees in which all columns are short and stable.
-  void find_thin_subtrees(const std::vector<bool>& unstable) {
+  void find_thin_subtrees(Index longest, const std::vector<bool>& unstable) {
     auto& thin = result_.simplicial;
     std::fill_n(thin.begin(), n_, 1);
     for (Index place = 0; place < n_; ++place) {
       counts_[place] += sizes_[place];
       counts_[tree_.parents[place]] += counts_[place];
-      if (sizes_[place] + tree_.separators[place] > longest_simplicial ||
-          (!unstable.empty() && unstable[place]))
+      if (sizes_[place] + tree_.separators[place] > longest || (!unstable.empty() && unstable[place]))
         thin[place] = 0;
       thin[tree_.parents[place]] &= thin[place];
     }
@@ -168,7 +168,7 @@ Supernodes cut_into_supernodes(const EliminationTree& tree, std::span<const Inde
   Cutter cutter{tree, sizes};
   if (allowed != ThinSubtrees::none) {
     const bool small = allowed == ThinSubtrees::small;
-    cutter.find_thin_subtrees(unstable);
+    cutter.find_thin_subtrees(small ? longest_small_simplicial : longest_simplicial, unstable);
     cutter.divide_thin_subtrees(small ? small_simplicial_size : simplicial_size, small);
   }
   cutter.amalgamate_fronts();

@@ -125,7 +125,8 @@ bool inverse_iteration(WorkMatrix& m, const std::vector<Index>& component, std::
   try {
     // The tree is made only to refuse a pattern that fills too much.
     const Matrix first = shifted(m, bounds.upper);
-    JunctionTree{ScaledMatrix{first, false, matched_scales(first, false, {})}, factor_budget,
+    Engine alone{1, false};
+    JunctionTree{ScaledMatrix{first, false, matched_scales(match(first), false), alone}, factor_budget,
                  ThinSubtrees::none, true};
     for (int stalls = 0; stalls < 5 && !bounds.tight();) {
       if (std::chrono::steady_clock::now() > deadline || !rescale(m, x)) return false;

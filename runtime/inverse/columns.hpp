@@ -1,5 +1,6 @@
 #pragma once
 
+#include "nodes/support/width.hpp"
 #include "runtime/inverse/inverse.hpp"
 
 namespace gabp::runtime {
@@ -10,9 +11,11 @@ Vector side_by_side(const Columns& columns) {
   const std::size_t width = columns.size();
   const std::size_t rows = columns.front().size();
   Vector block(rows * width);
-  for (std::size_t row = 0; row < rows; ++row) {
-    for (std::size_t side = 0; side < width; ++side) block[row * width + side] = columns[side][row];
-  }
+  nodes::with_width(width, [&](auto sides) {
+    for (std::size_t row = 0; row < rows; ++row) {
+      for (std::size_t side = 0; side < sides; ++side) block[row * sides + side] = columns[side][row];
+    }
+  });
   return block;
 }
 
@@ -20,9 +23,11 @@ inline std::vector<Vector> columns_of(std::span<const double> block, std::size_t
   const std::size_t rows = block.size() / width;
   std::vector<Vector> columns(width);
   for (Vector& column : columns) column.resize(rows);
-  for (std::size_t row = 0; row < rows; ++row) {
-    for (std::size_t side = 0; side < width; ++side) columns[side][row] = block[row * width + side];
-  }
+  nodes::with_width(width, [&](auto sides) {
+    for (std::size_t row = 0; row < rows; ++row) {
+      for (std::size_t side = 0; side < sides; ++side) columns[side][row] = block[row * sides + side];
+    }
+  });
   return columns;
 }
 

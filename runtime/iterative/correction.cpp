@@ -31,7 +31,7 @@ Correction::Correction(const Inputs& inputs, Job& job, const v1::Recipe& recipe)
   if (recipe.setup().form() == v1::FORM_AUGMENTED) form_ = Form::augmented;
 }
 
-double Correction::right_side(Index user_row) const {
+[[gnu::always_inline]] inline double Correction::right_side(Index user_row) const {
   const auto defect = in_.goal.values;
   switch (form_) {
     case Form::plain:
@@ -92,7 +92,7 @@ v1::Done Correction::run(v1::Solve& solve, bool checkpoints) {
   };
   v1::Done done = job_->run(solve, fill, *this, checkpoints);
   const auto& scales = job_->layout().scaling.columns;
-  const double scale = scales.empty() ? 1 : *std::max_element(scales.begin(), scales.end());
+  const double scale = scales.empty() ? 1 : largest_in(scales);
   last_step_ = in_.system.least_norm() ? 0 : std::abs(done.last_step() * scale * inverse_scale_ * unit_);
   if (in_.report) in_.report->iterations = earlier_iterations_ + done.iterations();
   release_sweeps(done.iterations());
@@ -108,11 +108,11 @@ void Correction::on_progress(const v1::Progress& progress) {
                      in_.report->messages + progress.messages());
 }
 
-double Correction::step(Index user_row, double value) const {
+[[gnu::always_inline]] inline double Correction::step(Index user_row, double value) const {
   return value * job_->layout().column_scale(user_row) * inverse_scale_ * unit_;
 }
 
-double Correction::moved(Index user_row, double value) const {
+[[gnu::always_inline]] inline double Correction::moved(Index user_row, double value) const {
   return (in_.x.empty() ? 0 : in_.x[place_of(user_row)]) + step(user_row, value);
 }
 

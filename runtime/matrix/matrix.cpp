@@ -18,7 +18,7 @@ namespace gabp {
 namespace {
 
 // A smaller matrix is copied before another thread has started.
-constexpr std::size_t shared_copy_from = 1 << 20;
+constexpr std::size_t shared_copy_from = 1 << 17;
 
 void check_shape(Index rows, Index columns) {
   if (rows < 0 || columns < 0) {

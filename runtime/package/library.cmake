@@ -28,7 +28,7 @@ function(gabp_use_internals target)
     $<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>)
   target_link_libraries(${target} PRIVATE ${gabp_dependencies})
   # Fused multiply-adds would make the last bit of a result depend on the processor.
-  target_compile_options(${target} PRIVATE -ffp-contract=off)
+  target_compile_options(${target} PRIVATE -ffp-contract=off -fno-semantic-interposition)
   add_dependencies(${target} gabp-schema)
 endfunction()
 

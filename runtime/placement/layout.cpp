@@ -40,44 +40,58 @@ void copy_rows(const Layout& layout, Index first, nodes::Rows& rows) {
   rows.values.resize(written);
 }
 
+/// The pattern is symmetric, so every entry has one.
 void find_mirrors(const Layout& layout, Index first, nodes::Rows& rows) {
   constexpr std::int64_t short_row = 16;
   const auto offsets = layout.graph.offsets();
   const auto indices = layout.graph.indices();
   const auto values = layout.graph.values();
   rows.mirrors.resize(rows.values.size());
+  const auto search = [&](Index row, Index column) {
+    auto place = offsets[row];
+    const auto end = offsets[row + 1];
+    if (end - place > short_row)
+      return std::lower_bound(indices.begin() + place, indices.begin() + end, column) - indices.begin();
+    while (place < end && indices[place] < column) ++place;
+    return place;
+  };
+  const double unit = layout.scaling.unit;
+  const int* columns = rows.columns.data();
+  double* mirrors = rows.mirrors.data();
   // While the rows come in the user's order, each mirror is the entry after the last one in its row.
-  const Index listed = layout.division.order.empty() ? rows.count() : 0;
-  nodes::Buffer<std::int64_t> next(offsets.begin() + first, offsets.begin() + first + listed);
+  const bool in_order =
+      layout.division.order.empty() && std::cmp_greater(rows.columns.size(), layout.graph.rows() / 4);
+  constexpr std::int64_t unknown = -1;
+  nodes::Buffer<std::int64_t> next(in_order ? layout.graph.rows() : 0, unknown);
   for (Index row = 0; row < rows.count(); ++row) {
     const Index source = layout.division.user_row(first + row);
-    if (row < listed) ++next[row];
-    for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-      const Index column = rows.columns[k];
-      const bool is_listed = column >= first && column - first < listed;
-      const auto end = offsets[column + 1];
-      auto place = is_listed ? next[column - first] : end;
-      if (place >= end || indices[place] != source) {
-        place = offsets[column];
-        if (end - place > short_row)
-          place = std::lower_bound(indices.begin() + place, indices.begin() + end, source) - indices.begin();
-        while (place < end && indices[place] < source) ++place;
-      }
-      if (is_listed) next[column - first] = place + 1;
-      rows.mirrors[k] = place < end && indices[place] == source ? layout.scaling.unit * values[place] : 0;
+    if (in_order) next[source] = search(source, source + 1);
+    for (auto k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k) {
+      const Index column = columns[k];
+      const auto place = in_order && next[column] != unknown ? next[column] : search(column, source);
+      if (in_order) next[column] = place + 1;
+      mirrors[k] = unit * values[place];
     }
   }
 }
 
 void scale(const Layout& layout, Index first, nodes::Rows& rows) {
+  // Each is null where all its scales are 1.
+  const auto scale_by = [&](const double* own_scales, const double* other_scales, double* __restrict values) {
+    const int* columns = rows.columns.data();
+    for (Index row = 0; row < rows.count(); ++row) {
+      const double own = own_scales == nullptr ? 1 : own_scales[layout.division.user_row(first + row)];
+      for (auto k = rows.offsets[row], end = rows.offsets[row + 1]; k < end; ++k)
+        values[k] *= other_scales == nullptr ? own : own * other_scales[columns[k]];
+    }
+  };
+  const double* of_rows = layout.scaling.rows.empty() ? nullptr : layout.scaling.rows.data();
+  const double* of_columns = layout.scaling.columns.empty() ? nullptr : layout.scaling.columns.data();
+  scale_by(of_rows, of_columns, rows.values.data());
+  if (!rows.mirrors.empty()) scale_by(of_columns, of_rows, rows.mirrors.data());
   for (Index row = 0; row < rows.count(); ++row) {
     const Index source = layout.division.user_row(first + row);
     rows.diagonal[row] *= layout.row_scale(source) * layout.column_scale(source);
-    for (auto k = rows.offsets[row]; k < rows.offsets[row + 1]; ++k) {
-      const Index column = rows.columns[k];
-      rows.values[k] *= layout.row_scale(source) * layout.column_scale(column);
-      if (!rows.mirrors.empty()) rows.mirrors[k] *= layout.row_scale(column) * layout.column_scale(source);
-    }
   }
 }
 

@@ -20,10 +20,9 @@ void choose_scaling(const System& system, v1::Setup& setup) {
   if (facts.nearly_symmetric) {
     if (!facts.one_signed()) return setup.set_scaling(by_rows ? v1::SCALING_NONE : v1::SCALING_EQUILIBRATION);
     const bool helps =
-        by_rows
-            ? facts.heavy_rows > 0 &&
-                  column_dominance(a, facts, inverse_diagonal(a, facts.unit(), true)).heavy < facts.heavy_rows
-            : !facts.keeps_constants();
+        by_rows ? facts.heavy_rows > 0 &&
+                      column_dominance(a, facts, inverse_diagonal(a, facts, true)).heavy < facts.heavy_rows
+                : !facts.keeps_constants();
     return setup.set_scaling(helps ? v1::SCALING_SYMMETRIC : v1::SCALING_NONE);
   }
   // A step in the scale of the rows shows only in the columns that cross it, however few, and the reverse.
@@ -43,7 +42,7 @@ void choose_scaling(const System& system, v1::Setup& setup) {
 
 v1::Schur choose_schur(const System& system) {
   const RowSource& a = system.original_rows();
-  const nodes::Buffer<double> inverses = inverse_diagonal(a, system.facts().unit(), false, 0);
+  const nodes::Buffer<double> inverses = inverse_diagonal(a, system.facts(), false, 0);
   std::int64_t votes = 0;
   double terms = 0;
   a.for_each_row([&](const RowBlock& block, Index row) {

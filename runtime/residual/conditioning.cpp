@@ -50,7 +50,11 @@ void Conditioning::note_new_values(bool same_pattern) {
 }
 
 const Blocks& Conditioning::blocks(const System& system) {
-  if (!blocks_) blocks_ = system.streamed() ? Blocks{} : blocks_of(system.current_rows(), &system.facts());
+  if (blocks_) return *blocks_;
+  const Facts& facts = system.facts();
+  const bool mirrored =
+      system.square() && !system.changed() && facts.symmetric_pattern() && facts.zero_diagonals == 0;
+  blocks_ = system.streamed() ? Blocks{} : blocks_of(system.current_rows(), mirrored);
   return *blocks_;
 }
 
@@ -66,7 +70,7 @@ const Grounding& Conditioning::grounding(const System& system) {
   } else if (system.changed() || facts.damped_rows < facts.rows) {
     found = grounding_of(solved.current_rows(), facts,
                          facts.nearly_symmetric && facts.symmetric_pattern() && solved.symmetric_changes(),
-                         facts.zero_diagonals == 0 && !system.changed());
+                         !system.changed());
   }
   return grounding_.emplace(std::move(found));
 }

@@ -44,10 +44,9 @@ void find_residual(const v1::Ask& ask, const RowBlock& rows, Index first, const 
 
 v1::FactSums encode_facts(const Shard& shard, Index all_rows) {
   Facts facts;
-  std::vector<double> sizes(Engine::range_length);
   for (Index row = shard.first; row < shard.end; row += Engine::range_length)
-    facts += facts_of(shard.numbered_rows(row, std::min(row + Engine::range_length, shard.end)), all_rows,
-                      true, sizes.data());
+    facts +=
+        facts_of(shard.numbered_rows(row, std::min(row + Engine::range_length, shard.end)), all_rows, true);
   v1::FactSums sums;
   for (const auto count : Facts::counts()) sums.add_counts(facts.*count);
   sums.set_largest(facts.largest);

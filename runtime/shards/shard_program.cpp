@@ -168,6 +168,7 @@ class ShardProgram final : public nodes::Program {
   void shelve(const v1::Shelve& terms) {
     auto given = std::exchange(vectors_, {});
     if (shard_->count() == 0) return;
+    nodes::require(shard_->mirrored || !terms.mirrors(), "a shard has no mirrors to give");
     const Layout layout{shard_->a, terms.mirrors(),
                         Scaling{terms.unit(), std::move(given[v1::Piece::VECTOR_ROW_SCALES].values),
                                 std::move(given[v1::Piece::VECTOR_COLUMN_SCALES].values)},

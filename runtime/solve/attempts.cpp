@@ -43,13 +43,10 @@ v1::Outcome make_attempt(Selector& selector, Answer& answer, Report& report, Vec
   report.choice.clear();
   with_inverse(selector, answer, report, [&](Inverse& inverse) {
     announce(selector, report);
-    if (is_regular(inverse)) {
-      if (passed.empty()) passed = inverse.apply(answer.fitted_b()).x;
-      if (accept_pass(answer, inverse, std::move(passed))) {
-        count_pass(inverse, answer, report);
-        outcome = v1::OUTCOME_REACHED;
-        return;
-      }
+    if (is_regular(inverse) && accept_pass(answer, inverse, std::move(passed))) {
+      count_pass(inverse, answer, report);
+      outcome = v1::OUTCOME_REACHED;
+      return;
     }
     outcome = answer.improve(inverse, report);
     const v1::Iteration iteration = selector.policy().attempt().recipe.iteration();

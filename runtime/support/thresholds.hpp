@@ -102,8 +102,9 @@ inline constexpr double inner_reduction = 1e-2;
 
 /// Once the diagonal is scaled to 1, a larger entry than this calls for a matching to find better pivots.
 inline constexpr double largest_unmatched_entry = 16;
-/// From this many operations for each edge, nested dissection saves more time than it takes.
-inline constexpr double dissection_from = 60'000;
+/// Measured: the operations of a factorisation that take as long as nested dissection does for one edge.
+inline constexpr double level_set_dissection_cost = 3500;
+inline constexpr double metis_cost = 50'000;
 /// Unless it was asked for by name, elimination is not begun if it would take more than some minutes.
 inline constexpr double most_unasked_operations = 1e13;
 /// Less work than this, in operations, is done sooner by one actor than by two.

@@ -38,7 +38,7 @@ System::System(const Matrix& a, double ridge, bool may_pivot, Engine& engine)
 }
 
 void System::order_equations() const {
-  nodes::Buffer<Index> order = order_of_equations(matrix(), facts_, matching_);
+  nodes::Buffer<Index> order = order_of_equations(matrix(), facts_, matching);
   if (!order.empty())
     pivoted_ = std::make_unique<System>(with_rows(matrix(), order), 0, false, *pivoting_engine_);
   equations_ = std::move(order);
@@ -98,7 +98,8 @@ bool System::forest() const {
 const Growth& System::growth() const {
   if (growth_) return *growth_;
   growth_ = growth_of(matrix());
-  if (!facts_.symmetric_pattern() && !growth_->expander()) growth_ = growth_of(graph());
+  if (!facts_.symmetric_pattern() && !growth_->expander() && mirrored_share(matrix()) < thresholds::most_rows)
+    growth_ = growth_of(graph());
   return *growth_;
 }
 

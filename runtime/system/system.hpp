@@ -59,8 +59,6 @@ class System {
   /// What the nodes solve: this system or, if its equations came in another order than the unknowns, the one
   /// with each equation moved to its own unknown.
   [[nodiscard]] const System& for_nodes() const { return pivoted() ? *pivoted_ : *this; }
-  /// That of `matrix()` as a nonsymmetric one, if finding that order has taken it.
-  [[nodiscard]] const std::optional<Matching>& matching() const { return matching_; }
   [[nodiscard]] const nodes::Buffer<Index>& equations() const {
     if (pivoting_engine_ != nullptr) order_equations();
     return equations_;
@@ -98,6 +96,9 @@ class System {
   /// Takes the size of each that has been appended since the last call, and gives it its residual weight.
   void measure_new_rows();
 
+  /// That of `matrix()`, from whoever has first needed it.
+  mutable std::optional<Matching> matching;
+
  private:
   void find_residual_weights(Engine& engine);
   void order_equations() const;
@@ -122,7 +123,6 @@ class System {
   /// Null unless the order of the equations is still to be found.
   mutable Engine* pivoting_engine_ = nullptr;
   mutable nodes::Buffer<Index> equations_;
-  mutable std::optional<Matching> matching_;
   mutable std::unique_ptr<System> pivoted_;
 };
 

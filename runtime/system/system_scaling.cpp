@@ -8,7 +8,7 @@ namespace {
 /// Makes each diagonal row positive and, `by_column`, at least as heavy as the rest of its column.
 void weigh_diagonal_rows(const RowSource& a, const Facts& facts, bool by_column, Scaling& scaling) {
   const auto row_scale = [&](Index row) { return scaling.rows.empty() ? 1 : scaling.rows[row]; };
-  const nodes::Buffer<double> diagonals = a.diagonal();
+  const nodes::Buffer<double> diagonals = diagonal_of(a, facts);
   const nodes::Buffer<double> column_weights =
       by_column ? a.column_weights(scaling.rows) : nodes::Buffer<double>{};
   for (const Index row : facts.diagonal_rows) {
@@ -29,16 +29,16 @@ Scaling scaling_for(const System& system, const v1::Setup& setup) {
   const Facts& facts = system.facts();
   const v1::Scaling kind = setup.scaling();
   Scaling scaling{facts.unit()};
-  if (kind == v1::SCALING_SYMMETRIC)
-    scaling.rows = scaling.columns = inverse_diagonal(source, scaling.unit, true);
-  if (kind == v1::SCALING_ROWS) scaling.rows = inverse_diagonal(source, scaling.unit, false);
-  if (kind == v1::SCALING_COLUMNS) scaling.columns = inverse_diagonal(source, scaling.unit, false);
+  if (kind == v1::SCALING_SYMMETRIC) scaling.rows = scaling.columns = inverse_diagonal(source, facts, true);
+  if (kind == v1::SCALING_ROWS) scaling.rows = inverse_diagonal(source, facts, false);
+  if (kind == v1::SCALING_COLUMNS) scaling.columns = inverse_diagonal(source, facts, false);
   if (kind == v1::SCALING_EQUILIBRATION) {
-    Matching matching = match(system.matrix(), setup.symmetric());
+    if (!system.matching) system.matching = match(system.matrix());
+    const Matching& matching = *system.matching;
     // Each side takes half of the unit back.
     const double root = std::ldexp(1.0, -std::ilogb(scaling.unit) / 2);
-    scaling.rows = std::move(matching.row_scale);
-    scaling.columns = std::move(matching.column_scale);
+    scaling.rows = matching.row_scales(setup.symmetric());
+    scaling.columns = matching.column_scales(setup.symmetric());
     for (auto* side : {&scaling.rows, &scaling.columns}) {
       for (double& factor : *side) factor = std::clamp(factor * root, 0x1p-500, 0x1p500);
     }

@@ -13,6 +13,11 @@ using systems::Symmetry;
 using systems::Values;
 
 constexpr double target = 1e-9;
+#ifdef GABP_SANITIZE
+constexpr std::uint64_t seeds = 2;  // each takes a hundred times as long
+#else
+constexpr std::uint64_t seeds = 12;
+#endif
 
 struct Case {
   std::string name;
@@ -72,7 +77,7 @@ Values sum_of(const std::vector<v1::Settled>& answers, Index rows) {
 TEST_CASE("A free run reaches x though messages are late, out of order and replaced", "[actors]") {
   for (const Case& each : cases()) {
     std::size_t replaced = 0;
-    for (std::uint64_t seed = 0; seed < 12; ++seed) {
+    for (std::uint64_t seed = 0; seed < seeds; ++seed) {
       CAPTURE(each.name, seed);
       Random random{seed};
       const Values b = systems::noise(each.a.rows(), random);
@@ -182,7 +187,7 @@ TEST_CASE("Beliefs carry a change, and the coordinator hears of it only when all
     const Index last = rows - 1;
     // A new entry on one side only, and a changed diagonal.
     const Matrix edited = systems::plus(each.a, {{0, last, 0.05}, {1, 1, each.a.at(1, 1) / 2}});
-    for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    for (std::uint64_t seed = 0; seed < seeds / 2; ++seed) {
       CAPTURE(each.name, seed);
       SeededTransport transport{each.a, each.plan, each.actors, 7 * seed};
       transport.start();

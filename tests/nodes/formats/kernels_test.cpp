@@ -151,10 +151,13 @@ void check_vectors(int slices, Random& random) {
               {dot_of(weighted, weighted)}, close);
 
   Buffer<Real> result = basis[0];
-  double square = vectors.combine(result.data(), 0.3, result.data(), -2, basis[1].data());
+  vectors.combine(result.data(), 0.3, result.data(), -2, basis[1].data());
   Values expected = mix(0.3, x, -2, y);
   check_close("combine", plain(result), expected, close);
-  check_close("combine's norm", {square}, {dot_of(expected, expected)}, close);
+  const double square = vectors.add_and_square(result.data(), 4, basis[2].data());
+  expected = mix(1, expected, 4, z);
+  check_close("sum", plain(result), expected, close);
+  check_close("sum's norm", {square}, {dot_of(expected, expected)}, close);
 
   result = basis[0];
   Buffer<Real> direction = basis[1];
@@ -167,10 +170,9 @@ void check_vectors(int slices, Random& random) {
   check_close("project", products, {dot_of(x, x), dot_of(x, y), dot_of(x, z)}, close);
 
   result = basis[0];
-  square = vectors.accumulate(result.data(), -2, basis, Values{0.25, 1, 3}.data());
+  vectors.accumulate(result.data(), -2, basis, Values{0.25, 1, 3}.data());
   expected = mix(1, mix(0.5, x, -2, y), -6, z);
   check_close("accumulate", plain(result), expected, close);
-  check_close("accumulate's norm", {square}, {dot_of(expected, expected)}, close);
 }
 
 TEST_CASE("The sweeps agree with plain loops under every instruction set", "[actors][kernels]") {

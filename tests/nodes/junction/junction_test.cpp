@@ -10,7 +10,7 @@ constexpr int actors = 4;
 /// A matrix cut into cliques, which are dealt out in turn so that most messages cross between actors.
 struct Tree {
   Tree(const Matrix& a, bool symmetric)
-      : scaled{a, symmetric, runtime::matched_scales(a, symmetric, {})},
+      : scaled{a, symmetric, runtime::matched_scales(runtime::match(a), symmetric), engine},
         tree{scaled, {HUGE_VAL, HUGE_VAL, 2}, runtime::ThinSubtrees::small, false} {
     std::array<int, actors + 1> starts{};
     for (int id = 0; id < tree.size(); ++id)
@@ -87,6 +87,7 @@ struct Tree {
     return x;
   }
 
+  runtime::Engine engine{1, false};
   runtime::ScaledMatrix scaled;
   runtime::JunctionTree tree;
   v1::Plan plan;

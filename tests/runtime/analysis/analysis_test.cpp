@@ -1,5 +1,6 @@
 #include "tests/support/catch.hpp"
 
+#include "runtime/analysis/blocks.hpp"
 #include "runtime/analysis/graph.hpp"
 #include "runtime/system/system_scaling.hpp"
 #include "tests/support/oracle.hpp"
@@ -105,6 +106,41 @@ TEST_CASE("A row that holds only its diagonal is made positive, and as heavy as 
   runtime::Engine engine{2, false};
   const runtime::Scaling scaling = runtime::scaling_for({a, 0, false, engine}, {});
   CHECK(Values(scaling.rows.begin(), scaling.rows.end()) == Values{-100, 1, 1});
+}
+
+TEST_CASE("Blocks are those that a search of the graph finds", "[analysis]") {
+  Random random(GENERATE(range(0, 30)));
+  const Index rows = 40;
+  const bool mirrored = GENERATE(false, true);
+  const Index columns = mirrored ? rows : 30 + systems::below(random, 20);
+  std::vector<Triplet> entries(20 + random() % (mirrored ? 80 : 200));
+  for (Triplet& entry : entries) entry = {systems::below(random, rows), systems::below(random, columns), 1};
+  for (const auto& [i, j, value] : mirrored ? entries : std::vector<Triplet>{})
+    entries.insert(entries.end(), {{j, i, value}, {i, i, value}, {j, j, value}});
+  std::vector<Index> names(rows + columns);
+  std::iota(names.begin(), names.end(), 0);
+  for (Index round = 0; round < rows + columns; ++round) {
+    for (const auto& [row, column, value] : entries)
+      names[column] = names[columns + row] = std::min(names[column], names[columns + row]);
+  }
+  std::vector<Index> numbers(rows + columns, -1);
+  Index count = 0;
+  for (Index column = 0; column < columns; ++column) {
+    if (names[column] == column) numbers[column] = count++;
+  }
+  const runtime::Blocks blocks =
+      runtime::blocks_of(runtime::MatrixSource{Matrix::from_triplets(rows, columns, entries)}, mirrored);
+  REQUIRE(blocks.count == count);
+  for (Index k = 0; count > 1 && k < rows + columns; ++k)
+    CHECK((k < columns ? blocks.of_columns[k] : blocks.of_rows[k - columns]) == numbers[names[k]]);
+}
+
+TEST_CASE("A sample tells how many entries have a mirror", "[analysis]") {
+  const Matrix grid = systems::grid(100);
+  CHECK(runtime::mirrored_share(grid) == 1);
+  std::vector<Triplet> one_way;
+  for (Index row = 0; row + 7 < grid.rows(); ++row) one_way.push_back({row, row + 7, 1});
+  CHECK(runtime::mirrored_share(systems::plus(grid, one_way)) == Approx(0.8).margin(0.04));
 }
 
 TEST_CASE("A loop is found even where its edges go only one way", "[analysis]") {

@@ -24,12 +24,12 @@ struct Counted {
     const Values x = systems::noise(a.rows(), random);
     return oracle::error(elimination.solve(a.multiply(x)).x, x);
   }
-  /// With no refinement to hide a fault: the worst of A and its transpose, for one right-hand side and for
-  /// three.
+  /// With no refinement to hide a fault: the worst of A and its transpose, for each number of right-hand
+  /// sides that has a kernel of its own.
   double error_of_one_pass(const Matrix& a, Random& random) {
     double worst = 0;
     for (const bool transposed : {false, true}) {
-      for (const int width : {1, 3}) {
+      for (const int width : {1, 2, 3, 5}) {
         Values block(static_cast<std::size_t>(width) * a.rows());
         Values expected = block;
         for (int side = 0; side < width; ++side) {
