@@ -137,7 +137,12 @@ def test_estimates_have_honest_errors(a, options, route):
     assert abs((sums.values - a.diagonal()[:50]) / sums.errors).max() < 6
     determinant = solver.log_determinant(method="sampled")
     exact = np.linalg.slogdet(scaled)[1] + 2 * np.log(units).sum()
-    assert abs(determinant.value - exact) < 4 * determinant.error < 0.05 * len(units)
+    assert abs(determinant.value - exact) < 4 * determinant.error
+    # The deviation of a mean of 24 probes of random signs, by Hutchinson's formula.
+    values, vectors = np.linalg.eigh(scaled)
+    logarithm = vectors * np.log(values) @ vectors.T
+    deviation = np.sqrt(2 * ((logarithm**2).sum() - (np.diag(logarithm) ** 2).sum()) / 24)
+    assert 0.6 < determinant.error / deviation < 1.5
 
 
 def test_estimates_stop_at_the_wanted_error():

@@ -163,13 +163,13 @@ TEST_CASE("Covariances may be asked for anywhere", "[actors]") {
 
 TEST_CASE("Means pass down only where they move", "[actors]") {
   Random random{1};
-  const Matrix a = systems::grid(70, 8);
+  const Matrix a = systems::grid(140, 8);
   Values b = systems::noise(a.rows(), random);
   Solver solver{a, direct()};
   solver.solve(b);
   solver.set_b(100, b[100] += 1);
   const Report report = solver.update();
-  CHECK(report.variables_woken < a.rows() / 3);
+  CHECK(report.variables_woken < a.rows() / 5);
   CHECK(oracle::residual(a, b, solver.solution()) < 1e-8);
 }
 
