@@ -26,12 +26,15 @@ struct EveryLane {
   }
 
   /// One entry of each lane: its values in an array that goes with the part, or its columns' in a vector.
-  template <bool Consecutive>
+  template <class Column, bool Consecutive = false>
   struct Entry {
     std::size_t place;
-    const int* index;
+    const Column* index;
+    std::ptrdiff_t origin = 0;
 
-    [[nodiscard]] int column(int lane) const { return Consecutive ? *index + lane : index[lane]; }
+    [[nodiscard]] int column(int lane) const {
+      return static_cast<int>(origin + (Consecutive ? *index + lane : index[lane]));
+    }
     template <class Real>
     GABP_INLINE Pack<Real> in(const Real* values) const {
       return load_pack<Real>(values + place);
@@ -39,7 +42,7 @@ struct EveryLane {
     template <class Real>
     GABP_INLINE Pack<Real> of(const Real* x) const {
       if constexpr (Consecutive) return load_pack<Real>(x + *index);
-      return gather(x, index);
+      return gather(x + origin, index);
     }
   };
 
@@ -51,14 +54,21 @@ struct EveryLane {
     const Offset count = (end.value - start.value) / lanes;
     // A backward pass reads memory in one descending stream, which the processor can then prefetch.
     const auto group = [count](Offset k) { return std::size_t{Backward ? count - 1 - k : k}; };
-    if (end.index - start.index == end.value - start.value) {
+    if (end.index - start.index == count) {
+      for (Offset k = 0; k != count; ++k)
+        visit(Entry<int, true>{start.value + lanes * group(k), index + group(k)});
+    } else if (end.index - start.index == count * lanes) {
       for (Offset k = 0; k != count; ++k) {
         prefetch_stream<Backward>(index + lanes * group(k));
-        visit(Entry<false>{start.value + lanes * group(k), index + lanes * group(k)});
+        visit(Entry<int>{start.value + lanes * group(k), index + lanes * group(k)});
       }
     } else {
-      for (Offset k = 0; k != count; ++k)
-        visit(Entry<true>{start.value + lanes * group(k), index + group(k)});
+      const auto* distances = reinterpret_cast<const Part::Distance*>(index);
+      for (Offset k = 0; k != count; ++k) {
+        prefetch_stream<Backward>(distances + lanes * group(k));
+        visit(Entry<Part::Distance>{start.value + lanes * group(k), distances + lanes * group(k),
+                                    std::ptrdiff_t{lanes} * slice});
+      }
     }
   }
 

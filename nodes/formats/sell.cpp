@@ -177,7 +177,7 @@ class SliceWriter {
     for (int kind = 0; kind < kinds; ++kind) {
       sizes[kind] = parts_[kind]->starts[slice + 1].value - parts_[kind]->starts[slice].value;
       if (uneven_[slice] == 0) continue;
-      std::fill_n(cursors.indices[kind], sizes[kind], 0);
+      std::fill_n(cursors.indices[kind], sizes[kind], row_at(slice, 0));
       std::fill_n(cursors.values[kind], sizes[kind], 0);
     }
     if (uneven_[slice] != 0 && !entries_.lower_mirrors.empty()) {
@@ -188,16 +188,30 @@ class SliceWriter {
     for (int kind = 0; kind < kinds; ++kind) {
       turn_into_slots(kind, cursors.indices[kind], sizes[kind]);
       parts_[kind]->starts[slice + 1].index =
-          parts_[kind]->starts[slice].index + keep_firsts_if_consecutive(cursors.indices[kind], sizes[kind]);
+          parts_[kind]->starts[slice].index + compress(cursors.indices[kind], sizes[kind], slice * lanes);
     }
   }
 
-  /// Returns how many indices remain.
-  static Offset keep_firsts_if_consecutive(int* indices, Offset size) {
+  /// Both return how many indices remain.
+  static Offset keep_distances_if_near(int* indices, Offset size, int origin) {
+    bool far = false;
+    for (Offset k = 0; k < size; ++k) far |= !std::in_range<std::int16_t>(indices[k] - origin);
+    if (far) return size;
+    auto* distances = reinterpret_cast<Part::Distance*>(indices);
+    for (Offset k = 0; k < size; k += lanes) {
+      std::array<Part::Distance, lanes> group;
+      for (int lane = 0; lane < lanes; ++lane)
+        group[lane].slots = static_cast<std::int16_t>(indices[k + lane] - origin);
+      std::ranges::copy(group, distances + k);
+    }
+    return size / 2;
+  }
+
+  static Offset compress(int* indices, Offset size, int first_slot) {
     for (const int* group = indices; group != indices + size; group += lanes) {
       int misses = 0;
       for (int lane = 1; lane < lanes; ++lane) misses |= group[lane] ^ (group[0] + lane);
-      if (misses != 0) return size;
+      if (misses != 0) return keep_distances_if_near(indices, size, first_slot);
     }
     for (std::size_t group = 1; group < size / lanes; ++group) indices[group] = indices[group * lanes];
     return size / lanes;

@@ -8,12 +8,18 @@
 namespace gabp::nodes {
 
 /// Where one kind of entry lies. A slice stores its rows' first entries side by side, then their second ones,
-/// and so on. If the columns of every such group are consecutive, only each group's first is stored. A
+/// and so on. If the columns of every such group are consecutive, only each group's first is stored. If
+/// they are all near the slice's first slot, their distances from it are, two to an index. A
 /// sequential slice instead stores `lanes + 1` offsets, and then its rows one after another.
 struct Part {
   struct Start {
     Offset value;
     Offset index;
+  };
+  struct [[gnu::may_alias]] Distance {
+    std::int16_t slots;
+
+    operator std::ptrdiff_t() const { return slots; }  // NOLINT(*-explicit-*)
   };
   Buffer<Start> starts;
   Buffer<int> indices;

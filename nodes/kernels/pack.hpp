@@ -117,10 +117,12 @@ GABP_INLINE void store_pack(float* to, const EightDoubles& values) {
   store_pack(to, narrowed(values));
 }
 
-GABP_INLINE EightFloats gather(const float* x, const int* at) {
+template <class Place>
+GABP_INLINE EightFloats gather(const float* x, const Place* at) {
   return EightFloats{x[at[0]], x[at[1]], x[at[2]], x[at[3]], x[at[4]], x[at[5]], x[at[6]], x[at[7]]};
 }
-GABP_INLINE EightDoubles gather(const double* x, const int* at) {
+template <class Place>
+GABP_INLINE EightDoubles gather(const double* x, const Place* at) {
   return {FourDoubles{x[at[0]], x[at[1]], x[at[2]], x[at[3]]},
           FourDoubles{x[at[4]], x[at[5]], x[at[6]], x[at[7]]}};
 }

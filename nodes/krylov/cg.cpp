@@ -22,7 +22,6 @@ Task cg(Space<Real>& space, ConvergenceMonitor& monitor, Buffer<Real>& r, Buffer
   while (monitor.running()) {
     space.checkpoint_if_due(monitor);
     co_await space.precondition(v, products);
-    co_await space.allreduce(products);
     // The last step of x waits until here, where p is read anyway.
     co_await space.update_direction(v, std::exchange(alpha, 0), -products[1] / curvature[0], curvature[0]);
     co_await space.allreduce(curvature);

@@ -64,7 +64,7 @@ class EisenstatSpace final : public Space<float> {
 
   Norms update_residual(CgVectors<float> v, double alpha) override {
     alpha_ = alpha;
-    square_ = vectorized(
+    const double own_square = vectorized(
         [v, step = static_cast<float>(alpha), slices = slots_.slices, inverses = matrix_->inverses.data()] {
           Dot square;
           for (AllLanes at{0}; at.slice < slices; ++at.slice) {
@@ -74,14 +74,14 @@ class EisenstatSpace final : public Space<float> {
           }
           return square.total();
         });
-    return estimated(square_);
+    return estimated(own_square);
   }
 
   Task check(ConvergenceMonitor& monitor, Norms norms) override {
     return monitor.check(norms, [this, &monitor](Norms totals) {
-      expected_square_ = totals.plain / norms_per_square_.plain;
+      square_ = totals.plain / norms_per_square_.plain;
       const bool reached = monitor.distance(totals) <= 1;
-      return replacement_due_ = reached ? !replaced_ : expected_square_ < trusted_reduction * first_square_;
+      return replacement_due_ = reached ? !replaced_ : square_ < trusted_reduction * first_square_;
     });
   }
 
@@ -93,11 +93,12 @@ class EisenstatSpace final : public Space<float> {
     co_await matrix_->exact().multiply({&product, 1});
     const Norms norms =
         nodes::norms_of(*rows_, [&](int row) { return residual[row] = b_[row] - residual[row]; });
+    const double expected_square = square_;
     replacement_due_ = false;
     replaced_ = true;
     co_await monitor.check(norms);
     if (monitor.running()) co_await take_residual(residual.data(), norms, r);
-    if (first_square_ >= surprise * expected_square_) alpha_ = 0;
+    if (first_square_ >= surprise * expected_square) alpha_ = 0;
   }
 
  private:
@@ -128,8 +129,9 @@ class EisenstatSpace final : public Space<float> {
     for (int row = 0; row < rows_->count(); ++row)
       r[slots_.of(row)] = static_cast<float>(scale * residual[row]);
     co_await matrix_->solve_lower(r.data());
-    first_square_ = square_ = square_of(r.data());
-    co_await allreduce({&first_square_, 1});
+    square_ = square_of(r.data());
+    co_await allreduce({&square_, 1});
+    first_square_ = square_;
     const double factor = (replaced_ ? estimate_margin : 1) / first_square_;
     norms_per_square_ = {factor * totals[0], factor * totals[1]};
   }
@@ -143,10 +145,9 @@ class EisenstatSpace final : public Space<float> {
   bool replaced_ = false;
   /// For the parts of the fused product that only CG wants.
   Vector unused_;
-  /// r' P r: this actor's share now, the total at the last true residual, and the latest total.
+  /// r' P r: its latest total, and that at the last true residual.
   double square_ = 0;
   double first_square_ = 0;
-  double expected_square_ = 0;
   Norms norms_per_square_;
   /// CG's last step; zero where its direction is to be forgotten.
   double alpha_ = 0;

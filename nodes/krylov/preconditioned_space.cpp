@@ -113,6 +113,7 @@ class PreconditionedSpace final : public Space<double> {
   Task precondition(CgVectors<double> v, std::array<double, 2>& products) override {
     co_await preconditioner_->apply(v.r, v.z);
     products = vectors().dots(v.z, v.r, v.q);
+    co_await allreduce(products);
   }
 
   Task update_direction(CgVectors<double> v, double alpha, double beta, double& curvature) override {

@@ -26,7 +26,7 @@ class Space : public Program {
   [[nodiscard]] virtual Norms norms_of(const Vector& r, double square) const = 0;
 
   // CG's three steps. Only x and p mean the same in every space.
-  /// z = M^-1 r; `products` becomes z . r and z . q.
+  /// z = M^-1 r; `products` becomes z . r and z . q, over all actors.
   virtual Task precondition(CgVectors<Real> v, std::array<double, 2>& products) = 0;
   /// x += alpha p, p = z + beta p, and q = A p; `curvature` becomes p . q.
   virtual Task update_direction(CgVectors<Real> v, double alpha, double beta, double& curvature) = 0;

@@ -11,8 +11,9 @@ namespace {
 /// search's scattered reads.
 void spread(const RowSource& a, bool mirrored, std::vector<std::uint8_t>& columns,
             std::vector<std::uint8_t>& rows) {
-  bool begun = false;
+  bool begun = std::ranges::find(rows, 1) != rows.end();
   a.for_each_row([&, reached = columns.data()](const RowBlock& block, Index row) {
+    if (rows[row] != 0) return;
     const std::span<const Index> own{block.indices + block.start_of(row),
                                      block.indices + block.start_of(row + 1)};
     if (own.size() < 2) return;
@@ -32,7 +33,9 @@ Blocks blocks_of(const RowSource& a, bool mirrored) {
   const Index columns = a.columns();
   std::vector<std::uint8_t> reached(columns, 0);
   std::vector<std::uint8_t> done(a.rows(), 0);
-  spread(a, mirrored, reached, done);
+  // The first rows of a random graph come before the marks have spread.
+  for (int pass = 0; pass < 2 && std::ranges::find(reached, 0) != reached.end(); ++pass)
+    spread(a, mirrored, reached, done);
   const auto first = static_cast<Index>(std::ranges::find(reached, 1) - reached.begin());
   if (std::ranges::find(reached, 0) == reached.end()) return {};
   Components components{columns};

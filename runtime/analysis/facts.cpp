@@ -211,7 +211,7 @@ Facts& Facts::operator+=(const Facts& part) {
 }
 
 bool Facts::has_far_entries() const {
-  return static_cast<double>(far_entries) > tolerable_far_share * static_cast<double>(off_diagonals);
+  return far_share() > tolerable_far_share;
 }
 
 Facts facts_of(const RowBlock& block, Index all_rows, bool square, RowFacts rows) {

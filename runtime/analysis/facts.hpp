@@ -91,6 +91,9 @@ struct Facts {
   [[nodiscard]] bool mostly(std::int64_t count) const;
   /// Whether the given order is not worth keeping.
   [[nodiscard]] bool has_far_entries() const;
+  [[nodiscard]] double far_share() const {
+    return off_diagonals == 0 ? 0 : static_cast<double>(far_entries) / static_cast<double>(off_diagonals);
+  }
   [[nodiscard]] bool symmetric_pattern() const { return asymmetry.pattern == 0; }
   [[nodiscard]] bool symmetric() const { return symmetric_pattern() && asymmetry.values == 0; }
   /// Whether the diagonal allows the matrix to be definite, or semidefinite.

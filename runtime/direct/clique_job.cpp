@@ -63,7 +63,7 @@ CliqueJob::CliqueJob(Engine& engine, std::unique_ptr<Site> site, const ScaledMat
 v1::Pivots CliqueJob::eliminate(
     Fill fill, const std::function<void(int actor, const CliqueDefinitions::Send&, v1::Factorize&)>& tell) {
   const double operations = (a_->symmetric() ? 1 : 2) * fill.operations;
-  if (operations < brief_elimination) nodes_->lend_thread();
+  const LentThread lent = nodes_->lend_thread(operations < brief_elimination);
   engine_->for_each(actors(), [&](int actor) {
     v1::Command start;
     v1::Factorize& terms = *start.mutable_elimination()->mutable_factorize();
@@ -200,7 +200,7 @@ v1::Pivots CliqueJob::substitute(const v1::Substitute& terms) {
     nodes_->command(actor, command);
   };
   if (remote_ && terms.pass() == v1::Substitute::PASS_SAMPLE) std::ranges::fill(shared_->means, 0.0);
-  nodes_->lend_thread();
+  const LentThread lent = nodes_->lend_thread();
   if (remote_) engine_->for_each(actors(), start);
   for (int actor = 0; !remote_ && actor < actors(); ++actor) start(actor);
   return await(0, [&](int /*sender*/, const v1::Entries& means) {
@@ -222,7 +222,7 @@ SparseVector CliqueJob::substitute(const SparseVector& potentials, double neglig
     own.add_values(potentials.values[k]);
     starts[actor].mutable_elimination()->mutable_substitute()->add_cliques(clique);
   }
-  nodes_->lend_thread();
+  const LentThread lent = nodes_->lend_thread();
   for (int actor = 0; actor < actors(); ++actor) {
     entries[actor].mutable_elimination()->mutable_potentials()->set_width(1);
     v1::Substitute& terms = *starts[actor].mutable_elimination()->mutable_substitute();

@@ -48,7 +48,6 @@ void Dispatcher::await_done(int actors, const std::function<void(int, const v1::
       read(sender, *reply);
     }
   }
-  site_->lend_thread(false);
 }
 
 }  // namespace gabp::runtime

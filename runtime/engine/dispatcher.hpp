@@ -8,6 +8,18 @@
 
 namespace gabp::runtime {
 
+/// Lends the coordinator's thread to a site for as long as this lasts.
+class LentThread {
+ public:
+  LentThread(Site& site, bool lent) : site_{&site} { site.lend_thread(lent); }
+  LentThread(const LentThread&) = delete;
+  LentThread& operator=(const LentThread&) = delete;
+  ~LentThread() { site_->lend_thread(false); }
+
+ private:
+  Site* site_;
+};
+
 /// Throws `ClusterError` unless a reply is as the protocol says.
 void expect(bool holds);
 
@@ -22,8 +34,7 @@ class Dispatcher {
   /// The next reply and its sender, if one comes within the poll interval. A `Done` is counted here.
   v1::Reply* next_reply(int& sender);
   void check() { site_->check(); }
-  /// As in `Site`, until the next `await_done` has returned.
-  void lend_thread() { site_->lend_thread(true); }
+  [[nodiscard]] LentThread lend_thread(bool wanted = true) { return {*site_, wanted}; }
   /// Waits until so many actors are done, and shows `read` their other replies.
   void await_done(int actors, const std::function<void(int sender, const v1::Reply&)>& read = {});
 

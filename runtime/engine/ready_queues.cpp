@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <thread>
+#include <utility>
 
 namespace gabp::runtime {
 namespace {
@@ -13,6 +14,8 @@ constexpr unsigned turns_between_coldest = 32;
 // The next actor's mailbox and node are fetched while this one runs.
 constexpr std::ptrdiff_t cache_line = 64;
 constexpr int lines_of_an_actor = 7;
+
+thread_local bool in_a_pool = false;
 
 }  // namespace
 
@@ -59,6 +62,7 @@ caf::resumable* ReadyQueues::Cycle::pop(std::uint64_t cycle, bool helping) {
 }
 
 void ReadyQueues::push(std::size_t thread, caf::resumable* job, bool yielding) {
+  if (!in_a_pool) seating_.note_caller();
   Queue& queue = queues_[thread % queues_.size()];
   {
     const std::lock_guard lock{queue.mutex};
@@ -123,8 +127,10 @@ caf::resumable* ReadyQueues::poll(std::size_t thread) {
   ++pollers_;
   const auto give_up = std::chrono::steady_clock::now() + polling_time;
   caf::resumable* job = nullptr;
-  while ((job = try_pop(thread)) == nullptr && std::chrono::steady_clock::now() < give_up)
+  while ((job = try_pop(thread)) == nullptr && std::chrono::steady_clock::now() < give_up) {
+    queues_[thread].core = seating_.settle(queues_[thread].core);
     std::this_thread::yield();
+  }
   --pollers_;
   queues_[thread].polled = false;
   return job;
@@ -133,13 +139,17 @@ caf::resumable* ReadyQueues::poll(std::size_t thread) {
 caf::resumable* ReadyQueues::pop(std::size_t thread) {
   caf::resumable* job = try_pop(thread);
   if (job != nullptr) return job;
+  in_a_pool = true;
+  int& core = queues_[thread].core;
   job = poll(thread);
   if (job == nullptr) {
+    seating_.leave(std::exchange(core, Seating::nowhere));
     std::unique_lock lock{sleep_mutex_};
     ++sleepers_;
     wake_.wait(lock, [&] { return (job = try_pop(thread)) != nullptr; });
     --sleepers_;
   }
+  core = seating_.settle(core);
   // Jobs that came while this thread polled have woken nobody.
   if (std::ranges::any_of(queues_, [](const Queue& queue) { return queue.has_jobs.load(); })) wake_sleeper();
   return job;

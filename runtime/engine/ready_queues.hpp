@@ -7,6 +7,8 @@
 #include <mutex>
 #include <vector>
 
+#include "runtime/engine/seating.hpp"
+
 namespace caf {
 class resumable;
 }  // namespace caf
@@ -70,6 +72,8 @@ class ReadyQueues {
     /// Whether its thread is looking for a job, so that no other need take one from it.
     std::atomic<bool> polled{false};
     unsigned turns = 0;
+    /// Where its thread is, while that is awake.
+    int core = Seating::nowhere;
   };
 
   caf::resumable* pop_from(Queue& queue, std::uint64_t cycle, bool helping);
@@ -78,6 +82,7 @@ class ReadyQueues {
   void wake_sleeper();
 
   std::vector<Queue> queues_;
+  Seating seating_;
   std::atomic<std::uint64_t> cycle_{0};
   std::atomic<std::size_t> next_{0};
   std::atomic<int> pollers_{0};

@@ -86,6 +86,9 @@ v1::Done Job::run(const v1::Solve& solve, const RightSide& right_side, RunObserv
   send_right_side(right_side);
   v1::Command message;
   *message.mutable_solve() = solve;
+  // To be woken for each iteration's progress would take a core from an actor.
+  const LentThread lent =
+      nodes_.lend_thread(!checkpoints && actors <= engine_->threads() && !nodes::passes_beliefs(recipe_));
   command_all(message);
 
   v1::Done verdict;

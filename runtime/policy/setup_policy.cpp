@@ -61,11 +61,17 @@ v1::Schur choose_schur(const System& system) {
   return votes > 0 && sparse ? v1::SCHUR_PRODUCT : v1::SCHUR_DIAGONAL;
 }
 
+bool has_poor_order(const System& system, const v1::Setup& setup) {
+  const bool levels_on_mesh = setup.coarsening() != v1::COARSENING_NONE && system.growth().expansion == 0;
+  return system.facts().far_share() >
+         (levels_on_mesh ? tolerable_far_share_with_levels : tolerable_far_share);
+}
+
 void choose_placement(const System& system, bool beliefs, v1::Setup& setup) {
   if (system.streamed()) return;  // the shards have divided the rows
   const Matrix& a = system.matrix();
   const bool tiled = setup.storage() == v1::STORAGE_TILES || setup.storage() == v1::STORAGE_PIPELINED_TILES;
-  const bool far = !system.plain() || system.facts().has_far_entries();
+  const bool far = !system.plain() || has_poor_order(system, setup);
   const bool expander =
       far &&
       (system.plain() ? system.expander() : growth_of(augmented(a, system.transposed(), 1, 1, 1)).expander());

@@ -24,6 +24,8 @@ inline constexpr double strong_damping = 0.25;
 inline constexpr int far_distance = 16;
 /// With more than this share of far entries, the given order is not worth keeping.
 inline constexpr double tolerable_far_share = 0.1;
+/// Aggregates do not cross actors, so a hierarchy stalls at a cut that a sweep would hardly notice.
+inline constexpr double tolerable_far_share_with_levels = 0.03;
 
 /// From this many entries, the command streams a file to the workers. A smaller one takes the coordinator
 /// some 100 MB at most, and gains from a partition, a matching or elimination.

@@ -1,5 +1,7 @@
 #include "tests/support/catch.hpp"
 
+#include <set>
+
 #include "nodes/formats/csr_operator.hpp"
 #include "nodes/formats/level_operator.hpp"
 #include "nodes/formats/tiles.hpp"
@@ -196,6 +198,31 @@ TEST_CASE("The sweeps agree with plain loops under every instruction set", "[act
       });
     }
   }
+}
+
+TEST_CASE("Slices with consecutive, near and far columns are swept alike", "[actors][kernels]") {
+  Random random{2};
+  const Matrix grid = systems::grid(200, 1, 1);
+  std::vector<Triplet> shortcuts;
+  for (Index row = 0; row < 2000; row += 7) {
+    const Index other = grid.rows() - 1 - row;
+    shortcuts.insert(shortcuts.end(), {{row, other, -0.01}, {other, row, -0.02}});
+  }
+  LoneActor actor{systems::plus(grid, shortcuts), 0, grid.rows(), krylov_recipe(v1::ITERATION_GCR, false)};
+  actor.plan.mutable_recipe()->mutable_setup()->set_compensate(false);
+  const auto pattern = nodes::make_sell<float>(actor.rows, actor.halo).pattern;
+  std::set<nodes::Offset> values_per_index;
+  for (int slice = 0; slice < pattern->count; ++slice) {
+    const nodes::Part::Start start = pattern->lower.starts[slice];
+    const nodes::Part::Start end = pattern->lower.starts[slice + 1];
+    if (pattern->sequential[slice] == 0 && end.index > start.index)
+      values_per_index.insert((end.value - start.value) / (end.index - start.index));
+  }
+  CHECK(values_per_index == std::set<nodes::Offset>{1, 2, nodes::lanes});
+  under_each_instruction_set([&] {
+    check_sweeps<double, double>(actor, random);
+    check_sweeps<float, float>(actor, random);
+  });
 }
 
 TEST_CASE("A long chain is swept in strands, as it would be row by row in their order", "[actors][kernels]") {

@@ -174,5 +174,20 @@ TEST_CASE("The policy reorders a shuffled mesh, but not under the paper's serial
                   .breadth_first());
 }
 
+TEST_CASE("A few stray rows of a mesh are put in their places for a hierarchy alone", "[policy]") {
+  const Matrix grid = systems::grid(100);
+  // One row in forty changes places with one in the other half.
+  const auto place_of = [](Index row) { return row % 5000 % 40 == 0 ? (row + 5000) % 10'000 : row; };
+  std::vector<Triplet> entries;
+  for (Index row = 0; row < grid.rows(); ++row) {
+    for (auto k = grid.offsets()[row]; k < grid.offsets()[row + 1]; ++k)
+      entries.push_back({place_of(row), place_of(grid.indices()[k]), grid.values()[k]});
+  }
+  const Matrix a = Matrix::from_triplets(grid.rows(), grid.rows(), entries);
+  CHECK(recipes_for(a, {.method = Method::multilevel})[0].setup().placement().breadth_first());
+  CHECK_FALSE(recipes_for(a, {.method = Method::krylov})[0].setup().placement().breadth_first());
+  CHECK_FALSE(recipes_for(grid, {.method = Method::multilevel})[0].setup().placement().breadth_first());
+}
+
 }  // namespace
 }  // namespace gabp::testing
