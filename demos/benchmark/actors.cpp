@@ -87,8 +87,8 @@ void measure_on_workers(Bench& bench) {
   const StoredProblem quick{kind_named("gmrf"), bench.unknowns / 125};
   bench.paragraph(fmt::format(
       "On {} one-thread workers. One is frozen for {} s while they solve poisson2d with {} actors of one "
-      "variable. "
-      "Then they solve gmrf with {} unknowns, 300 for each actor, and every link delays its bytes by {} ms.",
+      "variable. Then they solve gmrf with {} unknowns, 300 for each actor, and every link delays its bytes "
+      "by {} ms.",
       worker_count, frozen_time.count(), figure(slow.rows()), figure(quick.rows()), link_delay.count()));
   bench.table({"Schedule", "The others' processor time, s", "Solve behind slow links, s", "Over parallel's"});
   double parallel = 0;

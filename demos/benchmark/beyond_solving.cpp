@@ -175,8 +175,7 @@ void measure_live(Bench& bench) {
 void measure_new_values(Bench& bench) {
   bench.paragraph(
       fmt::format("`multilevel` on rough, with {} sets of weights that are up to 30% from the first: "
-                  "`set_matrix` and its "
-                  "set-up, beside a fresh solver's.",
+                  "`set_matrix` and its set-up, beside a fresh solver's.",
                   changes_in_a_row));
   bench.table({"Unknowns", "Set", "Set-up, ms", "Fresh set-up, ms", "Ratio", "Cycles", "Fresh cycles"});
   for (const int unknowns : {bench.unknowns / 4, bench.unknowns}) {

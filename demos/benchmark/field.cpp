@@ -114,8 +114,7 @@ void for_each_field_system(Bench& bench,
 void race_field(Bench& bench) {
   bench.paragraph(
       fmt::format("Seconds for set-up and solve. Ours runs on {0} threads. CHOLMOD and UMFPACK have {0} BLAS "
-                  "threads, and the "
-                  "other rivals {0} ranks. A ratio adds {1:g} s to both sides.",
+                  "threads, and the other rivals {0} ranks. A ratio adds {1:g} s to both sides.",
                   cores, allowance));
   bench.table({"System", "Unknowns", "Method", "No flags", "Fastest rival", "Ratio", "`--method direct`",
                "Fastest direct rival", "Ratio"});

@@ -205,8 +205,7 @@ Rates dense_product() {
 void measure_kernels(Bench& bench) {
   bench.paragraph(
       "On one thread, from memory. A loop's bytes count each array once for each pass that reads or writes "
-      "it, "
-      "and its share is of the rate at which the same thread reads memory.");
+      "it, and its share is of the rate at which the same thread reads memory.");
   bench.table({"Loop", "System", "AVX2, GB/s", "AVX-512, GB/s", "Reading, GB/s", "Share, %"});
   const bool wide = nodes::best_instruction_set() == InstructionSet::avx512;
   const auto add = [&](const char* loop, const char* system, const std::function<Rates()>& measure) {

@@ -101,8 +101,7 @@ void race_workloads(Bench& bench, Winners (*fastest)(const Bench&, const StoredP
 void race_loops(Bench& bench) {
   bench.paragraph(
       "Milliseconds, with set-up, in a warm process: gabp from Python with no options; the fastest of "
-      "PARDISO, "
-      "CHOLMOD, UMFPACK, KLU and PETSc's five iterative rivals; and the ratio.");
+      "PARDISO, CHOLMOD, UMFPACK, KLU and PETSc's five iterative rivals; and the ratio.");
   race_workloads(bench, fastest_rivals, "Rival", "Ratio");
 }
 

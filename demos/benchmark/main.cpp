@@ -54,8 +54,8 @@ const Section& section_named(std::string_view name) {
 
 std::string description() {
   std::string text =
-      "Measures the solver and prints Markdown tables. All sections together take several "
-      "minutes.\n\nSections:\n";
+      "Measures the solver and prints Markdown tables. All sections together take tens of minutes.\n\n"
+      "Sections:\n";
   for (const Section& section : sections) text += fmt::format("  {:<12}{}\n", section.name, section.title);
   text += "\nSystems:\n ";
   for (const Kind& kind : kinds()) text += fmt::format(" {}", kind.name);

@@ -56,8 +56,7 @@ std::string output_of_script(const char* script, const char* solver, const Store
 void measure_python(Bench& bench) {
   bench.paragraph(
       fmt::format("Seconds from a SciPy CSR matrix of about {} unknowns to x, each in a new process. PyAMG "
-                  "is its classical "
-                  "hierarchy with CG, or BiCGStab if A is not symmetric.",
+                  "is its classical hierarchy with CG, or BiCGStab if A is not symmetric.",
                   figure(bench.unknowns)));
   std::vector<std::vector<std::string>> rows{
       {"Solver"}, {"gabp"}, {"PyAMG"}, {"spsolve"}, {"gabp's hand-over, % of its set-up and solve"}};

@@ -7,8 +7,7 @@ namespace gabp::benchmark {
 void measure_switching(Bench& bench) {
   bench.paragraph(
       "A transposed solve's time over a plain one's, for each method that converges on a nonsymmetric "
-      "matrix; "
-      "then the time of `gabp.linalg` over SciPy's, where that factors within the limit.");
+      "matrix; then the time of `gabp.linalg` over SciPy's, where that factors within the limit.");
   bench.table({"System", "direct", "krylov", "multilevel", "`splu`", "Its `solve`"});
   for_each_field_system(bench, [&](const std::string& name, const StoredProblem& problem) {
     const std::string output = output_of_script("switching.py", "gabp", problem, bench.limit);

@@ -96,8 +96,7 @@ void solve_through_mishaps(const Settings& settings, const Matrix& a, const std:
   for (Index row = 0; row < a.rows(); ++row) error = std::max(error, std::abs(result.x[row] - answer[row]));
   fmt::print(
       "Solved in {:.2f} s, with {} updates of each variable; workers lost: {}; largest error against the "
-      "known "
-      "answer: {:.1e}\n",
+      "known answer: {:.1e}\n",
       result.setup_seconds + result.solve_seconds, result.iterations, result.workers_lost, error);
   picture.curves.push_back(std::move(curve));
 }

@@ -2,20 +2,21 @@
 
 #include <algorithm>
 #include <array>
-
 #include <numeric>
+
 #include "nodes/kernels/instruction_set.hpp"
 
 namespace gabp::nodes {
 namespace {
 
-/// Calls `body` with the width as a constant if it is a common one, so that the loops over it unroll.
+/// Calls `body` with the number of modes, as a constant if it is a common one, so that the loops over it
+/// unroll.
 template <class Body>
-void with_width(int width, Body body) {
-  if (width == 1) return body(std::integral_constant<int, 1>{});
-  if (width == 3) return body(std::integral_constant<int, 3>{});
-  if (width == 6) return body(std::integral_constant<int, 6>{});
-  body(width);
+void with_modes(int modes, Body body) {
+  if (modes == 1) return body(std::integral_constant<int, 1>{});
+  if (modes == 3) return body(std::integral_constant<int, 3>{});
+  if (modes == 6) return body(std::integral_constant<int, 6>{});
+  body(modes);
 }
 
 /// P by columns, which are long enough for their loops' ends to cost little.
@@ -82,7 +83,7 @@ class SparseTransfer final : public Transfer<Real> {
 
   template <class Kernel>
   void over_columns(Kernel kernel) const {
-    with_width(static_cast<int>(width_), [&](auto width) {
+    with_modes(static_cast<int>(width_), [&](auto width) {
       vectorized([&] {
         for (std::size_t column = 0; column + 1 < offsets_.size(); ++column) {
           const std::size_t first = offsets_[column];

@@ -77,8 +77,8 @@ RawValues NpyArray::read_numbers(ByteSource& bytes, const FilePlace& file) {
   if (kind_ == 'O') {
     file.fail(
         "the NumPy array holds Python objects or records, and a pickle is never read; save a sparse matrix "
-        "with "
-        "scipy.sparse.save_npz(\"A.npz\", A), or a dense one with numpy.save(\"A.npy\", A.astype(float))");
+        "with scipy.sparse.save_npz(\"A.npz\", A), or a dense one with numpy.save(\"A.npy\", "
+        "A.astype(float))");
   }
   const bool floating = kind_ == 'f' || kind_ == 'c';
   const std::size_t width = kind_ == 'c' ? width_ / 2 : width_;

@@ -59,8 +59,7 @@ OwnRows OwnRows::of(const Matrix& whole, std::span<const double> b) {
   if (common && !numbers.empty() && std::ssize(b) <= numbers.back()) {
     throw InputError{
         fmt::format("b has {} values, but needs one for each of the {} rows that have entries, or one for "
-                    "every row up to "
-                    "the last of them, which makes {}",
+                    "every row up to the last of them, which makes {}",
                     b.size(), numbers.size(), numbers.back() + 1)};
   }
   detail::MatrixStorage storage = no_rows();
