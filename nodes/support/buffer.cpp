@@ -80,9 +80,24 @@ class Pool {
 
   std::size_t free_bytes() {
     const std::lock_guard lock{mutex_};
-    std::size_t bytes = 0;
-    for (const auto& [block, size] : gaps_) bytes += size;
-    return bytes;
+    return free_bytes_locked();
+  }
+
+  std::size_t used_bytes() {
+    const std::lock_guard lock{mutex_};
+    return used_;
+  }
+
+  std::vector<std::span<char>> next_pages(std::size_t bytes) {
+    const std::lock_guard lock{mutex_};
+    if (const std::size_t free = free_bytes_locked(); free < bytes) map_region(bytes - free);
+    std::vector<std::span<char>> pages;
+    for (const auto& [size, block] : by_size_) {
+      const auto [first, length] = huge_pages_in(block, size);
+      for (std::size_t k = 0; k < length && pages.size() < bytes / huge_page; k += huge_page)
+        pages.emplace_back(first + k, huge_page);
+    }
+    return pages;
   }
 
   void lock() { mutex_.lock(); }
@@ -91,6 +106,12 @@ class Pool {
  private:
   using Gaps = std::map<char*, std::size_t>;
   static constexpr std::size_t kept_when_idle = 64 * huge_page;
+
+  [[nodiscard]] std::size_t free_bytes_locked() const {
+    std::size_t bytes = 0;
+    for (const auto& [block, size] : gaps_) bytes += size;
+    return bytes;
+  }
 
   std::size_t remove_gap(char* block) {
     const std::size_t size = gaps_.extract(block).mapped();
@@ -210,6 +231,14 @@ void free_block(void* block, std::size_t bytes) noexcept {
 
 std::size_t free_block_bytes() {
   return pool().free_bytes();
+}
+
+std::size_t used_block_bytes() {
+  return pool().used_bytes();
+}
+
+std::vector<std::span<char>> next_free_pages(std::size_t bytes) {
+  return pool().next_pages(bytes);
 }
 
 std::optional<std::uint64_t> process_limit(int resource) {

@@ -20,6 +20,9 @@ void free_block(void* block, std::size_t bytes) noexcept;
 void release_free_blocks(std::size_t bytes = SIZE_MAX);
 /// Address space that is mapped, but free for further blocks.
 std::size_t free_block_bytes();
+std::size_t used_block_bytes();
+/// About so many bytes of the free huge pages, in the order in which further blocks will take them.
+std::vector<std::span<char>> next_free_pages(std::size_t bytes);
 /// That of `RLIMIT_AS` or `RLIMIT_DATA`, in bytes.
 std::optional<std::uint64_t> process_limit(int resource);
 /// The lesser of those, which `ulimit -v` and `ulimit -d` set. Both count pages that are never touched.

@@ -6,6 +6,9 @@
 
 #include "runtime/files/output.hpp"
 #include "runtime/files/text.hpp"
+#include "runtime/policy/validation.hpp"
+#include "runtime/support/machine.hpp"
+#include "runtime/support/page_warmer.hpp"
 #include "runtime/support/thresholds.hpp"
 
 namespace gabp::runtime::command {
@@ -128,6 +131,16 @@ SystemFiles read_system_files(const SystemPaths& request, const ShareObserver& o
       request.b, {Expectation::Kind::columns, rows_of(second_likelier ? readings.back() : readings.front()),
                   rows_of(second_likelier ? readings.front() : readings.back())});
   return {settle(readings, file, static_cast<Index>(b.real.front().size())), std::move(b)};
+}
+
+SystemFiles read_for_solver(const SystemRequest& request, const ShareObserver& observer, bool may_stream) {
+  const int threads = request.options.threads > 0 ? request.options.threads : default_threads();
+  if (uses_workers(request.options) || threads == 1) return read_system_files(request, observer, may_stream);
+  PageWarmer warmer;
+  return read_system_files(request, [&](double share) {
+    warmer.advance();
+    if (observer) observer(share);
+  });
 }
 
 Options options_with_hints(const SystemRequest& request, Index columns) {

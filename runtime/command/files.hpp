@@ -35,6 +35,9 @@ struct SystemFiles {
 /// Where A's file could be meant in two ways, the length of b may settle it.
 SystemFiles read_system_files(const SystemPaths& request, const ShareObserver& observer,
                               bool may_stream = false);
+/// The same for a solver, whose memory is made ready meanwhile if it will run here on several threads.
+SystemFiles read_for_solver(const SystemRequest& request, const ShareObserver& observer,
+                            bool may_stream = false);
 
 /// The request's options, with the hints that its files hold.
 Options options_with_hints(const SystemRequest& request, Index columns);

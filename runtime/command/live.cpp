@@ -136,7 +136,7 @@ LiveSystem load(const LiveRequest& request) {
     throw InputError("live reads its commands from standard input, so its inputs must be files");
   }
   const auto start = CommandClock::now();
-  const SystemFiles files = read_system_files(request, ProgressLine{!request.quiet}.begin_reading());
+  const SystemFiles files = read_for_solver(request, ProgressLine{!request.quiet}.begin_reading());
   if (files.a.imaginary || !files.b.imaginary.empty())
     throw InputError(
         "the system is complex, but live takes real ones only; the libraries can update a complex one");

@@ -269,7 +269,7 @@ ExitCode run(const SolveRequest& request) {
   const auto start = CommandClock::now();
   const bool may_stream = !infers(request) && wants_stream(request.options);
   const bool piped = request.a == "-" || request.b == "-";
-  SystemFiles files = read_system_files(request, piped ? ShareObserver{} : line.begin_reading(), may_stream);
+  SystemFiles files = read_for_solver(request, piped ? ShareObserver{} : line.begin_reading(), may_stream);
   if (files.rows() < files.columns() && request.options.ridge == 0 && !request.checkpoint.empty()) {
     throw InputError(fmt::format(
         "--checkpoint needs a square or tall matrix, or --ridge, as --x0 does, and {} is {} by {}",
