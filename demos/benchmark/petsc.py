@@ -2,7 +2,7 @@
 
 For each rival it prints `rival-started LIMIT`, then `rival-solved SECONDS ITERATIONS SETUP_SECONDS`,
 `rival-overran` or `rival-failed`. A set-up cannot be interrupted, so one that passes the limit ends the
-process by SIGALRM.
+process by SIGALRM, as does a solve that hangs.
 """
 
 import argparse
@@ -124,12 +124,14 @@ def attempt(a: PETSc.Mat, b: PETSc.Vec, rival: str, symmetric: bool, tolerance: 
     start = time.perf_counter()
     signal.setitimer(signal.ITIMER_REAL, limit)
     solver.setUp()
-    signal.setitimer(signal.ITIMER_REAL, 0)
+    # Iterations stop at the limit, unless a breakdown on one rank leaves the other waiting for ever.
+    signal.setitimer(signal.ITIMER_REAL, 2 * limit)
     setup_seconds = time.perf_counter() - start
     solver.solve(b, x)
     seconds = agreed(time.perf_counter() - start)
     # A Krylov method's own residual drifts from the true one; the rivals get the benefit of the doubt.
     solved = (b - a * x).norm() <= 2 * target
+    signal.setitimer(signal.ITIMER_REAL, 0)
     trial = Trial(seconds, 0 if direct else solver.getIterationNumber(), solved, setup_seconds)
     solver.destroy()
     return trial
