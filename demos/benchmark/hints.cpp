@@ -28,22 +28,24 @@ void measure_structures(Bench& bench) {
                figure(large.seconds() / plain.seconds())});
   }
 
-  bench.paragraph(
-      "Bodies of several materials under `--method multilevel`, for a b that is A times a random vector.");
-  bench.table({"System", "Unknowns", "Without coordinates", "With them"});
+  bench.paragraph("Bodies of several materials under `--method multilevel`.");
+  bench.table({"System", "Unknowns", "b", "Without coordinates", "With them"});
   const int body_unknowns = bench.unknowns / 6;
   for (const char* name : {"composite", "inclusions"}) {
     const StoredProblem problem{kind_named(name), body_unknowns};
-    const auto solve_with = [&](const Coordinates& coordinates) {
-      Options options{.method = Method::multilevel, .threads = cores};
-      options.coordinates = coordinates;
-      return cell(median_of(bench.repeats, [&] {
-        Problem loaded = problem.load();
-        loaded.b = loaded.a.multiply(loaded.b);
-        return try_solving(loaded, options);
-      }));
-    };
-    bench.row({name, figure(problem.rows()), solve_with({}), solve_with(body_coordinates(body_unknowns))});
+    for (const bool uniform : {false, true}) {
+      const auto solve_with = [&](const Coordinates& coordinates) {
+        Options options{.method = Method::multilevel, .threads = cores};
+        options.coordinates = coordinates;
+        return cell(median_of(bench.repeats, [&] {
+          Problem loaded = problem.load();
+          loaded.b = uniform ? std::vector<double>(loaded.b.size(), 1) : loaded.a.multiply(loaded.b);
+          return try_solving(loaded, options);
+        }));
+      };
+      bench.row({name, figure(problem.rows()), uniform ? "A uniform load" : "A times a random vector",
+                 solve_with({}), solve_with(body_coordinates(body_unknowns))});
+    }
   }
 }
 
