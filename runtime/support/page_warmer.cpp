@@ -13,6 +13,8 @@ namespace {
 constexpr double lead_per_used = 1.5;
 // A smaller step is not worth a thread's waking.
 constexpr std::size_t least_step = std::size_t{4} << 20;
+// Warmed pages no longer count as available, so more could get a matrix or a factor refused that would fit.
+constexpr std::size_t available_per_lead = 16;
 
 }  // namespace
 
@@ -21,8 +23,7 @@ void PageWarmer::advance() {
   if (used < used_ + std::max(least_step, used_ / 32)) return;
   used_ = used;
   const auto lead = static_cast<std::size_t>(lead_per_used * static_cast<double>(used));
-  // Where memory is short, a guess must not take what the solver could have done without.
-  if (nodes::address_space_limit() || 2 * lead > available_memory()) return;
+  if (nodes::address_space_limit() || available_per_lead * lead > available_memory()) return;
   try {
     auto pages = nodes::next_free_pages(lead);
     std::ranges::reverse(pages);

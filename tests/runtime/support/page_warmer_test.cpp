@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "nodes/support/buffer.hpp"
+#include "runtime/support/machine.hpp"
 #include "tests/runtime/cluster/fixture.hpp"
 #include "tests/support/skipping.hpp"
 
@@ -20,6 +21,7 @@ bool is_in_memory(std::span<char> page) {
 std::string lack_of_warming() {
   const nodes::Buffer<char> block(std::size_t{1} << 16);
   if (nodes::used_block_bytes() == 0) return "a pool of pages";
+  if (runtime::available_memory() < std::uint64_t{2} << 30) return "2 GB of free memory";
   return madvise(nullptr, 0, MADV_POPULATE_WRITE) == 0 ? "" : "MADV_POPULATE_WRITE";
 }
 
