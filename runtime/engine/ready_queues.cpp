@@ -62,7 +62,8 @@ caf::resumable* ReadyQueues::Cycle::pop(std::uint64_t cycle, bool helping) {
 }
 
 void ReadyQueues::push(std::size_t thread, caf::resumable* job, bool yielding) {
-  if (!in_a_pool) seating_.note_caller();
+  // A lone thread's caller only waits, and the core that it would flee to is often another worker's.
+  if (!in_a_pool && queues_.size() > 1) seating_.note_caller();
   Queue& queue = queues_[thread % queues_.size()];
   {
     const std::lock_guard lock{queue.mutex};
