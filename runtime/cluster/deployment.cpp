@@ -11,7 +11,7 @@ bool uses_workers(const Options& options) {
 Deployment::Deployment(const Options& options, Watch& watch)
     : options_{&options},
       watch_{&watch},
-      engine_{options.threads > 0 && options.local_workers == 0 ? options.threads : default_threads(),
+      engine_{options.local_workers == 0 ? threads_or_default(options.threads) : default_threads(),
               uses_workers(options)} {
   if (uses_workers(options)) cluster_.emplace(engine_, options, [&watch] { watch.check_in(); });
 }

@@ -30,9 +30,7 @@ struct Worker::State final : Listener {
   };
 
   State(const WorkerOptions& settings, const TlsContext& tls)
-      : options{settings},
-        engine{settings.threads > 0 ? settings.threads : default_threads(), true},
-        network{engine, tls, *this} {
+      : options{settings}, engine{threads_or_default(settings.threads), true}, network{engine, tls, *this} {
     budget->limit = static_cast<std::int64_t>(std::min<std::uint64_t>(
         settings.memory_limit > 0 ? settings.memory_limit : available_memory(), INT64_MAX));
   }

@@ -134,7 +134,7 @@ SystemFiles read_system_files(const SystemPaths& request, const ShareObserver& o
 }
 
 SystemFiles read_for_solver(const SystemRequest& request, const ShareObserver& observer, bool may_stream) {
-  const int threads = request.options.threads > 0 ? request.options.threads : default_threads();
+  const int threads = threads_or_default(request.options.threads);
   if (uses_workers(request.options) || threads == 1) return read_system_files(request, observer, may_stream);
   PageWarmer warmer;
   return read_system_files(request, [&](double share) {

@@ -8,6 +8,10 @@ inline constexpr int most_threads = 1024;
 
 /// What OMP_NUM_THREADS asks for, or else the cores that this process may run on and has the quota for.
 int default_threads();
+/// For an option in which 0 stands for the default.
+inline int threads_or_default(int asked) {
+  return asked > 0 ? asked : default_threads();
+}
 
 /// As many as leave most of a limited address space for the data.
 int affordable_threads(int wanted);
